@@ -1,0 +1,40 @@
+package auth
+
+// Scheme is the kind of credential that a caller presented.
+type Scheme string
+
+// The schemes, as records name them.
+const (
+	SchemeNone   Scheme = "none"
+	SchemeBearer Scheme = "bearer"
+	SchemeAPIKey Scheme = "api-key"
+)
+
+// UnverifiedPrefix starts every subject that nobody vouched for.
+const UnverifiedPrefix = "unverified:"
+
+// Caller is what is known of who sent a request. It is shared and read-only.
+// An unverified caller has a subject and none of the fields from Issuer on.
+type Caller struct {
+	Scheme   Scheme
+	Subject  string // empty for an anonymous caller
+	Verified bool
+	// Key tells callers apart for limits and nonces: the issuer and the subject.
+	// It is empty for an anonymous caller.
+	Key string
+	// Owner is whom a task belongs to: Key when verified, and otherwise a digest
+	// of the whole credential, because an unverified subject can be forged.
+	Owner string
+
+	Issuer        string
+	Email         string
+	EmailVerified bool // by the token's own word, or by the issuer's trust_email
+	Teams         []string
+	Roles         []string
+	Scopes        []string
+	Permissions   []string // nil when the credential has no such claim; empty when it grants none
+	Claims        map[string]any
+}
+
+// Anonymous reports whether the request came with no credential that counts.
+func (c *Caller) Anonymous() bool { return c.Subject == "" }

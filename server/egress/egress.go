@@ -1,0 +1,60 @@
+// Package egress makes every outbound HTTP client.
+//
+// No client skips a certificate check, reads a proxy from the environment or
+// follows a redirect unchecked, and every read of a whole body has a cap.
+package egress
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"time"
+)
+
+const (
+	dialTimeout      = 10 * time.Second
+	idleTimeout      = 90 * time.Second
+	idleConnsPerHost = 256
+	maxHeaderBytes   = 256 << 10
+)
+
+// ErrTooLarge reports a body that goes on past its cap.
+var ErrTooLarge = errors.New("the body is too large")
+
+// Trusted returns a client for URLs from the operator's own configuration, which
+// may be private. Nil roots are the system's. The request's context bounds a call.
+func Trusted(roots *x509.CertPool) *http.Client {
+	return &http.Client{
+		Transport:     newTransport(roots),
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+func newTransport(roots *x509.CertPool) *http.Transport {
+	return &http.Transport{
+		DialContext:            (&net.Dialer{Timeout: dialTimeout}).DialContext,
+		TLSClientConfig:        &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+		TLSHandshakeTimeout:    dialTimeout,
+		ForceAttemptHTTP2:      true,
+		DisableCompression:     true,
+		MaxIdleConnsPerHost:    idleConnsPerHost,
+		IdleConnTimeout:        idleTimeout,
+		MaxResponseHeaderBytes: maxHeaderBytes,
+	}
+}
+
+// ReadAll reads r to its end, or fails with ErrTooLarge past limit bytes.
+func ReadAll(r io.Reader, limit int64) ([]byte, error) {
+	body, err := io.ReadAll(io.LimitReader(r, limit+1))
+	if err != nil {
+		return nil, err
+	}
+	if int64(len(body)) > limit {
+		return nil, fmt.Errorf("%w: over %d bytes", ErrTooLarge, limit)
+	}
+	return body, nil
+}
