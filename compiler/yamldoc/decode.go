@@ -24,6 +24,7 @@ type Defaulter interface{ SetDefaults() }
 // A scalar is read from its text by the type of its target. One value where a list
 // is expected is a list of one. Absent keys keep their values. A null is an empty
 // string, list or map, and leaves a struct as it is. A *Node keeps its node.
+// A field tagged `enum:"a,b"` takes only those words, in any case.
 func (n *Node) Decode(into any) Problems {
 	if n == nil {
 		return nil
@@ -113,7 +114,7 @@ func (d *decoder) structure(n *Node, v reflect.Value) {
 	for _, entry := range n.entries {
 		name := entry.Key.text
 		if i := slices.Index(names, name); i >= 0 && name != "" {
-			d.decode(entry.Value, v.Field(i))
+			d.field(entry.Value, v.Field(i), v.Type().Field(i).Tag.Get("enum"))
 			continue
 		}
 		hint := Suggest(name, known())
@@ -122,6 +123,33 @@ func (d *decoder) structure(n *Node, v reflect.Value) {
 		}
 		d.report(entry.Key, "unknown key %q%s", showKey(name), hint)
 	}
+}
+
+// field decodes a struct's field, which its enum tag may hold to a few words.
+func (d *decoder) field(n *Node, v reflect.Value, enum string) {
+	if enum == "" || n.reported {
+		d.decode(n, v)
+		return
+	}
+	words, text := strings.Split(enum, ","), strings.TrimSpace(n.text)
+	i := slices.IndexFunc(words, func(word string) bool { return strings.EqualFold(word, text) })
+	if i < 0 {
+		problem := n.Problem("expected")
+		problem.Message += " " + oneOf(words) + Suggest(text, words)
+		d.problems = append(d.problems, problem)
+		return
+	}
+	canonical := *n
+	canonical.text = words[i]
+	d.decode(&canonical, v)
+}
+
+func oneOf(words []string) string {
+	last := len(words) - 1
+	if last == 0 {
+		return words[0]
+	}
+	return strings.Join(words[:last], ", ") + " or " + words[last]
 }
 
 func (d *decoder) mapping(n *Node, v reflect.Value) {

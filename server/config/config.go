@@ -1,0 +1,135 @@
+// Package config loads sentinel.yaml.
+//
+// A Config that was loaded is complete and checked: defaults are filled in, words
+// are in their canonical case and paths are absolute. Every key of the file is a
+// field here, and any other key is an error. No message holds a secret.
+package config
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+// Config is the whole of sentinel.yaml. It is read-only once loaded.
+type Config struct {
+	Path     string           `yaml:"-"` // the file, or ""
+	Warnings yamldoc.Problems `yaml:"-"`
+
+	ExternalURL string    `yaml:"external_url"` // no trailing slash; may have a path
+	Listen      Listen    `yaml:"listen"`
+	Agents      []Agent   `yaml:"agents"`
+	Security    Security  `yaml:"security"`
+	Logging     Logging   `yaml:"logging"`
+	Telemetry   Telemetry `yaml:"telemetry"`
+
+	// TopLevelPolicies is another place to write Security.Policies. Loading moves it there.
+	TopLevelPolicies compiler.Rules `yaml:"policies"`
+}
+
+// DefaultAgent names the agent that is also served at /: the only one, or the
+// one marked as default. It is "" when there is none.
+func (c *Config) DefaultAgent() string {
+	for _, agent := range c.Agents {
+		if agent.Default || len(c.Agents) == 1 {
+			return agent.Name
+		}
+	}
+	return ""
+}
+
+// Listen is where and how the gateway accepts calls.
+type Listen struct {
+	Host                       string        `yaml:"host"` // an IPv6 address has no brackets
+	Port                       int           `yaml:"port"` // 0 picks a free one
+	MaxConnections             int           `yaml:"max_connections"`
+	GlobalRateLimit            int           `yaml:"global_rate_limit"` // a minute; 0 is off
+	TrustedProxies             Networks      `yaml:"trusted_proxies"`
+	MaxBodySize                ByteSize      `yaml:"max_body_size"`
+	AllowedHosts               []string      `yaml:"allowed_hosts"` // lower case, no port or brackets; may be * or *.example.com
+	CORSOrigins                []string      `yaml:"cors_origins"`
+	AllowPublicUnauthenticated bool          `yaml:"allow_public_unauthenticated"`
+	ShutdownTimeout            time.Duration `yaml:"shutdown_timeout"`
+	TLS                        TLS           `yaml:"tls"`
+}
+
+// Loopback reports whether only this machine can reach the gateway.
+func (l Listen) Loopback() bool { return IsLoopback(l.Host) }
+
+// TLS is the gateway's own certificate. Both files are set, or neither.
+type TLS struct {
+	CertFile string `yaml:"cert_file"`
+	KeyFile  string `yaml:"key_file"`
+}
+
+// Who may see and call an agent.
+const (
+	VisibilityPublic  = "public"
+	VisibilityTeam    = "team"
+	VisibilityPrivate = "private"
+)
+
+// Agent is an A2A agent behind the gateway.
+type Agent struct {
+	Name                 string            `yaml:"name"` // safe as one path segment; unique ignoring case
+	URL                  string            `yaml:"url"`
+	Default              bool              `yaml:"default"`
+	CardPath             string            `yaml:"card_path"` // "" tries both well-known names
+	PollInterval         time.Duration     `yaml:"poll_interval"`
+	Timeout              time.Duration     `yaml:"timeout"` // of a card fetch
+	RequestTimeout       time.Duration     `yaml:"request_timeout"`
+	StreamIdleTimeout    time.Duration     `yaml:"stream_idle_timeout"`
+	MaxStreams           int               `yaml:"max_streams"`
+	AllowInsecure        bool              `yaml:"allow_insecure"`
+	CAFile               string            `yaml:"ca_file"`
+	ExtraMethods         []string          `yaml:"extra_methods"` // never a spelling of a known operation
+	ForwardAuthorization bool              `yaml:"forward_authorization"`
+	Headers              map[string]Secret `yaml:"headers"` // under canonical names
+	Visibility           string            `yaml:"visibility" enum:"public,team,private"`
+	TeamID               string            `yaml:"team_id"`
+	OwnerEmail           string            `yaml:"owner_email"`
+	Card                 Card              `yaml:"card"`
+	HealthCheck          HealthCheck       `yaml:"health_check"`
+}
+
+// Card says how an agent's card is served.
+type Card struct {
+	Public bool `yaml:"public"`
+}
+
+// HealthCheck says how an agent is probed.
+type HealthCheck struct {
+	Enabled  bool          `yaml:"enabled"`
+	Interval time.Duration `yaml:"interval"`
+}
+
+// Logging is the operational log and the audit log.
+type Logging struct {
+	Level slog.Level `yaml:"level" enum:"debug,info,warn,error"`
+	Audit Audit      `yaml:"audit"`
+}
+
+// AuditStdout is the Audit.Output that is not a file.
+const AuditStdout = "stdout"
+
+// Audit says where decisions are written, and how many of them.
+type Audit struct {
+	Output            string   `yaml:"output"`
+	SamplingRate      float64  `yaml:"sampling_rate"`
+	ErrorSamplingRate float64  `yaml:"error_sampling_rate"`
+	MaxBodyLogSize    ByteSize `yaml:"max_body_log_size"` // 0 logs no bodies
+}
+
+// Telemetry is the export of spans and logs.
+type Telemetry struct {
+	OTLP OTLP `yaml:"otlp"`
+}
+
+// OTLP is an OpenTelemetry collector. What is empty is left to the OTEL_* variables.
+type OTLP struct {
+	Endpoint string            `yaml:"endpoint"`
+	Protocol string            `yaml:"protocol" enum:"http/protobuf,grpc"`
+	Headers  map[string]Secret `yaml:"headers"`
+}

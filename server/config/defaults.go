@@ -1,0 +1,72 @@
+package config
+
+import (
+	"log/slog"
+	"time"
+)
+
+// Default returns the configuration that an empty file gives.
+func Default() *Config {
+	return &Config{
+		Listen: Listen{
+			Host:            "127.0.0.1",
+			Port:            8080,
+			MaxConnections:  1000,
+			GlobalRateLimit: 5000,
+			MaxBodySize:     10 * megabyte,
+			ShutdownTimeout: 30 * time.Second,
+		},
+		Security: Security{
+			Auth: Auth{Mode: ModePassthroughStrict},
+			RateLimit: RateLimit{
+				Enabled:  true,
+				IP:       IPLimit{PerIP: 200, Burst: 50, CleanupInterval: 5 * time.Minute},
+				User:     UserLimit{PerUser: 100, Burst: 20, CleanupInterval: 5 * time.Minute},
+				PerAgent: 500,
+			},
+			Replay: Replay{
+				Enabled:         true,
+				Window:          5 * time.Minute,
+				ClockSkew:       5 * time.Second,
+				CleanupInterval: time.Minute,
+				NoncePolicy:     NonceWarn,
+				NonceSource:     NonceAuto,
+				Store:           "memory",
+			},
+			DefaultEffect: "allow",
+			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}},
+		},
+		Logging: Logging{
+			Level: slog.LevelInfo,
+			Audit: Audit{Output: AuditStdout, SamplingRate: 1, ErrorSamplingRate: 1},
+		},
+	}
+}
+
+// SetDefaults makes a an agent with nothing set.
+func (a *Agent) SetDefaults() {
+	*a = Agent{
+		PollInterval:      time.Minute,
+		Timeout:           30 * time.Second,
+		RequestTimeout:    10 * time.Minute,
+		StreamIdleTimeout: 10 * time.Minute,
+		MaxStreams:        10,
+		Visibility:        VisibilityPublic,
+		Card:              Card{Public: true},
+		HealthCheck:       HealthCheck{Enabled: true, Interval: 30 * time.Second},
+	}
+}
+
+// SetDefaults makes s a scheme with nothing set.
+func (s *Scheme) SetDefaults() { *s = Scheme{Type: "bearer"} }
+
+// SetDefaults makes j an issuer with nothing set.
+func (j *JWT) SetDefaults() {
+	*j = JWT{
+		CacheTTL: 5 * time.Minute,
+		Claims:   Claims{Subject: "sub", Teams: "teams", Roles: "roles", Permissions: "permissions"},
+	}
+}
+
+// SetDefaults makes k a key with nothing set.
+func (k *APIKey) SetDefaults() { *k = APIKey{Subject: "api-key-user"} }

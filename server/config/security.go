@@ -1,0 +1,130 @@
+package config
+
+import (
+	"time"
+
+	"github.com/sentinel/sentinel/compiler"
+)
+
+// Security is everything that can refuse a call.
+type Security struct {
+	Auth          Auth           `yaml:"auth"`
+	RateLimit     RateLimit      `yaml:"rate_limit"`
+	Replay        Replay         `yaml:"replay"`
+	Policies      compiler.Rules `yaml:"policies"`
+	DefaultEffect string         `yaml:"default_effect" enum:"allow,deny"`
+	RBAC          RBAC           `yaml:"rbac"`
+}
+
+// The authentication modes.
+const (
+	ModeNone              = "none"
+	ModePassthrough       = "passthrough"
+	ModePassthroughStrict = "passthrough-strict"
+	ModeJWT               = "jwt"
+	ModeAPIKey            = "api-key"
+)
+
+// Auth says how callers are identified.
+type Auth struct {
+	Mode                 string   `yaml:"mode" enum:"none,passthrough,passthrough-strict,jwt,api-key"`
+	AllowUnauthenticated bool     `yaml:"allow_unauthenticated"`
+	Schemes              []Scheme `yaml:"schemes"` // empty unless the mode verifies
+}
+
+// NeedsCredential reports whether a call with no credential is refused.
+func (a Auth) NeedsCredential() bool {
+	return a.Mode != ModeNone && a.Mode != ModePassthrough && !a.AllowUnauthenticated
+}
+
+// Passthrough reports whether credentials are left for the agent to check.
+func (a Auth) Passthrough() bool { return a.Mode == ModePassthrough || a.Mode == ModePassthroughStrict }
+
+// Verifies reports whether the gateway itself checks credentials.
+func (a Auth) Verifies() bool { return a.Mode == ModeJWT || a.Mode == ModeAPIKey }
+
+// Scheme is one accepted kind of credential. Exactly one of JWT and APIKey is set.
+type Scheme struct {
+	Type   string  `yaml:"type" enum:"bearer"`
+	JWT    *JWT    `yaml:"jwt"`
+	APIKey *APIKey `yaml:"api_key"`
+}
+
+// JWT is an issuer whose tokens are accepted.
+type JWT struct {
+	Issuer        string        `yaml:"issuer"`
+	Audience      []string      `yaml:"audience"`
+	JWKSURL       string        `yaml:"jwks_url"` // "" is found by OIDC discovery
+	CacheTTL      time.Duration `yaml:"cache_ttl"`
+	AllowInsecure bool          `yaml:"allow_insecure"`
+	CAFile        string        `yaml:"ca_file"`
+	Prefix        string        `yaml:"prefix"` // put before its subjects, teams and emails
+	TrustEmail    bool          `yaml:"trust_email"`
+	Claims        Claims        `yaml:"claims"`
+}
+
+// Claims says where in a token each fact is, as dotted paths.
+type Claims struct {
+	Subject     string `yaml:"subject"`
+	Teams       string `yaml:"teams"`
+	Roles       string `yaml:"roles"`
+	Permissions string `yaml:"permissions"`
+}
+
+// APIKey is a shared secret and the caller that it stands for.
+type APIKey struct {
+	Secret      Secret   `yaml:"secret"`
+	Subject     string   `yaml:"subject"`
+	Teams       []string `yaml:"teams"`
+	Permissions []string `yaml:"permissions"` // nil leaves it to RBAC's defaults; empty grants none
+}
+
+// RateLimit holds the limits below the global one, each in requests a minute. 0 is off.
+type RateLimit struct {
+	Enabled  bool      `yaml:"enabled"`
+	IP       IPLimit   `yaml:"ip"`
+	User     UserLimit `yaml:"user"`
+	PerAgent int       `yaml:"per_agent"`
+}
+
+// IPLimit is the limit for each client address.
+type IPLimit struct {
+	PerIP           int           `yaml:"per_ip"`
+	Burst           int           `yaml:"burst"`
+	CleanupInterval time.Duration `yaml:"cleanup_interval"`
+}
+
+// UserLimit is the limit for each subject.
+type UserLimit struct {
+	PerUser         int           `yaml:"per_user"`
+	Burst           int           `yaml:"burst"`
+	CleanupInterval time.Duration `yaml:"cleanup_interval"`
+}
+
+// What happens to a repeated nonce, and where a nonce is looked for.
+const (
+	NonceWarn    = "warn"
+	NonceRequire = "require"
+
+	NonceAuto   = "auto"
+	NonceHeader = "header"
+	NonceRPCID  = "jsonrpc-id"
+)
+
+// Replay is the defence against a call that is sent again.
+type Replay struct {
+	Enabled         bool          `yaml:"enabled"`
+	Window          time.Duration `yaml:"window"`
+	ClockSkew       time.Duration `yaml:"clock_skew"`
+	CleanupInterval time.Duration `yaml:"cleanup_interval"`
+	NoncePolicy     string        `yaml:"nonce_policy" enum:"warn,require"`
+	NonceSource     string        `yaml:"nonce_source" enum:"auto,header,jsonrpc-id"`
+	Store           string        `yaml:"store" enum:"memory"`
+	RedisURL        Secret        `yaml:"redis_url"` // always empty: see unsupportedKeys
+}
+
+// RBAC says which permissions callers have.
+type RBAC struct {
+	Roles              map[string][]string `yaml:"roles"` // the operator's own; rego/ has the predefined ones
+	DefaultPermissions []string            `yaml:"default_permissions"`
+}
