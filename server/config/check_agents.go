@@ -1,0 +1,104 @@
+package config
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/a2a"
+)
+
+const maxAgentName = 64
+
+func (c *checker) agents(agents []Agent, list *yamldoc.Node) {
+	named := make(map[string]int, len(agents))
+	firstDefault := -1
+	for i := range agents {
+		agent, at := &agents[i], list.Lookup(i)
+		c.agent(agent, at)
+
+		name := strings.ToLower(agent.Name)
+		if first, repeated := named[name]; repeated && name != "" {
+			c.fail(at.Lookup("name"), "duplicate name %q: agents[%d] has it already, and names ignore case", agent.Name, first)
+		} else {
+			named[name] = i
+		}
+		if agent.Default && firstDefault >= 0 {
+			c.fail(at.Lookup("default"), "agents[%d] is the default already, and only one can be", firstDefault)
+		} else if agent.Default {
+			firstDefault = i
+		}
+	}
+}
+
+func (c *checker) agent(a *Agent, at *yamldoc.Node) {
+	if a.Name = strings.TrimSpace(a.Name); a.Name == "" {
+		c.fail(at.Lookup("name"), "an agent needs a name")
+	} else if !isName(a.Name) || len(a.Name) > maxAgentName {
+		c.fail(at.Lookup("name"), "a name is up to %d letters, digits, '-', '_' and '.', and starts with neither '-' nor '.'", maxAgentName)
+	}
+	if a.URL == "" {
+		c.fail(at.Lookup("url"), "an agent needs a url")
+	} else {
+		c.encrypted(c.baseURL(&a.URL, at.Lookup("url")), a.AllowInsecure, "allow_insecure", at.Lookup("url"))
+	}
+	c.cardPath(&a.CardPath, at.Lookup("card_path"))
+	c.positive(a.PollInterval, at.Lookup("poll_interval"))
+	c.positive(a.Timeout, at.Lookup("timeout"))
+	c.positive(a.RequestTimeout, at.Lookup("request_timeout"))
+	c.positive(a.StreamIdleTimeout, at.Lookup("stream_idle_timeout"))
+	c.positive(a.HealthCheck.Interval, at.Lookup("health_check", "interval"))
+	c.atLeast(1, a.MaxStreams, at.Lookup("max_streams"))
+	c.caFile(&a.CAFile, at.Lookup("ca_file"))
+	c.visibility(a, at)
+
+	c.names(a.ExtraMethods, at.Lookup("extra_methods"))
+	for i, method := range a.ExtraMethods {
+		if isKnownMethod(method) {
+			c.fail(at.Lookup("extra_methods", i), "this names an A2A operation, and as an extra method it would escape that operation's rules; remove it")
+		}
+	}
+	a.Headers = c.headers(a.Headers, at.Get("headers"))
+	if _, set := a.Headers["Authorization"]; set && a.ForwardAuthorization {
+		c.warn(at.Lookup("forward_authorization"), "has no effect, because headers sets Authorization")
+	}
+}
+
+func (c *checker) cardPath(path *string, at *yamldoc.Node) {
+	if *path = strings.TrimSpace(*path); *path == "" {
+		return
+	}
+	if u, err := url.Parse(*path); err != nil || u.Scheme != "" || u.Host != "" || strings.ContainsAny(*path, "?#") {
+		c.fail(at, "expected a path on the agent, such as /.well-known/agent-card.json")
+	}
+	*path = "/" + strings.TrimLeft(*path, "/")
+}
+
+func (c *checker) visibility(a *Agent, at *yamldoc.Node) {
+	a.TeamID, a.OwnerEmail = strings.TrimSpace(a.TeamID), strings.TrimSpace(a.OwnerEmail)
+	switch {
+	case a.Visibility == VisibilityTeam && a.TeamID == "":
+		c.fail(at.Lookup("visibility"), "team visibility needs a team_id")
+	case a.Visibility == VisibilityPrivate && a.OwnerEmail == "":
+		c.fail(at.Lookup("visibility"), "private visibility needs an owner_email")
+	case a.TeamID != "" && at.Get("visibility") == nil:
+		c.warn(at.Lookup("team_id"), "the agent is still public; add visibility: team to keep it to this team")
+	}
+}
+
+// isKnownMethod ignores case, because an agent may too.
+func isKnownMethod(method string) bool {
+	spellings := []string{
+		"SendMessage", "SendStreamingMessage", "GetTask", "ListTasks", "CancelTask", "SubscribeToTask", "TaskSubscription",
+		"CreateTaskPushNotificationConfig", "GetTaskPushNotificationConfig", "DeleteTaskPushNotificationConfig",
+		"ListTaskPushNotificationConfig", "ListTaskPushNotificationConfigs", "GetExtendedAgentCard", "GetAgentCard",
+		"tasks/send", "tasks/sendSubscribe", "tasks/pushNotification/set", "tasks/pushNotification/get",
+		"tasks/pushNotification/list", "tasks/pushNotification/delete", "agent/authenticatedExtendedCard",
+	}
+	for _, op := range a2a.Operations() {
+		spellings = append(spellings, string(op))
+	}
+	_, known := a2a.LookupOperation(method)
+	return known || slices.ContainsFunc(spellings, func(s string) bool { return strings.EqualFold(s, method) })
+}

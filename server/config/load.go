@@ -1,0 +1,195 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+// Load reads and checks a file. For a bad one the error is yamldoc.Problems;
+// for one that cannot be read it wraps the system's error.
+func Load(path string, lookupEnv func(string) (string, bool)) (*Config, error) {
+	src, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the configuration: %w", err)
+	}
+	return Parse(path, src, lookupEnv)
+}
+
+// Parse checks src as the content of the file at path, where relative paths start.
+// A nil lookupEnv is an empty environment. The error is yamldoc.Problems.
+func Parse(path string, src []byte, lookupEnv func(string) (string, bool)) (*Config, error) {
+	if lookupEnv == nil {
+		lookupEnv = func(string) (string, bool) { return "", false }
+	}
+	root, err := yamldoc.Parse(path, src, yamldoc.Options{LookupEnv: lookupEnv})
+	if root == nil {
+		return nil, err
+	}
+	c := checker{dir: filepath.Dir(path), lookupEnv: lookupEnv}
+	if dir, err := filepath.Abs(c.dir); err == nil {
+		c.dir = dir
+	}
+	cfg := Default()
+	cfg.Path = path
+
+	var problems yamldoc.Problems
+	errors.As(err, &problems)
+	problems = addNew(problems, findUnsupported(root))
+	problems = addNew(problems, root.Decode(cfg))
+	c.check(cfg, root)
+	if err := addNew(problems, c.problems).Err(); err != nil {
+		return nil, err
+	}
+	cfg.Warnings = c.warnings.Sorted()
+	return cfg, nil
+}
+
+// addNew adds the problems of a later pass, but not those with a value that an
+// earlier pass has refused already: they would only be its echo.
+func addNew(earlier, later yamldoc.Problems) yamldoc.Problems {
+	refused := make(map[yamldoc.Problem]bool, len(earlier))
+	for _, p := range earlier {
+		p.Message = ""
+		refused[p] = true
+	}
+	for _, p := range later {
+		if !refused[yamldoc.Problem{Position: p.Position, Path: p.Path}] {
+			earlier = append(earlier, p)
+		}
+	}
+	return earlier
+}
+
+// checker finds what is wrong with decoded values, and puts the rest in canonical
+// form. Each of its methods gets a value and the node that it was decoded from.
+type checker struct {
+	dir       string
+	lookupEnv func(string) (string, bool)
+	problems  yamldoc.Problems
+	warnings  yamldoc.Problems
+}
+
+func (c *checker) fail(at *yamldoc.Node, format string, args ...any) {
+	c.problems = append(c.problems, at.Problem(format, args...))
+}
+
+func (c *checker) warn(at *yamldoc.Node, format string, args ...any) {
+	c.warnings = append(c.warnings, at.Problem(format, args...))
+}
+
+func (c *checker) check(cfg *Config, root *yamldoc.Node) {
+	if cfg.ExternalURL != "" {
+		c.baseURL(&cfg.ExternalURL, root.Lookup("external_url"))
+		cfg.ExternalURL = strings.TrimRight(cfg.ExternalURL, "/")
+	}
+	c.listen(&cfg.Listen, root.Lookup("listen"))
+	c.agents(cfg.Agents, root.Lookup("agents"))
+	c.auth(&cfg.Security.Auth, root.Lookup("security", "auth"))
+	c.rateLimit(cfg.Security.RateLimit, root.Lookup("security", "rate_limit"))
+	c.replay(cfg.Security.Replay, root.Lookup("security", "replay"))
+	c.rbac(&cfg.Security.RBAC, root.Lookup("security", "rbac"))
+	c.policies(cfg, root)
+	c.audit(&cfg.Logging.Audit, root.Lookup("logging", "audit"))
+	c.otlp(&cfg.Telemetry.OTLP, root.Lookup("telemetry", "otlp"))
+	c.exposure(cfg, root)
+}
+
+func (c *checker) policies(cfg *Config, root *yamldoc.Node) {
+	if top := root.Get("policies"); top != nil {
+		if root.Get("security").Get("policies") != nil {
+			c.fail(top, "security.policies is set too; keep all the rules in one list")
+		}
+		cfg.Security.Policies, cfg.TopLevelPolicies = cfg.TopLevelPolicies, nil
+	}
+	names := make([]string, len(cfg.Agents))
+	for i, agent := range cfg.Agents {
+		names[i] = agent.Name
+	}
+	c.warnings = append(c.warnings, cfg.Security.Policies.UnknownAgents(names)...)
+}
+
+func (c *checker) rateLimit(limit RateLimit, at *yamldoc.Node) {
+	c.atLeast(0, limit.IP.PerIP, at.Lookup("ip", "per_ip"))
+	c.atLeast(1, limit.IP.Burst, at.Lookup("ip", "burst"))
+	c.positive(limit.IP.CleanupInterval, at.Lookup("ip", "cleanup_interval"))
+	c.atLeast(0, limit.User.PerUser, at.Lookup("user", "per_user"))
+	c.atLeast(1, limit.User.Burst, at.Lookup("user", "burst"))
+	c.positive(limit.User.CleanupInterval, at.Lookup("user", "cleanup_interval"))
+	c.atLeast(0, limit.PerAgent, at.Lookup("per_agent"))
+}
+
+func (c *checker) replay(replay Replay, at *yamldoc.Node) {
+	c.positive(replay.Window, at.Lookup("window"))
+	c.positive(replay.CleanupInterval, at.Lookup("cleanup_interval"))
+	c.notNegative(replay.ClockSkew, at.Lookup("clock_skew"))
+}
+
+func (c *checker) rbac(rbac *RBAC, at *yamldoc.Node) {
+	c.names(rbac.DefaultPermissions, at.Lookup("default_permissions"))
+	for _, role := range at.Get("roles").Entries() {
+		c.names(rbac.Roles[role.Key.Text()], role.Value)
+	}
+}
+
+func (c *checker) audit(audit *Audit, at *yamldoc.Node) {
+	switch strings.ToLower(strings.TrimSpace(audit.Output)) {
+	case AuditStdout:
+		audit.Output = AuditStdout
+	case "", "stderr":
+		c.fail(at.Lookup("output"), "expected stdout or the path of a file")
+	default:
+		c.resolve(&audit.Output)
+	}
+	for key, rate := range map[string]float64{"sampling_rate": audit.SamplingRate, "error_sampling_rate": audit.ErrorSamplingRate} {
+		if rate < 0 || rate > 1 {
+			c.fail(at.Lookup(key), "must be from 0 to 1; 0.1 logs one call in ten")
+		}
+	}
+}
+
+func (c *checker) otlp(otlp *OTLP, at *yamldoc.Node) {
+	if otlp.Endpoint != "" {
+		c.baseURL(&otlp.Endpoint, at.Lookup("endpoint"))
+	}
+	otlp.Headers = c.headers(otlp.Headers, at.Get("headers"))
+}
+
+func (c *checker) atLeast(least, value int, at *yamldoc.Node) {
+	if value < least {
+		c.fail(at, "must be at least %d", least)
+	}
+}
+
+func (c *checker) positive(value time.Duration, at *yamldoc.Node) {
+	if value < time.Millisecond {
+		c.fail(at, "must be at least 1ms")
+	}
+}
+
+func (c *checker) notNegative(value time.Duration, at *yamldoc.Node) {
+	if value < 0 {
+		c.fail(at, "must not be negative")
+	}
+}
+
+// names trims each of a list of names, and refuses a blank one.
+func (c *checker) names(names []string, at *yamldoc.Node) {
+	for i := range names {
+		if names[i] = strings.TrimSpace(names[i]); names[i] == "" {
+			c.fail(at.Lookup(i), "must not be empty")
+		}
+	}
+}
+
+// resolve makes a path start at the file's folder.
+func (c *checker) resolve(path *string) {
+	if *path != "" && !filepath.IsAbs(*path) {
+		*path = filepath.Join(c.dir, *path)
+	}
+}

@@ -1,0 +1,24 @@
+# Sentinel on your own machine: callers need no credential.
+# Check this file with `sentinel validate`, and run it with `sentinel serve`.
+
+listen:
+  host: 127.0.0.1 # this machine only
+  port: 8080
+
+agents:
+  - name: echo # served at /agents/echo/, and at / while it is the only agent
+    url: http://127.0.0.1:9000
+
+security:
+  auth:
+    mode: passthrough # an Authorization header goes on to the agent, unchecked
+
+  # Rate limits and replay warnings are on by default.
+
+  # The matching rule with the lowest priority decides. With no match, a call is allowed.
+  # policies:
+  #   - name: no-cancelling
+  #     priority: 10
+  #     effect: deny
+  #     conditions:
+  #       method: [tasks/cancel]

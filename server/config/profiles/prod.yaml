@@ -1,0 +1,58 @@
+# Sentinel in production: every call needs a valid JWT.
+# Replace each example.com, check with `sentinel validate`, and run with `sentinel serve`.
+# Any value can read the environment: ${NAME} or ${NAME:-default}.
+
+# The address that clients use, for agent cards. By default, that of each request.
+# external_url: https://gateway.example.com
+
+listen:
+  host: 0.0.0.0 # every address
+  port: 8080
+  global_rate_limit: 5000 # requests a minute, all callers together
+  # Serve https here...
+  # tls: { cert_file: cert.pem, key_file: key.pem }
+  # ...or name the load balancer that does, so that X-Forwarded-For counts.
+  # trusted_proxies: [10.0.0.0/8]
+
+agents:
+  - name: my-agent # served at /agents/my-agent/
+    url: https://agent.example.com
+    # headers: # the gateway's own credential for this agent
+    #   Authorization: Bearer ${AGENT_TOKEN}
+
+security:
+  auth:
+    mode: jwt
+    schemes:
+      - type: bearer
+        jwt:
+          issuer: https://auth.example.com # exactly the tokens' iss
+          audience: sentinel-api
+          # Leave jwks_url out to find the keys by OIDC discovery.
+          jwks_url: https://auth.example.com/.well-known/jwks.json
+
+  rate_limit: # requests a minute
+    ip: { per_ip: 200, burst: 50 }
+    user: { per_user: 100, burst: 20 }
+    per_agent: 500
+
+  replay:
+    nonce_policy: require # 409 for a repeated call
+
+  # The matching rule with the lowest priority decides. With no match, default_effect does.
+  default_effect: allow
+  # policies:
+  #   - name: office-network-only
+  #     priority: 10
+  #     effect: deny
+  #     conditions:
+  #       source_ip:
+  #         not_cidr: [10.0.0.0/8]
+
+logging:
+  audit:
+    output: stdout # or a file
+
+# telemetry:
+#   otlp:
+#     endpoint: https://collector.example.com:4318

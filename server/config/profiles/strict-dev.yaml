@@ -1,0 +1,30 @@
+# Sentinel for a team's testing: callers must send a credential, but it is not checked.
+# Check this file with `sentinel validate`, and run it with `sentinel serve`.
+
+listen:
+  host: 127.0.0.1 # this machine only
+  port: 8080
+
+agents:
+  - name: echo # served at /agents/echo/, and at / while it is the only agent
+    url: http://127.0.0.1:9000
+
+security:
+  auth:
+    # 401 without an Authorization header. Callers are logged as unverified:<subject>.
+    mode: passthrough-strict
+
+  rate_limit: # requests a minute
+    ip: { per_ip: 200, burst: 50 }
+    user: { per_user: 100, burst: 20 }
+
+  replay:
+    nonce_policy: warn # log a repeated call; `require` refuses it
+
+  # The matching rule with the lowest priority decides. With no match, a call is allowed.
+  # policies:
+  #   - name: require-team-header
+  #     priority: 10
+  #     effect: deny
+  #     conditions:
+  #       header_missing: [X-Team-ID]
