@@ -1,0 +1,146 @@
+// Package auth works out who is calling.
+//
+// A caller is verified only by a configured API key or by a JWT that a configured
+// issuer signed. From any other credential it takes a subject, marked unverified,
+// and nothing else. No issuer can name another's subjects, teams or emails, and no
+// error holds any part of a credential.
+package auth
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+	"sync"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/sentinel/sentinel/server/config"
+)
+
+// The two ways in which authentication fails.
+var (
+	ErrRequired = errors.New("a credential is required")
+	ErrInvalid  = errors.New("the credential is invalid")
+)
+
+const maxCredentialBytes = 32 << 10
+
+// digest stands for a credential, so that none is kept.
+type digest [sha256.Size]byte
+
+func digestOf(credential string) digest { return sha256.Sum256([]byte(credential)) }
+
+// Authenticator judges credentials under one configuration. It is safe for concurrent use.
+type Authenticator struct {
+	cfg     config.Auth
+	apiKeys []apiKey
+	issuers map[string]*issuer
+	tokens  *otter.Cache[digest, verifiedToken]
+}
+
+// New builds an Authenticator without touching the network. It keeps the keys that
+// previous, which may be nil, has fetched for issuers whose source is unchanged.
+func New(cfg config.Auth, previous *Authenticator, log *slog.Logger) (*Authenticator, error) {
+	a := &Authenticator{cfg: cfg, issuers: map[string]*issuer{}}
+	if cfg.Mode == config.ModeNone || cfg.Passthrough() {
+		return a, nil
+	}
+	if !cfg.Verifies() {
+		return nil, fmt.Errorf("unknown authentication mode %q", cfg.Mode)
+	}
+	for _, scheme := range cfg.Schemes {
+		if scheme.APIKey != nil {
+			a.apiKeys = append(a.apiKeys, newAPIKey(*scheme.APIKey))
+		}
+		if scheme.JWT == nil {
+			continue
+		}
+		var before *issuer
+		if previous != nil {
+			before = previous.issuers[scheme.JWT.Issuer]
+		}
+		iss, err := newIssuer(*scheme.JWT, cfg.Schemes, before, log)
+		if err != nil {
+			return nil, fmt.Errorf("jwt issuer %s: %w", scheme.JWT.Issuer, err)
+		}
+		a.issuers[scheme.JWT.Issuer] = iss
+	}
+	a.tokens = newTokenCache()
+	return a, nil
+}
+
+// Warm fetches the issuers' keys ahead of the first call. Failures are only logged.
+func (a *Authenticator) Warm(ctx context.Context) {
+	var wg sync.WaitGroup
+	for _, iss := range a.issuers {
+		wg.Go(func() { iss.keys.Warm(ctx) })
+	}
+	wg.Wait()
+}
+
+// Authenticate says who sent the request. The Caller is never nil: with an error,
+// which is ErrRequired or ErrInvalid, it is anonymous.
+func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
+	headers := r.Header["Authorization"]
+	if a.cfg.Mode == config.ModeNone {
+		headers = nil
+	}
+	if len(headers) > 1 {
+		return a.refuse(errors.New("there are several Authorization headers"))
+	}
+	credential, bearer := credentialOf(strings.Join(headers, ""))
+	switch {
+	case credential == "" && a.cfg.NeedsCredential():
+		return &Caller{Scheme: SchemeNone}, ErrRequired
+	case credential == "":
+		return &Caller{Scheme: SchemeNone}, nil
+	case len(credential) > maxCredentialBytes:
+		return a.refuse(fmt.Errorf("it is longer than %d bytes", maxCredentialBytes))
+	case a.cfg.Passthrough():
+		return unverifiedCaller(credential), nil
+	case !bearer:
+		return a.refuse(errors.New("the Authorization scheme is not Bearer"))
+	}
+	caller, err := a.verify(r.Context(), credential)
+	if err != nil {
+		return a.refuse(err)
+	}
+	return caller, nil
+}
+
+func (a *Authenticator) verify(ctx context.Context, credential string) (*Caller, error) {
+	sum := digestOf(credential)
+	if caller := matchAPIKey(a.apiKeys, sum); caller != nil {
+		return caller, nil
+	}
+	if len(a.issuers) == 0 {
+		return nil, errors.New("it matches no API key")
+	}
+	return a.verifyToken(ctx, credential, sum)
+}
+
+func (a *Authenticator) refuse(cause error) (*Caller, error) {
+	scheme := SchemeBearer
+	if a.cfg.Mode == config.ModeAPIKey {
+		scheme = SchemeAPIKey
+	}
+	return &Caller{Scheme: scheme}, fmt.Errorf("%w: %w", ErrInvalid, cause)
+}
+
+// credentialOf returns what follows Bearer, or else the whole header.
+func credentialOf(header string) (credential string, bearer bool) {
+	const space = " \t"
+	header = strings.Trim(header, space)
+	end := strings.IndexAny(header, space)
+	if end < 0 {
+		end = len(header)
+	}
+	if strings.EqualFold(header[:end], "Bearer") {
+		return strings.TrimLeft(header[end:], space), true
+	}
+	return header, false
+}
