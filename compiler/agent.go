@@ -1,0 +1,41 @@
+package compiler
+
+import "github.com/sentinel/sentinel/compiler/yamldoc"
+
+// Agent holds for a call to one of the named agents.
+type Agent struct {
+	Origin
+	Names []string
+	words []word
+}
+
+func (p *parser) parseAgent(node *yamldoc.Node) {
+	if words := p.words(node); len(words) > 0 {
+		p.add(Agent{origin("agent", node), texts(words), words})
+	}
+}
+
+func (c Agent) emit(b *body) {
+	b.add(isOneOf(b.fact(agentName), stringTerms(c.Names)))
+}
+
+// UnknownAgents warns of each agent that a rule names and that is not among known.
+func (r Rules) UnknownAgents(known []string) yamldoc.Problems {
+	configured := make(map[string]bool, len(known))
+	for _, name := range known {
+		configured[name] = true
+	}
+	var warnings yamldoc.Problems
+	for _, rule := range r {
+		for _, condition := range rule.Conditions {
+			agent, _ := condition.(Agent)
+			for _, name := range agent.words {
+				if !configured[name.text] {
+					warnings = append(warnings, name.node.Problem("rule %q names the agent %q, which is not configured%s",
+						rule.Name, name.text, yamldoc.Suggest(name.text, known)))
+				}
+			}
+		}
+	}
+	return warnings
+}

@@ -1,0 +1,102 @@
+// Package compiler turns YAML rules into Rego.
+//
+// Parsing reports every mistake at its position, and refuses an empty condition in an
+// allow rule, which it would widen. Compiling puts the rules' text into literal terms of
+// a syntax tree, so that none of it can become code, and gives the same bytes every time.
+package compiler
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+// Effect is what a rule does to a call that it matches.
+type Effect string
+
+// The effects.
+const (
+	Allow Effect = "allow"
+	Deny  Effect = "deny"
+)
+
+// Rule decides the calls that meet all of its conditions.
+type Rule struct {
+	Name       string
+	Priority   int
+	Effect     Effect
+	Position   yamldoc.Position
+	Conditions []Condition // in file order; with none, the rule matches every call
+}
+
+// Condition is one test of a call. Its concrete type tells which.
+type Condition interface {
+	// Source returns where the condition was written.
+	Source() Origin
+	// emit adds the Rego expressions that all hold exactly when the condition does.
+	emit(*body)
+}
+
+// Origin is where a condition was written.
+type Origin struct {
+	Key      string // below `conditions`, such as source_ip.cidr
+	Position yamldoc.Position
+}
+
+// Source returns o, for the conditions that embed it.
+func (o Origin) Source() Origin { return o }
+
+// Rules is a `policies:` list, in file order.
+type Rules []Rule
+
+// UnmarshalNode parses and checks a list of rules.
+func (r *Rules) UnmarshalNode(list *yamldoc.Node) yamldoc.Problems {
+	var problems yamldoc.Problems
+	rules := make(Rules, 0, len(list.Items()))
+	named := map[string]yamldoc.Position{}
+	for _, node := range list.Items() {
+		rule, found := parseRule(node)
+		problems = append(problems, found...)
+		if first, taken := named[rule.Name]; taken {
+			problems = append(problems, node.Lookup("name").Problem("the rule at line %d is already named %q", first.Line, rule.Name))
+		} else if rule.Name != "" {
+			named[rule.Name] = rule.Position
+		}
+		rules = append(rules, rule)
+	}
+	*r = rules
+	return problems
+}
+
+// Ordered returns the rules as they are tried: lowest priority first, ties in file order.
+func (r Rules) Ordered() Rules {
+	ordered := slices.Clone(r)
+	slices.SortStableFunc(ordered, func(a, b Rule) int { return cmp.Compare(a.Priority, b.Priority) })
+	return ordered
+}
+
+func parseRule(node *yamldoc.Node) (Rule, yamldoc.Problems) {
+	var fields struct {
+		Name       string        `yaml:"name"`
+		Priority   int           `yaml:"priority"`
+		Effect     Effect        `yaml:"effect" enum:"allow,deny"`
+		Conditions *yamldoc.Node `yaml:"conditions"`
+	}
+	p := parser{problems: node.Decode(&fields), effect: fields.Effect}
+	if kind := node.Kind(); kind == yamldoc.Scalar || kind == yamldoc.List {
+		return Rule{}, p.problems
+	}
+	if strings.TrimSpace(fields.Name) == "" {
+		p.report(node.Lookup("name"), "a rule needs a name, which refusals and records show")
+	}
+	if node.Get("effect") == nil {
+		p.report(node, "a rule needs an effect: allow or deny")
+	}
+	p.parseConditions(fields.Conditions)
+	return Rule{
+		Name: fields.Name, Priority: fields.Priority, Effect: fields.Effect,
+		Position: node.Position(), Conditions: p.conditions,
+	}, p.problems
+}
