@@ -1,0 +1,58 @@
+# `make build` and `make test` need only Go. The interop suite and lint-js also need Node.js.
+
+PKGS    ?= ./...
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+
+REGO_COVERAGE := 90
+TOOL_PINS     := test/tools/go.mod test/tools/go.sum
+NODE_MODULES  := test/interop/node_modules/.package-lock.json
+
+.PHONY: build test test-go test-rego test-interop lint lint-go lint-rego lint-js bench tools
+
+build:
+	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
+
+test: test-go test-rego
+
+test-go: bin/opa
+	go test -race $(PKGS)
+
+# The coverage run prints a report instead of the failures, so the plain run comes first.
+test-rego: bin/opa
+	bin/opa test rego/
+	bin/opa test --coverage --threshold $(REGO_COVERAGE) rego/ >/dev/null
+
+# Go's test cache cannot see the JavaScript that these tests run, hence -count=1.
+test-interop: $(NODE_MODULES)
+	go test -count=1 -tags interop ./test/interop/...
+
+lint: lint-go lint-rego lint-js
+
+lint-go: bin/golangci-lint
+	go vet -tags interop $(PKGS)
+	bin/golangci-lint run $(PKGS)
+
+lint-rego: bin/opa bin/regal
+	bin/opa check --strict rego/
+	bin/opa fmt --diff --fail rego/
+	REGAL_DISABLE_VERSION_CHECK=1 bin/regal lint rego/
+
+lint-js: $(NODE_MODULES)
+	cd test/interop && npm run --silent lint
+
+bench:
+	go test -run '^$$' -bench . -benchmem $(PKGS)
+
+tools: bin/opa bin/regal bin/golangci-lint
+
+bin/opa: $(TOOL_PINS)
+	go build -C test/tools -o ../../$@ github.com/open-policy-agent/opa
+
+bin/regal: $(TOOL_PINS)
+	go build -C test/tools -o ../../$@ github.com/open-policy-agent/regal
+
+bin/golangci-lint: $(TOOL_PINS)
+	go build -C test/tools -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+$(NODE_MODULES): test/interop/package.json test/interop/package-lock.json
+	cd test/interop && npm ci

@@ -1,0 +1,82 @@
+// A2A 1.0 echo agent. usage: node agent.mjs PORT
+// JSON-RPC at /rpc, REST under /rest. Text "slow": five status events 300 ms
+// apart. Text "hold": the task stays input-required.
+// Env: AGENT_TOKEN, PUSH_PORTS (see common.mjs); COMPAT=1 also speaks 0.3.
+import express from 'express';
+import { AgentCard, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent } from '@a2a-js/sdk';
+import { AgentEvent, DefaultRequestHandler, InMemoryTaskStore } from '@a2a-js/sdk/server';
+import { UserBuilder, agentCardHandler, jsonRpcHandler, restHandler } from '@a2a-js/sdk/server/express';
+import { bearerGuard, confineOutboundFetch, portArg, sleep, uuid } from './common.mjs';
+
+const port = portArg();
+const self = `http://127.0.0.1:${port}`;
+const { COMPAT } = process.env;
+confineOutboundFetch();
+
+const interfaces = (COMPAT ? ['1.0', '0.3'] : ['1.0']).flatMap((protocolVersion) => [
+  { url: `${self}/rpc`, protocolBinding: 'JSONRPC', protocolVersion },
+  { url: `${self}/rest`, protocolBinding: 'HTTP+JSON', protocolVersion },
+]);
+
+const card = AgentCard.fromJSON({
+  name: 'echo', description: 'Repeats what it is told.', version: '1.0.0',
+  supportedInterfaces: interfaces,
+  capabilities: { streaming: true, pushNotifications: true, extendedAgentCard: true },
+  defaultInputModes: ['text/plain'], defaultOutputModes: ['text/plain'],
+  skills: [{ id: 'echo', name: 'Echo', description: 'Repeats text.', tags: ['test'] }],
+});
+
+function planFor(message) {
+  const text = message.parts.map((p) => (p.content?.$case === 'text' ? p.content.value : '')).join('');
+  return { ticks: text === 'slow' ? 5 : 0, end: text === 'hold' ? 'INPUT_REQUIRED' : 'COMPLETED', parts: [{ text }] };
+}
+
+const open = new Map(); // task id -> context id, while the task can be cancelled
+const statusOf = (state) => ({ state: `TASK_STATE_${state}`, timestamp: new Date().toISOString() });
+const agentSays = (text, ids) => ({ messageId: uuid(), role: 'ROLE_AGENT', parts: [{ text }], ...ids });
+function report(bus, ids, state, text) {
+  const status = { ...statusOf(state), message: text && agentSays(text, ids) };
+  bus.publish(AgentEvent.statusUpdate(TaskStatusUpdateEvent.fromJSON({ ...ids, status })));
+}
+
+const executor = {
+  async execute({ taskId, contextId, task, userMessage, referenceTasks }, bus) {
+    const ids = { taskId, contextId };
+    const plan = planFor(userMessage);
+    open.set(taskId, contextId);
+    const metadata = referenceTasks && { referencesSeen: referenceTasks.map((t) => t.id) };
+    const fresh = { ...Task.fromJSON({ id: taskId, contextId, status: statusOf('SUBMITTED'), metadata }), history: [userMessage] };
+    bus.publish(AgentEvent.task(task ? { ...task, status: fresh.status } : fresh));
+    for (let n = 1; n <= plan.ticks; n++) {
+      await sleep(300);
+      if (!open.has(taskId)) return;
+      report(bus, ids, 'WORKING', `tick ${n}`);
+    }
+    if (plan.end === 'COMPLETED') {
+      const artifactId = uuid();
+      for (const [i, part] of plan.parts.entries()) {
+        bus.publish(AgentEvent.artifactUpdate(TaskArtifactUpdateEvent.fromJSON({
+          ...ids, artifact: { artifactId, parts: [part] }, append: i > 0, lastChunk: i === plan.parts.length - 1,
+        })));
+      }
+    }
+    if (plan.end !== 'INPUT_REQUIRED') open.delete(taskId);
+    report(bus, ids, plan.end);
+  },
+  async cancelTask(taskId, bus) {
+    report(bus, { taskId, contextId: open.get(taskId) }, 'CANCELED');
+    open.delete(taskId);
+  },
+};
+
+const extendedCard = async () => ({ ...card, description: 'Extended card.' });
+const requestHandler = new DefaultRequestHandler(card, new InMemoryTaskStore(), executor, undefined, undefined, undefined, extendedCard);
+const legacyCompat = { enabled: Boolean(COMPAT) };
+const wiring = { requestHandler, userBuilder: UserBuilder.noAuthentication, legacyCompat };
+
+express()
+  .use('/.well-known/agent-card.json', agentCardHandler({ agentCardProvider: requestHandler, legacyCompat }))
+  .use(bearerGuard)
+  .use('/rpc', jsonRpcHandler(wiring))
+  .use('/rest', restHandler(wiring))
+  .listen(port, '127.0.0.1', (e) => { if (e) throw e; console.log(`ready ${self}`); });
