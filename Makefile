@@ -4,7 +4,6 @@ PKGS    ?= ./...
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 
 REGO_COVERAGE := 90
-TOOL_PINS     := test/tools/go.mod test/tools/go.sum
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
 
 .PHONY: build test test-go test-rego test-interop lint lint-go lint-rego lint-js bench tools
@@ -45,14 +44,9 @@ bench:
 
 tools: bin/opa bin/regal bin/golangci-lint
 
-bin/opa: $(TOOL_PINS)
-	go build -C test/tools -o ../../$@ github.com/open-policy-agent/opa
-
-bin/regal: $(TOOL_PINS)
-	go build -C test/tools -o ../../$@ github.com/open-policy-agent/regal
-
-bin/golangci-lint: $(TOOL_PINS)
-	go build -C test/tools -o ../../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+# Each tool is pinned in a module of its own, because their dependencies clash.
+bin/%: test/tools/%/go.mod test/tools/%/go.sum
+	go build -C test/tools/$* -o ../../../$@ tool
 
 $(NODE_MODULES): test/interop/package.json test/interop/package-lock.json
 	cd test/interop && npm ci
