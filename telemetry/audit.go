@@ -1,0 +1,182 @@
+package telemetry
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// maxPendingBytes of lines may wait for the output before requests wait too.
+	maxPendingBytes = 4 << 20
+	// batchPause follows each write, so that under load the next one carries many lines.
+	batchPause = 2 * time.Millisecond
+	// stallTimeout is how long requests wait for an output that takes nothing.
+	stallTimeout = 5 * time.Second
+)
+
+var (
+	errAuditStalled = errors.New("the output has stopped taking data")
+	errAuditClosed  = errors.New("the audit log is closed")
+)
+
+// auditLog batches whole lines to one output, from a goroutine of its own.
+type auditLog struct {
+	log     *slog.Logger
+	lost    atomic.Uint64
+	reports throttle
+
+	wake chan struct{} // holds a token while there is work
+	done chan struct{} // closed when the goroutine has ended
+
+	mu      sync.Mutex
+	pending []byte
+	emptied chan struct{} // closed when pending is next taken; nil while nobody waits
+	stalled bool
+	closed  bool
+
+	// Only the goroutine touches these until done.
+	out      io.WriteCloser
+	torn     []byte // the rest of a line that a failed write cut short
+	closeErr error
+}
+
+func newAuditLog(out io.WriteCloser, log *slog.Logger) *auditLog {
+	a := &auditLog{out: out, log: log, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	go a.run()
+	return a
+}
+
+// write queues a copy of line. A slow output slows its callers, so that nothing is
+// lost; only a stuck one loses lines.
+func (a *auditLog) write(line []byte) {
+	a.mu.Lock()
+	err := a.awaitRoom()
+	if err == nil {
+		a.pending = append(a.pending, line...)
+	}
+	a.mu.Unlock()
+	if err != nil {
+		a.lose(1, err)
+		return
+	}
+	a.signal()
+}
+
+// awaitRoom is entered and left with mu held.
+func (a *auditLog) awaitRoom() error {
+	for !a.closed {
+		if len(a.pending) < maxPendingBytes {
+			return nil
+		}
+		if a.stalled {
+			return errAuditStalled
+		}
+		if a.emptied == nil {
+			a.emptied = make(chan struct{})
+		}
+		emptied := a.emptied
+		a.mu.Unlock()
+		select {
+		case <-emptied:
+		case <-time.After(stallTimeout):
+		}
+		a.mu.Lock()
+		if a.emptied == emptied {
+			a.stalled = true
+		}
+	}
+	return errAuditClosed
+}
+
+func (a *auditLog) signal() {
+	select {
+	case a.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (a *auditLog) run() {
+	defer close(a.done)
+	var batch []byte
+	for range a.wake {
+		var last bool
+		batch, last = a.take(batch[:0])
+		a.flush(batch)
+		if last {
+			break
+		}
+		time.Sleep(batchPause)
+	}
+	if len(a.torn) > 0 {
+		a.lose(1, io.ErrShortWrite)
+	}
+	a.closeErr = a.out.Close()
+}
+
+// take swaps the pending lines for an empty buffer.
+func (a *auditLog) take(empty []byte) (batch []byte, last bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	batch, a.pending, a.stalled = a.pending, empty, false
+	if a.emptied != nil {
+		close(a.emptied)
+		a.emptied = nil
+	}
+	return batch, a.closed
+}
+
+// flush writes batch. A line that a failure cuts short is finished before any other
+// is begun, so that a disk which fills and is cleared leaves only whole lines.
+func (a *auditLog) flush(batch []byte) {
+	newline := []byte{'\n'}
+	if len(a.torn) > 0 {
+		n, err := a.out.Write(a.torn)
+		if a.torn = a.torn[n:]; err != nil {
+			a.lose(bytes.Count(batch, newline), err)
+			return
+		}
+	}
+	if len(batch) == 0 {
+		return
+	}
+	n, err := a.out.Write(batch)
+	if err == nil {
+		return
+	}
+	rest := batch[n:]
+	if n > 0 && batch[n-1] != '\n' {
+		end := bytes.IndexByte(rest, '\n') + 1
+		a.torn, rest = bytes.Clone(rest[:end]), rest[end:]
+	}
+	a.lose(bytes.Count(rest, newline), err)
+}
+
+func (a *auditLog) lose(lines int, cause error) {
+	total := a.lost.Add(uint64(lines)) //nolint:gosec // a count is not negative
+	if a.reports.allow(time.Now(), reportInterval) {
+		a.log.Error("cannot write the audit log: lines are being lost", "error", cause.Error(), "lost_total", total)
+	}
+}
+
+func (a *auditLog) close(ctx context.Context) error {
+	a.mu.Lock()
+	a.closed = true
+	a.mu.Unlock()
+	a.signal()
+	select {
+	case <-a.done:
+	case <-ctx.Done():
+		return fmt.Errorf("flush the audit log: %w", ctx.Err())
+	}
+	if total := a.lost.Load(); total > 0 {
+		a.log.Error("the audit log is incomplete", "lost_total", total)
+	}
+	return a.closeErr
+}

@@ -1,0 +1,93 @@
+package telemetry
+
+import (
+	"context"
+	"encoding/binary"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"go.opentelemetry.io/otel/propagation"
+	"go.opentelemetry.io/otel/trace"
+)
+
+// Record is what is known about one request. Recorder.Begin makes it, the stages
+// fill it in, and Recorder.End writes it out. It must never be given a credential.
+type Record struct {
+	TraceID trace.TraceID
+	SpanID  trace.SpanID
+
+	Start      time.Time
+	HTTPMethod string
+	Path       string // without the query, which may hold secrets
+	Route      string // the path's pattern: it names the span, so it holds no caller's text
+
+	Protocol      string // json-rpc, rest or agent-card
+	Agent         string
+	Operation     string // the 0.3 name
+	ClientAddress string
+
+	AuthScheme, Subject, Email string
+	Teams, Roles, Permissions  []string
+
+	Blocked       bool
+	BlockReason   string // a short code; only when Blocked
+	Reason        string // the decision in words
+	Rule          string // the deciding policy rule
+	Failure       string // a short code for an allowed call that then failed
+	Cause         error  // reaches only the operational log
+	ReplayWarning string
+	Status        int
+
+	RateLimit *RateLimitState
+	Stream    *Stream
+	Body      string // only when the operator asked for it; already cut and redacted
+
+	parent               trace.SpanContext
+	tls                  bool
+	httpMajor, httpMinor int
+}
+
+// RateLimitState describes the limit that a request met.
+type RateLimitState struct {
+	Scope     string // ip, user, agent or global
+	Remaining uint64
+	Reset     time.Duration
+}
+
+// Stream sums up a streamed response.
+type Stream struct {
+	Events   int
+	Duration time.Duration
+}
+
+// Traceparent is the W3C header for the upstream call, with this record's span as
+// the parent. It is marked as sampled, because that span always is.
+func (rec *Record) Traceparent() string {
+	return "00-" + rec.TraceID.String() + "-" + rec.SpanID.String() + "-01"
+}
+
+// joinTrace continues a valid traceparent, or else starts a trace.
+func (rec *Record) joinTrace(header http.Header) {
+	if len(header["Traceparent"]) == 1 {
+		ctx := propagation.TraceContext{}.Extract(context.Background(), propagation.HeaderCarrier(header))
+		rec.parent = trace.SpanContextFromContext(ctx)
+		rec.TraceID = rec.parent.TraceID()
+	}
+	for !rec.TraceID.IsValid() {
+		fillRandom(rec.TraceID[:])
+	}
+	for !rec.SpanID.IsValid() {
+		fillRandom(rec.SpanID[:])
+	}
+}
+
+func fillRandom(id []byte) {
+	for ; len(id) > 0; id = id[8:] {
+		binary.BigEndian.PutUint64(id, rand.Uint64()) //nolint:gosec // ids must be unique, not secret
+	}
+}
+
+func (rec *Record) failed() bool {
+	return rec.Failure != "" || rec.Status >= http.StatusInternalServerError
+}
