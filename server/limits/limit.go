@@ -1,0 +1,76 @@
+package limits
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/sethvargo/go-limiter"
+	"github.com/sethvargo/go-limiter/memorystore"
+)
+
+// longestRefill keeps absurd settings within what a time.Duration can add up.
+const longestRefill = 10 * 365 * 24 * time.Hour
+
+// rate is the settings of one limit.
+type rate struct {
+	perMinute int
+	burst     int           // 0 is a minute's allowance
+	idle      time.Duration // how long an unused key is kept
+}
+
+// bucket returns the size and the refill period that average out at the rate:
+// go-limiter refills a bucket all at once, not a token at a time.
+func (r rate) bucket() (tokens uint64, refill time.Duration) {
+	size := float64(r.perMinute)
+	if r.burst > 0 {
+		size = float64(r.burst)
+	}
+	period := size * float64(time.Minute) / float64(r.perMinute)
+	return uint64(size), time.Duration(min(max(period, 1), float64(longestRefill)))
+}
+
+// limit is one rate, with a bucket for each key.
+type limit struct {
+	rate   rate
+	refill time.Duration
+	keys   *keySet
+	store  limiter.Store
+}
+
+func newLimit(r rate) (*limit, error) {
+	tokens, refill := r.bucket()
+	// A key that left before its bucket had refilled would come back to a full one.
+	idle := max(r.idle, refill)
+	sweep := max(idle/4, time.Second)
+	// The store cannot be told to delete a key. It sweeps by the same times as the
+	// key set, and so holds at most twice as many.
+	store, err := memorystore.New(&memorystore.Config{
+		Tokens: tokens, Interval: refill, SweepMinTTL: idle, SweepInterval: sweep, InitialAlloc: 1,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &limit{rate: r, refill: refill, keys: newKeySet(maxKeys, idle, sweep), store: store}, nil
+}
+
+// take spends one of key's tokens. A nil limit is off.
+func (l *limit) take(ctx context.Context, key string) Result {
+	if l == nil {
+		return Result{OK: true}
+	}
+	now := time.Now()
+	_, remaining, resetNanos, ok, err := l.store.Take(ctx, l.keys.bucketOf(key, now))
+	switch {
+	case errors.Is(err, limiter.ErrStopped): // a reload replaced this limit in mid-request
+		return Result{OK: true}
+	case err == nil && ok:
+		return Result{OK: true, Remaining: remaining}
+	}
+	wait := time.Unix(0, int64(resetNanos)).Sub(now) //nolint:gosec // a Unix time, ten years ahead at most
+	return Result{RetryAfter: min(max(wait, 1), l.refill)}
+}
+
+func (l *limit) close() {
+	_ = l.store.Close(context.Background()) // the memory store's Close cannot fail
+}

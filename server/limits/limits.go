@@ -1,0 +1,96 @@
+// Package limits decides how often, and how many at once, and finds the address
+// that a request is counted under.
+//
+// Every rate limit is a go-limiter store behind a capped set of fixed-size keys, so
+// its memory is bounded whatever callers send. Counters outlive a reload.
+package limits
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/sentinel/sentinel/server/config"
+)
+
+// Result is a limit's answer to one request. A limit that is off gives OK.
+type Result struct {
+	OK         bool
+	Remaining  uint64        // requests left until the bucket refills
+	RetryAfter time.Duration // above zero when not OK: the wait until it refills
+}
+
+type scope int
+
+const (
+	scopeIP scope = iota
+	scopeGlobal
+	scopeUser
+	scopeAgent
+	scopeCount
+)
+
+// Limits holds the rate limits of one configuration. It is safe for concurrent use.
+type Limits struct {
+	of [scopeCount]*limit // nil is off
+}
+
+// New builds the limits. Each one whose settings are unchanged shares its counters
+// with previous, which may be nil and stays usable.
+func New(listen config.Listen, cfg config.RateLimit, previous *Limits) (*Limits, error) {
+	rates := [scopeCount]rate{scopeGlobal: {perMinute: listen.GlobalRateLimit}}
+	if cfg.Enabled {
+		rates[scopeIP] = rate{perMinute: cfg.IP.PerIP, burst: cfg.IP.Burst, idle: cfg.IP.CleanupInterval}
+		rates[scopeUser] = rate{perMinute: cfg.User.PerUser, burst: cfg.User.Burst, idle: cfg.User.CleanupInterval}
+		rates[scopeAgent] = rate{perMinute: cfg.PerAgent}
+	}
+	l := &Limits{}
+	for s, r := range rates {
+		switch {
+		case r.perMinute <= 0:
+		case previous != nil && previous.of[s] != nil && previous.of[s].rate == r:
+			l.of[s] = previous.of[s]
+		default:
+			fresh, err := newLimit(r)
+			if err != nil {
+				l.Close(previous)
+				return nil, fmt.Errorf("start a rate limit: %w", err)
+			}
+			l.of[s] = fresh
+		}
+	}
+	return l, nil
+}
+
+// IP counts a request from addr. An IPv6 address counts as its /64, since one
+// subscriber holds all of that.
+func (l *Limits) IP(ctx context.Context, addr netip.Addr) Result {
+	network := addr.As16() // the same for an IPv4 address and its mapped form
+	if !addr.Unmap().Is4() {
+		clear(network[8:])
+	}
+	return l.of[scopeIP].take(ctx, string(network[:]))
+}
+
+// Global counts a request to the gateway.
+func (l *Limits) Global(ctx context.Context) Result { return l.of[scopeGlobal].take(ctx, "") }
+
+// User counts a request by the caller that key identifies.
+func (l *Limits) User(ctx context.Context, key string) Result { return l.of[scopeUser].take(ctx, key) }
+
+// Agent counts a request to the named agent.
+func (l *Limits) Agent(ctx context.Context, name string) Result {
+	return l.of[scopeAgent].take(ctx, name)
+}
+
+// Close stops the limits that l does not share with successor, which may be nil.
+// After a reload that is abandoned, the successor is the Limits that stays in force.
+// A request that still holds l passes the stopped limits.
+func (l *Limits) Close(successor *Limits) {
+	for s, own := range l.of {
+		if own != nil && (successor == nil || successor.of[s] != own) {
+			own.close()
+		}
+	}
+}
