@@ -16,8 +16,9 @@ import (
 )
 
 const (
-	dialTimeout      = 10 * time.Second
-	idleTimeout      = 90 * time.Second
+	dialTimeout = 10 * time.Second
+	// Node and uvicorn close a connection after five idle seconds; a call must not race that.
+	idleTimeout      = 4 * time.Second
 	idleConnsPerHost = 256
 	maxHeaderBytes   = 256 << 10
 )

@@ -1,0 +1,144 @@
+package a2a
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Bounds on the protocol's own structure. Free-form values count as one.
+const (
+	maxValues  = 100_000
+	maxMembers = 128
+	maxOpened  = 8 // levels; the deepest field that is read sits at five
+)
+
+// value is a JSON value and its place in the document. Only the protocol's own
+// objects and lists are opened; anything else is validated and kept as it is.
+type value struct {
+	name     string // as a member of an object
+	folded   string
+	raw      jsontext.Value
+	at       int
+	opened   bool
+	children []value
+}
+
+type scanner struct {
+	doc     []byte
+	decoder *jsontext.Decoder
+	values  int
+}
+
+// scan reads doc as one strict JSON value: UTF-8, no repeated keys, nothing after it.
+func scan(doc []byte) (*value, error) {
+	s := scanner{doc: doc, decoder: jsontext.NewDecoder(bytes.NewBuffer(doc))}
+	root := &value{}
+	if err := s.read(root, 0, true); err != nil {
+		return nil, describeSyntax(err)
+	}
+	if _, err := s.decoder.ReadToken(); !errors.Is(err, io.EOF) {
+		return nil, errors.New("more follows the JSON value")
+	}
+	return root, nil
+}
+
+func (s *scanner) read(v *value, depth int, open bool) error {
+	if s.values++; s.values > maxValues {
+		return fmt.Errorf("it has more than %d parts and fields", maxValues)
+	}
+	kind := s.decoder.PeekKind()
+	if !open || depth >= maxOpened || kind != '{' && kind != '[' {
+		raw, err := s.decoder.ReadValue()
+		end := int(s.decoder.InputOffset())
+		v.at = end - len(raw)
+		v.raw = s.doc[v.at:end]
+		return err
+	}
+	if _, err := s.decoder.ReadToken(); err != nil {
+		return err
+	}
+	v.at, v.opened = int(s.decoder.InputOffset())-1, true
+	for next := s.decoder.PeekKind(); next != '}' && next != ']'; next = s.decoder.PeekKind() {
+		var child value
+		if kind == '{' {
+			name, err := s.decoder.ReadToken()
+			if err != nil {
+				return err
+			}
+			child.name = name.String()
+			child.folded = fold(child.name)
+		}
+		v.children = append(v.children, child)
+		if err := s.read(&v.children[len(v.children)-1], depth+1, kind == '[' || isContainer(child.folded)); err != nil {
+			return err
+		}
+	}
+	_, err := s.decoder.ReadToken()
+	v.raw = s.doc[v.at:s.decoder.InputOffset()]
+	return err
+}
+
+// isContainer knows the folded names under which the protocol nests its own objects.
+func isContainer(folded string) bool {
+	switch folded {
+	case "params", "message", "request", "parts", "content", "file", "referencetaskids", "configuration", "config",
+		"pushnotification", "pushnotificationconfig", "taskpushnotificationconfig", "authentication", "schemes",
+		"result":
+		return true
+	default:
+		return false
+	}
+}
+
+// describeSyntax says where a document is broken without quoting any of it.
+func describeSyntax(err error) error {
+	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
+	switch {
+	case errors.Is(err, io.EOF):
+		return errors.New("it is empty")
+	case !ok:
+		return err
+	case errors.Is(err, jsontext.ErrDuplicateName):
+		return fmt.Errorf("a key is repeated at byte %d", syntax.ByteOffset)
+	default:
+		return fmt.Errorf("it is not valid UTF-8 JSON at byte %d", syntax.ByteOffset)
+	}
+}
+
+// fold maps all the names that some JSON library takes for one key to one string.
+func fold(name string) string {
+	return strings.Map(func(r rune) rune {
+		if r == '_' || r == '-' {
+			return -1
+		}
+		return unicode.ToLower(unicode.ToUpper(r))
+	}, name)
+}
+
+// edit replaces one value of a document.
+type edit struct {
+	old *value
+	new []byte
+}
+
+// apply returns v with the edits, which lie inside it and do not overlap.
+func (v *value) apply(edits []edit) []byte {
+	if len(edits) == 0 {
+		return v.raw
+	}
+	slices.SortFunc(edits, func(a, b edit) int { return a.old.at - b.old.at })
+	out, done := make([]byte, 0, len(v.raw)), 0
+	for _, e := range edits {
+		start := e.old.at - v.at
+		out = append(append(out, v.raw[done:start]...), e.new...)
+		done = start + len(e.old.raw)
+	}
+	return append(out, v.raw[done:]...)
+}

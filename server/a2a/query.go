@@ -1,0 +1,54 @@
+package a2a
+
+import "net/url"
+
+// readQuery keeps the parameters that A2A defines. The agent sees no others,
+// since policy has not judged what it might make of them.
+func (c *Call) readQuery(query url.Values) error {
+	if len(query) == 0 {
+		return nil
+	}
+	c.Query = url.Values{}
+	seen := map[string]bool{}
+	for name, values := range query {
+		folded := fold(name)
+		switch folded {
+		case "tenant":
+			if len(values) > 1 || values[0] != "" && values[0] != c.Tenant {
+				return invalid("Name the tenant where the binding has it, not in the query")
+			}
+			continue
+		case "id", "taskid":
+			if c.Binding == REST && (len(values) > 1 || values[0] != c.TaskID) {
+				return invalid("The query and the path name different tasks: name one")
+			}
+			continue
+		}
+		if name != VersionHeader && (c.Binding != REST || !isRESTParameter(name)) {
+			continue
+		}
+		if len(values) > 1 || seen[folded] || len(values[0]) > maxQueryValue {
+			return invalid("Give the query parameter %q one value, of at most %d bytes", name, maxQueryValue)
+		}
+		seen[folded] = true
+		c.Query[name] = values
+		if folded == "contextid" && c.Operation == ListTasks {
+			c.ContextID = values[0]
+		}
+	}
+	return nil
+}
+
+// maxQueryValue leaves room for an agent's page token.
+const maxQueryValue = 8 << 10
+
+func isRESTParameter(name string) bool {
+	for _, known := range []string{
+		"historyLength", "contextId", "status", "pageSize", "pageToken", "statusTimestampAfter", "lastUpdatedAfter", "includeArtifacts",
+	} {
+		if name == known || name == snakeCase(known) {
+			return true
+		}
+	}
+	return false
+}

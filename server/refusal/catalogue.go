@@ -1,0 +1,195 @@
+package refusal
+
+import "net/http"
+
+// Reason is the stable name of a refusal: error.reason in a response, and
+// a2a.block_reason in a record.
+type Reason string
+
+// Every reason; Catalogue describes them.
+const (
+	InvalidRequest   Reason = "invalid_request"
+	UnknownMethod    Reason = "unknown_method"
+	HostNotAllowed   Reason = "host_not_allowed"
+	NonceRequired    Reason = "nonce_required"
+	AuthRequired     Reason = "auth_required"
+	AuthInvalid      Reason = "auth_invalid"
+	Forbidden        Reason = "forbidden"
+	PolicyViolation  Reason = "policy_violation"
+	PolicyError      Reason = "policy_error"
+	NotFound         Reason = "not_found"
+	MethodNotAllowed Reason = "method_not_allowed"
+	RequestTimeout   Reason = "request_timeout"
+	ReplayDetected   Reason = "replay_detected"
+	BodyTooLarge     Reason = "body_too_large"
+	UnsupportedMedia Reason = "unsupported_media_type"
+	RateLimited      Reason = "rate_limit_exceeded"
+	StreamLimit      Reason = "stream_limit_exceeded"
+	Internal         Reason = "internal_error"
+	UpstreamError    Reason = "upstream_error"
+	GlobalLimit      Reason = "global_limit_reached"
+	ReplayStoreFull  Reason = "replay_store_full"
+	AgentUnavailable Reason = "agent_unavailable"
+	ShuttingDown     Reason = "shutting_down"
+	UpstreamTimeout  Reason = "upstream_timeout"
+)
+
+// MissingPermission is the message of a Forbidden that a permission would cure.
+const MissingPermission = "Insufficient permissions for this operation"
+
+// Entry describes a reason.
+type Entry struct {
+	Reason  Reason
+	Status  int
+	Message string
+	Hint    string
+	// About is the longer text of the page that docs_url names.
+	About string
+}
+
+// Catalogue lists every reason, by status.
+func Catalogue() []Entry {
+	return []Entry{
+		{
+			InvalidRequest, http.StatusBadRequest, "Invalid request",
+			"Send one well-formed A2A call",
+			"The gateway forwards a call only if every agent would read it the same way. It refuses batches, repeated or " +
+				"look-alike keys, wrong types, ids that disagree and paths that could name another route. The hint names the part to change.",
+		},
+		{
+			UnknownMethod, http.StatusBadRequest, "Unknown method",
+			"Use an A2A 0.3 or 1.0 method, or list this one in agents[].extra_methods",
+			"Method names are case-sensitive. One that is not part of A2A is forwarded only to an agent that lists it in extra_methods.",
+		},
+		{
+			HostNotAllowed, http.StatusBadRequest, "Host not allowed",
+			"Use the gateway's own name, or add this one to listen.allowed_hosts",
+			"The Host header names a site that this gateway does not answer for.",
+		},
+		{
+			NonceRequired, http.StatusBadRequest, "Nonce required",
+			"Send a unique value in the X-Sentinel-Nonce header",
+			"With nonce_policy require and nonce_source header, every call carries a nonce that its caller has not used within the window.",
+		},
+		{
+			AuthRequired, http.StatusUnauthorized, "Authentication required",
+			"Set Authorization header: 'Bearer <token>'",
+			"The request had no credential, and needs one. The agent's card says which kind; the operator chooses it under security.auth.",
+		},
+		{
+			AuthInvalid, http.StatusUnauthorized, "Invalid credentials",
+			"Check token expiry and issuer",
+			"The credential was not accepted: an unknown API key, or a token with a wrong signature, issuer or audience, or past its " +
+				"expiry. The gateway's log has the exact cause, under the request's trace id.",
+		},
+		{
+			Forbidden, http.StatusForbidden, "Access denied: You do not have permission to access this resource",
+			"Check agent permissions and scope configuration",
+			"Calling an agent needs the permission agents.invoke, and reading a protected card needs agents.read. A team agent " +
+				"admits verified members of its team, and a private one only its owner.",
+		},
+		{
+			PolicyViolation, http.StatusForbidden, "Request denied by policy",
+			"No policy allows this request, and security.default_effect is deny. Contact admin for access",
+			"Rules are tried from the lowest priority up, and the first that matches decides. The hint names that rule.",
+		},
+		{
+			PolicyError, http.StatusForbidden, "Request denied by policy",
+			"The policy could not be evaluated. Ask the operator to check the gateway's log",
+			"An evaluation that fails, runs too long or gives no answer denies. The log has the cause, under the request's trace id.",
+		},
+		{
+			NotFound, http.StatusNotFound, "Not found",
+			"Use /agents/{name}/ for JSON-RPC, or an A2A REST path below it",
+			"No agent has this name, the path is not an A2A route, or the agent's card does not offer this binding.",
+		},
+		{
+			MethodNotAllowed, http.StatusMethodNotAllowed, "Method not allowed",
+			"Use an HTTP method from the Allow header",
+			"JSON-RPC is a POST to the agent's address. Each REST route takes only the HTTP methods that A2A gives it.",
+		},
+		{
+			RequestTimeout, http.StatusRequestTimeout, "Request body timed out",
+			"Send the body without pausing",
+			"The body arrived too slowly, so the gateway stopped waiting for it.",
+		},
+		{
+			ReplayDetected, http.StatusConflict, "Replay attack detected",
+			"Include unique nonce and current timestamp in request",
+			"This caller has used the nonce within security.replay.window, or X-Sentinel-Timestamp lies outside it. The nonce is " +
+				"X-Sentinel-Nonce or, by default, a string JSON-RPC id or else the messageId.",
+		},
+		{
+			BodyTooLarge, http.StatusRequestEntityTooLarge, "Request body too large",
+			"Send a smaller body, or raise listen.max_body_size",
+			"The gateway inspects the whole body before it forwards any of it, so it refuses one that it cannot hold.",
+		},
+		{
+			UnsupportedMedia, http.StatusUnsupportedMediaType, "Unsupported media type",
+			"Send uncompressed UTF-8 with Content-Type: application/json",
+			"An agent might decode another type, charset or content coding into a different call than the one that was judged.",
+		},
+		{
+			RateLimited, http.StatusTooManyRequests, "Rate limit exceeded",
+			"Wait before retrying. Configure security.rate_limit in sentinel.yaml",
+			"A limit on the caller's address, the caller or the agent is used up. Retry-After says when it refills.",
+		},
+		{
+			StreamLimit, http.StatusTooManyRequests, "Stream limit exceeded",
+			"Max streams per agent reached. Configure agents[].max_streams",
+			"The agent has as many open streams as it may. A place is free again as soon as one ends.",
+		},
+		{
+			Internal, http.StatusInternalServerError, "Internal error",
+			"Ask the operator to check the gateway's log",
+			"The gateway failed while handling the request. The log has the cause, under the request's trace id.",
+		},
+		{
+			UpstreamError, http.StatusBadGateway, "The agent's answer failed",
+			"The agent may have acted on the call. Ask the operator to check the agent and the gateway's log",
+			"The agent broke the connection, or answered with something that the gateway cannot pass on.",
+		},
+		{
+			GlobalLimit, http.StatusServiceUnavailable, "Gateway capacity reached",
+			"Gateway is at maximum connections. Try again shortly",
+			"All callers together have reached listen.global_rate_limit or listen.max_connections.",
+		},
+		{
+			ReplayStoreFull, http.StatusServiceUnavailable, "Replay protection is at capacity",
+			"Try again shortly, or shorten security.replay.window",
+			"Under nonce_policy require the gateway never forgets a live nonce, so it refuses new ones until old ones expire.",
+		},
+		{
+			AgentUnavailable, http.StatusServiceUnavailable, "Agent unavailable",
+			"Check agent health with GET /readyz",
+			"The agent cannot be reached or has no usable card, and did not see the call. The gateway tries it again every few seconds.",
+		},
+		{
+			ShuttingDown, http.StatusServiceUnavailable, "Gateway is shutting down",
+			"The agent may have acted on the call. Reconnect, then get or subscribe to the task",
+			"The call was still open when listen.shutdown_timeout ran out.",
+		},
+		{
+			UpstreamTimeout, http.StatusGatewayTimeout, "The agent did not answer in time",
+			"Use a stream for long work, or raise agents[].request_timeout",
+			"A call outlasted the agent's request_timeout, or a stream was silent for its stream_idle_timeout.",
+		},
+	}
+}
+
+// Lookup returns the entry of reason, if there is such a reason.
+func Lookup(reason Reason) (Entry, bool) {
+	for _, entry := range Catalogue() {
+		if entry.Reason == reason {
+			return entry, true
+		}
+	}
+	return Entry{}, false
+}
+
+func lookup(reason Reason) Entry {
+	if entry, ok := Lookup(reason); ok {
+		return entry
+	}
+	return lookup(Internal)
+}

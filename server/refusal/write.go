@@ -1,0 +1,82 @@
+package refusal
+
+import (
+	"encoding/json"
+	"math"
+	"net/http"
+	"strconv"
+)
+
+// DocsPath is where the gateway serves a page for each reason.
+const DocsPath = "/docs/errors/"
+
+// Audience is what a refusal needs to know of the request that it answers.
+type Audience struct {
+	// BaseURL is the gateway's own address, without a trailing slash.
+	BaseURL string
+	JSONRPC bool
+	// ID is the JSON-RPC id as the caller wrote it, or nil.
+	ID json.RawMessage
+}
+
+type body struct {
+	JSONRPC string          `json:"jsonrpc,omitempty"`
+	ID      json.RawMessage `json:"id,omitempty"`
+	Error   any             `json:"error"`
+}
+
+type details struct {
+	Code    int    `json:"code"`
+	Message string `json:"message"`
+	Hint    string `json:"hint"`
+	DocsURL string `json:"docs_url"`
+	Reason  Reason `json:"reason"`
+}
+
+// Body is the refusal as JSON. On JSON-RPC it is a valid error response too.
+func (e *Error) Body(to Audience) []byte {
+	entry := e.entry()
+	return to.envelope(details{
+		Code: entry.Status, Message: entry.Message, Hint: entry.Hint, Reason: entry.Reason,
+		DocsURL: to.BaseURL + DocsPath + string(entry.Reason),
+	})
+}
+
+func (to Audience) envelope(failure any) []byte {
+	out := body{Error: failure}
+	if to.JSONRPC {
+		out.JSONRPC, out.ID = "2.0", to.ID
+		if !json.Valid(to.ID) {
+			out.ID = json.RawMessage("null")
+		}
+	}
+	encoded, _ := json.Marshal(out) // strings, numbers and checked JSON cannot fail
+	return encoded
+}
+
+// Write answers the request with the refusal, and returns the status that it sent.
+func (e *Error) Write(w http.ResponseWriter, to Audience) int {
+	header, status := w.Header(), e.Status()
+	header.Set("Content-Type", "application/json")
+	header.Set("Cache-Control", "no-store")
+	switch status {
+	case http.StatusUnauthorized:
+		challenge := `Bearer realm="sentinel"`
+		if e.Reason == AuthInvalid {
+			challenge += `, error="invalid_token"`
+		}
+		header.Set("WWW-Authenticate", challenge)
+	case http.StatusMethodNotAllowed:
+		header.Set("Allow", e.Allow)
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		header.Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(e.RetryAfter.Seconds())))))
+	}
+	w.WriteHeader(status)
+	_, _ = w.Write(append(e.Body(to), '\n')) // a caller that has left needs no answer
+	return status
+}
+
+// Page is the text that a refusal's docs_url shows.
+func (e Entry) Page() string {
+	return e.Message + "\n" + strconv.Itoa(e.Status) + " " + string(e.Reason) + "\n\n" + e.About + "\n\nWhat to do: " + e.Hint + ".\n"
+}
