@@ -30,7 +30,7 @@ func Parse(file string, src []byte, opts Options) (*Node, error) {
 	b := builder{file: file, lookupEnv: opts.LookupEnv, anchors: map[string]anchor{}}
 	root := &Node{position: Position{file, 1, 1}}
 	for _, doc := range tree.Docs {
-		if doc.Body != nil && doc.Body.Type() != ast.DirectiveType {
+		if doc.Body != nil {
 			b.fill(root, doc.Body)
 		}
 	}
@@ -81,6 +81,9 @@ func (b *builder) fill(n *Node, from ast.Node) {
 	case *ast.AnchorNode:
 		before := b.written + b.aliased
 		b.fill(n, from.Value)
+		if n.kind == Null && !n.reported {
+			b.report(n, "an anchor needs a value; quote a value that starts with &")
+		}
 		b.anchors[from.Name.GetToken().Value] = anchor{n, b.written + b.aliased - before}
 	case *ast.AliasNode:
 		b.fillAlias(n, from)

@@ -67,12 +67,15 @@ func parseSyntax(file, text string) (tree *ast.File, problems Problems) {
 			tree, problems = nil, fail(nil, "the file cannot be parsed")
 		}
 	}()
-	tokens := withoutComments(lexer.Tokenize(text))
+	if !strings.HasSuffix(text, "\n") {
+		text += "\n" // or the lexer may lose the last word
+	}
+	tokens, second := firstDocument(lexer.Tokenize(text))
+	if second != nil {
+		return nil, Problems{{Position: positionOf(file, second), Message: "a second YAML document starts here; a file holds only one"}}
+	}
 	if at := tooDeep(tokens); at != nil {
 		return nil, fail(at, "the nesting is too deep")
-	}
-	if at := secondDocument(tokens); at != nil {
-		return nil, Problems{{Position: positionOf(file, at), Message: "a second YAML document starts here; a file holds only one"}}
 	}
 	tree, err := parser.Parse(withExplicitNulls(tokens), 0, parser.AllowDuplicateMapKey())
 	if err == nil {
@@ -89,6 +92,8 @@ func explain(message string) string {
 	switch {
 	case strings.Contains(message, "header option"):
 		return "a value that starts with | or > needs quotes"
+	case strings.Contains(message, "anchor value"):
+		return "an anchor needs a value; quote a value that starts with &"
 	case strings.Contains(message, "escape"):
 		return `unknown escape in double quotes; use single quotes, or write \\ for a backslash`
 	case strings.Contains(message, "tab character"), strings.Contains(message, "'\t'"):
@@ -109,16 +114,6 @@ func positionOf(file string, at *token.Token) Position {
 		return Position{file, 1, 1}
 	}
 	return Position{file, max(1, at.Position.Line), max(1, at.Position.Column)}
-}
-
-func withoutComments(tokens token.Tokens) token.Tokens {
-	kept := tokens[:0]
-	for _, t := range tokens {
-		if t.Type != token.CommentType {
-			kept = append(kept, t)
-		}
-	}
-	return kept
 }
 
 // tooDeep finds nesting that costs only a character or two a level: [[[ and - - -.
@@ -142,26 +137,28 @@ func tooDeep(tokens token.Tokens) *token.Token {
 	return nil
 }
 
-// secondDocument finds a --- or ... with content on both sides of it.
-func secondDocument(tokens token.Tokens) *token.Token {
+// firstDocument returns the content without comments, directives and document
+// markers (the parser drops what follows an empty document), or else the marker
+// that has content on both sides of it.
+func firstDocument(tokens token.Tokens) (content token.Tokens, second *token.Token) {
 	var marker *token.Token
-	content, directiveLine := false, 0
+	content, directiveLine := tokens[:0], 0
 	for _, t := range tokens {
 		switch {
-		case t.Type == token.DirectiveType:
+		case t.Type == token.DirectiveType && len(content) == 0:
 			directiveLine = t.Position.Line
-		case t.Position.Line == directiveLine:
+		case t.Type == token.CommentType, t.Position.Line == directiveLine:
 		case t.Type == token.DocumentHeaderType, t.Type == token.DocumentEndType:
-			if content {
+			if len(content) > 0 {
 				marker = t
 			}
 		case marker != nil:
-			return marker
+			return nil, marker
 		default:
-			content = true
+			content = append(content, t)
 		}
 	}
-	return nil
+	return content, nil
 }
 
 // withExplicitNulls gives each key with nothing after it a null token. The parser
