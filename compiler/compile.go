@@ -97,7 +97,8 @@ func (m *module) print(out *bytes.Buffer, rule *ast.Rule, comments ...string) er
 	for _, comment := range comments {
 		out.WriteString("# " + comment + "\n")
 	}
-	out.Write(text)
+	out.Write(bytes.TrimRight(text, "\n"))
+	out.WriteByte('\n')
 	return nil
 }
 

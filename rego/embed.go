@@ -1,0 +1,25 @@
+// Package rego holds the hand-written policy. With the rules that the compiler emits as
+// package sentinel.rules, it defines data.sentinel.decision.
+package rego
+
+import (
+	"embed"
+	"io/fs"
+	"strings"
+)
+
+//go:embed sentinel
+var files embed.FS
+
+// Modules returns the source of each module, by its path. Tests are left out.
+func Modules() (map[string][]byte, error) {
+	modules := map[string][]byte{}
+	err := fs.WalkDir(files, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() || strings.HasSuffix(path, "_test.rego") {
+			return err
+		}
+		modules[path], err = files.ReadFile(path)
+		return err
+	})
+	return modules, err
+}

@@ -1,0 +1,62 @@
+# METADATA
+# description: Whether the caller has the permission for a call, and may see the agent.
+package sentinel.rbac
+
+import data.sentinel.identity
+
+# METADATA
+# description: The call passes RBAC.
+default allow := false
+
+allow if {
+	input.request.method == "agent/card"
+	input.agent.visibility == "public"
+	input.agent.card_public == true
+}
+
+allow if {
+	_identified
+	_permitted
+	_visible
+}
+
+# METADATA
+# description: Why a call that is not allowed was refused.
+denial := {"detail": "the card needs credentials"} if {
+	not _identified
+} else := {"detail": concat(" ", ["missing permission", _needed]), "missing_permission": _needed} if {
+	not _permitted
+} else := {"detail": concat(" ", [input.agent.visibility, "visibility mismatch"])}
+
+# Anonymous callers hold the default permissions, which must not open a card that is not public.
+_identified if input.request.method != "agent/card"
+
+_identified if not identity.anonymous
+
+default _needed := "agents.invoke"
+
+_needed := "agents.read" if input.request.method in {"agent/card", "agent/getAuthenticatedExtendedCard"}
+
+_permitted if _needed in permissions
+
+_permitted if _admin
+
+_admin if "agents.admin" in permissions
+
+_visible if input.agent.visibility == "public"
+
+_visible if {
+	input.agent.visibility in {"team", "private"}
+	identity.verified
+	_insider
+}
+
+_insider if _admin
+
+_insider if identity.is_named(input.agent.owner_email)
+
+_insider if {
+	input.agent.visibility == "team"
+	input.agent.team_id != ""
+	input.agent.team_id in identity.teams
+}

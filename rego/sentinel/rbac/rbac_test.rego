@@ -1,0 +1,89 @@
+package sentinel.rbac_test
+
+import data.sentinel.rbac
+
+_settings := {
+	"roles": {"viewer": ["agents.invoke"], "auditor": ["agents.read"], "suspended": []},
+	"default_permissions": ["agents.read", "agents.invoke"],
+}
+
+_defaults := {"agents.read", "agents.invoke"}
+
+test_permissions[name] if {
+	some name, [caller, expected] in {
+		"claim first": [{"permissions": ["x"], "scopes": ["agents.read"], "roles": ["admin"]}, {"x"}],
+		"empty claim": [{"permissions": [], "roles": ["admin"]}, set()],
+		"scopes next": [{"permissions": null, "scopes": ["openid", "agents.read"], "roles": ["admin"]}, {"agents.read"}],
+		"roles add up": [{"scopes": ["openid"], "roles": ["viewer", "auditor", "other"]}, _defaults],
+		"role replaced": [{"roles": ["viewer"]}, {"agents.invoke"}],
+		"predefined role": [{"roles": ["developer"]}, (_defaults | {"agents.create", "agents.update", "agents.delete"})],
+		"empty role": [{"roles": ["suspended"]}, set()],
+		"unknown role": [{"roles": ["other"]}, _defaults],
+		"unverified": [{"verified": false, "permissions": ["x"], "scopes": ["agents.x"], "roles": ["admin"]}, _defaults],
+	}
+
+	rbac.permissions == expected with input.caller as object.union({"verified": true}, caller)
+		with data.sentinel.settings as _settings
+}
+
+_outcome(caller, agent, method) := outcome if {
+	call := {
+		"caller": object.union({"subject": "u1", "verified": true}, caller),
+		"agent": object.union({"visibility": "public", "team_id": "eng", "owner_email": "Own@x.io"}, agent),
+		"request": {"method": method},
+	}
+
+	outcome := _explained with input as call with data.sentinel.settings as _settings
+}
+
+_explained := "allow" if rbac.allow
+
+_explained := rbac.denial.detail if not rbac.allow
+
+test_visibility[name] if {
+	some name, [caller, visibility, expected] in {
+		"public": [{"subject": "", "verified": false}, "public", "allow"],
+		"teammate": [{"teams": ["eng"]}, "team", "allow"],
+		"owner outside the team": [{"subject": "Own@x.io"}, "team", "allow"],
+		"outsider": [{"teams": ["hr"]}, "team", "team visibility mismatch"],
+		"owner": [{"email": "own@x.io", "email_verified": true}, "private", "allow"],
+		"unverified email": [{"email": "own@x.io"}, "private", "private visibility mismatch"],
+		"teammate of private": [{"teams": ["eng"]}, "private", "private visibility mismatch"],
+		"admin": [{"permissions": ["agents.admin"]}, "private", "allow"],
+		"unknown visibility": [{"teams": ["eng"]}, "secret", "secret visibility mismatch"],
+	}
+
+	_outcome(caller, {"visibility": visibility}, "message/send") == expected
+}
+
+test_an_unverified_owner_stays_out if {
+	caller := {"subject": "unverified:al", "verified": false}
+
+	_outcome(caller, {"visibility": "private", "owner_email": "unverified:al"}, "tasks/get") != "allow"
+}
+
+test_an_empty_team_or_owner_is_nobody if {
+	caller := {"teams": [""], "email": "", "email_verified": true}
+
+	_outcome(caller, {"visibility": "team", "team_id": "", "owner_email": ""}, "tasks/get") != "allow"
+}
+
+test_needed_permission[name] if {
+	some name, [held, card_public, method, expected] in {
+		"public card": [[], true, "agent/card", "allow"],
+		"guarded card": [["agents.invoke"], false, "agent/card", "missing permission agents.read"],
+		"guarded card, reader": [["agents.read"], false, "agent/card", "allow"],
+		"extended card": [[], true, "agent/getAuthenticatedExtendedCard", "missing permission agents.read"],
+		"call": [["agents.read"], true, "tasks/get", "missing permission agents.invoke"],
+	}
+
+	_outcome({"permissions": held}, {"card_public": card_public}, method) == expected
+}
+
+test_a_guarded_card_needs_credentials if {
+	_outcome({"subject": "", "verified": false}, {"card_public": false}, "agent/card") == "the card needs credentials"
+}
+
+test_a_team_agents_card_is_never_public if {
+	_outcome({}, {"visibility": "team", "card_public": true}, "agent/card") == "team visibility mismatch"
+}

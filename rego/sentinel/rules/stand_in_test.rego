@@ -1,0 +1,7 @@
+# METADATA
+# description: Stands in for the compiled YAML rules, so that the hand-written policy can be tested alone.
+package sentinel.rules
+
+# METADATA
+# description: The rule that the test's input lists for the method, or else the default effect.
+first_match(method) := object.get(input, ["test_rules", method], [0, "", "allow"])

@@ -1,0 +1,118 @@
+package policy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/rego"
+)
+
+const (
+	// A decision takes well under a millisecond; this leaves room for a starved machine.
+	evaluationTimeout = 5 * time.Second
+
+	cacheBytes     = 32 << 20
+	entryOverhead  = 256     // bytes of an entry besides its key and permissions, roughly
+	maxCachedInput = 8 << 10 // a larger input is unlikely to come again
+)
+
+var errUndefined = errors.New("the policy gave no decision")
+
+// Engine decides calls by one policy. It is immutable and safe for concurrent use.
+type Engine struct {
+	files   map[string][]byte
+	query   rego.PreparedEvalQuery
+	read    selection // what the policy reads of the input
+	whole   selection
+	cache   *otter.Cache[string, Decision]
+	timeout time.Duration
+}
+
+// Decide judges a call. With an error, the Decision is a denial.
+func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+		if err != nil {
+			decision = Decision{Reason: ReasonPolicyViolation, Detail: "the policy could not be evaluated"}
+			err = fmt.Errorf("evaluate policy: %w", err)
+		}
+	}()
+
+	values := e.read.gather(in)
+	key := appendKey(make([]byte, 0, 512), values)
+	cacheable := len(key) <= maxCachedInput
+	if cacheable {
+		if cached, ok := e.cache.GetIfPresent(string(key)); ok {
+			return cached, nil
+		}
+	}
+	input, err := e.read.document(values)
+	if err != nil {
+		return Decision{}, err
+	}
+	if decision, err = e.evaluate(ctx, input); err == nil && cacheable {
+		e.cache.Set(string(key), decision)
+	}
+	return decision, err
+}
+
+// Document returns the whole input for a call, as input.schema.json describes it.
+func (e *Engine) Document(in *Input) (ast.Value, error) {
+	return e.whole.document(e.whole.gather(in))
+}
+
+// Files returns the policy's modules and data by path, for stock OPA. They are read-only.
+func (e *Engine) Files() map[string][]byte { return e.files }
+
+func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.EvalOption) (Decision, error) {
+	ctx, cancel := context.WithTimeout(ctx, e.timeout)
+	defer cancel()
+	results, err := e.query.Eval(ctx, append(options, rego.EvalParsedInput(input))...)
+	if err != nil {
+		return Decision{}, err
+	}
+	if len(results) != 1 || len(results[0].Expressions) != 1 {
+		return Decision{}, errUndefined
+	}
+	return decisionOf(results[0].Expressions[0].Value)
+}
+
+func decisionOf(result any) (Decision, error) {
+	fields, _ := result.(map[string]any)
+	allow, ok := fields["allow"].(bool)
+	if !ok {
+		return Decision{}, errUndefined
+	}
+	text := func(value any) string {
+		s, _ := value.(string)
+		return s
+	}
+	decision := Decision{
+		Allow: allow, Rule: text(fields["rule"]), Reason: text(fields["reason"]),
+		Detail: text(fields["detail"]), MissingPermission: text(fields["missing_permission"]),
+	}
+	permissions, _ := fields["permissions"].([]any)
+	for _, permission := range permissions {
+		decision.Permissions = append(decision.Permissions, text(permission))
+	}
+	decision.Permissions = slices.Clip(decision.Permissions) // so that an append cannot write into the cache
+	return decision, nil
+}
+
+func newCache() (*otter.Cache[string, Decision], error) {
+	return otter.New(&otter.Options[string, Decision]{
+		MaximumWeight: cacheBytes,
+		Weigher: func(key string, decision Decision) uint32 {
+			const stringHeader = 16
+			size := entryOverhead + len(key) + len(decision.Detail) + stringHeader*len(decision.Permissions)
+			return uint32(size) //nolint:gosec // the key and the policy bound it
+		},
+	})
+}

@@ -1,0 +1,149 @@
+package policy
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/sentinel/sentinel/compiler"
+)
+
+// field is input.<group>.<name>. Only a field that is an object looks at the keys.
+type field struct {
+	group, name string
+	read        func(*Input, *keys) value
+}
+
+// fields is the input contract, which input.schema.json describes.
+func fields() []field {
+	return []field{
+		{"caller", "scheme", func(in *Input, _ *keys) value { return string(in.Caller.Scheme) }},
+		{"caller", "subject", func(in *Input, _ *keys) value { return in.Caller.Subject }},
+		{"caller", "verified", func(in *Input, _ *keys) value { return in.Caller.Verified }},
+		{"caller", "issuer", func(in *Input, _ *keys) value { return in.Caller.Issuer }},
+		{"caller", "email", func(in *Input, _ *keys) value { return in.Caller.Email }},
+		{"caller", "email_verified", func(in *Input, _ *keys) value { return in.Caller.EmailVerified }},
+		{"caller", "teams", func(in *Input, _ *keys) value { return in.Caller.Teams }},
+		{"caller", "roles", func(in *Input, _ *keys) value { return in.Caller.Roles }},
+		{"caller", "scopes", func(in *Input, _ *keys) value { return in.Caller.Scopes }},
+		{"caller", "permissions", readPermissions},
+		{"caller", "claims", readClaims},
+
+		{"agent", "name", func(in *Input, _ *keys) value { return in.Agent.Name }},
+		{"agent", "visibility", func(in *Input, _ *keys) value { return in.Agent.Visibility }},
+		{"agent", "team_id", func(in *Input, _ *keys) value { return in.Agent.TeamID }},
+		{"agent", "owner_email", func(in *Input, _ *keys) value { return in.Agent.OwnerEmail }},
+		{"agent", "card_public", func(in *Input, _ *keys) value { return in.Agent.CardPublic }},
+
+		{"request", "method", func(in *Input, _ *keys) value { return in.Request.Method }},
+		{"request", "creates_push", func(in *Input, _ *keys) value { return in.Request.CreatesPush }},
+		{"request", "protocol", func(in *Input, _ *keys) value { return in.Request.Protocol }},
+		{"request", "tenant", func(in *Input, _ *keys) value { return in.Request.Tenant }},
+		{"request", "task_id", func(in *Input, _ *keys) value { return in.Request.TaskID }},
+		{"request", "context_id", func(in *Input, _ *keys) value { return in.Request.ContextID }},
+		{"request", "source_ip", readSourceIP},
+		{"request", "source_bits", func(in *Input, _ *keys) value { return compiler.AddressBits(in.Request.SourceIP) }},
+		{"request", "headers", readHeaders},
+		{"request", "header_lines", func(in *Input, k *keys) value { return headerLines(&in.Request, k) }},
+		{"request", "text", func(in *Input, _ *keys) value { return in.Request.Text }},
+		{"request", "params", readParams},
+		{"request", "time", func(in *Input, _ *keys) value { return in.Request.Time.UTC().Format(time.RFC3339Nano) }},
+		{"request", "local_time", readLocalTime},
+	}
+}
+
+func readPermissions(in *Input, _ *keys) value {
+	if in.Caller.Permissions == nil {
+		return nil
+	}
+	return in.Caller.Permissions
+}
+
+func readClaims(in *Input, k *keys) value {
+	names := k.named
+	if k.all {
+		names = slices.Sorted(maps.Keys(in.Caller.Claims))
+	}
+	var claims object
+	for _, name := range names {
+		if claim, ok := in.Caller.Claims[name]; ok {
+			encoded, err := json.Marshal(claim)
+			if err != nil {
+				return err
+			}
+			claims = append(claims, member{name, json.RawMessage(encoded)})
+		}
+	}
+	return claims
+}
+
+func readSourceIP(in *Input, _ *keys) value {
+	if !in.Request.SourceIP.IsValid() {
+		return ""
+	}
+	return in.Request.SourceIP.Unmap().WithZone("").String()
+}
+
+func readParams(in *Input, _ *keys) value {
+	if len(in.Request.Params) == 0 {
+		return object{}
+	}
+	return json.RawMessage(in.Request.Params)
+}
+
+func readLocalTime(in *Input, k *keys) value {
+	times := make(object, len(k.zones))
+	for i, zone := range k.zones {
+		local := in.Request.Time.In(zone)
+		times[i] = member{k.named[i], object{{"clock", local.Format("15:04")}, {"day", local.Weekday().String()}}}
+	}
+	return times
+}
+
+func readHeaders(in *Input, k *keys) value {
+	var headers object
+	for _, m := range headerLines(&in.Request, k) {
+		if lines, _ := m.value.([]string); len(lines) > 0 {
+			headers = append(headers, member{m.name, strings.Join(lines, ", ")})
+		}
+	}
+	return headers
+}
+
+// headerLines lists a credential with no lines, so that its presence is all that shows.
+func headerLines(request *Request, k *keys) object {
+	var headers object
+	add := func(name string, lines []string) {
+		name = strings.ToLower(name)
+		switch {
+		case len(lines) == 0 || !k.wants(name):
+		case compiler.IsCredential(name):
+			headers = append(headers, member{name, []string{}})
+		default:
+			headers = append(headers, member{name, validLines(lines)})
+		}
+	}
+	for name, lines := range request.Header {
+		add(name, lines)
+	}
+	if request.Host != "" && len(request.Header["Host"]) == 0 {
+		add("host", []string{request.Host})
+	}
+	slices.SortFunc(headers, func(a, b member) int { return strings.Compare(a.name, b.name) })
+	return headers
+}
+
+// validLines makes each byte that is not UTF-8 a U+FFFD, which wildcards match like any character.
+func validLines(lines []string) []string {
+	if !slices.ContainsFunc(lines, func(line string) bool { return !utf8.ValidString(line) }) {
+		return lines
+	}
+	valid := make([]string, len(lines))
+	for i, line := range lines {
+		valid[i] = string([]rune(line))
+	}
+	return valid
+}

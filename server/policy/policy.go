@@ -1,0 +1,82 @@
+// Package policy decides calls with an embedded OPA.
+//
+// Go only gathers facts; the hand-written Rego and the compiled YAML rules decide. An error,
+// a panic, a timeout or an undefined result denies, and is never remembered. Policy cannot
+// reach the network or see a credential. A decision is cached under every value that the
+// policy can read, so the cache cannot change an answer.
+package policy
+
+import (
+	"net/http"
+	"net/netip"
+	"time"
+
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/config"
+)
+
+// Source is everything that an Engine is built from.
+type Source struct {
+	Rules              compiler.Rules
+	DefaultEffect      string              // allow or deny; "" is allow
+	Roles              map[string][]string // the operator's own
+	DefaultPermissions []string
+}
+
+// SourceOf returns the policy of a configuration.
+func SourceOf(cfg *config.Config) Source {
+	return Source{
+		Rules:              cfg.Security.Policies,
+		DefaultEffect:      cfg.Security.DefaultEffect,
+		Roles:              cfg.Security.RBAC.Roles,
+		DefaultPermissions: cfg.Security.RBAC.DefaultPermissions,
+	}
+}
+
+// Input is a call to decide.
+type Input struct {
+	Caller  *auth.Caller
+	Agent   Agent
+	Request Request
+}
+
+// Agent is the agent that is called.
+type Agent struct {
+	Name       string
+	Visibility string // public, team or private; nobody can see an agent with any other
+	TeamID     string
+	OwnerEmail string
+	CardPublic bool
+}
+
+// Request is what the caller asks for.
+type Request struct {
+	Method                    string // the 0.3 name, "agent/card", or a literal extra method
+	CreatesPush               bool   // a send that carries a push config
+	Protocol                  string // json-rpc, rest or agent-card
+	Tenant, TaskID, ContextID string
+	SourceIP                  netip.Addr
+	Header                    http.Header // as received; the engine withholds credentials
+	Host                      string      // the Host header, which net/http keeps out of Header
+	Text                      string      // the text parts, joined
+	Params                    []byte      // valid JSON or nil; parsed only if the policy reads it
+	Time                      time.Time
+}
+
+// The reasons for a denial.
+const (
+	ReasonAuthRequired    = "auth_required"    // an anonymous card fetch was denied
+	ReasonForbidden       = "forbidden"        // by RBAC
+	ReasonPolicyViolation = "policy_violation" // by a rule, the default effect, or a failure to decide
+)
+
+// Decision is the answer to an Input.
+type Decision struct {
+	Allow             bool     `json:"allow"`
+	Rule              string   `json:"rule"`               // the deciding YAML rule, or ""
+	Reason            string   `json:"reason"`             // "" for an allow
+	Detail            string   `json:"detail"`             // the cause of a denial, for the record
+	MissingPermission string   `json:"missing_permission"` // set when RBAC refused for want of it
+	Permissions       []string `json:"permissions"`        // the caller's; shared and read-only
+}

@@ -1,0 +1,156 @@
+package policy
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/sentinel/sentinel/compiler"
+)
+
+// inputPath is the start of a reference: input.<group>.<field>.<key>, of which the first
+// depth parts are known. It stands for everything below it.
+type inputPath struct {
+	parts [3]string
+	depth int
+}
+
+// inputPaths finds what compiled modules can read of the input.
+func inputPaths(modules map[string]*ast.Module, program *compiler.Program) []inputPath {
+	// The compiled rules pass these two objects around whole, and say which keys matter.
+	keysRead := map[inputPath][]string{
+		{[3]string{"request", "header_lines"}, 2}: program.Headers,
+		{[3]string{"request", "local_time"}, 2}:   program.Zones,
+	}
+	found := map[inputPath]bool{}
+	for file, module := range modules {
+		ast.WalkRefs(module, func(ref ast.Ref) bool {
+			if !ref.HasPrefix(ast.InputRootRef) {
+				return false
+			}
+			path := pathOf(ref)
+			if keys, ok := keysRead[path]; ok && file == rulesFile {
+				for _, key := range keys {
+					found[inputPath{[3]string{path.parts[0], path.parts[1], key}, 3}] = true
+				}
+			} else {
+				found[path] = true
+			}
+			return false
+		})
+	}
+	return slices.Collect(maps.Keys(found))
+}
+
+func pathOf(ref ast.Ref) inputPath {
+	var path inputPath
+	for _, term := range ref[1:] {
+		part, constant := term.Value.(ast.String)
+		if !constant || path.depth == len(path.parts) {
+			break
+		}
+		path.parts[path.depth] = string(part)
+		path.depth++
+	}
+	return path
+}
+
+// selection is a part of the input: some fields, and some keys of those that are objects.
+type selection []selectedField
+
+type selectedField struct {
+	field
+	keys *keys
+}
+
+// keys says which keys of an object are wanted.
+type keys struct {
+	all   bool
+	named []string         // sorted; those that a module spells out
+	zones []*time.Location // for local_time: named, loaded
+}
+
+func (k *keys) wants(name string) bool {
+	if k.all {
+		return true
+	}
+	_, found := slices.BinarySearch(k.named, name)
+	return found
+}
+
+func selectFields(paths []inputPath) (selection, error) {
+	var selected selection
+	for _, f := range fields() {
+		k := &keys{}
+		for _, path := range paths {
+			if path.depth > 0 && path.parts[0] != f.group || path.depth > 1 && path.parts[1] != f.name {
+				continue
+			}
+			if path.depth > 2 {
+				k.named = append(k.named, path.parts[2])
+			} else {
+				k.all = true
+			}
+		}
+		if !k.all && len(k.named) == 0 {
+			continue
+		}
+		if f.name == "local_time" {
+			if err := k.loadZones(); err != nil {
+				return nil, err
+			}
+		}
+		slices.Sort(k.named)
+		selected = append(selected, selectedField{f, k})
+	}
+	return selected, nil
+}
+
+// loadZones takes "all zones" to mean UTC and those that the policy names.
+func (k *keys) loadZones() error {
+	if k.all {
+		k.named = append(k.named, "UTC")
+	}
+	slices.Sort(k.named)
+	k.named = slices.Compact(k.named)
+	for _, name := range k.named {
+		zone, err := compiler.LoadZone(name)
+		if err != nil {
+			return fmt.Errorf("input.request.local_time: %w", err)
+		}
+		k.zones = append(k.zones, zone)
+	}
+	return nil
+}
+
+// gather returns the value of each selected field. Both the cache key and the document
+// are made from these values and nothing else.
+func (s selection) gather(in *Input) []value {
+	values := make([]value, len(s))
+	for i, f := range s {
+		values[i] = f.read(in, f.keys)
+	}
+	return values
+}
+
+func (s selection) document(values []value) (ast.Value, error) {
+	groups := map[string]ast.Object{}
+	document := ast.NewObject()
+	for i, f := range s {
+		term, err := termOf(values[i])
+		if err != nil {
+			return nil, fmt.Errorf("input.%s.%s: %w", f.group, f.name, err)
+		}
+		if groups[f.group] == nil {
+			groups[f.group] = ast.NewObject()
+		}
+		groups[f.group].Insert(ast.StringTerm(f.name), term)
+	}
+	for name, group := range groups {
+		document.Insert(ast.StringTerm(name), ast.NewTerm(group))
+	}
+	return document, nil
+}

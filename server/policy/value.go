@@ -1,0 +1,98 @@
+package policy
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+)
+
+// value is a piece of the input: nil, a bool, a string, a []string, an object,
+// a json.RawMessage, or the error that kept it from being read.
+type value any
+
+// object is a JSON object, with its members in a fixed order.
+type object []member
+
+type member struct {
+	name  string
+	value value
+}
+
+// appendKey encodes values so that no two different lists of them look alike.
+func appendKey(key []byte, values []value) []byte {
+	for _, v := range values {
+		key = appendValue(key, v)
+	}
+	return key
+}
+
+func appendValue(key []byte, v value) []byte {
+	switch v := v.(type) {
+	case nil:
+		return append(key, 'n')
+	case bool:
+		if v {
+			return append(key, 't')
+		}
+		return append(key, 'f')
+	case string:
+		return appendText(key, 's', v)
+	case json.RawMessage:
+		return appendText(key, 'j', v)
+	case []string:
+		key = append(key, '[')
+		for _, element := range v {
+			key = appendText(key, 's', element)
+		}
+		return append(key, ']')
+	case object:
+		key = append(key, '{')
+		for _, m := range v {
+			key = appendValue(appendText(key, 's', m.name), m.value)
+		}
+		return append(key, '}')
+	default:
+		return append(key, '!') // termOf fails for it, so nothing is ever cached under this key
+	}
+}
+
+func appendText[T ~string | ~[]byte](key []byte, tag byte, text T) []byte {
+	return append(binary.AppendUvarint(append(key, tag), uint64(len(text))), text...)
+}
+
+func termOf(v value) (*ast.Term, error) {
+	switch v := v.(type) {
+	case nil:
+		return ast.NullTerm(), nil
+	case bool:
+		return ast.BooleanTerm(v), nil
+	case string:
+		return ast.StringTerm(v), nil
+	case json.RawMessage:
+		parsed, err := ast.ValueFromReader(bytes.NewReader(v))
+		return ast.NewTerm(parsed), err
+	case []string:
+		elements := make([]*ast.Term, len(v))
+		for i, element := range v {
+			elements[i] = ast.StringTerm(element)
+		}
+		return ast.ArrayTerm(elements...), nil
+	case object:
+		items := make([][2]*ast.Term, len(v))
+		for i, m := range v {
+			term, err := termOf(m.value)
+			if err != nil {
+				return nil, err
+			}
+			items[i] = ast.Item(ast.StringTerm(m.name), term)
+		}
+		return ast.ObjectTerm(items...), nil
+	case error:
+		return nil, v
+	default:
+		return nil, fmt.Errorf("a %T cannot be part of the input", v)
+	}
+}
