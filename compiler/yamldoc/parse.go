@@ -109,6 +109,7 @@ func (b *builder) startOf(n ast.Node) Position {
 }
 
 func (b *builder) fillScalar(n *Node, from ast.Node, text string) {
+	text = unmask(text)
 	n.kind, n.text, n.position = Scalar, text, b.startOf(from)
 	if b.lookupEnv == nil || !strings.Contains(text, "${") {
 		return
@@ -186,7 +187,7 @@ func keyText(key ast.Node) (string, bool) {
 	case *ast.AnchorNode, *ast.AliasNode, *ast.TagNode, *ast.LiteralNode:
 		return "", false
 	case ast.ScalarNode:
-		return key.GetToken().Value, true
+		return unmask(key.GetToken().Value), true
 	default:
 		return "", false
 	}

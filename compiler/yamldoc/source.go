@@ -70,12 +70,15 @@ func parseSyntax(file, text string) (tree *ast.File, problems Problems) {
 	if !strings.HasSuffix(text, "\n") {
 		text += "\n" // or the lexer may lose the last word
 	}
-	tokens, second := firstDocument(lexer.Tokenize(text))
+	tokens, second := firstDocument(lexer.Tokenize(mask(text)))
 	if second != nil {
 		return nil, Problems{{Position: positionOf(file, second), Message: "a second YAML document starts here; a file holds only one"}}
 	}
 	if at := tooDeep(tokens); at != nil {
 		return nil, fail(at, "the nesting is too deep")
+	}
+	if at, why := misreadScalar(tokens); at != nil {
+		return nil, fail(at, why)
 	}
 	tree, err := parser.Parse(withExplicitNulls(tokens), 0, parser.AllowDuplicateMapKey())
 	if err == nil {
@@ -98,8 +101,6 @@ func explain(message string) string {
 		return `unknown escape in double quotes; use single quotes, or write \\ for a backslash`
 	case strings.Contains(message, "tab character"), strings.Contains(message, "'\t'"):
 		return "a tab cannot indent; use spaces"
-	case strings.Contains(message, "must be specified"), strings.Contains(message, "flow map"):
-		return message + " (inside [ ] and { }, ${NAME} needs quotes)"
 	case strings.Contains(message, "not allowed in this context"), strings.Contains(message, "non-map value"):
 		return message + ` (check the indentation and the space after ":", and quote a value that holds ": ")`
 	}
@@ -159,31 +160,4 @@ func firstDocument(tokens token.Tokens) (content token.Tokens, second *token.Tok
 		}
 	}
 	return content, nil
-}
-
-// withExplicitNulls gives each key with nothing after it a null token. The parser
-// would do so itself, but by moving the rest of the file each time.
-func withExplicitNulls(tokens token.Tokens) token.Tokens {
-	out := make(token.Tokens, 0, len(tokens))
-	for i, t := range tokens {
-		out = append(out, t)
-		if t.Type == token.MappingValueType && i >= 2 && i+1 < len(tokens) && lacksValue(tokens[i-2], tokens[i-1], tokens[i+1]) {
-			at := *t.Position
-			at.Column += 2
-			out = append(out, token.New("null", " null", &at))
-		}
-	}
-	return out
-}
-
-func lacksValue(beforeKey, key, next *token.Token) bool {
-	if next.Type == token.CollectEntryType || next.Type == token.MappingEndType {
-		return true
-	}
-	startsEntry := beforeKey.Position.Line < key.Position.Line || beforeKey.Type == token.SequenceEntryType
-	if !startsEntry || next.Position.Line <= key.Position.Line {
-		return false
-	}
-	return next.Position.Column < key.Position.Column ||
-		next.Position.Column == key.Position.Column && next.Type != token.SequenceEntryType
 }
