@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	apiKeyVariable = "SENTINEL_API_KEY" //nolint:gosec // the name of a variable
+	apiKeyVariable = "SENTINEL_API_KEY"
 	// unverified starts the subjects that nobody vouched for, so no configured name may.
 	unverified = "unverified:"
 )
