@@ -14,15 +14,15 @@ const (
 	maxNames        = 1024
 )
 
-// LookupClaim follows a dotted path. A key may itself hold dots, as
+// lookupClaim follows a dotted path. A key may itself hold dots, as
 // https://example.com/teams does; the longest key that leads to a value wins.
-func LookupClaim(claims map[string]any, path string) (any, bool) {
+func lookupClaim(claims map[string]any, path string) (any, bool) {
 	if value, ok := claims[path]; ok {
 		return value, true
 	}
 	for dot := strings.LastIndexByte(path, '.'); dot >= 0; dot = strings.LastIndexByte(path[:dot], '.') {
 		if inner, ok := claims[path[:dot]].(map[string]any); ok {
-			if value, ok := LookupClaim(inner, path[dot+1:]); ok {
+			if value, ok := lookupClaim(inner, path[dot+1:]); ok {
 				return value, true
 			}
 		}

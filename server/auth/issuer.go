@@ -70,7 +70,7 @@ func permitKeysAt(cfg config.JWT, keys *url.URL) error {
 func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 	paths := iss.cfg.Claims
 	claim := func(path string) any {
-		value, _ := LookupClaim(claims, path)
+		value, _ := lookupClaim(claims, path)
 		return value
 	}
 	subject := identifier(claim(paths.Subject))
@@ -88,7 +88,7 @@ func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 		Claims: claims,
 	}
 	caller.EmailVerified = caller.Email != "" && (iss.cfg.TrustEmail || claims["email_verified"] == true)
-	if permissions, present := LookupClaim(claims, paths.Permissions); present {
+	if permissions, present := lookupClaim(claims, paths.Permissions); present {
 		caller.Permissions = append([]string{}, listOf(permissions, text)...)
 	}
 	if err := checkBounds([]string{caller.Email}, caller.Teams, caller.Roles, caller.Scopes, caller.Permissions); err != nil {
