@@ -2,8 +2,11 @@ package compiler
 
 import (
 	"cmp"
-	"encoding/json"
+	"fmt"
 	"slices"
+	"unicode"
+	"unicode/utf16"
+	"unicode/utf8"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 )
@@ -11,7 +14,20 @@ import (
 // stringTerm makes text a literal. The formatter prints a string's source text, and without
 // one falls back on Go's quoting, whose escapes for control characters are not Rego.
 func stringTerm(text string) *ast.Term {
-	quoted, _ := json.Marshal(text) // a string always marshals
+	quoted := []byte{'"'}
+	for _, r := range text {
+		switch {
+		case r == '"' || r == '\\':
+			quoted = append(quoted, '\\', byte(r))
+		case unicode.IsPrint(r):
+			quoted = utf8.AppendRune(quoted, r)
+		default:
+			for _, unit := range utf16.AppendRune(nil, r) {
+				quoted = fmt.Appendf(quoted, `\u%04x`, unit)
+			}
+		}
+	}
+	quoted = append(quoted, '"')
 	return ast.StringTerm(text).SetLocation(&ast.Location{Text: quoted, Row: 1, Col: 1})
 }
 

@@ -4,21 +4,19 @@ import data.sentinel
 
 _push := "tasks/pushNotificationConfig/set"
 
-_alice := {"subject": "alice", "verified": true, "permissions": ["agents.invoke"]}
-
-_decide(overrides) := decision if {
-	call := {
-		"caller": _alice,
+_call(overrides) := object.union(
+	{
+		"caller": {"subject": "alice", "verified": true, "permissions": ["agents.invoke"]},
 		"agent": {"visibility": "public", "card_public": true},
 		"request": {"method": "message/send", "creates_push": false},
-	}
-
-	decision := sentinel.decision with input as object.union(call, overrides)
-		with data.sentinel.settings as {"roles": {}, "default_permissions": []}
-}
+	},
+	overrides,
+)
 
 test_an_allow_names_its_rule_and_the_permissions if {
-	_decide({"test_rules": {"message/send": [3, "friends", "allow"]}}) == {
+	decision := sentinel.decision with input as _call({"test_rules": {"message/send": [3, "friends", "allow"]}})
+
+	decision == {
 		"allow": true,
 		"rule": "friends",
 		"reason": "",
@@ -29,21 +27,24 @@ test_an_allow_names_its_rule_and_the_permissions if {
 }
 
 test_a_deny_names_its_rule if {
-	decision := _decide({"test_rules": {"message/send": [0, "strangers", "deny"]}})
+	decision := sentinel.decision with input as _call({"test_rules": {"message/send": [0, "strangers", "deny"]}})
 
 	[decision.allow, decision.rule, decision.reason] == [false, "strangers", "policy_violation"]
 	decision.detail == "denied by rule strangers"
 }
 
 test_the_default_deny_names_no_rule if {
-	decision := _decide({"test_rules": {"message/send": [0, "", "deny"]}})
+	decision := sentinel.decision with input as _call({"test_rules": {"message/send": [0, "", "deny"]}})
 
 	[decision.allow, decision.rule, decision.reason] == [false, "", "policy_violation"]
 	decision.detail == "no rule allows this call"
 }
 
 test_a_rule_cannot_allow_what_rbac_refuses if {
-	decision := _decide({"caller": {"permissions": []}, "test_rules": {"message/send": [0, "everyone", "allow"]}})
+	decision := sentinel.decision with input as _call({
+		"caller": {"permissions": []},
+		"test_rules": {"message/send": [0, "everyone", "allow"]},
+	})
 
 	[decision.allow, decision.rule, decision.reason] == [false, "", "forbidden"]
 	decision.missing_permission == "agents.invoke"
@@ -57,7 +58,7 @@ test_a_send_with_a_push_config_passes_twice[name] if {
 		"both deny": ["deny", "deny", [false, "send"]],
 	}
 
-	decision := _decide({
+	decision := sentinel.decision with input as _call({
 		"request": {"creates_push": true},
 		"test_rules": {"message/send": [0, "send", as_send], _push: [1, "push", as_push]},
 	})
@@ -65,13 +66,18 @@ test_a_send_with_a_push_config_passes_twice[name] if {
 	[decision.allow, decision.rule] == expected
 }
 
-test_a_plain_send_ignores_push_rules if _decide({"test_rules": {_push: [0, "push", "deny"]}}).allow
+test_a_plain_send_ignores_push_rules if {
+	sentinel.decision.allow with input as _call({"test_rules": {_push: [0, "push", "deny"]}})
+}
 
 test_a_denied_card_asks_only_the_anonymous_to_authenticate if {
 	fetch := {"request": {"method": "agent/card"}, "test_rules": {"agent/card": [0, "hide", "deny"]}}
+	sentinel.decision.reason == "policy_violation" with input as _call(fetch)
 
-	_decide(fetch).reason == "policy_violation"
-	_decide(object.union(fetch, {"caller": {"subject": "", "verified": false}})).reason == "auth_required"
+	anonymous := object.union(fetch, {"caller": {"subject": "", "verified": false}})
+	sentinel.decision.reason == "auth_required" with input as _call(anonymous)
 }
 
-test_an_incomplete_input_has_no_decision if not _decide({"request": {"creates_push": null}})
+test_an_incomplete_input_has_no_decision if {
+	not sentinel.decision with input as _call({"request": {"creates_push": null}})
+}

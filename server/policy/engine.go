@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +10,9 @@ import (
 
 	"github.com/maypok86/otter/v2"
 	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/open-policy-agent/opa/v1/topdown"
 )
 
 const (
@@ -74,9 +77,14 @@ func (e *Engine) Files() map[string][]byte { return e.files }
 func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.EvalOption) (Decision, error) {
 	ctx, cancel := context.WithTimeout(ctx, e.timeout)
 	defer cancel()
-	results, err := e.query.Eval(ctx, append(options, rego.EvalParsedInput(input))...)
+	// Left to itself, OPA would start a goroutine to watch the context.
+	halt := topdown.NewCancel()
+	defer context.AfterFunc(ctx, halt.Cancel)()
+
+	options = append(options, rego.EvalParsedInput(input), rego.EvalExternalCancel(halt), rego.EvalMetrics(metrics.NoOp()))
+	results, err := e.query.Eval(ctx, options...)
 	if err != nil {
-		return Decision{}, err
+		return Decision{}, cmp.Or(ctx.Err(), err)
 	}
 	if len(results) != 1 || len(results[0].Expressions) != 1 {
 		return Decision{}, errUndefined

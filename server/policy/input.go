@@ -2,6 +2,7 @@ package policy
 
 import (
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -10,6 +11,9 @@ import (
 
 	"github.com/sentinel/sentinel/compiler"
 )
+
+// maxHeaderLines bounds the work that a caller can cause by repeating a header.
+const maxHeaderLines = 100
 
 // field is input.<group>.<name>. Only a field that is an object looks at the keys.
 type field struct {
@@ -106,7 +110,9 @@ func readLocalTime(in *Input, k *keys) value {
 func readHeaders(in *Input, k *keys) value {
 	var headers object
 	for _, m := range headerLines(&in.Request, k) {
-		if lines, _ := m.value.([]string); len(lines) > 0 {
+		if lines, readable := m.value.([]string); !readable {
+			headers = append(headers, m)
+		} else if len(lines) > 0 {
 			headers = append(headers, member{m.name, strings.Join(lines, ", ")})
 		}
 	}
@@ -122,6 +128,8 @@ func headerLines(request *Request, k *keys) object {
 		case len(lines) == 0 || !k.wants(name):
 		case compiler.IsCredential(name):
 			headers = append(headers, member{name, []string{}})
+		case len(lines) > maxHeaderLines:
+			headers = append(headers, member{name, fmt.Errorf("the header %.64q has more than %d lines", name, maxHeaderLines)})
 		default:
 			headers = append(headers, member{name, validLines(lines)})
 		}

@@ -16,12 +16,14 @@ anonymous if not _subject
 
 # METADATA
 # description: The verified email, or an unverified one behind its prefix.
+# scope: document
 trusted_emails contains _email if _email_verified
 
 trusted_emails contains _marked(_email) if not _email_verified
 
 # METADATA
 # description: The subject and the trusted emails.
+# scope: document
 trusted_names contains _subject if verified
 
 trusted_names contains _marked(_bare_subject) if not verified
@@ -30,11 +32,19 @@ trusted_names contains email if some email in trusted_emails
 
 # METADATA
 # description: The trusted emails, and the email as the caller gave it.
-claimed_emails := trusted_emails | {email | email := _email}
+# scope: document
+claimed_emails contains email if some email in trusted_emails
+
+claimed_emails contains _email
 
 # METADATA
-# description: The trusted names and the claimed emails, and the subject as the caller gave it.
-claimed_names := union({trusted_names, claimed_emails, {name | name := _bare_subject}})
+# description: The trusted names, and the email and the subject as the caller gave them.
+# scope: document
+claimed_names contains name if some name in trusted_names
+
+claimed_names contains _email
+
+claimed_names contains _bare_subject
 
 # METADATA
 # description: The teams of a verified caller.
@@ -45,6 +55,7 @@ teams contains team if {
 
 # METADATA
 # description: The name is one of the caller's trusted ones, as a subject or as an email in any case.
+# scope: document
 is_named(name) if name in trusted_names
 
 is_named(name) if match.lower_ascii(name) in trusted_emails

@@ -17,6 +17,7 @@ lower_ascii(text) := text if {
 
 # METADATA
 # description: The elements of a claim that is a list, or else the claim alone.
+# scope: document
 elements(claim) := claim if is_array(claim)
 
 elements(claim) := [claim] if not is_array(claim)

@@ -6,6 +6,7 @@ import data.sentinel.identity
 
 # METADATA
 # description: The call passes RBAC.
+# scope: document
 default allow := false
 
 allow if {

@@ -22,11 +22,10 @@ _scopes contains scope if {
 }
 
 # The permissions of each of the caller's roles that is defined. The operator's definition wins.
-_role_grants contains settings.roles[role] if some role in input.caller.roles
-
-_role_grants contains _predefined_roles[role] if {
+_role_grants contains granted if {
 	some role in input.caller.roles
-	not settings.roles[role]
+	granted := object.get(settings.roles, role, object.get(_predefined_roles, role, null))
+	granted != null
 }
 
 _predefined_roles := {

@@ -2,11 +2,6 @@ package sentinel.rbac_test
 
 import data.sentinel.rbac
 
-_settings := {
-	"roles": {"viewer": ["agents.invoke"], "auditor": ["agents.read"], "suspended": []},
-	"default_permissions": ["agents.read", "agents.invoke"],
-}
-
 _defaults := {"agents.read", "agents.invoke"}
 
 test_permissions[name] if {
@@ -23,22 +18,17 @@ test_permissions[name] if {
 	}
 
 	rbac.permissions == expected with input.caller as object.union({"verified": true}, caller)
-		with data.sentinel.settings as _settings
 }
 
-_outcome(caller, agent, method) := outcome if {
-	call := {
-		"caller": object.union({"subject": "u1", "verified": true}, caller),
-		"agent": object.union({"visibility": "public", "team_id": "eng", "owner_email": "Own@x.io"}, agent),
-		"request": {"method": method},
-	}
-
-	outcome := _explained with input as call with data.sentinel.settings as _settings
+_call(caller, agent, method) := {
+	"caller": object.union({"subject": "u1", "verified": true}, caller),
+	"agent": object.union({"visibility": "public", "team_id": "eng", "owner_email": "Own@x.io"}, agent),
+	"request": {"method": method},
 }
 
-_explained := "allow" if rbac.allow
+_outcome := "allow" if rbac.allow
 
-_explained := rbac.denial.detail if not rbac.allow
+_outcome := rbac.denial.detail if not rbac.allow
 
 test_visibility[name] if {
 	some name, [caller, visibility, expected] in {
@@ -53,19 +43,25 @@ test_visibility[name] if {
 		"unknown visibility": [{"teams": ["eng"]}, "secret", "secret visibility mismatch"],
 	}
 
-	_outcome(caller, {"visibility": visibility}, "message/send") == expected
+	call := _call(caller, {"visibility": visibility}, "message/send")
+
+	_outcome == expected with input as call
 }
 
 test_an_unverified_owner_stays_out if {
 	caller := {"subject": "unverified:al", "verified": false}
 
-	_outcome(caller, {"visibility": "private", "owner_email": "unverified:al"}, "tasks/get") != "allow"
+	call := _call(caller, {"visibility": "private", "owner_email": "unverified:al"}, "tasks/get")
+
+	_outcome != "allow" with input as call
 }
 
 test_an_empty_team_or_owner_is_nobody if {
 	caller := {"teams": [""], "email": "", "email_verified": true}
 
-	_outcome(caller, {"visibility": "team", "team_id": "", "owner_email": ""}, "tasks/get") != "allow"
+	call := _call(caller, {"visibility": "team", "team_id": "", "owner_email": ""}, "tasks/get")
+
+	_outcome != "allow" with input as call
 }
 
 test_needed_permission[name] if {
@@ -77,13 +73,19 @@ test_needed_permission[name] if {
 		"call": [["agents.read"], true, "tasks/get", "missing permission agents.invoke"],
 	}
 
-	_outcome({"permissions": held}, {"card_public": card_public}, method) == expected
+	call := _call({"permissions": held}, {"card_public": card_public}, method)
+
+	_outcome == expected with input as call
 }
 
 test_a_guarded_card_needs_credentials if {
-	_outcome({"subject": "", "verified": false}, {"card_public": false}, "agent/card") == "the card needs credentials"
+	call := _call({"subject": "", "verified": false}, {"card_public": false}, "agent/card")
+
+	_outcome == "the card needs credentials" with input as call
 }
 
 test_a_team_agents_card_is_never_public if {
-	_outcome({}, {"visibility": "team", "card_public": true}, "agent/card") == "team visibility mismatch"
+	call := _call({}, {"visibility": "team", "card_public": true}, "agent/card")
+
+	_outcome == "team visibility mismatch" with input as call
 }

@@ -1,0 +1,11 @@
+# METADATA
+# description: Stands in for security.rbac, which the gateway supplies as data.
+package sentinel.settings
+
+# METADATA
+# description: The operator's own roles.
+roles := {"viewer": ["agents.invoke"], "auditor": ["agents.read"], "suspended": []}
+
+# METADATA
+# description: The permissions of a caller that has none by any other way.
+default_permissions := ["agents.read", "agents.invoke"]

@@ -1,0 +1,218 @@
+package policy
+
+import (
+	"encoding/json"
+	"flag"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/netip"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/open-policy-agent/opa/v1/rego"
+	"pgregory.net/rapid"
+
+	"github.com/sentinel/sentinel/server/auth"
+)
+
+// To search further: go test ./server/policy -run Agree -rapid.seed=N -rapid.checks=5000
+func TestCompiledRulesAgreeWithAPlainReading(t *testing.T) {
+	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" {
+		if err := seed.Value.Set("1"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		rules := make([]plainRule, pick(t, 1, 2, 3, 6, 24))
+		var text strings.Builder
+		for i := range rules {
+			rules[i] = drawRule(t, i, len(rules) > 6)
+			text.WriteString(rules[i].yaml())
+		}
+		src := sourceFor(t, text.String())
+		src.DefaultEffect = pick(t, "allow", "deny")
+		engine := newEngine(t, src)
+
+		in := call()
+		for range 25 {
+			changeCall(t, in)
+			allow, rule := plainDecision(rules, src.DefaultEffect == "allow", in)
+			indexed := uncached(t, engine, in)
+			if indexed.Allow != allow || indexed.Rule != rule {
+				t.Fatalf("got %+v, want allow %v by %q\n%+v\n%+v\n%s", indexed, allow, rule, in, in.Caller, &text)
+			}
+			for way, got := range map[string]Decision{
+				"without indexing":  uncached(t, engine, in, rego.EvalRuleIndexing(false)),
+				"through the cache": decide(t, engine, in),
+				"from the cache":    decide(t, engine, in),
+			} {
+				if !reflect.DeepEqual(got, indexed) {
+					t.Fatalf("%s: got %+v, want %+v\n%+v\n%+v\n%s", way, got, indexed, in, in.Caller, &text)
+				}
+			}
+		}
+	})
+}
+
+func pick[T any](t *rapid.T, choices ...T) T { return rapid.SampledFrom(choices).Draw(t, "choice") }
+
+func several(t *rapid.T, choices ...string) []string {
+	return rapid.SliceOfN(rapid.SampledFrom(choices), 1, 3).Draw(t, "choices")
+}
+
+// padded sometimes makes a list too long for OPA's index, which takes other Rego.
+func padded(t *rapid.T, format string, list []string) []string {
+	for i := range pick(t, 0, 0, 0, 7, 40) {
+		list = append(list, fmt.Sprintf(format, i))
+	}
+	return list
+}
+
+func drawMinute(t *rapid.T) int {
+	return pick(t, 0, 1, 9, 10, 59, 60, 119, 150, 540, 575, 1020, 1380, 1439)
+}
+
+func drawRule(t *rapid.T, number int, narrow bool) plainRule {
+	r := plainRule{
+		name: fmt.Sprint("rule-", number), priority: pick(t, 0, 5, -1), allow: pick(t, false, true),
+		zone:   pick(t, "UTC", "America/New_York", "Asia/Kathmandu"),
+		header: map[string][]string{}, claim: map[string][]string{},
+	}
+	users := func() []string {
+		return padded(t, "User%d", several(t, "al", "Al", "unverified:al", "kim@x.io", "KIM@x.io", "unverified:Kim@x.io", "\u212aim@x.io"))
+	}
+	teams := func() []string { return padded(t, "team%d", several(t, "eng", "hr", `"ops"`)) }
+	networks := func() []string {
+		return padded(t, "2001:db9:%d::1/128", several(t, "10.0.0.0/8", "10.1.2.0/25", "10.1.2.3/32", "0.0.0.0/0", "::/0", "2001:db8::/32", "fe80::/10"))
+	}
+	window := func() *[2]int {
+		w := [2]int{drawMinute(t), drawMinute(t)}
+		if w[0] == w[1] {
+			w[1] = 1440
+		}
+		return &w
+	}
+	kinds := []func(){
+		func() { r.user = users() },
+		func() { r.userNot = users() },
+		func() { r.team = teams() },
+		func() { r.teamNot = teams() },
+		func() { r.cidr = networks() },
+		func() { r.notCIDR = networks() },
+		func() { r.agent = padded(t, "agent%d", several(t, "echo", "billing", "other")) },
+		func() {
+			r.methods = padded(t, "x/%d", several(t, "SendMessage", "message/send", "tasks/pushNotification/set", "GetTask", "x/custom"))
+		},
+		func() { r.headerMissing = padded(t, "X-%d", several(t, "X-A", "x-b", "Authorization")) },
+		func() {
+			r.header[pick(t, "X-A", "x-b")] = padded(t, "p%d*", several(t, "*", "a", "a*", "*b", "?", "a?b", "*/b", `*\*`, "[a]", "é*", "*é?b", "?*/b"))
+		},
+		func() {
+			r.claim[pick(t, "a", "a.b", "a.b.c")] = padded(t, "v%d", several(t, "x", "7", "1.5", "true", "false"))
+		},
+		func() { r.within = window() },
+		func() { r.outside = window() },
+		func() { r.days = several(t, "Saturday", "Sunday", "Monday") },
+	}
+	count := pick(t, 1, 2, 1, 3, 0)
+	if narrow {
+		count = pick(t, 3, 4) // so that calls get past the first rules
+	}
+	for range count {
+		pick(t, kinds...)()
+	}
+	return r
+}
+
+func (r plainRule) yaml() string {
+	type object = map[string]any
+	window := func(w *[2]int) []string {
+		if w == nil {
+			return nil
+		}
+		return []string{fmt.Sprintf("%d:%02d-%02d:%02d", w[0]/60, w[0]%60, w[1]/60, w[1]%60)}
+	}
+	filled := func(lists map[string][]string) object {
+		o := object{}
+		for key, list := range lists {
+			if len(list) == 1 {
+				o[key] = list[0]
+			} else if len(list) > 1 {
+				o[key] = list
+			}
+		}
+		return o
+	}
+	conditions := filled(map[string][]string{
+		"user": r.user, "user_not": r.userNot, "team": r.team, "team_not": r.teamNot,
+		"agent": r.agent, "method": r.methods, "header_missing": r.headerMissing,
+	})
+	groups := map[string]object{
+		"source_ip": filled(map[string][]string{"cidr": r.cidr, "not_cidr": r.notCIDR}),
+		"time":      filled(map[string][]string{"within": window(r.within), "outside": window(r.outside), "days": r.days}),
+		"header":    filled(r.header),
+		"claim":     filled(r.claim),
+	}
+	if len(groups["time"]) > 0 {
+		groups["time"]["timezone"] = r.zone
+	}
+	for key, group := range groups {
+		if len(group) > 0 {
+			conditions[key] = group
+		}
+	}
+	effect := map[bool]string{true: "allow", false: "deny"}[r.allow]
+	encoded, _ := json.Marshal(object{"name": r.name, "priority": r.priority, "effect": effect, "conditions": conditions})
+	return "- " + string(encoded) + "\n"
+}
+
+// changeCall alters a few things about a call, so that a cache key that overlooked one would show.
+func changeCall(t *rapid.T, in *Input) {
+	claim := func() any {
+		return pick[any](t, "x", "7", 7.0, json.Number("7"), 1.5, true, false, nil, []any{"y", "x", 7.0})
+	}
+	changes := map[string]func(){
+		"caller": func() {
+			in.Caller = pick(t, nil, &auth.Caller{}, &auth.Caller{Subject: "unverified:al"}, &auth.Caller{Subject: "unverified:kim@x.io"}, nil)
+			if in.Caller == nil {
+				in.Caller = &auth.Caller{
+					Subject: pick(t, "al", "Al", "kim@x.io"), Verified: true, Teams: several(t, "eng", "hr", `"ops"`, "other"),
+					Email: pick(t, "", "kim@x.io", "Kim@X.io", "\u212aim@x.io"), EmailVerified: pick(t, false, true),
+				}
+			}
+		},
+		"claims": func() {
+			in.Caller = &auth.Caller{Subject: "al", Verified: true, Claims: pick(t,
+				map[string]any{"a": claim(), "a.b": claim()},
+				map[string]any{"a": map[string]any{"b": claim(), "b.c": claim()}},
+				map[string]any{"a.b": map[string]any{"c": claim()}, "a.b.c": claim()},
+			)}
+		},
+		"agent": func() { in.Agent.Name = pick(t, "echo", "billing") },
+		"method": func() {
+			in.Request.Method = pick(t, "message/send", "tasks/get", "x/custom", "tasks/pushNotificationConfig/set")
+		},
+		"push": func() { in.Request.CreatesPush = !in.Request.CreatesPush },
+		"source": func() {
+			in.Request.SourceIP = netip.MustParseAddr(pick(t, "10.1.2.3", "10.1.2.128", "::ffff:10.1.2.3", "11.0.0.0", "2001:db8::1", "fe80::1%eth0", "a01:203::"))
+		},
+		"headers": func() {
+			in.Request.Header = http.Header{}
+			for _, name := range several(t, "X-A", "X-B", "Authorization") {
+				in.Request.Header.Add(name, pick(t, "a", "", "b", "a/b", `x\/b`, "a\xffb", "\xff", "[a]", "éé/b", "a, b", "a\nb"))
+			}
+		},
+		"time": func() { // New York changes its clocks on the 8th
+			seconds := drawMinute(t)*60 + pick(t, 0, 59, -1)
+			zone, _ := time.LoadLocation(pick(t, "UTC", "America/New_York", "Asia/Kathmandu"))
+			in.Request.Time = time.Date(2026, time.March, pick(t, 7, 8, 9, 10), 0, 0, seconds, 0, zone)
+		},
+	}
+	for _, name := range several(t, slices.Sorted(maps.Keys(changes))...) {
+		changes[name]()
+	}
+}
