@@ -1,0 +1,25 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/sentinel/sentinel/server/demo"
+)
+
+func newDemoCommand() *cobra.Command {
+	var opts demo.Options
+	cmd := &cobra.Command{
+		Use:     "demo",
+		Short:   "Tour the gateway in front of a built-in echo agent",
+		Example: "  sentinel demo\n  sentinel demo --port 9090 --once",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			opts.Version, opts.Stdout, opts.Stderr = currentVersion(), cmd.OutOrStdout(), cmd.ErrOrStderr()
+			opts.AnyPort = !cmd.Flags().Changed("port")
+			return demo.Run(cmd.Context(), opts)
+		},
+	}
+	cmd.Flags().Uint16Var(&opts.Port, "port", 8080, "listen on this `port`; if the default is taken, a free one is used")
+	cmd.Flags().BoolVar(&opts.Once, "once", false, "exit after the tour")
+	return cmd
+}

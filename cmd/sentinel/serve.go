@@ -1,0 +1,47 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/sentinel/sentinel/server"
+	"github.com/sentinel/sentinel/server/config"
+)
+
+func newServeCommand() *cobra.Command {
+	var (
+		path, agent string
+		port        uint16
+	)
+	cmd := &cobra.Command{
+		Use:     "serve",
+		Short:   "Run the gateway",
+		Long:    "Run the gateway. The audit log goes to standard output and the operational log to standard error.\nSIGTERM lets open requests and streams end first.",
+		Example: "  sentinel serve --config sentinel.yaml\n  sentinel serve --agent http://127.0.0.1:9000",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			load := func() (*config.Config, error) { return loadConfig(path) }
+			if cmd.Flags().Changed("agent") {
+				load = func() (*config.Config, error) { return config.ForAgent(agent) }
+			}
+			cfg, err := load()
+			if err != nil {
+				return err
+			}
+			if cmd.Flags().Changed("port") {
+				cfg.Listen.Port = int(port)
+			}
+			gateway, err := server.Start(cmd.Context(), cfg, server.Options{
+				Version: currentVersion(), Stdout: cmd.OutOrStdout(), Stderr: cmd.ErrOrStderr(),
+			})
+			if err != nil {
+				return err
+			}
+			return gateway.Wait(cmd.Context())
+		},
+	}
+	addConfigFlag(cmd, &path)
+	cmd.Flags().StringVar(&agent, "agent", "", "serve the one agent at this `URL` on loopback, with the dev profile and no file")
+	cmd.Flags().Uint16Var(&port, "port", 0, "listen on this `port` instead of listen.port; 0 picks a free one")
+	cmd.MarkFlagsMutuallyExclusive("config", "agent")
+	return cmd
+}

@@ -1,0 +1,30 @@
+# The demo's configuration. Its keys are no secret, and it listens on loopback only.
+agents:
+  - name: echo
+    url: ${AGENT_URL}
+
+security:
+  auth:
+    mode: api-key
+    schemes:
+      - { type: bearer, api_key: { secret: demo-alice, subject: alice, teams: [support] } }
+      - { type: bearer, api_key: { secret: demo-bob, subject: bob } }
+      - { type: bearer, api_key: { secret: demo-mallory, subject: mallory } }
+      - { type: bearer, api_key: { secret: demo-crawler, subject: crawler } }
+  rate_limit:
+    user: { per_user: 10, burst: 5 }
+  policies:
+    - name: block-suspended-user
+      priority: 10
+      effect: deny
+      conditions:
+        user: [mallory]
+    - name: only-support-streams
+      priority: 20
+      effect: deny
+      conditions:
+        method: [message/stream]
+        team_not: [support]
+
+logging:
+  level: warn

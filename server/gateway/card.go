@@ -1,0 +1,64 @@
+package gateway
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+func isRead(method string) bool { return method == http.MethodGet || method == http.MethodHead }
+
+// serveCard answers from the polled card; the agent is not asked.
+func (x *exchange) serveCard() error {
+	card := x.agent.Card(x.call.Version)
+	if card == nil {
+		return refusal.New(refusal.AgentUnavailable)
+	}
+	body := card.Behind(x.facade())
+	digest := sha256.Sum256(body)
+	tag := fmt.Sprintf(`"%x"`, digest[:16])
+
+	header := x.w.Header()
+	header.Set("Content-Type", "application/json")
+	header.Set("Cache-Control", "private, no-cache") // policy judges every fetch
+	header.Set("ETag", tag)
+	header.Add("Vary", a2a.VersionHeader)
+	if strings.Contains(x.r.Header.Get("If-None-Match"), tag) {
+		x.answer(http.StatusNotModified, nil)
+	} else {
+		x.answer(http.StatusOK, body)
+	}
+	return nil
+}
+
+func (x *exchange) facade() a2a.Facade {
+	facade := a2a.Facade{URL: x.baseURL(x.r, x.client) + agentsPrefix + x.agent.Config.Name, Security: x.security}
+	if x.Config.Security.Auth.Mode == config.ModePassthrough && len(x.agent.Config.Headers) == 0 {
+		facade.Security = nil // the gateway asks for nothing, and hands the agent what the agent asks for
+	}
+	return facade
+}
+
+func securityOf(cfg config.Auth) *a2a.Security {
+	if cfg.Mode == config.ModeNone || cfg.Mode == config.ModePassthrough {
+		return &a2a.Security{}
+	}
+	security := &a2a.Security{Bearer: true, Optional: !cfg.NeedsCredential()}
+	if cfg.Passthrough() {
+		return security
+	}
+	if cfg.Mode == config.ModeJWT {
+		security.BearerFormat = "JWT"
+	}
+	for _, scheme := range cfg.Schemes {
+		if jwt := scheme.JWT; jwt != nil && jwt.JWKSURL == "" {
+			security.OpenIDURLs = append(security.OpenIDURLs, strings.TrimRight(jwt.Issuer, "/")+"/.well-known/openid-configuration")
+		}
+	}
+	return security
+}

@@ -1,0 +1,124 @@
+package gateway
+
+import (
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+const agentsPrefix = "/agents/"
+
+// exchange is one request to an agent, and what the stages have learned of it.
+type exchange struct {
+	*gateway
+	w      http.ResponseWriter
+	r      *http.Request
+	record *telemetry.Record
+	client limits.Client
+
+	agent *agents.Agent // nil if the path names none
+	path  string        // below the agent's address, still escaped
+
+	call   *a2a.Call
+	caller *auth.Caller
+	nonce  replay.Ticket
+
+	// forwarded is set once the agent may have seen the call. From then on an
+	// error is a failure of an allowed call, and no longer a refusal of it.
+	forwarded bool
+}
+
+func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
+	x := &exchange{gateway: g, w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r)}
+	defer g.Recorder.End(x.record)
+	x.locate()
+	x.record.ClientAddress = x.client.Addr.String()
+	x.record.Protocol = string(a2a.BindingOf(x.path))
+	x.record.AuthScheme = string(auth.SchemeNone)
+	if err := x.runSafely(); err != nil {
+		x.refuse(refusal.From(err))
+	}
+}
+
+func (x *exchange) runSafely() (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return x.run()
+}
+
+// locate splits the path as it was sent. Nothing is decoded or cleaned, so no
+// spelling of one agent's path can become another's.
+func (x *exchange) locate() {
+	path := x.r.URL.EscapedPath()
+	name, route := x.defaultAgent, "/*"
+	if below, ok := strings.CutPrefix(path, agentsPrefix); ok {
+		name, _, _ = strings.Cut(below, "/")
+		path, route = below[len(name):], agentsPrefix+"{name}/*"
+	} else if isOwnPath(path) {
+		name = ""
+	}
+	x.agent, x.path = x.Agents.Named(name), path
+	if x.agent != nil {
+		x.record.Agent, x.record.Route = name, route
+	}
+}
+
+// isOwnPath keeps the gateway's prefixes from being read as tenants of the default agent.
+func isOwnPath(path string) bool {
+	first, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	switch strings.ToLower(first) {
+	case "agents", "a2a", "docs", "healthz", "readyz":
+		return true
+	default:
+		return false
+	}
+}
+
+// refuse records why the exchange ends, and tells the caller unless an answer has begun.
+func (x *exchange) refuse(refused *refusal.Error) {
+	x.note(refused)
+	if x.record.Status != 0 {
+		return
+	}
+	if status := refused.Status(); !x.forwarded && (status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable) {
+		x.nonce.Return(x.r.Context())
+	}
+	audience := x.audience()
+	x.allowWrite()
+	x.record.Status = refused.Write(x.w, audience)
+}
+
+func (x *exchange) note(refused *refusal.Error) {
+	if x.forwarded {
+		x.record.Failure = string(refused.Reason)
+	} else {
+		x.record.Blocked, x.record.BlockReason = true, string(refused.Reason)
+		if x.record.Reason == "" {
+			x.record.Reason = string(refused.Reason)
+		}
+	}
+	x.record.Cause = refused.Cause
+}
+
+func (x *exchange) audience() refusal.Audience {
+	audience := refusal.Audience{BaseURL: x.baseURL(x.r, x.client), JSONRPC: a2a.BindingOf(x.path) == a2a.JSONRPC}
+	switch {
+	case x.call != nil:
+		audience.ID = []byte(x.call.ID)
+	case audience.JSONRPC:
+		audience.ID = []byte(a2a.PeekID(x.peekBody()))
+	}
+	return audience
+}

@@ -1,0 +1,108 @@
+package gateway
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+)
+
+// dropNominated removes the headers that Connection marks as for this hop alone.
+func dropNominated(header http.Header) {
+	for _, line := range header["Connection"] {
+		for name := range strings.SplitSeq(line, ",") {
+			header.Del(strings.TrimSpace(name))
+		}
+	}
+}
+
+// isHopOrFraming knows the canonical names that each side of the gateway writes for itself.
+func isHopOrFraming(name string) bool {
+	switch name {
+	case "Connection", "Keep-Alive", "Proxy-Connection", "Proxy-Authenticate", "Proxy-Authorization",
+		"Te", "Trailer", "Transfer-Encoding", "Upgrade", "Content-Length", "Content-Encoding":
+		return true
+	default:
+		return strings.HasPrefix(name, "X-Sentinel-")
+	}
+}
+
+// passesToAgent reports whether a caller's header may reach the agent.
+func passesToAgent(name string, withCredentials bool) bool {
+	switch name {
+	case "Authorization", "Cookie", "Dpop":
+		return withCredentials
+	case "Host", "Content-Type", "Expect", "Accept-Encoding", "Range", "If-Range", "If-None-Match", "If-Modified-Since":
+		return false // the gateway reads whole, plain answers
+	case "Forwarded", "X-Real-Ip", "X-Original-Url", "X-Rewrite-Url", "X-Http-Method", "X-Http-Method-Override", "X-Method-Override":
+		return false // they would make the agent see another origin, path or method
+	default:
+		// CGI-style servers read an underscore as a dash, so such a name could pose as any other.
+		return !isHopOrFraming(name) && !strings.HasPrefix(name, "X-Forwarded-") && !strings.Contains(name, "_")
+	}
+}
+
+// passesToCaller reports whether an agent's header may reach the caller. All
+// agents share the gateway's origin, so none may set its rules.
+func passesToCaller(name string, withCredentials bool) bool {
+	switch name {
+	case "Set-Cookie":
+		return withCredentials
+	case "Location", "Content-Location", "Refresh", "Alt-Svc", "X-Powered-By", "Strict-Transport-Security", "Clear-Site-Data", "Etag":
+		return false
+	default:
+		return !isHopOrFraming(name) && !strings.HasPrefix(name, "Access-Control-")
+	}
+}
+
+func (x *exchange) forwardsCredentials() bool {
+	return x.Config.Security.Auth.Passthrough() || x.agent.Config.ForwardAuthorization
+}
+
+func (x *exchange) headerForAgent() http.Header {
+	header := make(http.Header, len(x.r.Header)+6)
+	header["User-Agent"] = nil // or Go would add its own
+	withCredentials := x.forwardsCredentials()
+	for name, values := range x.r.Header {
+		if passesToAgent(name, withCredentials) {
+			header[name] = values
+		}
+	}
+	if x.call.HTTPMethod == http.MethodPost {
+		header["Content-Type"] = []string{"application/json"}
+	}
+	if !x.caller.Anonymous() {
+		header["X-Sentinel-Subject"] = []string{escapeHeaderValue(x.caller.Subject)}
+	}
+	header["Accept-Encoding"] = []string{"identity"}
+	header["X-Forwarded-For"] = []string{x.record.ClientAddress}
+	header["Traceparent"] = []string{x.record.Traceparent()}
+	return header
+}
+
+// copyHeaderToCaller keeps what the gateway has set already, such as the security headers.
+func (x *exchange) copyHeaderToCaller(from http.Header) {
+	dropNominated(from)
+	header, withCredentials := x.w.Header(), x.forwardsCredentials()
+	for name, values := range from {
+		if _, taken := header[name]; passesToCaller(name, withCredentials) && (!taken || name == "Vary") {
+			header[name] = append(values, header[name]...)
+		}
+	}
+}
+
+// escapeHeaderValue percent-encodes all but visible ASCII, so that two subjects never read the same.
+func escapeHeaderValue(text string) string {
+	unsafe := func(r rune) bool { return r <= ' ' || r > '~' || r == '%' }
+	if !strings.ContainsFunc(text, unsafe) {
+		return text
+	}
+	var escaped strings.Builder
+	for _, b := range []byte(text) {
+		if unsafe(rune(b)) {
+			fmt.Fprintf(&escaped, "%%%02X", b)
+		} else {
+			escaped.WriteByte(b)
+		}
+	}
+	return escaped.String()
+}

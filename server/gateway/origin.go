@@ -1,0 +1,138 @@
+package gateway
+
+import (
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+func (g *gateway) clientOf(r *http.Request) limits.Client {
+	return limits.ClientOf(r, g.Config.Listen.TrustedProxies)
+}
+
+// baseURL is the gateway's address as this caller knows it.
+func (g *gateway) baseURL(r *http.Request, client limits.Client) string {
+	if g.Config.ExternalURL != "" {
+		return g.Config.ExternalURL
+	}
+	host := r.Host
+	if forwarded := lastForwarded(r, "X-Forwarded-Host"); client.ViaTrustedProxy && isHost(forwarded) {
+		host = forwarded
+	}
+	if !isHost(host) || !g.hostListed(hostname(host)) {
+		return "" // links are then relative
+	}
+	if overHTTPS(r, client) {
+		return "https://" + host
+	}
+	return "http://" + host
+}
+
+func overHTTPS(r *http.Request, client limits.Client) bool {
+	return r.TLS != nil || client.ViaTrustedProxy && strings.EqualFold(lastForwarded(r, "X-Forwarded-Proto"), "https")
+}
+
+// lastForwarded is the entry that the nearest proxy wrote; earlier ones may be the caller's.
+func lastForwarded(r *http.Request, name string) string {
+	lines := r.Header[name]
+	if len(lines) == 0 {
+		return ""
+	}
+	last := lines[len(lines)-1]
+	return strings.TrimSpace(last[strings.LastIndexByte(last, ',')+1:])
+}
+
+func isHost(host string) bool {
+	const longestHost = 253 + len(":65535")
+	parsed, err := url.Parse("//" + host)
+	return err == nil && host != "" && len(host) <= longestHost && parsed.Host == host
+}
+
+func hostname(host string) string {
+	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: host}).Hostname()), ".")
+}
+
+// checkHost enforces listen.allowed_hosts. Without that list a gateway on
+// loopback still refuses web pages that reach it under a name of their own,
+// which is how DNS rebinding gets at local services.
+func (g *gateway) checkHost(r *http.Request, client limits.Client) error {
+	listen := &g.Config.Listen
+	if len(listen.AllowedHosts) > 0 {
+		if g.hostListed(hostname(r.Host)) {
+			return nil
+		}
+		return refusal.New(refusal.HostNotAllowed)
+	}
+	if len(r.Header["Origin"]) == 0 || !listen.Loopback() || client.ViaTrustedProxy {
+		return nil
+	}
+	if name := hostname(r.Host); name == "localhost" || isAddress(name) || g.isExternalHost(name) {
+		return nil
+	}
+	return refusal.New(refusal.HostNotAllowed)
+}
+
+func (g *gateway) hostListed(name string) bool {
+	allowed := g.Config.Listen.AllowedHosts
+	for _, pattern := range allowed {
+		if suffix, wild := strings.CutPrefix(pattern, "*"); name == pattern || wild && strings.HasSuffix(name, suffix) {
+			return true
+		}
+	}
+	return len(allowed) == 0 || g.isExternalHost(name)
+}
+
+func (g *gateway) isExternalHost(name string) bool {
+	external, err := url.Parse(g.Config.ExternalURL)
+	return err == nil && external.Host != "" && hostname(external.Host) == name
+}
+
+func isAddress(name string) bool {
+	_, err := netip.ParseAddr(name)
+	return err == nil
+}
+
+// withHostCheck guards the gateway's own pages. Probes come by address, so any address passes.
+func (g *gateway) withHostCheck(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := g.checkHost(r, g.clientOf(r)); err != nil && !isAddress(hostname(r.Host)) {
+			refusal.From(err).Write(w, refusal.Audience{BaseURL: g.Config.ExternalURL})
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func (g *gateway) withSecurityHeaders(next http.Handler) http.Handler {
+	fixed := http.Header{
+		"Server":                            {"sentinel"},
+		"X-Content-Type-Options":            {"nosniff"},
+		"X-Frame-Options":                   {"DENY"},
+		"Referrer-Policy":                   {"strict-origin-when-cross-origin"},
+		"X-Xss-Protection":                  {"0"},
+		"Permissions-Policy":                {"camera=(), microphone=(), geolocation=()"},
+		"Content-Security-Policy":           {"default-src 'none'; frame-ancestors 'none'"},
+		"Cross-Origin-Embedder-Policy":      {"require-corp"},
+		"Cross-Origin-Opener-Policy":        {"same-origin"},
+		"Cross-Origin-Resource-Policy":      {"same-origin"},
+		"X-Permitted-Cross-Domain-Policies": {"none"},
+	}
+	alwaysHTTPS := strings.HasPrefix(g.Config.ExternalURL, "https://")
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		header := w.Header()
+		for name, values := range fixed {
+			header[name] = values
+		}
+		if alwaysHTTPS || r.TLS != nil || len(r.Header["X-Forwarded-Proto"]) > 0 && overHTTPS(r, g.clientOf(r)) {
+			header.Set("Strict-Transport-Security", "max-age=63072000; includeSubDomains; preload")
+		}
+		if overCapacity(r.Context()) {
+			header.Set("Connection", "close")
+		}
+		next.ServeHTTP(w, r)
+	})
+}

@@ -1,0 +1,144 @@
+package gateway
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+// run is the way of a request. The first error ends it.
+func (x *exchange) run() error {
+	ctx := x.r.Context()
+	if err := x.checkHost(x.r, x.client); err != nil {
+		return err
+	}
+	if overCapacity(ctx) {
+		return refusal.New(refusal.GlobalLimit)
+	}
+	// The address comes first, so that one address cannot drain the global bucket.
+	if err := x.limit("ip", x.Limits.IP(ctx, x.client.Addr)); err != nil {
+		return err
+	}
+	if err := x.limit("global", x.Limits.Global(ctx)); err != nil {
+		return err
+	}
+	// What is wrong with the call is told only to someone whose credentials hold.
+	unreadable := x.parse()
+	if err := x.authenticate(); err != nil {
+		return err
+	}
+	if !x.caller.Anonymous() {
+		if err := x.limit("user", x.Limits.User(ctx, x.caller.Key)); err != nil {
+			return err
+		}
+	}
+	if unreadable != nil {
+		return unreadable
+	}
+	if err := x.checkReplay(); err != nil {
+		return err
+	}
+	if err := x.decide(); err != nil {
+		return err
+	}
+	if !x.agent.Available(ctx) {
+		return refusal.New(refusal.AgentUnavailable)
+	}
+	if x.call.Operation == a2a.FetchCard {
+		return x.serveCard()
+	}
+	target, err := x.Agents.Target(x.agent, x.call)
+	if err != nil {
+		return err
+	}
+	if err := x.limit("agent", x.Limits.Agent(ctx, x.agent.Config.Name)); err != nil {
+		return err
+	}
+	return x.forward(target)
+}
+
+func (x *exchange) limit(scope string, taken limits.Result) error {
+	if taken.OK {
+		return nil
+	}
+	x.record.RateLimit = &telemetry.RateLimitState{Scope: scope, Remaining: taken.Remaining, Reset: taken.RetryAfter}
+	x.record.Reason = scope + " rate limit"
+	if scope == "global" {
+		return &refusal.Error{Reason: refusal.GlobalLimit, RetryAfter: taken.RetryAfter}
+	}
+	return &refusal.Error{Reason: refusal.RateLimited, RetryAfter: taken.RetryAfter}
+}
+
+func (x *exchange) parse() error {
+	request := a2a.Request{Method: x.r.Method, Path: x.path, Query: x.r.URL.RawQuery, Header: x.r.Header}
+	if x.agent != nil {
+		request.ExtraMethods = x.agent.Config.ExtraMethods
+	}
+	var err error
+	if request.Body, err = x.readBody(int64(x.Config.Listen.MaxBodySize)); err != nil {
+		x.call = &a2a.Call{ID: a2a.PeekID(request.Body)}
+		return err
+	}
+	x.call, err = a2a.Parse(request)
+	x.record.Operation = string(x.call.Operation)
+	if x.agent == nil {
+		return refusal.Hinted(refusal.NotFound, "No agent lives at this path. Use /agents/{name}/ with a name from the gateway's agents list")
+	}
+	if most := int(x.Config.Logging.Audit.MaxBodyLogSize); most > 0 && err == nil {
+		params := x.call.RedactedParams()
+		x.record.Body = strings.ToValidUTF8(string(params[:min(most, len(params))]), "")
+	}
+	return err
+}
+
+// authenticate lets a card fetch go on without credentials: policy knows which cards are public.
+func (x *exchange) authenticate() error {
+	caller, err := x.Auth.Authenticate(x.r)
+	x.caller = caller
+	x.record.AuthScheme, x.record.Subject, x.record.Email = string(caller.Scheme), caller.Subject, caller.Email
+	x.record.Teams, x.record.Roles = caller.Teams, caller.Roles
+	switch {
+	case err == nil:
+		return nil
+	case !errors.Is(err, auth.ErrRequired):
+		return refusal.Caused(refusal.AuthInvalid, err)
+	case x.agent != nil && x.call.Operation == a2a.FetchCard && isRead(x.r.Method):
+		return nil
+	default:
+		return refusal.New(refusal.AuthRequired)
+	}
+}
+
+func (x *exchange) checkReplay() error {
+	if x.call.Operation == a2a.FetchCard { // it changes nothing, and comes before a client is set up
+		return nil
+	}
+	var err error
+	x.nonce, err = x.Replay.Check(x.r.Context(), replay.Request{
+		Caller: cmp.Or(x.caller.Key, x.record.ClientAddress), Header: x.r.Header,
+		RPCID: x.call.ID.String(), RPCIDIsString: x.call.ID.IsString(), MessageID: x.call.MessageID,
+	}, time.Now())
+	x.record.ReplayWarning = x.nonce.Warning
+	if err == nil {
+		return nil
+	}
+	x.record.Reason = err.Error()
+	switch {
+	case errors.Is(err, replay.ErrReplay):
+		return refusal.New(refusal.ReplayDetected)
+	case errors.Is(err, replay.ErrNoNonce):
+		return refusal.New(refusal.NonceRequired)
+	case errors.Is(err, replay.ErrMalformed):
+		return refusal.Hinted(refusal.InvalidRequest, "%v", err)
+	default:
+		return refusal.New(refusal.ReplayStoreFull)
+	}
+}

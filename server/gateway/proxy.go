@@ -1,0 +1,174 @@
+package gateway
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const (
+	// maxAnswerSize bounds a unary answer, which is read whole before it is passed on.
+	maxAnswerSize = 64 << 20
+	// statusCallerLeft marks a call whose caller did not wait; the number is nginx's.
+	statusCallerLeft = 499
+)
+
+// ErrShutdown is the cause with which a server cancels the requests that outlast its drain.
+var ErrShutdown = errors.New("the gateway is shutting down")
+
+var errAgentSilent = errors.New("the agent's time ran out")
+
+// upstream is one call in flight to an agent.
+type upstream struct {
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	// deadline cancels the call: request_timeout once, or stream_idle_timeout after each event.
+	deadline *time.Timer
+	// releaseStream is set while the call holds one of the agent's stream slots.
+	releaseStream func()
+}
+
+func (u *upstream) close() {
+	u.deadline.Stop()
+	u.cancel(nil)
+	if u.releaseStream != nil {
+		u.releaseStream()
+	}
+}
+
+// forward sends the call to target and passes the answer on.
+func (x *exchange) forward(target *url.URL) error {
+	timeout := x.agent.Config.RequestTimeout
+	if x.call.Operation.Streams() {
+		timeout = x.agent.Config.StreamIdleTimeout
+	}
+	up := &upstream{}
+	up.ctx, up.cancel = context.WithCancelCause(x.r.Context())
+	up.deadline = time.AfterFunc(timeout, func() { up.cancel(errAgentSilent) })
+	defer up.close()
+	if x.call.Operation.Streams() {
+		if err := x.holdStream(up); err != nil {
+			return err
+		}
+	}
+
+	resp, err := x.agent.Do(x.requestForAgent(target).WithContext(up.ctx))
+	if neverConnected(err) && up.ctx.Err() == nil {
+		x.agent.Suspect()
+		return refusal.Caused(refusal.AgentUnavailable, err)
+	}
+	x.forwarded = true
+	if err != nil {
+		return x.failure(up, err)
+	}
+	defer resp.Body.Close()
+	if err := checkAnswer(resp); err != nil {
+		return x.failure(up, err)
+	}
+	if isEventStream(resp.Header.Get("Content-Type")) {
+		return x.relayStream(up, resp)
+	}
+	return x.relayAnswer(up, resp)
+}
+
+func (x *exchange) requestForAgent(target *url.URL) *http.Request {
+	req := &http.Request{Method: x.call.HTTPMethod, URL: target, Host: target.Host, Header: x.headerForAgent()}
+	if body := x.call.Body; len(body) > 0 {
+		req.ContentLength = int64(len(body))
+		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+		req.Body, _ = req.GetBody()
+	}
+	return req
+}
+
+// neverConnected reports whether err shows that the agent saw nothing of the call.
+func neverConnected(err error) bool {
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return true
+	}
+	network, ok := errors.AsType[*net.OpError](err)
+	return ok && network.Op == "dial"
+}
+
+func checkAnswer(resp *http.Response) error {
+	if class := resp.StatusCode / 100; class != 2 && class != 4 && class != 5 {
+		return fmt.Errorf("the agent answered HTTP %d: its card should name the very URL that takes calls", resp.StatusCode)
+	}
+	if coding := resp.Header.Get("Content-Encoding"); coding != "" && coding != "identity" {
+		return fmt.Errorf("the agent answered with Content-Encoding %q, which was not offered", coding)
+	}
+	return nil
+}
+
+func isEventStream(contentType string) bool {
+	if contentType == "application/json" {
+		return false
+	}
+	media, _, _ := mime.ParseMediaType(contentType)
+	return media == "text/event-stream"
+}
+
+func (x *exchange) relayAnswer(up *upstream, resp *http.Response) error {
+	answer, err := egress.ReadAll(resp.Body, maxAnswerSize)
+	if err != nil {
+		return x.failure(up, err)
+	}
+	up.deadline.Stop()
+	if x.call.Operation == a2a.ExtendedCard && resp.StatusCode < http.StatusBadRequest {
+		if answer, err = x.call.ExtendedCardBehind(answer, x.facade()); err != nil {
+			return x.failure(up, err)
+		}
+	}
+	x.copyHeaderToCaller(resp.Header)
+	x.answer(resp.StatusCode, answer)
+	return nil
+}
+
+func (x *exchange) answer(status int, body []byte) {
+	if status != http.StatusNoContent && status != http.StatusNotModified {
+		x.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
+	}
+	x.record.Status = status
+	x.w.WriteHeader(status)
+	if x.write(body) != nil {
+		x.callerLeft()
+	}
+}
+
+// failure names what ended a call in flight. It is nil if nobody is left to tell.
+func (x *exchange) failure(up *upstream, err error) error {
+	switch cause := context.Cause(up.ctx); {
+	case cause == nil:
+		return refusal.Caused(refusal.UpstreamError, err)
+	case errors.Is(cause, errAgentSilent) && up.releaseStream != nil:
+		return refusal.Hinted(refusal.UpstreamTimeout, "The stream was silent for too long. Subscribe again, or raise agents[].stream_idle_timeout")
+	case errors.Is(cause, errAgentSilent):
+		return refusal.New(refusal.UpstreamTimeout)
+	case errors.Is(cause, ErrShutdown):
+		return refusal.New(refusal.ShuttingDown)
+	default:
+		x.callerLeft()
+		return nil
+	}
+}
+
+func (x *exchange) callerLeft() {
+	x.record.Failure = "caller_left"
+	if x.record.Status == 0 {
+		x.record.Status = statusCallerLeft
+		x.w.WriteHeader(statusCallerLeft)
+	}
+}

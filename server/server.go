@@ -1,0 +1,165 @@
+// Package server wires the gateway's parts together, and starts and stops them.
+//
+// A server that has started has loaded its whole policy. When it stops, open
+// requests and streams get listen.shutdown_timeout to end, and their records are flushed.
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+const (
+	headerTimeout  = 10 * time.Second
+	idleTimeout    = 90 * time.Second
+	maxHeaderBytes = 64 << 10
+	// farewellTimeout is for cancelled calls to say so, and flushTimeout for their records to leave.
+	farewellTimeout = 2 * time.Second
+	flushTimeout    = 5 * time.Second
+)
+
+// Options are what a server needs beside its configuration.
+type Options struct {
+	Version string
+	// Stdout takes the audit log, unless that goes to a file; Stderr takes the operational log.
+	Stdout, Stderr io.Writer
+	// Observe, if set, sees each finished record.
+	Observe func(*telemetry.Record)
+}
+
+// Server is a gateway that is listening.
+type Server struct {
+	log      *slog.Logger
+	level    slog.LevelVar
+	recorder *telemetry.Recorder
+	nonces   *replay.Store
+	streams  limits.Slots
+	current  atomic.Pointer[snapshot]
+
+	url         string
+	http        *http.Server
+	cancelCalls context.CancelCauseFunc
+	failed      chan error
+}
+
+// Start loads the policy, binds the address and serves in the background. Call Wait next.
+func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, err error) {
+	s := &Server{nonces: replay.NewStore(), failed: make(chan error, 1)}
+	s.level.Set(cfg.Logging.Level)
+	s.log = telemetry.NewLogger(opts.Stderr, &s.level)
+	if s.recorder, err = telemetry.NewRecorder(ctx, recorderOptions(cfg, opts, s.log)); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, s.release())
+		}
+	}()
+	first, err := s.build(ctx, cfg, &snapshot{})
+	if err != nil {
+		return nil, err
+	}
+	s.activate(ctx, first)
+	if err := s.listen(ctx, cfg.Listen); err != nil {
+		return nil, err
+	}
+	s.log.Info("listening", "url", s.url, "version", opts.Version, "agents", len(cfg.Agents), "auth", cfg.Security.Auth.Mode)
+	return s, nil
+}
+
+func recorderOptions(cfg *config.Config, opts Options, log *slog.Logger) telemetry.Options {
+	audit, otlp := cfg.Logging.Audit, cfg.Telemetry.OTLP
+	headers := make(map[string]string, len(otlp.Headers))
+	for name, value := range otlp.Headers {
+		headers[name] = string(value)
+	}
+	return telemetry.Options{
+		AuditOutput: audit.Output, Stdout: opts.Stdout,
+		SamplingRate: audit.SamplingRate, ErrorSamplingRate: audit.ErrorSamplingRate,
+		OTLPEndpoint: otlp.Endpoint, OTLPProtocol: otlp.Protocol, OTLPHeaders: headers,
+		Version: opts.Version, Log: log, Observe: opts.Observe,
+	}
+}
+
+func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(cfg.Host, strconv.Itoa(cfg.Port)))
+	if err != nil {
+		return fmt.Errorf("%w; choose another address or port", err)
+	}
+	calls, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
+	s.cancelCalls = cancel
+	s.http = &http.Server{
+		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.current.Load().handler.ServeHTTP(w, r) }),
+		BaseContext:       func(net.Listener) context.Context { return calls },
+		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       gateway.Patience,
+		IdleTimeout:       idleTimeout,
+		MaxHeaderBytes:    maxHeaderBytes,
+		HTTP2:             &http.HTTP2Config{WriteByteTimeout: gateway.Patience},
+		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+	}
+	s.url = "http://" + listener.Addr().String()
+	serve := s.http.Serve
+	if cfg.TLS.CertFile != "" {
+		s.url = "https://" + listener.Addr().String()
+		s.http.TLSConfig = &tls.Config{
+			MinVersion:     tls.VersionTLS12,
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.current.Load().certificate, nil },
+		}
+		serve = func(l net.Listener) error { return s.http.ServeTLS(l, "", "") }
+	}
+	listener = gateway.CapConnections(s.http, listener, cfg.MaxConnections)
+	go func() { s.failed <- serve(listener) }()
+	return nil
+}
+
+// URL is the address that the server listens on.
+func (s *Server) URL() string { return s.url }
+
+// Wait serves until ctx is done, then drains and stops.
+func (s *Server) Wait(ctx context.Context) error {
+	var err error
+	select {
+	case err = <-s.failed:
+	case <-ctx.Done():
+	}
+	s.drain()
+	return errors.Join(err, s.release())
+}
+
+func (s *Server) drain() {
+	timeout := s.current.Load().Config.Listen.ShutdownTimeout
+	s.log.Info("draining", "timeout", timeout.String())
+	overdue := time.AfterFunc(timeout, func() { s.cancelCalls(gateway.ErrShutdown) })
+	defer overdue.Stop()
+	ctx, cancel := context.WithTimeout(context.Background(), timeout+farewellTimeout)
+	defer cancel()
+	if s.http.Shutdown(ctx) != nil {
+		_ = s.http.Close() // what is left is callers that do not read
+	}
+}
+
+// release stops everything but the listener.
+func (s *Server) release() error {
+	if last := s.current.Load(); last != nil {
+		last.retire(&snapshot{})
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
+	defer cancel()
+	return s.recorder.Close(ctx)
+}

@@ -1,0 +1,102 @@
+package harness
+
+import (
+	"crypto/ed25519"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/json"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"sync"
+	"testing"
+	"time"
+)
+
+// Audience is the audience of an Issuer's tokens.
+const Audience = "sentinel-test"
+
+// Claims are a token's claims. A nil value removes a default one.
+type Claims = map[string]any
+
+// Issuer is an identity provider with discovery and a key set. It shares no code with the gateway.
+type Issuer struct {
+	*httptest.Server
+
+	mu      sync.Mutex
+	keys    []Claims
+	keyID   string
+	key     ed25519.PrivateKey
+	fetches int
+}
+
+// NewIssuer starts a provider with one key.
+func NewIssuer(t testing.TB) *Issuer {
+	issuer := &Issuer{}
+	issuer.Rotate()
+	issuer.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		issuer.mu.Lock()
+		defer issuer.mu.Unlock()
+		answer := Claims{"issuer": issuer.URL, "jwks_uri": issuer.URL + "/jwks"}
+		if r.URL.Path == "/jwks" {
+			issuer.fetches++
+			answer = Claims{"keys": issuer.keys}
+		}
+		_ = json.NewEncoder(w).Encode(answer)
+	}))
+	t.Cleanup(issuer.Close)
+	return issuer
+}
+
+// Rotate publishes a new key beside the old ones, and signs with it from now on.
+func (i *Issuer) Rotate() {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	public, private, _ := ed25519.GenerateKey(nil)
+	i.keyID, i.key = rand.Text(), private
+	i.keys = append(i.keys, Claims{"kty": "OKP", "crv": "Ed25519", "kid": i.keyID, "x": base64.RawURLEncoding.EncodeToString(public)})
+}
+
+// Fetches counts the requests for the key set.
+func (i *Issuer) Fetches() int {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	return i.fetches
+}
+
+// Scheme is the entry of security.auth.schemes that trusts this issuer, with more keys of jwt if given.
+func (i *Issuer) Scheme(more ...string) string {
+	scheme := "{type: bearer, jwt: {issuer: '" + i.URL + "', audience: " + Audience
+	for _, pair := range more {
+		scheme += ", " + pair
+	}
+	return scheme + "}}"
+}
+
+// Token is a valid token for subject, with more claims if given.
+func (i *Issuer) Token(subject string, more ...Claims) string {
+	claims := Claims{"iss": i.URL, "aud": Audience, "sub": subject, "exp": time.Now().Add(time.Hour).Unix()}
+	for _, extra := range more {
+		maps.Copy(claims, extra)
+	}
+	maps.DeleteFunc(claims, func(_ string, value any) bool { return value == nil })
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	return SignToken(i.key, i.keyID, claims)
+}
+
+// As is the Authorization header line for Token.
+func (i *Issuer) As(subject string, more ...Claims) string { return Bearer(i.Token(subject, more...)) }
+
+// SignToken signs claims with key. With a nil key it makes up one that nobody trusts.
+func SignToken(key ed25519.PrivateKey, keyID string, claims Claims) string {
+	if key == nil {
+		_, key, _ = ed25519.GenerateKey(nil)
+	}
+	encode := func(part Claims) string {
+		encoded, _ := json.Marshal(part)
+		return base64.RawURLEncoding.EncodeToString(encoded)
+	}
+	signed := encode(Claims{"alg": "EdDSA", "typ": "JWT", "kid": keyID}) + "." + encode(claims)
+	return signed + "." + base64.RawURLEncoding.EncodeToString(ed25519.Sign(key, []byte(signed)))
+}
