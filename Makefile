@@ -13,8 +13,9 @@ build:
 
 test: test-go test-rego
 
+# Go's test cache cannot see the binary that the end-to-end tests build, hence -count=1.
 test-go: bin/opa
-	go test -race $(PKGS)
+	go test -count=1 -race $(PKGS)
 
 # The coverage run prints a report instead of the failures, so the plain run comes first.
 test-rego: bin/opa

@@ -9,7 +9,6 @@ import (
 func (x *exchange) decide() error {
 	// Policy must not rest on a header that the agent will never see.
 	dropNominated(x.r.Header)
-	x.r.Header["Host"] = []string{x.r.Host}
 
 	agent, call := &x.agent.Config, x.call
 	decision, err := x.Policy.Decide(x.r.Context(), &policy.Input{
@@ -21,7 +20,8 @@ func (x *exchange) decide() error {
 		Request: policy.Request{
 			Method: string(call.Operation), CreatesPush: call.Push != nil && call.Operation.SendsMessage(),
 			Protocol: string(call.Binding), Tenant: call.Tenant, TaskID: call.TaskID, ContextID: call.ContextID,
-			SourceIP: x.client.Addr, Header: x.r.Header, Text: call.Text, Params: call.RedactedParams(), Time: x.record.Start,
+			SourceIP: x.client.Addr, Header: x.r.Header, Host: x.r.Host,
+			Text: call.Text, Params: call.RedactedParams(), Time: x.record.Start,
 		},
 	})
 	if err != nil {

@@ -31,7 +31,7 @@ func passesToAgent(name string, withCredentials bool) bool {
 	switch name {
 	case "Authorization", "Cookie", "Dpop":
 		return withCredentials
-	case "Host", "Content-Type", "Expect", "Accept-Encoding", "Range", "If-Range", "If-None-Match", "If-Modified-Since":
+	case "Content-Type", "Expect", "Accept-Encoding", "Range", "If-Range", "If-None-Match", "If-Modified-Since":
 		return false // the gateway reads whole, plain answers
 	case "Forwarded", "X-Real-Ip", "X-Original-Url", "X-Rewrite-Url", "X-Http-Method", "X-Http-Method-Override", "X-Method-Override":
 		return false // they would make the agent see another origin, path or method
