@@ -21,6 +21,8 @@ import (
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/server/store"
+	"github.com/sentinel/sentinel/server/tasks"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -48,7 +50,9 @@ type Server struct {
 	level    slog.LevelVar
 	recorder *telemetry.Recorder
 	nonces   *replay.Store
-	streams  limits.Slots
+	db       *store.DB
+	owners   *tasks.Owners
+	slots    limits.Slots
 	current  atomic.Pointer[snapshot]
 
 	url         string
@@ -62,9 +66,13 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	s := &Server{nonces: replay.NewStore(), failed: make(chan error, 1)}
 	s.level.Set(cfg.Logging.Level)
 	s.log = telemetry.NewLogger(opts.Stderr, &s.level)
-	if s.recorder, err = telemetry.NewRecorder(ctx, recorderOptions(cfg, opts, s.log)); err != nil {
+	if s.db, err = store.Open(ctx, cfg.Storage); err != nil {
 		return nil, err
 	}
+	if s.recorder, err = telemetry.NewRecorder(ctx, recorderOptions(cfg, opts, s.log)); err != nil {
+		return nil, errors.Join(err, s.db.Close())
+	}
+	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, s.release())
@@ -161,5 +169,6 @@ func (s *Server) release() error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()
-	return s.recorder.Close(ctx)
+	s.owners.Close()
+	return errors.Join(s.recorder.Close(ctx), s.db.Close())
 }

@@ -25,7 +25,7 @@ type snapshot struct {
 // build prepares cfg and changes nothing that serves. Counters, keys and cards carry over from previous.
 func (s *Server) build(ctx context.Context, cfg *config.Config, previous *snapshot) (*snapshot, error) {
 	next := &snapshot{Snapshot: gateway.Snapshot{
-		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Streams: &s.streams, Recorder: s.recorder,
+		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
 	}}
 	var err error
 	if next.certificate, err = cfg.Listen.TLS.Certificate(); err != nil {
@@ -37,7 +37,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, previous *snapsh
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
 		return nil, err
 	}
-	if next.Agents, err = agents.NewSet(cfg.Agents, previous.Agents, s.log); err != nil {
+	if next.Agents, err = agents.NewSet(ctx, cfg, s.db, previous.Agents, s.log); err != nil {
 		return nil, err
 	}
 	// The limits come last, because they alone would have to be closed after a failure.
@@ -53,6 +53,7 @@ func (s *Server) activate(ctx context.Context, next *snapshot) {
 	for _, warning := range next.Config.Warnings {
 		s.log.Warn("config_warning", "warning", warning.String())
 	}
+	s.owners.SetLifetimes(next.Config.Security.Tasks)
 	next.Agents.Start()
 	go next.Auth.Warm(ctx)
 	if previous := s.current.Swap(next); previous != nil {

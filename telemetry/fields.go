@@ -54,6 +54,7 @@ func (rec *Record) appendFields(fields []field) []field {
 		text("user_email", rec.Email),
 		text("reason", rec.Reason),
 	)
+	fields = appendIfSet(fields, text("enduser.id", rec.EndUser))
 	fields = appendIfSet(fields, text("error.type", rec.errorType()))
 	fields = appendIfSet(fields, text("a2a.replay.warning", rec.ReplayWarning))
 	fields = appendIfSet(fields, uncutText("a2a.request.body", rec.Body))

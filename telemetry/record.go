@@ -29,6 +29,7 @@ type Record struct {
 
 	AuthScheme, Subject, Email string
 	Teams, Roles, Permissions  []string
+	EndUser                    string // whom a trusted proxy named behind the credential
 
 	Blocked       bool
 	BlockReason   string // a short code; only when Blocked

@@ -175,7 +175,7 @@ func setScalar(v reflect.Value, text string) error {
 	text = strings.TrimSpace(text)
 	switch {
 	case v.Type() == reflect.TypeFor[time.Duration]():
-		duration, err := time.ParseDuration(strings.ReplaceAll(text, " ", ""))
+		duration, err := parseDuration(strings.ReplaceAll(text, " ", ""))
 		if err != nil {
 			return errors.New("expected a duration with a unit, such as 500ms, 30s, 5m or 24h")
 		}
@@ -212,4 +212,12 @@ func setBool(v reflect.Value, text string) error {
 		return errors.New("expected true or false")
 	}
 	return nil
+}
+
+// parseDuration also takes whole days, as 7d.
+func parseDuration(text string) (time.Duration, error) {
+	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
+		return time.Duration(days) * 24 * time.Hour, nil
+	}
+	return time.ParseDuration(text)
 }

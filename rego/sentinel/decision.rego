@@ -3,13 +3,14 @@
 package sentinel
 
 import data.sentinel.identity
+import data.sentinel.ownership
 import data.sentinel.rbac
 import data.sentinel.rules
 
 # METADATA
 # description: |
-#   RBAC speaks first, so that no YAML rule can allow what it refuses. There is no default:
-#   an input that lacks what the rules need gets no decision, which the gateway takes as a denial.
+#   RBAC speaks first, so that no YAML rule can allow what it refuses, and ownership last.
+#   There is no default: an input that lacks what the rules need gets no decision, which denies.
 # entrypoint: true
 decision := object.union(
 	{
@@ -19,6 +20,7 @@ decision := object.union(
 		"detail": "",
 		"missing_permission": "",
 		"permissions": sort(rbac.permissions),
+		"all_tasks": ownership.all_tasks,
 	},
 	_outcome,
 )
@@ -27,7 +29,9 @@ _outcome := object.union(rbac.denial, {"reason": _reason("forbidden")}) if not r
 
 _outcome := _ruling(_deciding_rule) if rbac.allow
 
-_ruling([_, name, "allow"]) := {"allow": true, "rule": name}
+_ruling([_, name, "allow"]) := {"allow": true, "rule": name} if not ownership.denial
+
+_ruling([_, _, "allow"]) := ownership.denial
 
 _ruling([_, name, "deny"]) := {"rule": name, "reason": _reason("policy_violation"), "detail": _detail(name)}
 

@@ -23,7 +23,17 @@ test_an_allow_names_its_rule_and_the_permissions if {
 		"detail": "",
 		"missing_permission": "",
 		"permissions": ["agents.invoke"],
+		"all_tasks": false,
 	}
+}
+
+test_a_rule_cannot_allow_anothers_task if {
+	decision := sentinel.decision with input as _call({
+		"ownership": {"tasks": ["other"]},
+		"test_rules": {"message/send": [0, "everyone", "allow"]},
+	})
+
+	[decision.allow, decision.rule, decision.reason] == [false, "", "task_not_found"]
 }
 
 test_a_deny_names_its_rule if {

@@ -119,21 +119,13 @@ func (s *Security) describe(card jsonObject, dialect cardDialect) {
 // ExtendedCardBehind rewrites the successful answer to an ExtendedCard call as
 // Behind does. A JSON-RPC error passes unchanged.
 func (c *Call) ExtendedCardBehind(answer []byte, facade Facade) ([]byte, error) {
-	root, err := scan(answer)
+	root, payload, err := c.scanAnswer(answer, func(string) bool { return false })
 	if err != nil {
 		return nil, fmt.Errorf("read the extended card: %w", err)
 	}
-	var r reader
-	payload, dialect := root, legacyProtoCard
+	dialect := legacyProtoCard
 	if c.Binding == JSONRPC {
-		envelope := r.object(root)
-		payload, dialect = r.field(envelope, "result"), taggedCard
-		if payload == nil && r.field(envelope, "error") == nil {
-			r.fail("it has neither a result nor an error")
-		}
-	}
-	if r.err != nil {
-		return nil, fmt.Errorf("read the extended card: %w", r.err)
+		dialect = taggedCard
 	}
 	if payload == nil {
 		return answer, nil

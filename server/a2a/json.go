@@ -34,11 +34,13 @@ type scanner struct {
 	doc     []byte
 	decoder *jsontext.Decoder
 	values  int
+	opens   func(folded string) bool
 }
 
-// scan reads doc as one strict JSON value: UTF-8, no repeated keys, nothing after it.
-func scan(doc []byte) (*value, error) {
-	s := scanner{doc: doc, decoder: jsontext.NewDecoder(bytes.NewBuffer(doc))}
+// scan reads doc as one JSON value with no repeated keys and nothing after it.
+// It opens the members whose folded names opens knows, and the elements of their lists.
+func scan(doc []byte, opens func(folded string) bool, options ...jsontext.Options) (*value, error) {
+	s := scanner{doc: doc, decoder: jsontext.NewDecoder(bytes.NewBuffer(doc), options...), opens: opens}
 	root := &value{}
 	if err := s.read(root, 0, true); err != nil {
 		return nil, describeSyntax(err)
@@ -76,25 +78,13 @@ func (s *scanner) read(v *value, depth int, open bool) error {
 			child.folded = fold(child.name)
 		}
 		v.children = append(v.children, child)
-		if err := s.read(&v.children[len(v.children)-1], depth+1, kind == '[' || isContainer(child.folded)); err != nil {
+		if err := s.read(&v.children[len(v.children)-1], depth+1, kind == '[' || s.opens(child.folded)); err != nil {
 			return err
 		}
 	}
 	_, err := s.decoder.ReadToken()
 	v.raw = s.doc[v.at:s.decoder.InputOffset()]
 	return err
-}
-
-// isContainer knows the folded names under which the protocol nests its own objects.
-func isContainer(folded string) bool {
-	switch folded {
-	case "params", "message", "request", "parts", "content", "file", "referencetaskids", "configuration", "config",
-		"pushnotification", "pushnotificationconfig", "taskpushnotificationconfig", "authentication", "schemes",
-		"result":
-		return true
-	default:
-		return false
-	}
 }
 
 // describeSyntax says where a document is broken without quoting any of it.

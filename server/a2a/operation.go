@@ -1,5 +1,7 @@
 package a2a
 
+import "strings"
+
 // Operation is what a call asks for, under its A2A 0.3 JSON-RPC name.
 // An agent's extra method is an Operation too, under its literal name.
 type Operation string
@@ -20,72 +22,74 @@ const (
 	FetchCard    Operation = "agent/card"
 )
 
-// Operations lists every operation that the gateway knows.
-func Operations() []Operation {
-	return []Operation{
-		Send, Stream, GetTask, ListTasks, CancelTask, Subscribe,
-		CreatePush, GetPush, ListPush, DeletePush, ExtendedCard, FetchCard,
+// spelling is what an operation is called beside its 0.3 name.
+type spelling struct {
+	op      Operation
+	current string // in 1.0
+	// unserved are names of A2A 0.1 and of gRPC, which only rules may use.
+	unserved [2]string
+}
+
+func spellings() [12]spelling {
+	return [...]spelling{
+		{Send, "SendMessage", [2]string{"tasks/send"}},
+		{Stream, "SendStreamingMessage", [2]string{"tasks/sendSubscribe"}},
+		{GetTask, "GetTask", [2]string{}},
+		{ListTasks, "ListTasks", [2]string{}},
+		{CancelTask, "CancelTask", [2]string{}},
+		{Subscribe, "SubscribeToTask", [2]string{"TaskSubscription"}},
+		{CreatePush, "CreateTaskPushNotificationConfig", [2]string{"tasks/pushNotification/set"}},
+		{GetPush, "GetTaskPushNotificationConfig", [2]string{"tasks/pushNotification/get"}},
+		{ListPush, "ListTaskPushNotificationConfigs", [2]string{"tasks/pushNotification/list", "ListTaskPushNotificationConfig"}},
+		{DeletePush, "DeleteTaskPushNotificationConfig", [2]string{"tasks/pushNotification/delete"}},
+		{ExtendedCard, "GetExtendedAgentCard", [2]string{"agent/authenticatedExtendedCard", "GetAgentCard"}},
+		{FetchCard, "", [2]string{}},
 	}
 }
 
-// LookupOperation resolves any name that an operation has had, for use in rules.
-// It knows more names than are served: those of A2A 0.1 and of gRPC.
-func LookupOperation(name string) (Operation, bool) {
-	switch name {
-	case "tasks/send":
-		return Send, true
-	case "tasks/sendSubscribe":
-		return Stream, true
-	case "TaskSubscription":
-		return Subscribe, true
-	case "tasks/pushNotification/set":
-		return CreatePush, true
-	case "tasks/pushNotification/get":
-		return GetPush, true
-	case "tasks/pushNotification/list", "ListTaskPushNotificationConfig":
-		return ListPush, true
-	case "tasks/pushNotification/delete":
-		return DeletePush, true
-	case "GetAgentCard", "agent/authenticatedExtendedCard":
-		return ExtendedCard, true
-	case string(FetchCard):
-		return FetchCard, true
+// Operations lists every operation that the gateway knows.
+func Operations() []Operation {
+	var operations []Operation
+	for _, s := range spellings() {
+		operations = append(operations, s.op)
 	}
-	op, _, ok := rpcOperation(name)
-	return op, ok
+	return operations
+}
+
+// LookupOperation resolves any name that an operation has had, for use in rules.
+func LookupOperation(name string) (Operation, bool) {
+	return findOperation(func(known string) bool { return known == name })
+}
+
+// ResemblesOperation reports whether an agent that ignores case could take name for an operation.
+func ResemblesOperation(name string) bool {
+	_, found := findOperation(func(known string) bool { return strings.EqualFold(known, name) })
+	return found
+}
+
+func findOperation(matches func(string) bool) (Operation, bool) {
+	for _, s := range spellings() {
+		for _, known := range []string{string(s.op), s.current, s.unserved[0], s.unserved[1]} {
+			if known != "" && matches(known) {
+				return s.op, true
+			}
+		}
+	}
+	return "", false
 }
 
 // rpcOperation resolves a JSON-RPC method that is served.
 func rpcOperation(method string) (Operation, Version, bool) {
-	switch op := Operation(method); op {
-	case Send, Stream, GetTask, ListTasks, CancelTask, Subscribe,
-		CreatePush, GetPush, ListPush, DeletePush, ExtendedCard:
-		return op, V03, true
-	case "SendMessage":
-		return Send, V1, true
-	case "SendStreamingMessage":
-		return Stream, V1, true
-	case "GetTask":
-		return GetTask, V1, true
-	case "ListTasks":
-		return ListTasks, V1, true
-	case "CancelTask":
-		return CancelTask, V1, true
-	case "SubscribeToTask":
-		return Subscribe, V1, true
-	case "CreateTaskPushNotificationConfig":
-		return CreatePush, V1, true
-	case "GetTaskPushNotificationConfig":
-		return GetPush, V1, true
-	case "ListTaskPushNotificationConfigs":
-		return ListPush, V1, true
-	case "DeleteTaskPushNotificationConfig":
-		return DeletePush, V1, true
-	case "GetExtendedAgentCard":
-		return ExtendedCard, V1, true
-	default:
-		return "", "", false
+	for _, s := range spellings() {
+		switch {
+		case s.op == FetchCard:
+		case method == string(s.op):
+			return s.op, V03, true
+		case method == s.current:
+			return s.op, V1, true
+		}
 	}
+	return "", "", false
 }
 
 // Streams reports whether the operation is answered with server-sent events.
@@ -112,3 +116,13 @@ const (
 	REST      Binding = "rest"
 	AgentCard Binding = "agent-card"
 )
+
+// NeedsTask reports whether the operation is always about a task that exists.
+func (op Operation) NeedsTask() bool {
+	switch op {
+	case GetTask, CancelTask, Subscribe, CreatePush, GetPush, ListPush, DeletePush:
+		return true
+	default:
+		return false
+	}
+}

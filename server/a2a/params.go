@@ -98,3 +98,14 @@ func (c *Call) readMessage(r *reader, message *value) {
 	}
 	c.Text = strings.Join(texts, "")
 }
+
+// nestsInRequests knows the folded names under which a request nests the protocol's own objects.
+func nestsInRequests(folded string) bool {
+	switch folded {
+	case "params", "message", "request", "parts", "content", "file", "referencetaskids", "configuration", "config",
+		"pushnotification", "pushnotificationconfig", "taskpushnotificationconfig", "authentication", "schemes":
+		return true
+	default:
+		return false
+	}
+}

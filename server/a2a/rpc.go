@@ -99,7 +99,7 @@ func scanBody(req Request) (*value, error) {
 	if err := checkMedia(req.Header); err != nil {
 		return nil, err
 	}
-	root, err := scan(req.Body)
+	root, err := scan(req.Body, nestsInRequests)
 	if err != nil {
 		return nil, unreadable(err)
 	}

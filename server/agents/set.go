@@ -6,10 +6,12 @@
 package agents
 
 import (
+	"context"
 	"fmt"
 	"log/slog"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/store"
 )
 
 // Set is the agents of one configuration. Its membership never changes.
@@ -20,7 +22,8 @@ type Set struct {
 
 // NewSet prepares the agents without contacting them. What previous, which may
 // be nil, knew of an agent carries over as long as its URL is the same.
-func NewSet(configs []config.Agent, previous *Set, log *slog.Logger) (*Set, error) {
+func NewSet(_ context.Context, whole *config.Config, _ *store.DB, previous *Set, log *slog.Logger) (*Set, error) {
+	configs := whole.Agents
 	set := &Set{byName: make(map[string]*Agent, len(configs))}
 	for _, cfg := range configs {
 		agent, err := newAgent(cfg, log.With("agent", cfg.Name))

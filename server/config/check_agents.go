@@ -2,14 +2,13 @@ package config
 
 import (
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/a2a"
 )
 
-const maxAgentName = 64
+const maxName = 64
 
 func (c *checker) agents(agents []Agent, list *yamldoc.Node) {
 	named := make(map[string]int, len(agents))
@@ -17,13 +16,7 @@ func (c *checker) agents(agents []Agent, list *yamldoc.Node) {
 	for i := range agents {
 		agent, at := &agents[i], list.Lookup(i)
 		c.agent(agent, at)
-
-		name := strings.ToLower(agent.Name)
-		if first, repeated := named[name]; repeated && name != "" {
-			c.fail(at.Lookup("name"), "duplicate name %q: agents[%d] has it already, and names ignore case", agent.Name, first)
-		} else {
-			named[name] = i
-		}
+		c.unique(named, agent.Name, i, "agents", at.Lookup("name"))
 		if agent.Default && firstDefault >= 0 {
 			c.fail(at.Lookup("default"), "agents[%d] is the default already, and only one can be", firstDefault)
 		} else if agent.Default {
@@ -33,11 +26,7 @@ func (c *checker) agents(agents []Agent, list *yamldoc.Node) {
 }
 
 func (c *checker) agent(a *Agent, at *yamldoc.Node) {
-	if a.Name = strings.TrimSpace(a.Name); a.Name == "" {
-		c.fail(at.Lookup("name"), "an agent needs a name")
-	} else if !isName(a.Name) || len(a.Name) > maxAgentName {
-		c.fail(at.Lookup("name"), "a name is up to %d letters, digits, '-', '_' and '.', and starts with neither '-' nor '.'", maxAgentName)
-	}
+	c.name(&a.Name, "an agent", at.Lookup("name"))
 	if a.URL == "" {
 		c.fail(at.Lookup("url"), "an agent needs a url")
 	} else {
@@ -52,10 +41,11 @@ func (c *checker) agent(a *Agent, at *yamldoc.Node) {
 	c.atLeast(1, a.MaxStreams, at.Lookup("max_streams"))
 	c.caFile(&a.CAFile, at.Lookup("ca_file"))
 	c.visibility(a, at)
+	c.work(a.Limits, at.Lookup("limits"))
 
 	c.names(a.ExtraMethods, at.Lookup("extra_methods"))
 	for i, method := range a.ExtraMethods {
-		if isKnownMethod(method) {
+		if a2a.ResemblesOperation(method) {
 			c.fail(at.Lookup("extra_methods", i), "this names an A2A operation, and as an extra method it would escape that operation's rules; remove it")
 		}
 	}
@@ -87,18 +77,20 @@ func (c *checker) visibility(a *Agent, at *yamldoc.Node) {
 	}
 }
 
-// isKnownMethod ignores case, because an agent may too.
-func isKnownMethod(method string) bool {
-	spellings := []string{
-		"SendMessage", "SendStreamingMessage", "GetTask", "ListTasks", "CancelTask", "SubscribeToTask", "TaskSubscription",
-		"CreateTaskPushNotificationConfig", "GetTaskPushNotificationConfig", "DeleteTaskPushNotificationConfig",
-		"ListTaskPushNotificationConfig", "ListTaskPushNotificationConfigs", "GetExtendedAgentCard", "GetAgentCard",
-		"tasks/send", "tasks/sendSubscribe", "tasks/pushNotification/set", "tasks/pushNotification/get",
-		"tasks/pushNotification/list", "tasks/pushNotification/delete", "agent/authenticatedExtendedCard",
+// name checks one that becomes a path segment or a file's name.
+func (c *checker) name(name *string, of string, at *yamldoc.Node) {
+	if *name = strings.TrimSpace(*name); *name == "" {
+		c.fail(at, "%s needs a name", of)
+	} else if !isName(*name) || len(*name) > maxName {
+		c.fail(at, "a name is up to %d letters, digits, '-', '_' and '.', and starts with neither '-' nor '.'", maxName)
 	}
-	for _, op := range a2a.Operations() {
-		spellings = append(spellings, string(op))
+}
+
+// unique notes the name of a list's element, which no earlier one may have.
+func (c *checker) unique(named map[string]int, name string, index int, list string, at *yamldoc.Node) {
+	if first, repeated := named[strings.ToLower(name)]; repeated && name != "" {
+		c.fail(at, "duplicate name %q: %s[%d] has it already, and names ignore case", name, list, first)
+		return
 	}
-	_, known := a2a.LookupOperation(method)
-	return known || slices.ContainsFunc(spellings, func(s string) bool { return strings.EqualFold(s, method) })
+	named[strings.ToLower(name)] = index
 }

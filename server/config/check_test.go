@@ -105,10 +105,10 @@ func TestRefusals(t *testing.T) {
 		{"logging: {level: warning}", `did you mean "warn"`},
 		{"telemetry: {otlp: {endpoint: 'localhost:4317'}}", "expected a URL"},
 
-		{"security: {push: {}}", "security.push: this version"},
+		{"identity: {}", "identity: this version"},
 		{"security: {replay: {store: Redis}}", "store: this version"},
 		{"security: {replay: {redis_url: 'redis://:hunter2@r'}}", "redis_url: this version"},
-		{agent("card_change_policy: auto"), "agents[0].card_change_policy: this version"},
+		{agent("card_change_policy: never"), "agents[0].card_change_policy"},
 	} {
 		_, err := config.Parse("s.yaml", []byte(c[0]), environment("SECRET", "hunter2"))
 		if got := fmt.Sprint(err); !strings.HasPrefix(got, "s.yaml:") || !strings.Contains(got, c[1]) || strings.Contains(got, "hunter2") {

@@ -22,6 +22,9 @@ type Config struct {
 	Listen      Listen    `yaml:"listen"`
 	Agents      []Agent   `yaml:"agents"`
 	Security    Security  `yaml:"security"`
+	Card        Cards     `yaml:"card"`
+	Bundles     []Bundle  `yaml:"bundles"`
+	Storage     Storage   `yaml:"storage"`
 	Logging     Logging   `yaml:"logging"`
 	Telemetry   Telemetry `yaml:"telemetry"`
 
@@ -91,6 +94,8 @@ type Agent struct {
 	TeamID               string            `yaml:"team_id"`
 	OwnerEmail           string            `yaml:"owner_email"`
 	Card                 Card              `yaml:"card"`
+	CardChangePolicy     string            `yaml:"card_change_policy" enum:"alert,auto,approve"`
+	Limits               Work              `yaml:"limits"` // of all callers together
 	HealthCheck          HealthCheck       `yaml:"health_check"`
 }
 

@@ -5,6 +5,8 @@ import (
 	"time"
 )
 
+const day = 24 * time.Hour
+
 // Default returns the configuration that an empty file gives.
 func Default() *Config {
 	return &Config{
@@ -23,6 +25,7 @@ func Default() *Config {
 				IP:       IPLimit{PerIP: 200, Burst: 50, CleanupInterval: 5 * time.Minute},
 				User:     UserLimit{PerUser: 100, Burst: 20, CleanupInterval: 5 * time.Minute},
 				PerAgent: 500,
+				Work:     Work{MaxConcurrent: 4, PerMinute: 60, Budget: 60},
 			},
 			Replay: Replay{
 				Enabled:         true,
@@ -33,9 +36,14 @@ func Default() *Config {
 				NonceSource:     NonceAuto,
 				Store:           "memory",
 			},
-			DefaultEffect: "allow",
+			DefaultEffect: Allow,
 			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}},
+			Tasks:         Tasks{Unknown: Deny, ClientContexts: Allow, TTL: 7 * day, ContextTTL: 365 * day},
+			CardSignature: CardSignature{Algorithms: []string{"ES256", "EdDSA"}, CacheTTL: time.Hour},
+			Push:          Push{BlockPrivateNetworks: true, RequireHTTPS: true, DNSFailPolicy: "block"},
 		},
+		Card:    Cards{Public: true},
+		Storage: Storage{Dir: ".sentinel"},
 		Logging: Logging{
 			Level: slog.LevelInfo,
 			Audit: Audit{Output: AuditStdout, SamplingRate: 1, ErrorSamplingRate: 1},
@@ -53,6 +61,7 @@ func (a *Agent) SetDefaults() {
 		MaxStreams:        10,
 		Visibility:        VisibilityPublic,
 		Card:              Card{Public: true},
+		CardChangePolicy:  CardChangeAlert,
 		HealthCheck:       HealthCheck{Enabled: true, Interval: 30 * time.Second},
 	}
 }

@@ -2,6 +2,7 @@ package config_test
 
 import (
 	"os"
+	"path/filepath"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -13,7 +14,7 @@ import (
 
 func readPage(t *testing.T, name string) string {
 	t.Helper()
-	page, err := os.ReadFile("../../docs/" + name)
+	page, err := os.ReadFile(name)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -22,11 +23,13 @@ func readPage(t *testing.T, name string) string {
 
 func TestDocumentedExamplesLoad(t *testing.T) {
 	lookupEnv := func(name string) (string, bool) { return strconv.Itoa(len(name)), true }
-	for _, name := range []string{"configuration.md", "authentication.md"} {
+	pages, err := filepath.Glob("../../docs/*.md")
+	if err != nil || len(pages) == 0 {
+		t.Fatal("no pages", err)
+	}
+	for _, name := range append(pages, "../../README.md") {
+		// An example of another kind of file says so after its language: ```yaml cases
 		examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(readPage(t, name), -1)
-		if len(examples) == 0 {
-			t.Errorf("%s has no examples", name)
-		}
 		for _, example := range examples {
 			if _, err := config.Parse(name, []byte(example[1]), lookupEnv); err != nil {
 				t.Errorf("%s\n%v", example[1], err)
@@ -36,7 +39,7 @@ func TestDocumentedExamplesLoad(t *testing.T) {
 }
 
 func TestEveryKeyIsDocumented(t *testing.T) {
-	page := readPage(t, "configuration.md")
+	page := readPage(t, "../../docs/configuration.md")
 	var walk func(reflect.Type)
 	walk = func(typ reflect.Type) {
 		for typ.Kind() == reflect.Pointer || typ.Kind() == reflect.Slice {

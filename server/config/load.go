@@ -95,6 +95,13 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.replay(cfg.Security.Replay, root.Lookup("security", "replay"))
 	c.rbac(&cfg.Security.RBAC, root.Lookup("security", "rbac"))
 	c.policies(cfg, root)
+	c.resolve(&cfg.Security.PolicyDir)
+	c.bundles(cfg.Bundles, root.Lookup("bundles"))
+	c.storage(&cfg.Storage, root.Lookup("storage"))
+	c.cards(cfg, root)
+	c.tasks(cfg.Security.Tasks, root.Lookup("security", "tasks"))
+	c.callerHeader(cfg, root.Lookup("security", "auth", "caller_header"))
+	c.egress(cfg, root.Lookup("security"))
 	c.audit(&cfg.Logging.Audit, root.Lookup("logging", "audit"))
 	c.otlp(&cfg.Telemetry.OTLP, root.Lookup("telemetry", "otlp"))
 	c.exposure(cfg, root)
@@ -122,6 +129,7 @@ func (c *checker) rateLimit(limit RateLimit, at *yamldoc.Node) {
 	c.atLeast(1, limit.User.Burst, at.Lookup("user", "burst"))
 	c.positive(limit.User.CleanupInterval, at.Lookup("user", "cleanup_interval"))
 	c.atLeast(0, limit.PerAgent, at.Lookup("per_agent"))
+	c.work(limit.Work, at.Lookup("work"))
 }
 
 func (c *checker) replay(replay Replay, at *yamldoc.Node) {

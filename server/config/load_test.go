@@ -109,7 +109,7 @@ agents:
     timeout: 30
   - name: A
     url: http://a.example
-storage: {dir: x}
+identity: {dev: true}
 security:
   policies: {name: r, effect: denny}
 `), nil)
@@ -188,7 +188,7 @@ func TestLoadReadsAFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := config.Default()
-	want.Path = path
+	want.Path, want.Storage.Dir = path, filepath.Join(filepath.Dir(path), ".sentinel")
 	if cfg, err := config.Load(path, nil); err != nil || !reflect.DeepEqual(cfg, want) {
 		t.Errorf("got %+v, %v", cfg, err)
 	}

@@ -12,8 +12,13 @@ type Security struct {
 	RateLimit     RateLimit      `yaml:"rate_limit"`
 	Replay        Replay         `yaml:"replay"`
 	Policies      compiler.Rules `yaml:"policies"`
+	PolicyDir     string         `yaml:"policy_dir"`
 	DefaultEffect string         `yaml:"default_effect" enum:"allow,deny"`
 	RBAC          RBAC           `yaml:"rbac"`
+	Tasks         Tasks          `yaml:"tasks"`
+	CardSignature CardSignature  `yaml:"card_signature"`
+	Push          Push           `yaml:"push"`
+	Egress        Egress         `yaml:"egress"`
 }
 
 // The authentication modes.
@@ -29,7 +34,8 @@ const (
 type Auth struct {
 	Mode                 string   `yaml:"mode" enum:"none,passthrough,passthrough-strict,jwt,api-key"`
 	AllowUnauthenticated bool     `yaml:"allow_unauthenticated"`
-	Schemes              []Scheme `yaml:"schemes"` // empty unless the mode verifies
+	Schemes              []Scheme `yaml:"schemes"`       // empty unless the mode verifies
+	CallerHeader         string   `yaml:"caller_header"` // under its canonical name
 }
 
 // NeedsCredential reports whether a call with no credential is refused.
@@ -85,6 +91,7 @@ type RateLimit struct {
 	IP       IPLimit   `yaml:"ip"`
 	User     UserLimit `yaml:"user"`
 	PerAgent int       `yaml:"per_agent"`
+	Work     Work      `yaml:"work"` // for each caller and agent
 }
 
 // IPLimit is the limit for each client address.

@@ -12,25 +12,14 @@ import (
 func unsupportedKeys() []string {
 	return []string{
 		"agent_auth",
-		"agents.card.signing_key",
-		"agents.card_change_policy",
-		"agents.limits",
-		"bundles",
-		"card",
 		"identity",
 		"listen.tls.client_ca_file",
 		"mcp",
-		"security.auth.caller_header",
 		"security.auth.require_possession",
-		"security.card_signature",
-		"security.egress",
-		"security.policy_dir",
-		"security.push",
-		"security.rate_limit.work",
 		"security.replay.redis_url=*",
 		"security.replay.store=redis",
-		"security.tasks",
-		"storage",
+		"storage.redis_url",
+		"storage.url",
 		"telemetry.prometheus",
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"os"
 	"time"
 
 	"github.com/sentinel/sentinel/server"
@@ -49,6 +50,10 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
+	if cfg.Storage.Dir, err = os.MkdirTemp("", "sentinel-demo"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(cfg.Storage.Dir)
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	guide := newTour(opts.Stdout)

@@ -36,6 +36,11 @@ func (x *exchange) serveCard() error {
 	return nil
 }
 
+// extendedCard rewrites the agent's successful answer to a call for its extended card.
+func (x *exchange) extendedCard(answer []byte) ([]byte, error) {
+	return x.call.ExtendedCardBehind(answer, x.facade())
+}
+
 func (x *exchange) facade() a2a.Facade {
 	facade := a2a.Facade{URL: x.baseURL(x.r, x.client) + agentsPrefix + x.agent.Config.Name, Security: x.security}
 	if x.Config.Security.Auth.Mode == config.ModePassthrough && len(x.agent.Config.Headers) == 0 {

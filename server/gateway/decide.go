@@ -7,6 +7,9 @@ import (
 
 // decide gathers the facts, asks the policy, and puts its answer into words.
 func (x *exchange) decide() error {
+	if x.Policy == nil {
+		return refusal.New(refusal.PolicyNotReady)
+	}
 	// Policy must not rest on a header that the agent will never see.
 	dropNominated(x.r.Header)
 
@@ -23,11 +26,13 @@ func (x *exchange) decide() error {
 			SourceIP: x.client.Addr, Header: x.r.Header, Host: x.r.Host,
 			Text: call.Text, Params: call.RedactedParams(), Time: x.record.Start,
 		},
+		Ownership: policy.Ownership{Tasks: x.claim.Tasks(), Context: x.claim.Context()},
 	})
 	if err != nil {
 		return refusal.Caused(refusal.PolicyError, err)
 	}
 	x.record.Rule, x.record.Reason, x.record.Permissions = decision.Rule, decision.Detail, decision.Permissions
+	x.claim.SeesAll = decision.AllTasks
 	if decision.Allow {
 		return nil
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/server/tasks"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -31,6 +32,7 @@ type exchange struct {
 	call   *a2a.Call
 	caller *auth.Caller
 	nonce  replay.Ticket
+	claim  *tasks.Claim
 
 	// forwarded is set once the agent may have seen the call. From then on an
 	// error is a failure of an allowed call, and no longer a refusal of it.
@@ -116,7 +118,7 @@ func (x *exchange) audience() refusal.Audience {
 	audience := refusal.Audience{BaseURL: x.baseURL(x.r, x.client), JSONRPC: a2a.BindingOf(x.path) == a2a.JSONRPC}
 	switch {
 	case x.call != nil:
-		audience.ID = []byte(x.call.ID)
+		audience.ID, audience.Legacy = []byte(x.call.ID), x.call.Version == a2a.V03
 	case audience.JSONRPC:
 		audience.ID = []byte(a2a.PeekID(x.peekBody()))
 	}

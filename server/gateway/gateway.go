@@ -19,6 +19,7 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/server/tasks"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -30,10 +31,11 @@ type Snapshot struct {
 	Auth   *auth.Authenticator
 	Limits *limits.Limits
 	Replay *replay.Guard
-	Policy *policy.Engine
+	Policy *policy.Engine // nil until every bundle is active
+	Tasks  *tasks.Owners
 
-	// Streams and Recorder are shared by all snapshots.
-	Streams  *limits.Slots
+	// These are shared by all snapshots.
+	Slots    *limits.Slots
 	Recorder *telemetry.Recorder
 }
 

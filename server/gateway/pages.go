@@ -13,6 +13,10 @@ func serveLiveness(w http.ResponseWriter, _ *http.Request) { writeStatus(w, http
 
 // serveReadiness names no agent, because anyone may ask.
 func (g *gateway) serveReadiness(w http.ResponseWriter, _ *http.Request) {
+	if g.Policy == nil {
+		writeStatus(w, http.StatusServiceUnavailable, "a policy bundle is not active")
+		return
+	}
 	if !g.Agents.Ready() {
 		writeStatus(w, http.StatusServiceUnavailable, "no agent is healthy")
 		return

@@ -46,6 +46,9 @@ func (x *exchange) run() error {
 	if err := x.checkReplay(); err != nil {
 		return err
 	}
+	if err := x.findOwners(); err != nil {
+		return err
+	}
 	if err := x.decide(); err != nil {
 		return err
 	}
@@ -60,6 +63,9 @@ func (x *exchange) run() error {
 		return err
 	}
 	if err := x.limit("agent", x.Limits.Agent(ctx, x.agent.Config.Name)); err != nil {
+		return err
+	}
+	if err := x.claimContext(); err != nil {
 		return err
 	}
 	return x.forward(target)

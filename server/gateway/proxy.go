@@ -127,14 +127,22 @@ func (x *exchange) relayAnswer(up *upstream, resp *http.Response) error {
 		return x.failure(up, err)
 	}
 	up.deadline.Stop()
-	if x.call.Operation == a2a.ExtendedCard && resp.StatusCode < http.StatusBadRequest {
-		if answer, err = x.call.ExtendedCardBehind(answer, x.facade()); err != nil {
+	if resp.StatusCode < http.StatusBadRequest {
+		if answer, err = x.inspect(answer); err != nil {
 			return x.failure(up, err)
 		}
 	}
 	x.copyHeaderToCaller(resp.Header)
 	x.answer(resp.StatusCode, answer)
 	return nil
+}
+
+// inspect takes a successful answer, and returns what the caller may see of it.
+func (x *exchange) inspect(answer []byte) ([]byte, error) {
+	if x.call.Operation == a2a.ExtendedCard {
+		return x.extendedCard(answer)
+	}
+	return answer, x.learnOwners(answer)
 }
 
 func (x *exchange) answer(status int, body []byte) {
@@ -152,6 +160,9 @@ func (x *exchange) answer(status int, body []byte) {
 func (x *exchange) failure(up *upstream, err error) error {
 	switch cause := context.Cause(up.ctx); {
 	case cause == nil:
+		if refused, ok := errors.AsType[*refusal.Error](err); ok {
+			return refused
+		}
 		return refusal.Caused(refusal.UpstreamError, err)
 	case errors.Is(cause, errAgentSilent) && up.releaseStream != nil:
 		return refusal.Hinted(refusal.UpstreamTimeout, "The stream was silent for too long. Subscribe again, or raise agents[].stream_idle_timeout")

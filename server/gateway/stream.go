@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"net/http"
@@ -16,7 +17,7 @@ import (
 const keepAliveInterval = 15 * time.Second
 
 func (x *exchange) holdStream(up *upstream) error {
-	release, ok := x.Streams.Acquire(x.agent.Config.Name, x.agent.Config.MaxStreams)
+	release, ok := x.Slots.Acquire("streams\x00"+x.agent.Config.Name, x.agent.Config.MaxStreams)
 	if !ok {
 		return refusal.New(refusal.StreamLimit)
 	}
@@ -49,6 +50,9 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
+		if err == nil && isObject(event.Data) { // no client finds an id in anything else
+			err = x.learnOwners(event.Data)
+		}
 		if err != nil {
 			return out.fail(x.failure(up, err))
 		}
@@ -60,6 +64,8 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 		}
 	}
 }
+
+func isObject(data []byte) bool { return bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) }
 
 // eventWriter writes whole blocks to the caller, and a comment whenever it has been quiet.
 type eventWriter struct {

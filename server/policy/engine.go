@@ -106,6 +106,7 @@ func decisionOf(result any) (Decision, error) {
 		Allow: allow, Rule: text(fields["rule"]), Reason: text(fields["reason"]),
 		Detail: text(fields["detail"]), MissingPermission: text(fields["missing_permission"]),
 	}
+	decision.AllTasks, _ = fields["all_tasks"].(bool)
 	permissions, _ := fields["permissions"].([]any)
 	for _, permission := range permissions {
 		decision.Permissions = append(decision.Permissions, text(permission))

@@ -56,6 +56,9 @@ func fields() []field {
 		{"request", "params", readParams},
 		{"request", "time", func(in *Input, _ *keys) value { return in.Request.Time.UTC().Format(time.RFC3339Nano) }},
 		{"request", "local_time", readLocalTime},
+
+		{"ownership", "tasks", func(in *Input, _ *keys) value { return in.Ownership.Tasks }},
+		{"ownership", "context", func(in *Input, _ *keys) value { return in.Ownership.Context }},
 	}
 }
 

@@ -65,7 +65,10 @@ func settings(src Source) ([]byte, error) {
 	for name, permissions := range src.Roles {
 		roles[name] = append([]string{}, permissions...)
 	}
-	values := map[string]any{"roles": roles, "default_permissions": append([]string{}, src.DefaultPermissions...)}
+	values := map[string]any{
+		"roles": roles, "default_permissions": append([]string{}, src.DefaultPermissions...),
+		"unknown_tasks": src.Tasks.Unknown, "client_contexts": src.Tasks.ClientContexts,
+	}
 	return json.MarshalIndent(map[string]any{"sentinel": map[string]any{"settings": values}}, "", "  ")
 }
 

@@ -22,6 +22,7 @@ type Source struct {
 	DefaultEffect      string              // allow or deny; "" is allow
 	Roles              map[string][]string // the operator's own
 	DefaultPermissions []string
+	Tasks              config.Tasks
 }
 
 // SourceOf returns the policy of a configuration.
@@ -31,14 +32,22 @@ func SourceOf(cfg *config.Config) Source {
 		DefaultEffect:      cfg.Security.DefaultEffect,
 		Roles:              cfg.Security.RBAC.Roles,
 		DefaultPermissions: cfg.Security.RBAC.DefaultPermissions,
+		Tasks:              cfg.Security.Tasks,
 	}
 }
 
 // Input is a call to decide.
 type Input struct {
-	Caller  *auth.Caller
-	Agent   Agent
-	Request Request
+	Caller    *auth.Caller
+	Agent     Agent
+	Request   Request
+	Ownership Ownership
+}
+
+// Ownership says whose the things are that a call names: each is own, other or unknown.
+type Ownership struct {
+	Tasks   []string // each of the three at most once
+	Context string   // "" if the call names none
 }
 
 // Agent is the agent that is called.
@@ -67,7 +76,8 @@ type Request struct {
 // The reasons for a denial.
 const (
 	ReasonAuthRequired    = "auth_required"    // an anonymous card fetch was denied
-	ReasonForbidden       = "forbidden"        // by RBAC
+	ReasonForbidden       = "forbidden"        // by RBAC, or for a context that is not the caller's
+	ReasonTaskNotFound    = "task_not_found"   // the task is another's, or unknown
 	ReasonPolicyViolation = "policy_violation" // by a rule, the default effect, or a failure to decide
 )
 
@@ -79,4 +89,5 @@ type Decision struct {
 	Detail            string   `json:"detail"`             // the cause of a denial, for the record
 	MissingPermission string   `json:"missing_permission"` // set when RBAC refused for want of it
 	Permissions       []string `json:"permissions"`        // the caller's; shared and read-only
+	AllTasks          bool     `json:"all_tasks"`          // the caller sees everyone's tasks
 }

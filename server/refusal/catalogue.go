@@ -8,30 +8,34 @@ type Reason string
 
 // Every reason; Catalogue describes them.
 const (
-	InvalidRequest   Reason = "invalid_request"
-	UnknownMethod    Reason = "unknown_method"
-	HostNotAllowed   Reason = "host_not_allowed"
-	NonceRequired    Reason = "nonce_required"
-	AuthRequired     Reason = "auth_required"
-	AuthInvalid      Reason = "auth_invalid"
-	Forbidden        Reason = "forbidden"
-	PolicyViolation  Reason = "policy_violation"
-	PolicyError      Reason = "policy_error"
-	NotFound         Reason = "not_found"
-	MethodNotAllowed Reason = "method_not_allowed"
-	RequestTimeout   Reason = "request_timeout"
-	ReplayDetected   Reason = "replay_detected"
-	BodyTooLarge     Reason = "body_too_large"
-	UnsupportedMedia Reason = "unsupported_media_type"
-	RateLimited      Reason = "rate_limit_exceeded"
-	StreamLimit      Reason = "stream_limit_exceeded"
-	Internal         Reason = "internal_error"
-	UpstreamError    Reason = "upstream_error"
-	GlobalLimit      Reason = "global_limit_reached"
-	ReplayStoreFull  Reason = "replay_store_full"
-	AgentUnavailable Reason = "agent_unavailable"
-	ShuttingDown     Reason = "shutting_down"
-	UpstreamTimeout  Reason = "upstream_timeout"
+	InvalidRequest     Reason = "invalid_request"
+	UnknownMethod      Reason = "unknown_method"
+	HostNotAllowed     Reason = "host_not_allowed"
+	NonceRequired      Reason = "nonce_required"
+	AuthRequired       Reason = "auth_required"
+	AuthInvalid        Reason = "auth_invalid"
+	Forbidden          Reason = "forbidden"
+	PolicyViolation    Reason = "policy_violation"
+	PolicyError        Reason = "policy_error"
+	SSRFBlocked        Reason = "ssrf_blocked"
+	TaskNotFound       Reason = "task_not_found"
+	NotFound           Reason = "not_found"
+	MethodNotAllowed   Reason = "method_not_allowed"
+	RequestTimeout     Reason = "request_timeout"
+	ReplayDetected     Reason = "replay_detected"
+	BodyTooLarge       Reason = "body_too_large"
+	UnsupportedMedia   Reason = "unsupported_media_type"
+	RateLimited        Reason = "rate_limit_exceeded"
+	StreamLimit        Reason = "stream_limit_exceeded"
+	Internal           Reason = "internal_error"
+	UpstreamError      Reason = "upstream_error"
+	GlobalLimit        Reason = "global_limit_reached"
+	ReplayStoreFull    Reason = "replay_store_full"
+	AgentUnavailable   Reason = "agent_unavailable"
+	PolicyNotReady     Reason = "policy_not_ready"
+	StorageUnavailable Reason = "storage_unavailable"
+	ShuttingDown       Reason = "shutting_down"
+	UpstreamTimeout    Reason = "upstream_timeout"
 )
 
 // MissingPermission is the message of a Forbidden that a permission would cure.
@@ -86,7 +90,7 @@ func Catalogue() []Entry {
 			Forbidden, http.StatusForbidden, "Access denied: You do not have permission to access this resource",
 			"Check agent permissions and scope configuration",
 			"Calling an agent needs the permission agents.invoke, and reading a protected card needs agents.read. A team agent " +
-				"admits verified members of its team, and a private one only its owner.",
+				"admits verified members of its team, and a private one only its owner. A contextId belongs to the caller that first used it.",
 		},
 		{
 			PolicyViolation, http.StatusForbidden, "Request denied by policy",
@@ -97,6 +101,16 @@ func Catalogue() []Entry {
 			PolicyError, http.StatusForbidden, "Request denied by policy",
 			"The policy could not be evaluated. Ask the operator to check the gateway's log",
 			"An evaluation that fails, runs too long or gives no answer denies. The log has the cause, under the request's trace id.",
+		},
+		{
+			SSRFBlocked, http.StatusForbidden, "Push notification URL blocked",
+			"URL resolves to private network. Use public URLs or configure security.push.allowed_domains",
+			"A URL that a caller supplies must be plain https to a public address, unless the operator has exempted its host.",
+		},
+		{
+			TaskNotFound, http.StatusNotFound, "Task not found",
+			"Use the credential that started the task",
+			"The task is unknown or another caller's. The answer is A2A's own TaskNotFound, and is the same in both cases.",
 		},
 		{
 			NotFound, http.StatusNotFound, "Not found",
@@ -163,6 +177,16 @@ func Catalogue() []Entry {
 			AgentUnavailable, http.StatusServiceUnavailable, "Agent unavailable",
 			"Check agent health with GET /readyz",
 			"The agent cannot be reached or has no usable card, and did not see the call. The gateway tries it again every few seconds.",
+		},
+		{
+			PolicyNotReady, http.StatusServiceUnavailable, "Policy is not loaded",
+			"Try again shortly, or ask the operator to check the gateway's bundles",
+			"Nothing is forwarded until every configured bundle has been verified and loaded. The log says which is missing, and why.",
+		},
+		{
+			StorageUnavailable, http.StatusServiceUnavailable, "Storage unavailable",
+			"Try again shortly, or ask the operator to check the gateway's database",
+			"The gateway could not read or store what it needs to keep callers apart, and does not guess.",
 		},
 		{
 			ShuttingDown, http.StatusServiceUnavailable, "Gateway is shutting down",

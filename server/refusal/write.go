@@ -15,6 +15,8 @@ type Audience struct {
 	// BaseURL is the gateway's own address, without a trailing slash.
 	BaseURL string
 	JSONRPC bool
+	// Legacy is set for a caller of A2A 0.3.
+	Legacy bool
 	// ID is the JSON-RPC id as the caller wrote it, or nil.
 	ID json.RawMessage
 }
@@ -35,6 +37,9 @@ type details struct {
 
 // Body is the refusal as JSON. On JSON-RPC it is a valid error response too.
 func (e *Error) Body(to Audience) []byte {
+	if e.Reason == TaskNotFound {
+		return to.taskNotFound()
+	}
 	entry := e.entry()
 	return to.envelope(details{
 		Code: entry.Status, Message: entry.Message, Hint: entry.Hint, Reason: entry.Reason,
@@ -54,12 +59,34 @@ func (to Audience) envelope(failure any) []byte {
 	return encoded
 }
 
+// taskNotFound is A2A's error in the caller's dialect, so that clients give it their own type.
+func (to Audience) taskNotFound() []byte {
+	failure := map[string]any{"code": -32001, "message": lookup(TaskNotFound).Message}
+	info := []map[string]string{{
+		"@type": "type.googleapis.com/google.rpc.ErrorInfo", "reason": "TASK_NOT_FOUND", "domain": "a2a-protocol.org",
+	}}
+	switch {
+	case to.Legacy && !to.JSONRPC:
+		bare, _ := json.Marshal(failure)
+		return bare
+	case !to.JSONRPC:
+		failure["code"], failure["status"], failure["details"] = http.StatusNotFound, "NOT_FOUND", info
+	case !to.Legacy:
+		failure["data"] = info
+	}
+	return to.envelope(failure)
+}
+
 // Write answers the request with the refusal, and returns the status that it sent.
 func (e *Error) Write(w http.ResponseWriter, to Audience) int {
 	header, status := w.Header(), e.Status()
 	header.Set("Content-Type", "application/json")
 	header.Set("Cache-Control", "no-store")
 	switch status {
+	case http.StatusNotFound:
+		if e.Reason == TaskNotFound && to.JSONRPC {
+			status = http.StatusOK // where clients look for an error of A2A's own
+		}
 	case http.StatusUnauthorized:
 		challenge := `Bearer realm="sentinel"`
 		if e.Reason == AuthInvalid {

@@ -20,7 +20,7 @@ func oneEventThenWait(w http.ResponseWriter, r *http.Request) {
 
 func TestEventsPassAtOnceOnEveryStreamingOperation(t *testing.T) {
 	t.Parallel()
-	g, agent := serveEcho(t, open)
+	g, agent := serveEcho(t, open+"  tasks: {unknown: allow}")
 	left := make(chan struct{})
 	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
 		oneEventThenWait(w, r)

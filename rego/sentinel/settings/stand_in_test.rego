@@ -9,3 +9,11 @@ roles := {"viewer": ["agents.invoke"], "auditor": ["agents.read"], "suspended": 
 # METADATA
 # description: The permissions of a caller that has none by any other way.
 default_permissions := ["agents.read", "agents.invoke"]
+
+# METADATA
+# description: security.tasks.unknown.
+unknown_tasks := "deny"
+
+# METADATA
+# description: security.tasks.client_contexts.
+client_contexts := "allow"

@@ -8,6 +8,7 @@ listen:
 agents:
   - name: echo # served at /agents/echo/, and at / while it is the only agent
     url: http://127.0.0.1:9000
+    card_change_policy: auto # follow the agent's card as you edit it
 
 security:
   auth:

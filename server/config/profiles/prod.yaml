@@ -2,8 +2,8 @@
 # Replace each example.com, check with `sentinel validate`, and run with `sentinel serve`.
 # Any value can read the environment: ${NAME} or ${NAME:-default}.
 
-# The address that clients use, for agent cards. By default, that of each request.
-# external_url: https://gateway.example.com
+# The address at which clients and agents reach the gateway.
+external_url: https://gateway.example.com
 
 listen:
   host: 0.0.0.0 # every address
@@ -38,6 +38,9 @@ security:
 
   replay:
     nonce_policy: require # 409 for a repeated call
+
+  push:
+    relay: true # the gateway delivers webhooks, and checks the address each time
 
   # The matching rule with the lowest priority decides. With no match, default_effect does.
   default_effect: allow

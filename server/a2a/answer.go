@@ -1,0 +1,92 @@
+package a2a
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// Subject is the task and the context that an answer or an event is about. Either id may be empty.
+type Subject struct {
+	TaskID, ContextID string
+	// Finished is set when the task has reached a state that it never leaves.
+	Finished bool
+}
+
+// scanAnswer reads a successful answer or an event. The payload is nil if it holds an error, or nothing.
+func (c *Call) scanAnswer(answer []byte, opens func(folded string) bool) (root, payload *value, err error) {
+	// An agent that cuts text in the middle of a character has still answered.
+	root, err = scan(answer, func(folded string) bool { return folded == "result" || opens(folded) }, jsontext.AllowInvalidUTF8(true))
+	if err != nil || c.Binding != JSONRPC {
+		return root, root, err
+	}
+	var r reader
+	payload = r.field(r.object(root), "result")
+	return root, payload, r.err
+}
+
+// ShowsTasks reports whether the answers to the operation are about one task or context.
+func (op Operation) ShowsTasks() bool {
+	return op.SendsMessage() || op == Subscribe || op == GetTask || op == CancelTask
+}
+
+// SubjectOf reads the successful answer to a call that ShowsTasks, or one of its events.
+func (c *Call) SubjectOf(answer []byte) (Subject, error) {
+	_, payload, err := c.scanAnswer(answer, nestsInTasks)
+	if err != nil {
+		return Subject{}, fmt.Errorf("read the agent's answer: %w", err)
+	}
+	var r reader
+	object := r.object(ofKind('{', payload))
+	isTask := r.field(object, "taskId") == nil && r.text(r.field(object, "kind")) != "message"
+	if r.field(object, "id") == nil && isTask { // not a bare task, as 0.3 JSON-RPC and every get have it
+		if wrapped := ofKind('{', r.oneOf(object, "task", "message", "statusUpdate", "artifactUpdate")); wrapped != nil {
+			object, isTask = r.object(wrapped), wrapped.folded == "task"
+		}
+	}
+	subject := r.subject(object, isTask)
+	if r.err != nil {
+		return Subject{}, fmt.Errorf("read the agent's answer: %w", r.err)
+	}
+	return subject, nil
+}
+
+func (r *reader) subject(object *value, isTask bool) Subject {
+	idField := "taskId"
+	if isTask {
+		idField = "id"
+	}
+	status := r.object(ofKind('{', r.field(object, "status")))
+	return Subject{
+		TaskID:    r.id(ofKind('"', r.field(object, idField))),
+		ContextID: r.id(ofKind('"', r.field(object, "contextId"))),
+		Finished:  isTerminal(r.text(ofKind('"', r.field(status, "state")))),
+	}
+}
+
+// ofKind passes over a value of another type. An id that is not learned opens nothing.
+func ofKind(kind jsontext.Kind, v *value) *value {
+	if v == nil || v.raw.Kind() != kind {
+		return nil
+	}
+	return v
+}
+
+func isTerminal(state string) bool {
+	switch strings.ToLower(strings.TrimPrefix(state, "TASK_STATE_")) {
+	case "completed", "canceled", "cancelled", "failed", "rejected":
+		return true
+	default:
+		return false
+	}
+}
+
+func nestsInTasks(folded string) bool {
+	switch folded {
+	case "task", "tasks", "message", "statusupdate", "artifactupdate", "status":
+		return true
+	default:
+		return false
+	}
+}

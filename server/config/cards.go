@@ -1,0 +1,71 @@
+package config
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+// What happens when an agent's card changes.
+const (
+	CardChangeAlert   = "alert"
+	CardChangeAuto    = "auto"
+	CardChangeApprove = "approve"
+)
+
+// Cards says how every agent's card is served.
+type Cards struct {
+	Public     bool   `yaml:"public"` // the default of each agent's Card.Public
+	SigningKey string `yaml:"signing_key"`
+}
+
+// CardSignature says which signatures on agents' cards are believed.
+type CardSignature struct {
+	Require         bool          `yaml:"require"`
+	TrustedJWKSURLs []string      `yaml:"trusted_jwks_urls"`
+	JKUHosts        []string      `yaml:"jku_hosts"` // as Listen.AllowedHosts, but never *
+	Algorithms      []string      `yaml:"algorithms"`
+	CacheTTL        time.Duration `yaml:"cache_ttl"`
+}
+
+func (c *checker) cards(cfg *Config, root *yamldoc.Node) {
+	for i := range cfg.Agents {
+		if root.Lookup("agents", i).Get("card").Get("public") == nil {
+			cfg.Agents[i].Card.Public = cfg.Card.Public
+		}
+	}
+	c.resolve(&cfg.Card.SigningKey)
+	if cfg.Card.SigningKey != "" && cfg.ExternalURL == "" {
+		c.fail(root.Lookup("card", "signing_key"), "signing needs external_url, or a caller could have its own Host header signed")
+	}
+
+	signature, at := &cfg.Security.CardSignature, root.Lookup("security", "card_signature")
+	for i, address := range signature.TrustedJWKSURLs {
+		entry := at.Lookup("trusted_jwks_urls", i)
+		if u := c.httpURL(address, entry); u != nil && u.Scheme == "http" && !IsLoopback(u.Hostname()) {
+			c.fail(entry, "plain http is allowed only to loopback; use https")
+		}
+	}
+	c.hostPatterns(signature.JKUHosts, at.Lookup("jku_hosts"))
+	c.positive(signature.CacheTTL, at.Lookup("cache_ttl"))
+	if signature.Require && len(signature.TrustedJWKSURLs)+len(signature.JKUHosts) == 0 {
+		c.warn(at.Lookup("require"), "no key is trusted, so no agent will be healthy; add trusted_jwks_urls or jku_hosts")
+	}
+	c.algorithms(signature.Algorithms, at.Lookup("algorithms"))
+}
+
+func (c *checker) algorithms(names []string, at *yamldoc.Node) {
+	known := strings.Fields("ES256 EdDSA ES384 ES512 RS256 RS384 RS512 PS256 PS384 PS512")
+	if len(names) == 0 {
+		c.fail(at, "must not be empty")
+	}
+	for i, name := range names {
+		if found := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, name) }); found >= 0 {
+			names[i] = known[found]
+		} else {
+			c.fail(at.Lookup(i), "expected one of %s; none and HMAC prove nothing about an agent", strings.Join(known, ", "))
+		}
+	}
+}

@@ -1,0 +1,44 @@
+package gateway
+
+import (
+	"errors"
+
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/tasks"
+)
+
+func (x *exchange) findOwners() (err error) {
+	x.claim, err = x.Tasks.Find(x.r.Context(), x.agent.Config.Name, x.caller.Owner, x.call)
+	return ownerFailure(err)
+}
+
+// claimContext asks the policy again if another caller took the new context first.
+func (x *exchange) claimContext() error {
+	before := x.claim.Context()
+	if err := x.claim.TakeContext(); err != nil {
+		return ownerFailure(err)
+	}
+	if after := x.claim.Context(); after != before && after == tasks.Other {
+		return x.decide()
+	}
+	return nil
+}
+
+// learnOwners stores the owner of the ids in an answer or an event, before the caller sees them.
+func (x *exchange) learnOwners(answer []byte) error {
+	if !x.call.Operation.ShowsTasks() {
+		return nil
+	}
+	subject, err := x.call.SubjectOf(answer)
+	if err != nil {
+		return err
+	}
+	return ownerFailure(x.claim.Learn(subject))
+}
+
+func ownerFailure(err error) error {
+	if errors.Is(err, tasks.ErrStorage) {
+		return refusal.Caused(refusal.StorageUnavailable, err)
+	}
+	return err
+}

@@ -1,0 +1,158 @@
+// Package tasks remembers who owns each task and context.
+//
+// An owner is on disk before the call that stores it returns, and never changes
+// while its row lives. A live task never expires, nor does the context that it
+// is in. The package supplies these facts; what follows from them is Rego's to say.
+package tasks
+
+import (
+	"context"
+	"crypto/sha256"
+	"database/sql"
+	"encoding/base64"
+	"encoding/binary"
+	"fmt"
+	"log/slog"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/store"
+)
+
+const (
+	cachedRows = 50_000
+	// cacheLife bounds how long a replica can miss that another has finished a task.
+	cacheLife = 10 * time.Minute
+	// queryTimeout turns a database that hangs into one that fails.
+	queryTimeout = 5 * time.Second
+)
+
+// row is the owner of a task or a context. Its id and owner are digests.
+type row struct {
+	id, owner string
+	isContext bool
+	context   string // of a task
+	// stamp is when a task finished, or 0 while it is live, and when a context was last used.
+	stamp int64
+}
+
+// Owners is the durable record of owners, behind a bounded cache.
+type Owners struct {
+	db        *store.DB
+	log       *slog.Logger
+	cache     *otter.Cache[string, row]
+	lifetimes atomic.Pointer[config.Tasks]
+
+	writes  chan *write
+	changed chan struct{}
+	ctx     context.Context // ends with Close
+	stop    context.CancelFunc
+	running sync.WaitGroup
+}
+
+// NewOwners starts the writer and the sweeper. Close stops them.
+func NewOwners(db *store.DB, lifetimes config.Tasks, log *slog.Logger) *Owners {
+	o := &Owners{
+		db: db, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
+		cache: otter.Must(&otter.Options[string, row]{MaximumSize: cachedRows, ExpiryCalculator: otter.ExpiryWriting[string, row](cacheLife)}),
+	}
+	o.lifetimes.Store(&lifetimes)
+	o.ctx, o.stop = context.WithCancel(context.Background())
+	o.running.Go(o.writeBatches)
+	o.running.Go(o.sweepRegularly)
+	return o
+}
+
+// SetLifetimes changes when owners are forgotten, for the rows that exist too.
+func (o *Owners) SetLifetimes(lifetimes config.Tasks) {
+	o.lifetimes.Store(&lifetimes)
+	select {
+	case o.changed <- struct{}{}:
+	default:
+	}
+}
+
+// Close stops the background work. The database stays open.
+func (o *Owners) Close() {
+	o.stop()
+	o.running.Wait()
+	o.cache.StopAllGoroutines()
+}
+
+// digest is a short, fixed-size name for a list of strings.
+func digest(parts ...string) string {
+	joined := make([]byte, 0, 256)
+	for _, part := range parts {
+		joined = append(binary.AppendUvarint(joined, uint64(len(part))), part...)
+	}
+	sum := sha256.Sum256(joined)
+	return base64.RawURLEncoding.EncodeToString(sum[:18])
+}
+
+// cached finds a row that the sweeper cannot have removed yet.
+func (o *Owners) cached(id string) (row, bool) {
+	found, ok := o.cache.GetIfPresent(id)
+	life := o.lifetimes.Load().TTL
+	if found.isContext {
+		life = o.lifetimes.Load().ContextTTL
+	}
+	return found, ok && (found.stamp == 0 || time.Since(time.UnixMilli(found.stamp)) < life)
+}
+
+// find returns the rows that exist of ids, which are all of tasks or all of contexts.
+func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (map[string]row, error) {
+	rows := make(map[string]row, len(ids))
+	var missing []any
+	for _, id := range ids {
+		if found, ok := o.cached(id); ok {
+			rows[id] = found
+		} else {
+			missing = append(missing, id)
+		}
+	}
+	if len(missing) == 0 {
+		return rows, nil
+	}
+	query := "SELECT id, owner, finished FROM task_owners WHERE id IN "
+	if isContext {
+		query = "SELECT id, owner, used FROM context_owners WHERE id IN "
+	}
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	defer cancel()
+	err := o.db.Each(ctx, func(result *sql.Rows) error {
+		found := row{isContext: isContext}
+		if err := result.Scan(&found.id, &found.owner, &found.stamp); err != nil {
+			return err
+		}
+		rows[found.id] = found
+		o.cache.Set(found.id, found)
+		return nil
+	}, query+placeholders(1, len(missing)), missing...)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrStorage, err)
+	}
+	return rows, nil
+}
+
+// placeholders is ($1,$2),($3,$4) for two rows of two columns.
+func placeholders(rows, columns int) string {
+	var text strings.Builder
+	for i := range rows * columns {
+		switch {
+		case i == 0:
+			text.WriteString("($")
+		case i%columns == 0:
+			text.WriteString("),($")
+		default:
+			text.WriteString(",$")
+		}
+		text.WriteString(strconv.Itoa(i + 1))
+	}
+	return text.String() + ")"
+}
