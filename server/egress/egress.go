@@ -1,14 +1,15 @@
 // Package egress makes every outbound HTTP client.
 //
 // No client skips a certificate check, reads a proxy from the environment or
-// follows a redirect unchecked, and every read of a whole body has a cap.
+// follows a redirect unchecked, and every read of a whole body has a cap. A URL
+// that a caller or a card supplied goes through a Guard, which connects only to
+// addresses that it has checked.
 package egress
 
 import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -50,12 +51,9 @@ func newTransport(roots *x509.CertPool) *http.Transport {
 
 // ReadAll reads r to its end, or fails with ErrTooLarge past limit bytes.
 func ReadAll(r io.Reader, limit int64) ([]byte, error) {
-	body, err := io.ReadAll(io.LimitReader(r, limit+1))
+	body, err := io.ReadAll(&cappedBody{ReadCloser: io.NopCloser(r), limit: limit})
 	if err != nil {
 		return nil, err
-	}
-	if int64(len(body)) > limit {
-		return nil, fmt.Errorf("%w: over %d bytes", ErrTooLarge, limit)
 	}
 	return body, nil
 }
