@@ -20,6 +20,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/replay"
 	"github.com/sentinel/sentinel/server/store"
 	"github.com/sentinel/sentinel/server/tasks"
@@ -52,6 +53,7 @@ type Server struct {
 	nonces   *replay.Store
 	db       *store.DB
 	owners   *tasks.Owners
+	relay    *push.Relay
 	slots    limits.Slots
 	current  atomic.Pointer[snapshot]
 
@@ -73,6 +75,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 		return nil, errors.Join(err, s.db.Close())
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
+	s.relay = push.NewRelay(s.db, s.owners, s.recorder, s.log)
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, s.release())
@@ -169,6 +172,7 @@ func (s *Server) release() error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()
+	s.relay.Close()
 	s.owners.Close()
 	return errors.Join(s.recorder.Close(ctx), s.db.Close())
 }

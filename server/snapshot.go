@@ -12,6 +12,7 @@ import (
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/replay"
 )
 
@@ -26,6 +27,7 @@ type snapshot struct {
 func (s *Server) build(ctx context.Context, cfg *config.Config, previous *snapshot) (*snapshot, error) {
 	next := &snapshot{Snapshot: gateway.Snapshot{
 		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
+		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay,
 	}}
 	var err error
 	if next.certificate, err = cfg.Listen.TLS.Certificate(); err != nil {
@@ -54,6 +56,7 @@ func (s *Server) activate(ctx context.Context, next *snapshot) {
 		s.log.Warn("config_warning", "warning", warning.String())
 	}
 	s.owners.SetLifetimes(next.Config.Security.Tasks)
+	s.relay.Use(next.Webhooks)
 	next.Agents.Start()
 	go next.Auth.Warm(ctx)
 	if previous := s.current.Swap(next); previous != nil {

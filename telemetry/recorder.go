@@ -90,6 +90,13 @@ func (r *Recorder) Begin(req *http.Request) *Record {
 	return rec
 }
 
+// BeginEvent starts the record of something that the gateway does outside any request.
+func (r *Recorder) BeginEvent(operation string) *Record {
+	rec := &Record{Start: time.Now(), Operation: operation}
+	rec.joinTrace(nil)
+	return rec
+}
+
 // End writes rec out. Call it once, when the response is complete.
 func (r *Recorder) End(rec *Record) {
 	end := time.Now()

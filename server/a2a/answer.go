@@ -1,7 +1,10 @@
 package a2a
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -12,6 +15,9 @@ type Subject struct {
 	TaskID, ContextID string
 	// Finished is set when the task has reached a state that it never leaves.
 	Finished bool
+	// Cost is the agent's metadata.cost, if HasCost.
+	Cost    float64
+	HasCost bool
 }
 
 // scanAnswer reads a successful answer or an event. The payload is nil if it holds an error, or nothing.
@@ -58,11 +64,26 @@ func (r *reader) subject(object *value, isTask bool) Subject {
 		idField = "id"
 	}
 	status := r.object(ofKind('{', r.field(object, "status")))
-	return Subject{
+	subject := Subject{
 		TaskID:    r.id(ofKind('"', r.field(object, idField))),
 		ContextID: r.id(ofKind('"', r.field(object, "contextId"))),
 		Finished:  isTerminal(r.text(ofKind('"', r.field(status, "state")))),
 	}
+	for _, holder := range []*value{object, r.field(status, "message")} {
+		if metadata := r.field(holder, "metadata"); metadata != nil && !subject.HasCost {
+			subject.Cost, subject.HasCost = costIn(metadata.raw)
+		}
+	}
+	return subject
+}
+
+func costIn(metadata []byte) (float64, bool) {
+	var fields map[string]json.RawMessage
+	if !bytes.Contains(metadata, []byte(`"cost"`)) || json.Unmarshal(metadata, &fields) != nil {
+		return 0, false
+	}
+	cost, err := strconv.ParseFloat(strings.Trim(string(fields["cost"]), `"`), 64)
+	return cost, err == nil && cost >= 0
 }
 
 // ofKind passes over a value of another type. An id that is not learned opens nothing.

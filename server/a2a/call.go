@@ -48,6 +48,8 @@ type Call struct {
 	Text string
 	// Push is the webhook that the call registers, alone or inside a send.
 	Push *PushConfig
+	// PushID is the push config that a get or a delete names.
+	PushID string
 
 	// HTTPMethod, Path, Query and Body make the request to the agent. Path is
 	// escaped, relative to the binding's URL, and rebuilt from the parsed route.

@@ -23,6 +23,9 @@ func (c *Call) readParams() error {
 		c.readTask(&r, params, true)
 	case GetPush, ListPush, DeletePush:
 		c.readTask(&r, params, c.Version == V03)
+		if c.PushID = r.id(r.field(params, "pushNotificationConfigId")); c.Version == V1 {
+			c.PushID = r.id(r.field(params, "id"))
+		}
 	case CreatePush:
 		c.readTask(&r, params, c.Version == V03 && c.Binding == JSONRPC)
 		c.readPushCreate(&r, params)

@@ -1,8 +1,15 @@
 package a2a
 
+import (
+	"cmp"
+	"slices"
+)
+
 // PushConfig is a webhook that a call registers.
 type PushConfig struct {
-	URL string
+	ID, URL string
+	// Token and Authorization are what each notification is to carry. Both are secrets.
+	Token, Authorization string
 
 	object *value
 }
@@ -44,15 +51,27 @@ func (c *Call) readPushCreate(r *reader, params *value) {
 }
 
 func (c *Call) readPushConfig(r *reader, config *value) {
-	c.Push = &PushConfig{URL: r.text(r.field(config, "url")), object: config}
-	r.id(r.field(config, "id"))
-	for _, secret := range c.Push.secrets(r) {
-		r.text(secret)
+	c.Push = &PushConfig{
+		ID: r.id(r.field(config, "id")), URL: r.text(r.field(config, "url")), Token: r.text(r.field(config, "token")),
+		Authorization: readAuthorization(r, r.child(config, "authentication")), object: config,
 	}
 	c.readTenant(r, config)
 	if task := r.id(r.field(config, "taskId")); task != "" && task != c.TaskID {
 		r.fail("the push config names another task than the call does")
 	}
+}
+
+// readAuthorization gives the header value that a push config's authentication stands for.
+func readAuthorization(r *reader, authentication *value) string {
+	scheme := r.text(r.field(authentication, "scheme"))
+	if schemes := r.list(r.field(authentication, "schemes")); scheme == "" && len(schemes) > 0 {
+		scheme = r.text(&schemes[0])
+	}
+	credentials := r.text(r.field(authentication, "credentials"))
+	if credentials == "" {
+		return ""
+	}
+	return cmp.Or(scheme, "Bearer") + " " + credentials
 }
 
 func (p *PushConfig) secrets(r *reader) []*value {
@@ -78,4 +97,32 @@ func (c *Call) RedactedParams() []byte {
 		}
 	}
 	return c.params.apply(edits)
+}
+
+// WithPushURL returns the call with another URL in its push config, and every other byte as it was.
+func (c *Call) WithPushURL(url string) *Call {
+	old, changed := new(reader).field(c.Push.object, "url"), *c
+	changed.Body = slices.Concat(c.Body[:old.at], encode(url), c.Body[old.at+len(old.raw):])
+	return &changed
+}
+
+// PushOutcome reads the answer to a push create or delete: whether it holds no
+// error, and the id of the config that it shows, if any.
+func (c *Call) PushOutcome(answer []byte) (id string, ok bool) {
+	root, payload, err := c.scanAnswer(answer, nestsInRequests)
+	if err != nil {
+		return "", len(answer) == 0 // as the answer to a delete may be
+	}
+	var r reader
+	config := cmp.Or(r.child(payload, "pushNotificationConfig"), payload)
+	return r.id(r.field(config, "id")), r.field(root, "error") == nil
+}
+
+// SubjectOfNotification reads what an agent posts to a webhook: a task or an event, in any dialect.
+func SubjectOfNotification(body []byte) (Subject, error) {
+	subject, err := (&Call{Binding: REST}).SubjectOf(body)
+	if err != nil {
+		return Subject{}, invalid("Send a task or an event as JSON: %v", err)
+	}
+	return subject, nil
 }

@@ -132,7 +132,7 @@ func (c *Call) takeRoute(found route, method string) error {
 		}
 		*segment = decoded
 	}
-	c.TaskID = found.task
+	c.TaskID, c.PushID = found.task, found.config
 	c.Path = c.buildPath(found)
 	return nil
 }

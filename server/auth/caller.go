@@ -1,5 +1,7 @@
 package auth
 
+import "strconv"
+
 // Scheme is the kind of credential that a caller presented.
 type Scheme string
 
@@ -38,3 +40,12 @@ type Caller struct {
 
 // Anonymous reports whether the request came with no credential that counts.
 func (c *Caller) Anonymous() bool { return c.Subject == "" }
+
+// For returns the caller as it acts for one end user, who has limits and tasks of their own.
+func (c *Caller) For(endUser string) *Caller {
+	// The length keeps one end user's name from running into the caller's.
+	prefix := "for " + strconv.Itoa(len(endUser)) + ":" + endUser
+	acting := *c
+	acting.Key, acting.Owner = prefix+c.Key, prefix+c.Owner
+	return &acting
+}

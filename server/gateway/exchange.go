@@ -10,6 +10,7 @@ import (
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
 	"github.com/sentinel/sentinel/server/tasks"
@@ -33,19 +34,25 @@ type exchange struct {
 	caller *auth.Caller
 	nonce  replay.Ticket
 	claim  *tasks.Claim
+	share  *limits.Share // an empty one until takeShare
+	hook   *push.Hook    // set if the call's webhook is relayed
 
 	// forwarded is set once the agent may have seen the call. From then on an
 	// error is a failure of an allowed call, and no longer a refusal of it.
 	forwarded bool
 }
 
+func (g *gateway) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{gateway: g, w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r), share: &limits.Share{}}
+	x.record.ClientAddress = x.client.Addr.String()
+	return x
+}
+
 func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{gateway: g, w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r)}
+	x := g.newExchange(w, r)
 	defer g.Recorder.End(x.record)
 	x.locate()
-	x.record.ClientAddress = x.client.Addr.String()
 	x.record.Protocol = string(a2a.BindingOf(x.path))
-	x.record.AuthScheme = string(auth.SchemeNone)
 	if err := x.runSafely(); err != nil {
 		x.refuse(refusal.From(err))
 	}
@@ -81,7 +88,7 @@ func (x *exchange) locate() {
 func isOwnPath(path string) bool {
 	first, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
 	switch strings.ToLower(first) {
-	case "agents", "a2a", "docs", "healthz", "readyz":
+	case "agents", "a2a", "docs", "healthz", "push", "readyz":
 		return true
 	default:
 		return false
@@ -96,6 +103,12 @@ func (x *exchange) refuse(refused *refusal.Error) {
 	}
 	if status := refused.Status(); !x.forwarded && (status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable) {
 		x.nonce.Return(x.r.Context())
+	}
+	if !x.forwarded {
+		x.share.Refund(x.r.Context())
+		if x.hook != nil {
+			x.Relay.Abandon(x.r.Context(), x.hook)
+		}
 	}
 	audience := x.audience()
 	x.allowWrite()

@@ -17,6 +17,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
 	"github.com/sentinel/sentinel/server/tasks"
@@ -26,15 +27,17 @@ import (
 // Snapshot is everything that a request is judged by. None of it is replaced
 // while the request runs: a new configuration gets a new Snapshot.
 type Snapshot struct {
-	Config *config.Config
-	Agents *agents.Set
-	Auth   *auth.Authenticator
-	Limits *limits.Limits
-	Replay *replay.Guard
-	Policy *policy.Engine // nil until every bundle is active
-	Tasks  *tasks.Owners
+	Config   *config.Config
+	Agents   *agents.Set
+	Auth     *auth.Authenticator
+	Limits   *limits.Limits
+	Replay   *replay.Guard
+	Policy   *policy.Engine // nil until every bundle is active
+	Webhooks *push.Checker
 
 	// These are shared by all snapshots.
+	Tasks    *tasks.Owners
+	Relay    *push.Relay
 	Slots    *limits.Slots
 	Recorder *telemetry.Recorder
 }
@@ -65,6 +68,7 @@ func New(snapshot Snapshot) http.Handler {
 			own.MethodFunc(method, refusal.DocsPath+"{reason}", g.serveErrorPage)
 		}
 	})
+	router.HandleFunc(push.Prefix+"*", g.serveNotification)
 	router.NotFound(g.serveAgent)
 	router.MethodNotAllowed(g.serveAgent)
 	return router

@@ -24,8 +24,8 @@ func (x *exchange) claimContext() error {
 	return nil
 }
 
-// learnOwners stores the owner of the ids in an answer or an event, before the caller sees them.
-func (x *exchange) learnOwners(answer []byte) error {
+// learn stores the owner of the ids in an answer or an event, and charges its cost, before the caller sees it.
+func (x *exchange) learn(answer []byte) error {
 	if !x.call.Operation.ShowsTasks() {
 		return nil
 	}
@@ -33,7 +33,13 @@ func (x *exchange) learnOwners(answer []byte) error {
 	if err != nil {
 		return err
 	}
-	return ownerFailure(x.claim.Learn(subject))
+	if subject.HasCost {
+		x.share.Charge(x.r.Context(), subject.Cost)
+	}
+	if err := x.claim.Learn(subject); err != nil || x.hook == nil || subject.TaskID == "" {
+		return ownerFailure(err)
+	}
+	return x.Relay.Bind(x.r.Context(), x.hook, x.claim.TaskKey(subject.TaskID))
 }
 
 func ownerFailure(err error) error {

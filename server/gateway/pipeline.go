@@ -1,13 +1,11 @@
 package gateway
 
 import (
-	"cmp"
 	"errors"
 	"strings"
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
-	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
@@ -35,7 +33,7 @@ func (x *exchange) run() error {
 	if err := x.authenticate(); err != nil {
 		return err
 	}
-	if !x.caller.Anonymous() {
+	if x.caller.Key != "" {
 		if err := x.limit("user", x.Limits.User(ctx, x.caller.Key)); err != nil {
 			return err
 		}
@@ -52,23 +50,29 @@ func (x *exchange) run() error {
 	if err := x.decide(); err != nil {
 		return err
 	}
+	if err := x.checkWebhook(); err != nil {
+		return err
+	}
 	if !x.agent.Available(ctx) {
 		return refusal.New(refusal.AgentUnavailable)
 	}
 	if x.call.Operation == a2a.FetchCard {
 		return x.serveCard()
 	}
-	target, err := x.Agents.Target(x.agent, x.call)
-	if err != nil {
+	if err := x.takeShare(); err != nil {
 		return err
 	}
+	defer x.share.Release()
 	if err := x.limit("agent", x.Limits.Agent(ctx, x.agent.Config.Name)); err != nil {
 		return err
 	}
 	if err := x.claimContext(); err != nil {
 		return err
 	}
-	return x.forward(target)
+	if err := x.openHook(); err != nil {
+		return err
+	}
+	return x.forward()
 }
 
 func (x *exchange) limit(scope string, taken limits.Result) error {
@@ -105,31 +109,13 @@ func (x *exchange) parse() error {
 	return err
 }
 
-// authenticate lets a card fetch go on without credentials: policy knows which cards are public.
-func (x *exchange) authenticate() error {
-	caller, err := x.Auth.Authenticate(x.r)
-	x.caller = caller
-	x.record.AuthScheme, x.record.Subject, x.record.Email = string(caller.Scheme), caller.Subject, caller.Email
-	x.record.Teams, x.record.Roles = caller.Teams, caller.Roles
-	switch {
-	case err == nil:
-		return nil
-	case !errors.Is(err, auth.ErrRequired):
-		return refusal.Caused(refusal.AuthInvalid, err)
-	case x.agent != nil && x.call.Operation == a2a.FetchCard && isRead(x.r.Method):
-		return nil
-	default:
-		return refusal.New(refusal.AuthRequired)
-	}
-}
-
 func (x *exchange) checkReplay() error {
 	if x.call.Operation == a2a.FetchCard { // it changes nothing, and comes before a client is set up
 		return nil
 	}
 	var err error
 	x.nonce, err = x.Replay.Check(x.r.Context(), replay.Request{
-		Caller: cmp.Or(x.caller.Key, x.record.ClientAddress), Header: x.r.Header,
+		Caller: x.callerKey(), Header: x.r.Header,
 		RPCID: x.call.ID.String(), RPCIDIsString: x.call.ID.IsString(), MessageID: x.call.MessageID,
 	}, time.Now())
 	x.record.ReplayWarning = x.nonce.Warning

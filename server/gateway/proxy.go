@@ -10,7 +10,6 @@ import (
 	"mime"
 	"net"
 	"net/http"
-	"net/url"
 	"strconv"
 	"time"
 
@@ -19,12 +18,8 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-const (
-	// maxAnswerSize bounds a unary answer, which is read whole before it is passed on.
-	maxAnswerSize = 64 << 20
-	// statusCallerLeft marks a call whose caller did not wait; the number is nginx's.
-	statusCallerLeft = 499
-)
+// maxAnswerSize bounds a unary answer, which is read whole before it is passed on.
+const maxAnswerSize = 64 << 20
 
 // ErrShutdown is the cause with which a server cancels the requests that outlast its drain.
 var ErrShutdown = errors.New("the gateway is shutting down")
@@ -49,8 +44,8 @@ func (u *upstream) close() {
 	}
 }
 
-// forward sends the call to target and passes the answer on.
-func (x *exchange) forward(target *url.URL) error {
+// forward sends the call to the agent and passes the answer on.
+func (x *exchange) forward() error {
 	timeout := x.agent.Config.RequestTimeout
 	if x.call.Operation.Streams() {
 		timeout = x.agent.Config.StreamIdleTimeout
@@ -64,34 +59,46 @@ func (x *exchange) forward(target *url.URL) error {
 			return err
 		}
 	}
-
-	resp, err := x.agent.Do(x.requestForAgent(target).WithContext(up.ctx))
-	if neverConnected(err) && up.ctx.Err() == nil {
-		x.agent.Suspect()
-		return refusal.Caused(refusal.AgentUnavailable, err)
+	if x.call.Operation == a2a.ListTasks && !x.claim.SeesAll {
+		return x.listOwnTasks(up)
 	}
-	x.forwarded = true
+	resp, err := x.send(up, x.call)
 	if err != nil {
-		return x.failure(up, err)
+		return err
 	}
 	defer resp.Body.Close()
-	if err := checkAnswer(resp); err != nil {
-		return x.failure(up, err)
-	}
+	x.chargeHeader(resp.Header.Get(costHeader))
 	if isEventStream(resp.Header.Get("Content-Type")) {
 		return x.relayStream(up, resp)
 	}
 	return x.relayAnswer(up, resp)
 }
 
-func (x *exchange) requestForAgent(target *url.URL) *http.Request {
-	req := &http.Request{Method: x.call.HTTPMethod, URL: target, Host: target.Host, Header: x.headerForAgent()}
-	if body := x.call.Body; len(body) > 0 {
+// send makes one request to the agent, and waits for the headers of an answer that can be passed on.
+func (x *exchange) send(up *upstream, call *a2a.Call) (*http.Response, error) {
+	target, err := x.Agents.Target(x.agent, call)
+	if err != nil {
+		return nil, err
+	}
+	req := &http.Request{Method: call.HTTPMethod, URL: target, Host: target.Host, Header: x.headerForAgent()}
+	if body := call.Body; len(body) > 0 {
 		req.ContentLength = int64(len(body))
 		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		req.Body, _ = req.GetBody()
 	}
-	return req
+	resp, err := x.agent.Do(req.WithContext(up.ctx))
+	if neverConnected(err) && up.ctx.Err() == nil {
+		x.agent.Suspect()
+		return nil, refusal.Caused(refusal.AgentUnavailable, err)
+	}
+	x.forwarded = true
+	if err != nil {
+		return nil, x.failure(up, err)
+	}
+	if err := checkAnswer(resp); err != nil {
+		return nil, x.failure(up, errors.Join(err, resp.Body.Close()))
+	}
+	return resp, nil
 }
 
 // neverConnected reports whether err shows that the agent saw nothing of the call.
@@ -121,42 +128,54 @@ func isEventStream(contentType string) bool {
 	return media == "text/event-stream"
 }
 
+func readAnswer(resp *http.Response) ([]byte, error) {
+	defer resp.Body.Close()
+	return egress.ReadAll(resp.Body, maxAnswerSize)
+}
+
 func (x *exchange) relayAnswer(up *upstream, resp *http.Response) error {
-	answer, err := egress.ReadAll(resp.Body, maxAnswerSize)
+	answer, err := readAnswer(resp)
 	if err != nil {
 		return x.failure(up, err)
 	}
 	up.deadline.Stop()
-	if resp.StatusCode < http.StatusBadRequest {
-		if answer, err = x.inspect(answer); err != nil {
-			return x.failure(up, err)
-		}
+	if answer, err = x.inspect(resp.StatusCode, answer); err != nil {
+		return x.failure(up, err)
 	}
 	x.copyHeaderToCaller(resp.Header)
 	x.answer(resp.StatusCode, answer)
 	return nil
 }
 
-// inspect takes a successful answer, and returns what the caller may see of it.
-func (x *exchange) inspect(answer []byte) ([]byte, error) {
-	if x.call.Operation == a2a.ExtendedCard {
-		return x.extendedCard(answer)
+// inspect learns from an answer, and returns what the caller may see of it.
+func (x *exchange) inspect(status int, answer []byte) ([]byte, error) {
+	if err := x.settleHook(status, answer); err != nil {
+		return nil, err
 	}
-	return answer, x.learnOwners(answer)
+	if status < http.StatusBadRequest {
+		if x.call.Operation == a2a.ExtendedCard {
+			return x.extendedCard(answer)
+		}
+		if err := x.learn(answer); err != nil {
+			return nil, err
+		}
+	}
+	return x.Relay.Restore(x.r.Context(), answer)
 }
 
 func (x *exchange) answer(status int, body []byte) {
 	if status != http.StatusNoContent && status != http.StatusNotModified {
 		x.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
 	}
+	x.share.Release() // before the caller can send its next call
 	x.record.Status = status
 	x.w.WriteHeader(status)
 	if x.write(body) != nil {
-		x.callerLeft()
+		x.record.Failure = string(refusal.CallerLeft)
 	}
 }
 
-// failure names what ended a call in flight. It is nil if nobody is left to tell.
+// failure names what ended a call in flight.
 func (x *exchange) failure(up *upstream, err error) error {
 	switch cause := context.Cause(up.ctx); {
 	case cause == nil:
@@ -171,15 +190,6 @@ func (x *exchange) failure(up *upstream, err error) error {
 	case errors.Is(cause, ErrShutdown):
 		return refusal.New(refusal.ShuttingDown)
 	default:
-		x.callerLeft()
-		return nil
-	}
-}
-
-func (x *exchange) callerLeft() {
-	x.record.Failure = "caller_left"
-	if x.record.Status == 0 {
-		x.record.Status = statusCallerLeft
-		x.w.WriteHeader(statusCallerLeft)
+		return refusal.New(refusal.CallerLeft)
 	}
 }

@@ -51,7 +51,10 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 			return nil
 		}
 		if err == nil && isObject(event.Data) { // no client finds an id in anything else
-			err = x.learnOwners(event.Data)
+			err = x.learn(event.Data)
+		}
+		if err == nil {
+			event.Raw, err = x.Relay.Restore(up.ctx, event.Raw)
 		}
 		if err != nil {
 			return out.fail(x.failure(up, err))
@@ -118,9 +121,7 @@ func (w *eventWriter) send(block []byte) error {
 
 // fail tells the caller why the stream ends, since the status has long been sent.
 func (w *eventWriter) fail(err error) error {
-	if err != nil {
-		_ = w.send([]byte("event: error\ndata: " + string(refusal.From(err).Body(w.x.audience())) + "\n\n"))
-	}
+	_ = w.send([]byte("event: error\ndata: " + string(refusal.From(err).Body(w.x.audience())) + "\n\n"))
 	return err
 }
 

@@ -3,6 +3,7 @@ package limits
 import (
 	"context"
 	"errors"
+	"sync"
 	"time"
 
 	"github.com/sethvargo/go-limiter"
@@ -38,20 +39,17 @@ type limit struct {
 	store  limiter.Store
 }
 
-func newLimit(r rate) (*limit, error) {
+func newLimit(r rate) *limit {
 	tokens, refill := r.bucket()
 	// A key that left before its bucket had refilled would come back to a full one.
 	idle := max(r.idle, refill)
 	sweep := max(idle/4, time.Second)
 	// The store cannot be told to delete a key. It sweeps by the same times as the
 	// key set, and so holds at most twice as many.
-	store, err := memorystore.New(&memorystore.Config{
+	store, _ := memorystore.New(&memorystore.Config{
 		Tokens: tokens, Interval: refill, SweepMinTTL: idle, SweepInterval: sweep, InitialAlloc: 1,
-	})
-	if err != nil {
-		return nil, err
-	}
-	return &limit{rate: r, refill: refill, keys: newKeySet(maxKeys, idle, sweep), store: store}, nil
+	}) // its error is always nil
+	return &limit{rate: r, refill: refill, keys: newKeySet(maxKeys, idle, sweep), store: store}
 }
 
 // take spends one of key's tokens. A nil limit is off.
@@ -71,6 +69,53 @@ func (l *limit) take(ctx context.Context, key string) Result {
 	return Result{RetryAfter: min(max(wait, 1), l.refill)}
 }
 
+// spend takes up to count more of key's tokens.
+func (l *limit) spend(ctx context.Context, key string, count uint64) {
+	bucket := l.keys.bucketOf(key, time.Now())
+	for range count {
+		if _, _, _, ok, _ := l.store.Take(ctx, bucket); !ok {
+			return
+		}
+	}
+}
+
+// giveBack returns one token that key took.
+func (l *limit) giveBack(ctx context.Context, key string) {
+	_ = l.store.Burst(ctx, l.keys.bucketOf(key, time.Now()), 1) // at worst the token stays spent
+}
+
 func (l *limit) close() {
 	_ = l.store.Close(context.Background()) // the memory store's Close cannot fail
+}
+
+// name identifies a limit by its setting and its rate.
+type name struct {
+	setting string
+	rate    rate
+}
+
+// limitSet starts each limit on its first use. Only the configuration chooses names.
+type limitSet struct {
+	mu     sync.Mutex
+	limits map[name]*limit
+}
+
+func (s *limitSet) get(n name) *limit {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.limits[n] == nil {
+		if s.limits == nil {
+			s.limits = map[name]*limit{}
+		}
+		s.limits[n] = newLimit(n.rate)
+	}
+	return s.limits[n]
+}
+
+func (s *limitSet) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, l := range s.limits {
+		l.close()
+	}
 }

@@ -7,7 +7,6 @@ package limits
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
 	"time"
 
@@ -34,6 +33,11 @@ const (
 // Limits holds the rate limits of one configuration. It is safe for concurrent use.
 type Limits struct {
 	of [scopeCount]*limit // nil is off
+
+	enabled bool
+	work    config.Work
+	// byRate holds the work limits, which differ from agent to agent and so start on first use.
+	byRate *limitSet
 }
 
 // New builds the limits. Each one whose settings are unchanged shares its counters
@@ -45,32 +49,35 @@ func New(listen config.Listen, cfg config.RateLimit, previous *Limits) (*Limits,
 		rates[scopeUser] = rate{perMinute: cfg.User.PerUser, burst: cfg.User.Burst, idle: cfg.User.CleanupInterval}
 		rates[scopeAgent] = rate{perMinute: cfg.PerAgent}
 	}
-	l := &Limits{}
+	l := &Limits{enabled: cfg.Enabled, work: cfg.Work, byRate: &limitSet{}}
+	if previous != nil {
+		l.byRate = previous.byRate
+	}
 	for s, r := range rates {
 		switch {
 		case r.perMinute <= 0:
 		case previous != nil && previous.of[s] != nil && previous.of[s].rate == r:
 			l.of[s] = previous.of[s]
 		default:
-			fresh, err := newLimit(r)
-			if err != nil {
-				l.Close(previous)
-				return nil, fmt.Errorf("start a rate limit: %w", err)
-			}
-			l.of[s] = fresh
+			l.of[s] = newLimit(r)
 		}
 	}
 	return l, nil
 }
 
-// IP counts a request from addr. An IPv6 address counts as its /64, since one
-// subscriber holds all of that.
+// IP counts a request from addr.
 func (l *Limits) IP(ctx context.Context, addr netip.Addr) Result {
+	return l.of[scopeIP].take(ctx, AddressKey(addr))
+}
+
+// AddressKey is what an address is counted under. An IPv6 address counts as its
+// /64, since one subscriber holds all of that.
+func AddressKey(addr netip.Addr) string {
 	network := addr.As16() // the same for an IPv4 address and its mapped form
 	if !addr.Unmap().Is4() {
 		clear(network[8:])
 	}
-	return l.of[scopeIP].take(ctx, string(network[:]))
+	return string(network[:])
 }
 
 // Global counts a request to the gateway.
@@ -88,6 +95,9 @@ func (l *Limits) Agent(ctx context.Context, name string) Result {
 // After a reload that is abandoned, the successor is the Limits that stays in force.
 // A request that still holds l passes the stopped limits.
 func (l *Limits) Close(successor *Limits) {
+	if successor == nil {
+		l.byRate.close()
+	}
 	for s, own := range l.of {
 		if own != nil && (successor == nil || successor.of[s] != own) {
 			own.close()

@@ -193,10 +193,7 @@ func TestIdleKeysLeaveOnlyOnceRefilled(t *testing.T) {
 		{perMinute: 200, burst: 50, idle: 5 * time.Minute}: 5 * time.Minute,
 		{perMinute: 1, burst: 10, idle: time.Second}:       10 * time.Minute,
 	} {
-		l, err := newLimit(r)
-		if err != nil {
-			t.Fatal(err)
-		}
+		l := newLimit(r)
 		l.close()
 		keys, start := l.keys, time.Now()
 		keys.capacity = 2

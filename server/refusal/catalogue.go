@@ -27,6 +27,7 @@ const (
 	UnsupportedMedia   Reason = "unsupported_media_type"
 	RateLimited        Reason = "rate_limit_exceeded"
 	StreamLimit        Reason = "stream_limit_exceeded"
+	CallerLeft         Reason = "caller_left"
 	Internal           Reason = "internal_error"
 	UpstreamError      Reason = "upstream_error"
 	GlobalLimit        Reason = "global_limit_reached"
@@ -37,6 +38,9 @@ const (
 	ShuttingDown       Reason = "shutting_down"
 	UpstreamTimeout    Reason = "upstream_timeout"
 )
+
+// statusCallerLeft is not HTTP's own; the number is nginx's.
+const statusCallerLeft = 499
 
 // MissingPermission is the message of a Forbidden that a permission would cure.
 const MissingPermission = "Insufficient permissions for this operation"
@@ -152,6 +156,11 @@ func Catalogue() []Entry {
 			StreamLimit, http.StatusTooManyRequests, "Stream limit exceeded",
 			"Max streams per agent reached. Configure agents[].max_streams",
 			"The agent has as many open streams as it may. A place is free again as soon as one ends.",
+		},
+		{
+			CallerLeft, statusCallerLeft, "The caller left",
+			"Keep the connection open, and read the answer",
+			"The caller closed the connection or stopped reading, so the call to the agent was cancelled. Only records show this.",
 		},
 		{
 			Internal, http.StatusInternalServerError, "Internal error",

@@ -44,10 +44,10 @@ func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) 
 	c := &Claim{owners: o, agent: agent, call: call, caller: digest(owner)}
 	var ids []string
 	if call.TaskID != "" || call.Operation.NeedsTask() {
-		ids = append(ids, c.taskKey(call.TaskID))
+		ids = append(ids, c.TaskKey(call.TaskID))
 	}
 	for _, id := range call.ReferenceTaskIDs {
-		ids = append(ids, c.taskKey(id))
+		ids = append(ids, c.TaskKey(id))
 	}
 	if len(ids) > 0 {
 		rows, err := o.find(ctx, false, ids)
@@ -58,7 +58,7 @@ func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) 
 			c.tasks = append(c.tasks, c.standing(rows[id].owner))
 		}
 		slices.Sort(c.tasks)
-		c.tasks, c.taskOwner = slices.Compact(c.tasks), rows[c.taskKey(call.TaskID)].owner
+		c.tasks, c.taskOwner = slices.Compact(c.tasks), rows[c.TaskKey(call.TaskID)].owner
 	}
 	if call.ContextID != "" {
 		id := c.contextKey(call.ContextID)
@@ -71,7 +71,9 @@ func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) 
 	return c, nil
 }
 
-func (c *Claim) taskKey(id string) string    { return digest("task", c.agent, c.call.Tenant, id) }
+// TaskKey is the name under which the task id of this agent and tenant is stored.
+func (c *Claim) TaskKey(id string) string { return digest("task", c.agent, c.call.Tenant, id) }
+
 func (c *Claim) contextKey(id string) string { return digest("context", c.agent, c.call.Tenant, id) }
 
 func (c *Claim) standing(owner string) string {
@@ -152,7 +154,7 @@ func (c *Claim) rowsOf(subject a2a.Subject, owner string) []row {
 		}
 	}
 	if subject.TaskID != "" {
-		task.id = c.taskKey(subject.TaskID)
+		task.id = c.TaskKey(subject.TaskID)
 		if subject.Finished {
 			task.stamp = now
 		}
@@ -167,25 +169,4 @@ func (o *Owners) isNews(wanted, known row) bool {
 		return wanted.stamp-known.stamp > o.lifetimes.Load().ContextTTL.Milliseconds()/touchShare
 	}
 	return wanted.stamp != 0 && known.stamp == 0
-}
-
-// OwnOf returns those of tasks that are the caller's.
-func (c *Claim) OwnOf(ctx context.Context, tasks []a2a.ListedTask) ([]a2a.ListedTask, error) {
-	var own []a2a.ListedTask
-	for chunk := range slices.Chunk(tasks, a2a.MaxPageSize) {
-		ids := make([]string, len(chunk))
-		for i, task := range chunk {
-			ids[i] = c.taskKey(task.ID)
-		}
-		rows, err := c.owners.find(ctx, false, ids)
-		if err != nil {
-			return nil, err
-		}
-		for i, task := range chunk {
-			if rows[ids[i]].owner == c.caller {
-				own = append(own, task)
-			}
-		}
-	}
-	return own, nil
 }

@@ -1,0 +1,47 @@
+package gateway
+
+import (
+	"errors"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const maxEndUserLength = 256
+
+// authenticate lets a card fetch go on without credentials: policy knows which cards are public.
+func (x *exchange) authenticate() error {
+	caller, err := x.Auth.Authenticate(x.r)
+	x.caller = caller
+	x.record.AuthScheme, x.record.Subject, x.record.Email = string(caller.Scheme), caller.Subject, caller.Email
+	x.record.Teams, x.record.Roles = caller.Teams, caller.Roles
+	switch {
+	case err == nil:
+		return x.findEndUser()
+	case !errors.Is(err, auth.ErrRequired):
+		return refusal.Caused(refusal.AuthInvalid, err)
+	case x.agent != nil && x.call.Operation == a2a.FetchCard && isRead(x.r.Method):
+		return nil
+	default:
+		return refusal.New(refusal.AuthRequired)
+	}
+}
+
+// findEndUser reads security.auth.caller_header. From anyone but a trusted
+// proxy it is removed, so that neither the policy nor the agent believes it.
+func (x *exchange) findEndUser() error {
+	name := x.Config.Security.Auth.CallerHeader
+	if !x.client.ViaTrustedProxy {
+		delete(x.r.Header, name)
+	}
+	switch named := x.r.Header[name]; {
+	case len(named) == 0:
+		return nil
+	case len(named) > 1 || named[0] == "" || len(named[0]) > maxEndUserLength:
+		return refusal.Hinted(refusal.InvalidRequest, "Name one end user in %s, in at most %d bytes", name, maxEndUserLength)
+	default:
+		x.caller, x.record.EndUser = x.caller.For(named[0]), named[0]
+		return nil
+	}
+}

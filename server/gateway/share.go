@@ -1,0 +1,43 @@
+package gateway
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const costHeader = "X-Sentinel-Cost"
+
+// takeShare admits a send or a stream under the limits that keep callers from crowding each other out.
+func (x *exchange) takeShare() error {
+	op := x.call.Operation
+	if !op.SendsMessage() && op != a2a.Subscribe {
+		return nil
+	}
+	share, exceeded := x.Limits.Work(x.r.Context(), x.Slots, &x.agent.Config, x.callerKey(), op.SendsMessage())
+	if exceeded != nil {
+		x.record.Reason = exceeded.Setting
+		refused := refusal.Hinted(refusal.RateLimited, "Wait before retrying: the limit %s is used up", exceeded.Setting)
+		refused.RetryAfter = exceeded.RetryAfter
+		return refused
+	}
+	x.share = share
+	return nil
+}
+
+// callerKey tells callers apart, and anonymous ones by their address.
+func (x *exchange) callerKey() string {
+	if x.caller.Key != "" {
+		return x.caller.Key
+	}
+	return limits.AddressKey(x.client.Addr)
+}
+
+func (x *exchange) chargeHeader(reported string) {
+	if cost, err := strconv.ParseFloat(strings.TrimSpace(reported), 64); err == nil && cost >= 0 {
+		x.share.Charge(x.r.Context(), cost)
+	}
+}

@@ -1,0 +1,105 @@
+package limits
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/sentinel/sentinel/server/config"
+)
+
+// Share is one call's hold on the limits of sends and streams.
+type Share struct {
+	releases []func()
+	taken    []bucket
+	budgets  []bucket
+	cost     uint64
+}
+
+type bucket struct {
+	limit *limit
+	key   string
+}
+
+// Exceeded is the work limit that refused a call.
+type Exceeded struct {
+	// Setting is the limit's key in the configuration.
+	Setting    string
+	RetryAfter time.Duration
+}
+
+// Work admits a call by caller to agent, first under the caller's own limits so
+// that it cannot drain the agent's. A call that starts no work, such as a
+// subscription, only takes a place. A refused call uses up nothing.
+func (l *Limits) Work(ctx context.Context, slots *Slots, agent *config.Agent, caller string, startsWork bool) (*Share, *Exceeded) {
+	share := &Share{cost: 1}
+	if !l.enabled {
+		return share, nil
+	}
+	refused := l.admit(ctx, share, slots, l.work, "security.rate_limit.work.", "work\x00"+agent.Name+"\x00"+caller, startsWork)
+	if refused == nil {
+		refused = l.admit(ctx, share, slots, agent.Limits, "agents[].limits.", "work\x00"+agent.Name, startsWork)
+	}
+	if refused != nil {
+		share.Refund(ctx)
+		share.Release()
+		return nil, refused
+	}
+	return share, nil
+}
+
+func (l *Limits) admit(ctx context.Context, share *Share, slots *Slots, work config.Work, block, key string, startsWork bool) *Exceeded {
+	if work.MaxConcurrent > 0 {
+		release, ok := slots.Acquire(key, work.MaxConcurrent)
+		if !ok {
+			return &Exceeded{block + "max_concurrent", time.Second}
+		}
+		share.releases = append(share.releases, release)
+	}
+	for _, of := range []name{{"per_minute", rate{perMinute: work.PerMinute}}, {"budget", rate{perMinute: work.Budget}}} {
+		if !startsWork || of.rate.perMinute == 0 {
+			continue
+		}
+		from := bucket{l.byRate.get(name{block + of.setting, of.rate}), key}
+		if result := from.limit.take(ctx, key); !result.OK {
+			return &Exceeded{block + of.setting, result.RetryAfter}
+		}
+		share.taken = append(share.taken, from)
+		if of.setting == "budget" {
+			share.budgets = append(share.budgets, from)
+		}
+	}
+	return nil
+}
+
+// Charge sets the call's cost to what the agent reports, rounded up. Of several
+// reports the highest counts. What a budget cannot cover empties it.
+func (s *Share) Charge(ctx context.Context, reported float64) {
+	cost := uint64(math.Ceil(min(reported, math.MaxInt32)))
+	for _, budget := range s.budgets {
+		switch {
+		case cost > s.cost:
+			budget.limit.spend(ctx, budget.key, cost-s.cost)
+		case cost == 0 && s.cost == 1:
+			budget.limit.giveBack(ctx, budget.key)
+		}
+	}
+	if cost > s.cost || s.cost == 1 {
+		s.cost = cost
+	}
+}
+
+// Refund undoes the admission of a call that the agent never saw.
+func (s *Share) Refund(ctx context.Context) {
+	for _, from := range s.taken {
+		from.limit.giveBack(ctx, from.key)
+	}
+	s.taken = nil
+}
+
+// Release frees the call's places. Calling it again does nothing.
+func (s *Share) Release() {
+	for _, release := range s.releases {
+		release()
+	}
+}

@@ -1,0 +1,100 @@
+package push
+
+import (
+	"bytes"
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/sentinel/sentinel/server/egress"
+)
+
+const (
+	firstRetry   = time.Second
+	longestRetry = 5 * time.Minute
+	// giveUpAfter counts from when the agent posted the notification.
+	giveUpAfter = 12 * time.Hour
+)
+
+// errRejected marks an answer that trying again would not change.
+var errRejected = errors.New("the webhook will not take it")
+
+// deliverFirst makes one attempt. Its error is the database's.
+func (r *Relay) deliverFirst(ctx context.Context, held lease) error {
+	hook, _, err := r.load(ctx, held.secret)
+	if err != nil {
+		return err
+	}
+	next, err := r.first(ctx, held.secret)
+	if err != nil {
+		return err
+	}
+	status, err := r.checker.Load().post(r.ctx, hook, next)
+	switch {
+	case err == nil:
+	case r.ctx.Err() != nil:
+		return r.postpone(ctx, held, next.failures, 0)
+	case errors.Is(err, errRejected) || errors.Is(err, egress.ErrBlocked) || time.Since(next.received) > giveUpAfter:
+		r.giveUp(hook, status, fmt.Errorf("a notification was given up on at attempt %d: %w", next.failures+1, err))
+	default:
+		wait := min(firstRetry<<min(next.failures, 16), longestRetry)
+		time.AfterFunc(wait, r.nudge)
+		return r.postpone(ctx, held, next.failures+1, wait)
+	}
+	return r.remove(ctx, held, next)
+}
+
+func (r *Relay) giveUp(hook *Hook, status int, cause error) {
+	record := r.recorder.BeginEvent("push/deliver")
+	record.Agent, record.Subject, record.Status = hook.agent, hook.to.OwnerName, status
+	record.Failure, record.Reason, record.Cause = "webhook_given_up", cause.Error(), cause
+	r.recorder.End(record)
+}
+
+// post returns the webhook's status, if it gave one.
+func (c *Checker) post(ctx context.Context, hook *Hook, next *notification) (int, error) {
+	header := http.Header{"Content-Type": {next.mediaType}}
+	// By this a receiver knows a notification that comes twice.
+	header.Set("X-Sentinel-Delivery", digest(hook.secret)+"-"+strconv.FormatInt(next.number, 10))
+	if token := hook.to.Token; token != "" {
+		header.Set("X-A2A-Notification-Token", token)
+	}
+	if hook.to.Authorization != "" {
+		header.Set("Authorization", hook.to.Authorization)
+	}
+	if c.settings.HMACSecret != "" {
+		sign(header, []byte(c.settings.HMACSecret), &hook.to, next.body, time.Now())
+	}
+	status, _, err := c.request(ctx, http.MethodPost, hook.to.URL, header, bytes.NewReader(next.body))
+	switch {
+	case err != nil || status/100 == 2:
+		return status, err
+	case status >= http.StatusInternalServerError, status == http.StatusRequestTimeout, status == http.StatusTooEarly, status == http.StatusTooManyRequests:
+		return status, fmt.Errorf("the webhook answered HTTP %d", status)
+	default:
+		return status, fmt.Errorf("%w: HTTP %d", errRejected, status)
+	}
+}
+
+// sign adds the two signatures. All callers share the secret, so only the second shows whose notification this is.
+func sign(header http.Header, secret []byte, to *Webhook, body []byte, now time.Time) {
+	signature := func(preamble string) string {
+		mac := hmac.New(sha256.New, secret)
+		_, _ = io.WriteString(mac, preamble)
+		_, _ = mac.Write(body)
+		return "sha256=" + hex.EncodeToString(mac.Sum(nil))
+	}
+	stamp := strconv.FormatInt(now.Unix(), 10)
+	header.Set("X-Sentinel-Signature", signature(""))
+	header.Set("X-Sentinel-Timestamp", stamp)
+	header.Set("X-Sentinel-Owner", to.OwnerName)
+	// A body is one JSON value, so no body can pose as this preamble and another body.
+	header.Set("X-Sentinel-Bound-Signature", signature(stamp+"\n"+to.URL+"\n"+to.OwnerName+"\n"))
+}

@@ -1,0 +1,111 @@
+package tasks
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// maxListedPages bounds how much of an agent's list is read to find one caller's tasks.
+const maxListedPages = 200
+
+// Listing builds one page of the caller's own tasks out of all the agent's
+// pages. The agent's count and tokens would tell of other callers' tasks, so
+// the listing has its own: newest first, and a token names the last task shown.
+type Listing struct {
+	claim *Claim
+	size  int
+	after *a2a.ListedTask
+
+	pages int
+	seen  map[string]bool
+	list  a2a.TaskList // holds one task more than the page, if there is one
+}
+
+// NewListing starts on the page that the call asks for. Its error is a refusal.
+func (c *Claim) NewListing() (*Listing, error) {
+	page, err := c.call.Page()
+	if err != nil {
+		return nil, err
+	}
+	listing := &Listing{claim: c, size: page.Size, seen: map[string]bool{}}
+	if page.Token != "" {
+		decoded, _ := base64.RawURLEncoding.DecodeString(page.Token)
+		stamp, id, _ := strings.Cut(string(decoded), " ")
+		updated, err := time.Parse(time.RFC3339Nano, stamp)
+		if err != nil {
+			return nil, refusal.Hinted(refusal.InvalidRequest, "Give as pageToken the nextPageToken of the page before")
+		}
+		listing.after = &a2a.ListedTask{ID: id, Updated: updated}
+	}
+	return listing, nil
+}
+
+func newestFirst(a, b a2a.ListedTask) int {
+	return cmp.Or(b.Updated.Compare(a.Updated), strings.Compare(a.ID, b.ID))
+}
+
+// Add takes one of the agent's pages.
+func (l *Listing) Add(ctx context.Context, page *a2a.TaskList) error {
+	if l.pages++; l.pages >= maxListedPages && page.NextToken != "" {
+		return refusal.Hinted(refusal.UpstreamError,
+			"The agent lists too many tasks to pick yours from. Narrow the list with contextId, status or statusTimestampAfter")
+	}
+	own, err := l.claim.ownOf(ctx, page.Tasks)
+	if err != nil {
+		return err
+	}
+	for _, task := range own {
+		if l.seen[task.ID] { // it moved while the pages were read
+			continue
+		}
+		l.seen[task.ID] = true
+		if l.after == nil || newestFirst(*l.after, task) < 0 {
+			task.Raw = slices.Clone(task.Raw) // or it would keep its whole page in memory
+			l.list.Tasks = append(l.list.Tasks, task)
+		}
+	}
+	slices.SortFunc(l.list.Tasks, newestFirst)
+	if l.list.Bare = page.Bare; !page.Bare && len(l.list.Tasks) > l.size+1 {
+		l.list.Tasks = slices.Delete(l.list.Tasks, l.size+1, len(l.list.Tasks))
+	}
+	return nil
+}
+
+// Answer is the caller's page, once all of the agent's have been added.
+func (l *Listing) Answer() []byte {
+	list := l.list
+	list.Total = len(l.seen)
+	if !list.Bare && len(list.Tasks) > l.size {
+		list.Tasks = list.Tasks[:l.size]
+		last := list.Tasks[l.size-1]
+		list.NextToken = base64.RawURLEncoding.EncodeToString([]byte(last.Updated.UTC().Format(time.RFC3339Nano) + " " + last.ID))
+	}
+	return l.claim.call.AnswerTaskList(list, l.size)
+}
+
+func (c *Claim) ownOf(ctx context.Context, tasks []a2a.ListedTask) ([]a2a.ListedTask, error) {
+	var own []a2a.ListedTask
+	for chunk := range slices.Chunk(tasks, a2a.MaxPageSize) {
+		ids := make([]string, len(chunk))
+		for i, task := range chunk {
+			ids[i] = c.TaskKey(task.ID)
+		}
+		rows, err := c.owners.find(ctx, false, ids)
+		if err != nil {
+			return nil, err
+		}
+		for i, task := range chunk {
+			if rows[ids[i]].owner == c.caller {
+				own = append(own, task)
+			}
+		}
+	}
+	return own, nil
+}
