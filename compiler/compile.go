@@ -28,6 +28,7 @@ type Options struct {
 type Program struct {
 	// Rego is the package sentinel.rules. Its function first_match(method) gives
 	// [rank, name, effect] of the deciding rule; the default effect has the name "".
+	// trial_match(method) counts the rules of the set shadow_names too.
 	Rego []byte
 	// Headers and Zones are the only keys of input.request.header_lines and
 	// input.request.local_time on which the result depends.
@@ -45,7 +46,15 @@ type module struct {
 	expectedHeaders map[string]bool
 	affixLengths    map[string][]int // by header; negative for a suffix
 	usesOr          bool
-	tiers           int
+}
+
+func newModule(options Options) *module {
+	return &module{
+		options: options,
+		format:  format.Opts{RegoVersion: ast.RegoV1, Capabilities: ast.CapabilitiesForThisVersion()},
+		facts:   map[fact]bool{}, claims: map[string]bool{}, zones: map[string]bool{},
+		headers: map[string]bool{}, expectedHeaders: map[string]bool{}, affixLengths: map[string][]int{},
+	}
 }
 
 // Compile turns rules into a Rego module that builds on the hand-written ones.
@@ -53,39 +62,65 @@ func Compile(rules Rules, options Options) (*Program, error) {
 	if options.DefaultEffect != Allow && options.DefaultEffect != Deny {
 		return nil, fmt.Errorf("the default effect is %q, not allow or deny", options.DefaultEffect)
 	}
-	m := &module{
-		options: options,
-		format:  format.Opts{RegoVersion: ast.RegoV1, Capabilities: ast.CapabilitiesForThisVersion()},
-		facts:   map[fact]bool{}, claims: map[string]bool{}, zones: map[string]bool{},
-		headers: map[string]bool{}, expectedHeaders: map[string]bool{}, affixLengths: map[string][]int{},
-	}
-	var compiled, out bytes.Buffer
-	tierEnd := 0
+	m := newModule(options)
+	var compiled bytes.Buffer
+	var shadows []string
+	tiers, tierEnd := 0, 0
 	for rank, rule := range rules.Ordered() {
-		if rank == tierEnd {
-			m.tiers, tierEnd = m.tiers+1, max(firstTierEnd, tierEnd*tierGrowth)
+		set := "_shadows"
+		if rule.Shadow {
+			shadows = append(shadows, rule.Name)
+		} else {
+			if rank-len(shadows) == tierEnd {
+				tiers, tierEnd = tiers+1, max(firstTierEnd, tierEnd*tierGrowth)
+			}
+			set = fmt.Sprintf("_tier_%d", tiers)
 		}
-		if err := m.writeRule(&compiled, rank, rule); err != nil {
+		result := ast.ArrayTerm(ast.IntNumberTerm(rank), stringTerm(rule.Name), stringTerm(string(rule.Effect)))
+		if err := m.writeRule(&compiled, set, result, rule.Effect, rule.Conditions...); err != nil {
 			return nil, fmt.Errorf("%s: rule %q: %w", rule.Position, rule.Name, err)
 		}
 	}
-	m.writeFrame(&out, len(rules))
-	for _, rule := range m.factRules() {
-		if err := m.print(&out, rule); err != nil {
-			return nil, err
-		}
+	if err := m.print(&compiled, constantRule("shadow_names", ast.SetTerm(stringTerms(shadows)...))); err != nil {
+		return nil, err
 	}
-	out.Write(compiled.Bytes())
-	return &Program{Rego: out.Bytes(), Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones)}, nil
+	text, err := m.assemble("rules", entryPoints(len(rules), options.DefaultEffect, tiers, len(shadows) > 0), compiled.Bytes())
+	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones)}, err
 }
 
-func (m *module) writeRule(out *bytes.Buffer, rank int, rule Rule) error {
-	b := body{module: m, effect: rule.Effect, paths: 1}
-	for _, condition := range rule.Conditions {
+// CompileConditions returns the package sentinel.conditions, in which each condition stands alone.
+// Its function holding(method) gives the ConditionID of all that hold.
+func CompileConditions(rules Rules, options Options) ([]byte, error) {
+	m := newModule(options)
+	var compiled bytes.Buffer
+	for rank, rule := range rules.Ordered() {
+		for i, condition := range rule.Conditions {
+			if err := m.writeRule(&compiled, "_holding", stringTerm(ConditionID(rank, i)), rule.Effect, condition); err != nil {
+				return nil, fmt.Errorf("%s: rule %q: %w", rule.Position, rule.Name, err)
+			}
+		}
+	}
+	if compiled.Len() == 0 {
+		compiled.WriteString("\n_holding := set()\n")
+	}
+	const entry = `holding(method) := ids if {
+	gathered := _gather(method)
+	ids := _holding with data.sentinel.facts as gathered
+}
+`
+	return m.assemble("conditions", entry, compiled.Bytes())
+}
+
+// ConditionID names a condition by its rule's place among the ordered rules, and its own in the rule.
+func ConditionID(rank, index int) string { return fmt.Sprintf("%d.%d", rank, index) }
+
+// writeRule writes a rule that adds element to set when the conditions hold.
+func (m *module) writeRule(out *bytes.Buffer, set string, element *ast.Term, effect Effect, conditions ...Condition) error {
+	b := body{module: m, effect: effect, paths: 1}
+	for _, condition := range conditions {
 		condition.emit(&b)
 	}
-	result := ast.ArrayTerm(ast.IntNumberTerm(rank), stringTerm(rule.Name), stringTerm(string(rule.Effect)))
-	return m.print(out, containsRule(refTerm(fmt.Sprintf("_tier_%d", m.tiers)), result, b.exprs...), b.notes...)
+	return m.print(out, containsRule(refTerm(set), element, b.exprs...), b.notes...)
 }
 
 func (m *module) print(out *bytes.Buffer, rule *ast.Rule, comments ...string) error {
@@ -102,8 +137,8 @@ func (m *module) print(out *bytes.Buffer, rule *ast.Rule, comments ...string) er
 	return nil
 }
 
-// writeFrame writes the start of the module, which holds no text of the rules.
-func (m *module) writeFrame(out *bytes.Buffer, ruleCount int) {
+// assemble puts a package together from its entry points, the facts in use and the compiled rules.
+func (m *module) assemble(name, entries string, compiled []byte) ([]byte, error) {
 	var imports []string
 	if len(m.facts) > 0 {
 		imports = append(imports, "import data.sentinel.facts\n")
@@ -112,7 +147,7 @@ func (m *module) writeFrame(out *bytes.Buffer, ruleCount int) {
 	var gathered strings.Builder
 	for _, name := range sortedKeys(m.facts) {
 		definition, uses := name.definition()
-		fmt.Fprintf(&gathered, "\t\t%q: %s,\n", name, definition)
+		fmt.Fprintf(&gathered, "\t%q: %s,\n", name, definition)
 		if uses != "" {
 			imports = append(imports, "import data.sentinel."+uses+"\n")
 		}
@@ -121,29 +156,51 @@ func (m *module) writeFrame(out *bytes.Buffer, ruleCount int) {
 		imports = append(imports, "import future.keywords.or\n")
 	}
 
-	out.WriteString("# Compiled by Sentinel from YAML rules. Change those, not this file.\npackage sentinel.rules\n\n")
+	var out bytes.Buffer
+	fmt.Fprintf(&out, "# Compiled by Sentinel from YAML rules. Change those, not this file.\npackage sentinel.%s\n\n", name)
 	if len(imports) > 0 {
 		out.WriteString(strings.Join(sortedSet(imports), "") + "\n")
 	}
-	fmt.Fprintf(out, `# The [rank, name, effect] of the matching rule with the lowest rank.
-first_match(method) := rule if {
-	gathered := {
-%s	}
+	fmt.Fprintf(&out, "%s\n_gather(method) := {\n%s}\n", entries, &gathered)
+	for _, rule := range m.factRules() {
+		if err := m.print(&out, rule); err != nil {
+			return nil, err
+		}
+	}
+	return append(out.Bytes(), compiled...), nil
+}
 
+// entryPoints returns the start of sentinel.rules, which holds no text of the rules.
+func entryPoints(ruleCount int, defaultEffect Effect, tiers int, shadows bool) string {
+	trial := "first_match(method)"
+	if shadows {
+		trial = `min(shadows | {first_match(method)}) if {
+	gathered := _gather(method)
+	shadows := _shadows with data.sentinel.facts as gathered
+}`
+	}
+	var out strings.Builder
+	fmt.Fprintf(&out, `# The [rank, name, effect] of the matching rule with the lowest rank.
+first_match(method) := rule if {
+	gathered := _gather(method)
 	rule := _first with data.sentinel.facts as gathered
 }
 
+# The same if the shadow rules were enforced.
+trial_match(method) := %s
+
 default _first := [%d, "", %q]
-`, &gathered, ruleCount, m.options.DefaultEffect)
-	for tier := 1; tier <= m.tiers; tier++ {
+`, trial, ruleCount, defaultEffect)
+	for tier := 1; tier <= tiers; tier++ {
 		if tier == 1 {
 			out.WriteString("\n_first")
 		} else {
 			out.WriteString(" else")
 		}
-		fmt.Fprintf(out, " := rule if {\n\trule := min(_tier_%d)\n}", tier)
+		fmt.Fprintf(&out, " := rule if {\n\trule := min(_tier_%d)\n}", tier)
 	}
-	if m.tiers > 0 {
+	if tiers > 0 {
 		out.WriteByte('\n')
 	}
+	return out.String()
 }

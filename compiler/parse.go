@@ -1,7 +1,6 @@
 package compiler
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
@@ -49,10 +48,7 @@ func (p *parser) parseConditions(node *yamldoc.Node) {
 	p.parseHeaders(keys.Header)
 	p.parseHeaderMissing(keys.HeaderMissing)
 	p.parseTime(keys.Time)
-	slices.SortStableFunc(p.conditions, func(a, b Condition) int {
-		x, y := a.Source().Position, b.Source().Position
-		return cmp.Or(cmp.Compare(x.Line, y.Line), cmp.Compare(x.Column, y.Column))
-	})
+	slices.SortStableFunc(p.conditions, func(a, b Condition) int { return a.Source().Position.Compare(b.Source().Position) })
 }
 
 func (p *parser) add(c Condition) { p.conditions = append(p.conditions, c) }

@@ -22,11 +22,15 @@ const (
 	Deny  Effect = "deny"
 )
 
+// CustomRule is the name under which the operators' Rego denies. No rule may take it.
+const CustomRule = "sentinel.custom"
+
 // Rule decides the calls that meet all of its conditions.
 type Rule struct {
 	Name       string
 	Priority   int
 	Effect     Effect
+	Shadow     bool // it only records what it would have done
 	Position   yamldoc.Position
 	Conditions []Condition // in file order; with none, the rule matches every call
 }
@@ -35,6 +39,8 @@ type Rule struct {
 type Condition interface {
 	// Source returns where the condition was written.
 	Source() Origin
+	// String returns the condition on one line, much as it was written.
+	String() string
 	// emit adds the Rego expressions that all hold exactly when the condition does.
 	emit(*body)
 }
@@ -82,6 +88,7 @@ func parseRule(node *yamldoc.Node) (Rule, yamldoc.Problems) {
 		Name       string        `yaml:"name"`
 		Priority   int           `yaml:"priority"`
 		Effect     Effect        `yaml:"effect" enum:"allow,deny"`
+		Mode       string        `yaml:"mode" enum:"enforce,shadow"`
 		Conditions *yamldoc.Node `yaml:"conditions"`
 	}
 	p := parser{problems: node.Decode(&fields), effect: fields.Effect}
@@ -91,12 +98,15 @@ func parseRule(node *yamldoc.Node) (Rule, yamldoc.Problems) {
 	if strings.TrimSpace(fields.Name) == "" {
 		p.report(node.Lookup("name"), "a rule needs a name, which refusals and records show")
 	}
+	if fields.Name == CustomRule {
+		p.report(node.Lookup("name"), "this name stands for the operators' Rego; choose another")
+	}
 	if node.Get("effect") == nil {
 		p.report(node, "a rule needs an effect: allow or deny")
 	}
 	p.parseConditions(fields.Conditions)
 	return Rule{
-		Name: fields.Name, Priority: fields.Priority, Effect: fields.Effect,
+		Name: fields.Name, Priority: fields.Priority, Effect: fields.Effect, Shadow: fields.Mode == "shadow",
 		Position: node.Position(), Conditions: p.conditions,
 	}, p.problems
 }

@@ -8,27 +8,31 @@ import future.keywords.or
 
 # The [rank, name, effect] of the matching rule with the lowest rank.
 first_match(method) := rule if {
-	gathered := {
-		"agent": input.agent.name,
-		"claims": _claims,
-		"header_affixes": match.header_affixes(input.request.header_lines, _affix_lengths),
-		"header_lines": input.request.header_lines,
-		"local_time": match.in_zones(input.request.local_time, _zones),
-		"method": method,
-		"missing_headers": _expected_headers - object.keys(input.request.header_lines),
-		"source_bits": input.request.source_bits,
-		"teams": identity.teams,
-		"trusted_emails": identity.trusted_emails,
-		"trusted_names": identity.trusted_names,
-	}
-
+	gathered := _gather(method)
 	rule := _first with data.sentinel.facts as gathered
 }
+
+# The same if the shadow rules were enforced.
+trial_match(method) := first_match(method)
 
 default _first := [7, "", "deny"]
 
 _first := rule if {
 	rule := min(_tier_1)
+}
+
+_gather(method) := {
+	"agent": input.agent.name,
+	"claims": _claims,
+	"header_affixes": match.header_affixes(input.request.header_lines, _affix_lengths),
+	"header_lines": input.request.header_lines,
+	"local_time": match.in_zones(input.request.local_time, _zones),
+	"method": method,
+	"missing_headers": _expected_headers - object.keys(input.request.header_lines),
+	"source_bits": input.request.source_bits,
+	"teams": identity.teams,
+	"trusted_emails": identity.trusted_emails,
+	"trusted_names": identity.trusted_names,
 }
 
 _zones := {"America/New_York"}
@@ -75,3 +79,5 @@ _tier_1 contains [4, "staff-with-mfa", "allow"] if {
 _tier_1 contains [5, "untagged \"calls\"\u0009", "deny"] if "x-team-id" in facts.missing_headers
 
 _tier_1 contains [6, "everything-else", "allow"]
+
+shadow_names := set()

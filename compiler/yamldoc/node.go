@@ -23,6 +23,7 @@ type Node struct {
 	kind     Kind
 	position Position
 	text     string
+	quoted   bool // or marked as text in another way
 	items    []*Node
 	entries  []Entry
 

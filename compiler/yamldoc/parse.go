@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/token"
 )
 
 // maxAliasedNodes bounds what aliases can multiply a file into.
@@ -94,10 +95,14 @@ func (b *builder) fill(n *Node, from ast.Node) {
 			return
 		}
 		b.fill(n, from.Value)
+		n.quoted = true
 	case *ast.LiteralNode:
 		b.fillScalar(n, from, from.Value.Value)
+		n.quoted = true
 	default:
-		b.fillScalar(n, from, from.GetToken().Value)
+		written := from.GetToken()
+		b.fillScalar(n, from, written.Value)
+		n.quoted = written.Type == token.SingleQuoteType || written.Type == token.DoubleQuoteType
 	}
 }
 
@@ -140,7 +145,7 @@ func (b *builder) fillAlias(n *Node, from *ast.AliasNode) {
 	}
 	t := target.node
 	n.kind, n.text, n.items, n.entries = t.kind, t.text, t.items, t.entries
-	n.variables, n.reported = t.variables, t.reported
+	n.quoted, n.variables, n.reported = t.quoted, t.variables, t.reported
 }
 
 func (b *builder) fillMap(n *Node, pairs []*ast.MappingValueNode) {

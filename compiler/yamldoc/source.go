@@ -17,6 +17,12 @@ import (
 // maxDepth bounds nesting, on which the parser spends quadratic memory.
 const maxDepth = 100
 
+// Text decodes a file of another language as Parse would. The error is Problems.
+func Text(file string, src []byte) (string, error) {
+	text, problems := toText(file, src)
+	return text, problems.Err()
+}
+
 // toText turns a file into UTF-8 with plain line ends.
 func toText(file string, src []byte) (string, Problems) {
 	if order, ok := utf16Order(src); ok {

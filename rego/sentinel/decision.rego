@@ -3,13 +3,15 @@
 package sentinel
 
 import data.sentinel.identity
+import data.sentinel.objection
 import data.sentinel.ownership
 import data.sentinel.rbac
 import data.sentinel.rules
 
 # METADATA
 # description: |
-#   RBAC speaks first, so that no YAML rule can allow what it refuses, and ownership last.
+#   RBAC speaks first, then the operators' Rego, then the YAML rules, and ownership last.
+#   None can allow what another refuses.
 #   There is no default: an input that lacks what the rules need gets no decision, which denies.
 # entrypoint: true
 decision := object.union(
@@ -21,19 +23,38 @@ decision := object.union(
 		"missing_permission": "",
 		"permissions": sort(rbac.permissions),
 		"all_tasks": ownership.all_tasks,
+		"shadow_rule": _shadow[1],
+		"shadow_effect": _shadow[2],
 	},
 	_outcome,
 )
 
-_outcome := object.union(rbac.denial, {"reason": _reason("forbidden")}) if not rbac.allow
+_outcome := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if not rbac.allow
 
-_outcome := _ruling(_deciding_rule) if rbac.allow
+_outcome := {"decided_by": "rego", "rule": "sentinel.custom", "reason": "policy_violation", "detail": objection.text} if {
+	objection.raised
+	rbac.allow
+}
 
-_ruling([_, name, "allow"]) := {"allow": true, "rule": name} if not ownership.denial
+_outcome := _ruling(_deciding_rule) if {
+	rbac.allow
+	not objection.raised
+}
 
-_ruling([_, _, "allow"]) := ownership.denial
+_ruling([_, name, "allow"]) := {"allow": true, "decided_by": _decider(name), "rule": name} if not ownership.denial
 
-_ruling([_, name, "deny"]) := {"rule": name, "reason": _reason("policy_violation"), "detail": _detail(name)}
+_ruling([_, _, "allow"]) := object.union(ownership.denial, {"decided_by": "ownership"})
+
+_ruling([_, name, "deny"]) := {
+	"decided_by": _decider(name),
+	"rule": name,
+	"reason": _reason("policy_violation"),
+	"detail": _detail(name),
+}
+
+_decider("") := "default"
+
+_decider(name) := "rule" if name != ""
 
 _detail("") := "no rule allows this call"
 
@@ -56,7 +77,31 @@ _deciding_rule := _stricter(as_send, as_push) if {
 	input.request.creates_push == true
 
 	as_send := rules.first_match(input.request.method)
-	as_push := rules.first_match("tasks/pushNotificationConfig/set")
+	as_push := rules.first_match(_push)
+}
+
+_push := "tasks/pushNotificationConfig/set"
+
+default _shadow := [0, "", ""]
+
+# The shadow rule that would have decided, had they all been enforced.
+_shadow := would_decide[0] if {
+	count(rules.shadow_names) > 0
+	_outcome.decided_by in {"rule", "default"}
+
+	would_decide := [rule |
+		some rule in _trials
+		rule[1] in rules.shadow_names
+		rule[2] == _trials[0][2]
+	]
+}
+
+_trials := [rules.trial_match(input.request.method)] if input.request.creates_push == false
+
+_trials := [_stricter(rules.trial_match(input.request.method), as_push), as_push] if {
+	input.request.creates_push == true
+
+	as_push := rules.trial_match(_push)
 }
 
 _stricter([_, _, "allow"], [rank, name, "deny"]) := [rank, name, "deny"]

@@ -24,6 +24,9 @@ test_an_allow_names_its_rule_and_the_permissions if {
 		"missing_permission": "",
 		"permissions": ["agents.invoke"],
 		"all_tasks": false,
+		"decided_by": "rule",
+		"shadow_rule": "",
+		"shadow_effect": "",
 	}
 }
 

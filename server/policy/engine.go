@@ -12,12 +12,15 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/topdown"
+
+	"github.com/sentinel/sentinel/compiler"
 )
 
 const (
 	// A decision takes well under a millisecond; this leaves room for a starved machine.
-	evaluationTimeout = 5 * time.Second
+	evaluationTimeout = 2 * time.Second
 
 	cacheBytes     = 32 << 20
 	entryOverhead  = 256     // bytes of an entry besides its key and permissions, roughly
@@ -28,12 +31,20 @@ var errUndefined = errors.New("the policy gave no decision")
 
 // Engine decides calls by one policy. It is immutable and safe for concurrent use.
 type Engine struct {
-	files   map[string][]byte
-	query   rego.PreparedEvalQuery
-	read    selection // what the policy reads of the input
-	whole   selection
-	cache   *otter.Cache[string, Decision]
-	timeout time.Duration
+	source   Source
+	revision string
+	rules    compiler.Rules // of all sources, as they are tried
+	files    map[string][]byte
+	custom   map[string]*ast.Module // the operators' among the files
+
+	store      storage.Store
+	query      rego.PreparedEvalQuery
+	conditions func() (rego.PreparedEvalQuery, error) // for Explain
+	read       selection                              // what the policy reads of the input
+	whole      selection
+	cache      *otter.Cache[string, Decision]
+	caches     bool // false if no input can come twice
+	timeout    time.Duration
 }
 
 // Decide judges a call. With an error, the Decision is a denial.
@@ -49,8 +60,11 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 	}()
 
 	values := e.read.gather(in)
-	key := appendKey(make([]byte, 0, 512), values)
-	cacheable := len(key) <= maxCachedInput
+	key, cacheable := make([]byte, 0, 512), e.caches
+	if cacheable {
+		key = appendKey(key, values)
+		cacheable = len(key) <= maxCachedInput
+	}
 	if cacheable {
 		if cached, ok := e.cache.GetIfPresent(string(key)); ok {
 			return cached, nil
@@ -60,7 +74,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 	if err != nil {
 		return Decision{}, err
 	}
-	if decision, err = e.evaluate(ctx, input); err == nil && cacheable {
+	if decision, err = e.evaluate(ctx, input, rego.EvalTime(in.Request.Time)); err == nil && cacheable {
 		e.cache.Set(string(key), decision)
 	}
 	return decision, err
@@ -73,6 +87,15 @@ func (e *Engine) Document(in *Input) (ast.Value, error) {
 
 // Files returns the policy's modules and data by path, for stock OPA. They are read-only.
 func (e *Engine) Files() map[string][]byte { return e.files }
+
+// Revision names every source of the policy, as in config@1f0c9a7be244,folder@90ab33c01d7e,corp@v12.
+func (e *Engine) Revision() string { return e.revision }
+
+// Rules returns the rules of all sources as they are tried. They are read-only.
+func (e *Engine) Rules() compiler.Rules { return e.rules }
+
+// Source returns what the engine was built from. It is read-only.
+func (e *Engine) Source() Source { return e.source }
 
 func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.EvalOption) (Decision, error) {
 	ctx, cancel := context.WithTimeout(ctx, e.timeout)
@@ -105,6 +128,7 @@ func decisionOf(result any) (Decision, error) {
 	decision := Decision{
 		Allow: allow, Rule: text(fields["rule"]), Reason: text(fields["reason"]),
 		Detail: text(fields["detail"]), MissingPermission: text(fields["missing_permission"]),
+		DecidedBy: text(fields["decided_by"]), ShadowRule: text(fields["shadow_rule"]), ShadowEffect: text(fields["shadow_effect"]),
 	}
 	decision.AllTasks, _ = fields["all_tasks"].(bool)
 	permissions, _ := fields["permissions"].([]any)

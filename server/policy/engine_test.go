@@ -20,7 +20,8 @@ import (
 // loadRego makes an engine whose whole policy is the given rules of package sentinel.
 func loadRego(t *testing.T, rules string) (*Engine, error) {
 	files := map[string][]byte{"test.rego": []byte("package sentinel\n" + rules), dataFile: []byte("{}")}
-	return load(t.Context(), files, &compiler.Program{})
+	engine := &Engine{files: files, timeout: evaluationTimeout}
+	return engine, engine.load(t.Context(), &compiler.Program{})
 }
 
 func TestAFailureDeniesAndIsNotCached(t *testing.T) {
@@ -72,11 +73,11 @@ func TestAFailureDeniesAndIsNotCached(t *testing.T) {
 
 func TestUnsoundRegoDoesNotLoad(t *testing.T) {
 	for expression, cause := range map[string]string{
-		`http.send({})`:                    "undefined function",
-		`net.lookup_ip_addr("")`:           "undefined function",
-		`opa.runtime()`:                    "undefined function",
-		`time.now_ns()`:                    "undefined function",
-		`json.match_schema({}, {})`:        "undefined function",
+		`http.send({})`:                    "is not available",
+		`net.lookup_ip_addr("")`:           "is not available",
+		`opa.runtime()`:                    "is not available",
+		`rand.intn("", 9)`:                 "is not available",
+		`json.match_schema({}, {})`:        "is not available",
 		`input.caller.subjct`:              "undefined ref",
 		`input.request.local_time.Nowhere`: "unknown time zone",
 	} {

@@ -6,11 +6,14 @@ import (
 	_ "embed"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/rego"
+	"github.com/open-policy-agent/opa/v1/storage"
 	"github.com/open-policy-agent/opa/v1/storage/inmem"
 
 	"github.com/sentinel/sentinel/compiler"
@@ -19,7 +22,8 @@ import (
 )
 
 const (
-	rulesFile = "sentinel/rules/rules.rego"
+	// RulesFile is the one of Engine.Files that the YAML rules compile to.
+	RulesFile = "sentinel/rules/rules.rego"
 	dataFile  = "data.json"
 )
 
@@ -28,119 +32,154 @@ const (
 //go:embed input.schema.json
 var InputSchema string
 
-// New compiles a policy and prepares it for evaluation.
+// New compiles a policy and prepares it for evaluation. For a mistake in one of
+// the sources, the error is yamldoc.Problems.
 func New(ctx context.Context, src Source) (*Engine, error) {
-	program, err := compiler.Compile(src.Rules, compiler.Options{
-		DefaultEffect: cmp.Or(compiler.Effect(src.DefaultEffect), compiler.Allow),
-		Method:        methodName,
-	})
+	c, err := readContent(src)
+	if err != nil {
+		return nil, err
+	}
+	e := &Engine{source: src, rules: c.rules.Ordered(), custom: c.modules, timeout: evaluationTimeout}
+	if e.revision, err = revisionOf(src); err != nil {
+		return nil, fmt.Errorf("name the revision: %w", err)
+	}
+	program, err := compiler.Compile(e.rules, e.CompilerOptions())
 	if err != nil {
 		return nil, fmt.Errorf("compile the rules: %w", err)
 	}
-	files, err := handwritten.Modules()
-	if err != nil {
+	if e.files, err = handwritten.Modules(); err != nil {
 		return nil, fmt.Errorf("read the built-in policy: %w", err)
 	}
-	files[rulesFile] = program.Rego
-	if files[dataFile], err = settings(src); err != nil {
-		return nil, fmt.Errorf("encode the RBAC settings: %w", err)
+	maps.Copy(e.files, c.files)
+	e.files[RulesFile] = program.Rego
+	if e.files[dataFile], err = c.data.document(settingsOf(src)); err != nil {
+		return nil, fmt.Errorf("encode the data: %w", err)
 	}
-	engine, err := load(ctx, files, program)
-	if err != nil {
-		return nil, fmt.Errorf("load the policy: %w", err)
+	if err := e.load(ctx, program); err != nil {
+		return nil, err
 	}
-	return engine, nil
+	return e, nil
 }
 
-func methodName(spelling string) string {
+// CompilerOptions returns the options under which the rules were compiled.
+func (e *Engine) CompilerOptions() compiler.Options {
+	return compiler.Options{DefaultEffect: cmp.Or(compiler.Effect(e.source.DefaultEffect), compiler.Allow), Method: MethodName}
+}
+
+// MethodName turns any spelling of a method into the one that calls are judged under.
+func MethodName(spelling string) string {
 	if operation, known := a2a.LookupOperation(spelling); known {
 		return string(operation)
 	}
 	return spelling
 }
 
-// settings returns the document that holds data.sentinel.settings.
-func settings(src Source) ([]byte, error) {
-	roles := map[string][]string{}
-	for name, permissions := range src.Roles {
-		roles[name] = append([]string{}, permissions...)
-	}
-	values := map[string]any{
-		"roles": roles, "default_permissions": append([]string{}, src.DefaultPermissions...),
-		"unknown_tasks": src.Tasks.Unknown, "client_contexts": src.Tasks.ClientContexts,
-	}
-	return json.MarshalIndent(map[string]any{"sentinel": map[string]any{"settings": values}}, "", "  ")
-}
-
 // load starts from the files' text, so that what can be shown is what decides.
-func load(ctx context.Context, files map[string][]byte, program *compiler.Program) (*Engine, error) {
-	compiled, err := compileModules(files)
+func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
+	data, err := decodeJSON(e.files[dataFile])
 	if err != nil {
-		return nil, err
+		return fmt.Errorf("%s: %w", dataFile, err)
 	}
-	var data map[string]any
-	if err := json.Unmarshal(files[dataFile], &data); err != nil {
-		return nil, fmt.Errorf("%s: %w", dataFile, err)
-	}
-	engine := &Engine{files: files, timeout: evaluationTimeout}
-	engine.query, err = rego.New(
-		rego.Query("data.sentinel.decision"),
-		rego.Compiler(compiled),
-		rego.Capabilities(compiled.Capabilities()),
-		rego.Store(inmem.NewFromObjectWithOpts(data, inmem.OptReturnASTValuesOnRead(true))),
-		rego.StrictBuiltinErrors(true), // otherwise an error would quietly disarm a deny
-	).PrepareForEval(ctx)
+	object, _ := data.(map[string]any)
+	e.store = inmem.NewFromObjectWithOpts(object, inmem.OptReturnASTValuesOnRead(true))
+	compiled, err := e.compile(ctx, nil)
 	if err != nil {
-		return nil, err
+		return err
+	}
+	if e.query, err = e.rego(compiled, "data.sentinel.decision").PrepareForEval(ctx); err != nil {
+		return err
 	}
 
 	paths := inputPaths(compiled.Modules, program)
-	if engine.read, err = selectFields(paths); err != nil {
-		return nil, err
+	if e.read, err = selectFields(paths); err != nil {
+		return err
 	}
-	if engine.whole, err = selectFields(append(paths, inputPath{})); err != nil {
-		return nil, err
+	if e.whole, err = selectFields(append(paths, inputPath{})); err != nil {
+		return err
 	}
-	if engine.cache, err = newCache(); err != nil {
-		return nil, err
-	}
-	return engine, nil
+	e.conditions = sync.OnceValues(func() (rego.PreparedEvalQuery, error) { return e.prepareConditions(context.WithoutCancel(ctx)) })
+	e.caches = e.read.repeats()
+	e.cache, err = newCache()
+	return err
 }
 
-func compileModules(files map[string][]byte) (*ast.Compiler, error) {
-	allowed := capabilities()
+func (e *Engine) rego(compiled *ast.Compiler, query string) *rego.Rego {
+	return rego.New(
+		rego.Query(query),
+		rego.Compiler(compiled),
+		rego.Capabilities(compiled.Capabilities()),
+		rego.Store(e.store),
+		rego.StrictBuiltinErrors(true), // otherwise an error would quietly disarm a deny
+	)
+}
+
+// compile compiles the policy, with other text for the files that replaced names.
+func (e *Engine) compile(ctx context.Context, replaced map[string][]byte) (*ast.Compiler, error) {
+	modules, err := e.modules(replaced)
+	if err != nil {
+		return nil, err
+	}
+	compiled, err := newCompiler()
+	if err != nil {
+		return nil, err
+	}
+	txn, err := e.store.NewTransaction(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer e.store.Abort(ctx, txn)
+	if compiled.WithPathConflictsCheck(storage.NonEmpty(ctx, e.store, txn)).Compile(modules); compiled.Failed() {
+		return nil, regoProblems("", compiled.Errors)
+	}
+	return compiled, nil
+}
+
+// modules parses Sentinel's own modules, and adds the operators'.
+func (e *Engine) modules(replaced map[string][]byte) (map[string]*ast.Module, error) {
+	files := maps.Clone(e.files)
+	maps.Copy(files, replaced)
 	modules := map[string]*ast.Module{}
 	for path, text := range files {
-		if !strings.HasSuffix(path, ".rego") {
-			continue
+		var err error
+		if custom := e.custom[path]; custom != nil {
+			modules[path] = custom
+		} else if strings.HasSuffix(path, ".rego") {
+			modules[path], err = ast.ParseModuleWithOpts(path, string(text), ast.ParserOptions{RegoVersion: ast.RegoV1})
 		}
-		module, err := ast.ParseModuleWithOpts(path, string(text), ast.ParserOptions{RegoVersion: ast.RegoV1, Capabilities: allowed})
 		if err != nil {
 			return nil, err
 		}
-		modules[path] = module
 	}
+	return modules, nil
+}
+
+func newCompiler() (*ast.Compiler, error) {
 	var schema any
 	if err := json.Unmarshal([]byte(InputSchema), &schema); err != nil {
 		return nil, fmt.Errorf("input schema: %w", err)
 	}
 	schemas := ast.NewSchemaSet()
 	schemas.Put(ast.SchemaRootRef, schema)
-
-	compiled := ast.NewCompiler().WithCapabilities(allowed).WithSchemas(schemas)
-	if compiled.Compile(modules); compiled.Failed() {
-		return nil, compiled.Errors
-	}
-	return compiled, nil
+	return ast.NewCompiler().WithCapabilities(capabilities()).WithSchemas(schemas), nil
 }
 
-// capabilities leaves out the built-ins that reach outside or answer differently from
-// call to call, which is also what makes a decision safe to cache.
+// capabilities leaves out the built-ins that reach outside or answer differently from call to
+// call, which is what makes a decision safe to cache. time.now_ns stays: it gives the input's time.
 func capabilities() *ast.Capabilities {
 	allowed := ast.CapabilitiesForThisVersion()
 	allowed.AllowNet = []string{}
 	allowed.Builtins = slices.DeleteFunc(slices.Clone(allowed.Builtins), func(builtin *ast.Builtin) bool {
-		return builtin.Nondeterministic || builtin.Name == ast.JSONMatchSchema.Name || builtin.Name == ast.JSONSchemaVerify.Name
+		switch builtin.Name {
+		case ast.NowNanos.Name:
+			return false
+		case ast.JSONMatchSchema.Name, ast.JSONSchemaVerify.Name, // they follow references
+			ast.CryptoX509ParseAndVerifyCertificates.Name, ast.CryptoX509ParseAndVerifyCertificatesWithOptions.Name: // they read the clock
+			return true
+		default:
+			return builtin.Nondeterministic
+		}
 	})
 	return allowed
 }
+
+func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys(m)) }

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
 )
@@ -23,9 +24,10 @@ type Source struct {
 	Roles              map[string][]string // the operator's own
 	DefaultPermissions []string
 	Tasks              config.Tasks
+	Folders            []Folder // in the order in which their rules tie, after Rules
 }
 
-// SourceOf returns the policy of a configuration.
+// SourceOf returns the policy that a configuration holds itself, without its folder and bundles.
 func SourceOf(cfg *config.Config) Source {
 	return Source{
 		Rules:              cfg.Security.Policies,
@@ -34,6 +36,13 @@ func SourceOf(cfg *config.Config) Source {
 		DefaultPermissions: cfg.Security.RBAC.DefaultPermissions,
 		Tasks:              cfg.Security.Tasks,
 	}
+}
+
+// SourceAlone returns the policy of a folder under the default configuration.
+func SourceAlone(folder Folder) Source {
+	src := SourceOf(config.Default())
+	src.Folders = []Folder{folder}
+	return src
 }
 
 // Input is a call to decide.
@@ -59,6 +68,24 @@ type Agent struct {
 	CardPublic bool
 }
 
+// AgentOf returns what policy knows of a configured agent.
+func AgentOf(agent *config.Agent) Agent {
+	return Agent{
+		Name: agent.Name, Visibility: agent.Visibility, TeamID: agent.TeamID, OwnerEmail: agent.OwnerEmail,
+		CardPublic: agent.Card.Public,
+	}
+}
+
+// FindAgent looks a name up among agents. With none at all, as for a folder alone, every name is a public agent.
+func FindAgent(agents []config.Agent, name string) (Agent, bool) {
+	for i := range agents {
+		if agents[i].Name == name {
+			return AgentOf(&agents[i]), true
+		}
+	}
+	return Agent{Name: name, Visibility: config.VisibilityPublic, CardPublic: true}, len(agents) == 0
+}
+
 // Request is what the caller asks for.
 type Request struct {
 	Method                    string // the 0.3 name, "agent/card", or a literal extra method
@@ -78,16 +105,40 @@ const (
 	ReasonAuthRequired    = "auth_required"    // an anonymous card fetch was denied
 	ReasonForbidden       = "forbidden"        // by RBAC, or for a context that is not the caller's
 	ReasonTaskNotFound    = "task_not_found"   // the task is another's, or unknown
-	ReasonPolicyViolation = "policy_violation" // by a rule, the default effect, or a failure to decide
+	ReasonPolicyViolation = "policy_violation" // by a rule, Rego, the default effect, or a failure to decide
+)
+
+// What can decide a call, in the order in which they are asked.
+const (
+	ByRBAC      = "rbac"
+	ByRego      = "rego" // the operators'
+	ByRule      = "rule"
+	ByDefault   = "default"
+	ByOwnership = "ownership"
 )
 
 // Decision is the answer to an Input.
 type Decision struct {
 	Allow             bool     `json:"allow"`
-	Rule              string   `json:"rule"`               // the deciding YAML rule, or ""
+	Rule              string   `json:"rule"`               // the deciding YAML rule, compiler.CustomRule, or ""
+	DecidedBy         string   `json:"decided_by"`         // "" if the evaluation failed
 	Reason            string   `json:"reason"`             // "" for an allow
 	Detail            string   `json:"detail"`             // the cause of a denial, for the record
 	MissingPermission string   `json:"missing_permission"` // set when RBAC refused for want of it
 	Permissions       []string `json:"permissions"`        // the caller's; shared and read-only
 	AllTasks          bool     `json:"all_tasks"`          // the caller sees everyone's tasks
+	ShadowRule        string   `json:"shadow_rule"`        // the shadow rule that would have decided, or ""
+	ShadowEffect      string   `json:"shadow_effect"`      // what it would have done
+}
+
+// Methods lists the names that a call to one of agents can be judged under.
+func Methods(agents []config.Agent) []string {
+	var names []string
+	for _, operation := range a2a.Operations() {
+		names = append(names, string(operation))
+	}
+	for i := range agents {
+		names = append(names, agents[i].ExtraMethods...)
+	}
+	return names
 }

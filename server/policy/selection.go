@@ -27,22 +27,30 @@ func inputPaths(modules map[string]*ast.Module, program *compiler.Program) []inp
 	}
 	found := map[inputPath]bool{}
 	for file, module := range modules {
-		ast.WalkRefs(module, func(ref ast.Ref) bool {
-			if !ref.HasPrefix(ast.InputRootRef) {
-				return false
-			}
-			path := pathOf(ref)
-			if keys, ok := keysRead[path]; ok && file == rulesFile {
+		walkInput(module, func(path inputPath) {
+			if keys, ok := keysRead[path]; ok && file == RulesFile {
 				for _, key := range keys {
 					found[inputPath{[3]string{path.parts[0], path.parts[1], key}, 3}] = true
 				}
 			} else {
 				found[path] = true
 			}
-			return false
 		})
 	}
 	return slices.Collect(maps.Keys(found))
+}
+
+// walkInput visits what a compiled module or rule reads of the input.
+func walkInput(node any, visit func(inputPath)) {
+	now := ast.NowNanos.Ref()
+	ast.WalkRefs(node, func(ref ast.Ref) bool {
+		if ref.HasPrefix(ast.InputRootRef) {
+			visit(pathOf(ref))
+		} else if ref.Equal(now) {
+			visit(inputPath{[3]string{"request", "time"}, 2})
+		}
+		return false
+	})
 }
 
 func pathOf(ref ast.Ref) inputPath {
@@ -124,6 +132,11 @@ func (k *keys) loadZones() error {
 		k.zones = append(k.zones, zone)
 	}
 	return nil
+}
+
+// repeats reports whether two calls can look the same. Each has its own time, and its own ids in params.
+func (s selection) repeats() bool {
+	return !slices.ContainsFunc(s, func(f selectedField) bool { return f.name == "time" || f.name == "params" })
 }
 
 // gather returns the value of each selected field. Both the cache key and the document

@@ -5,3 +5,11 @@ package sentinel.rules
 # METADATA
 # description: The rule that the test's input lists for the method, or else the default effect.
 first_match(method) := object.get(input, ["test_rules", method], [0, "", "allow"])
+
+# METADATA
+# description: The same with shadow rules, which the test's input lists apart.
+trial_match(method) := object.get(input, ["test_trials", method], first_match(method))
+
+# METADATA
+# description: The one name that stands for a shadow rule in tests.
+shadow_names := {"shadow"}

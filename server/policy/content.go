@@ -1,0 +1,126 @@
+package policy
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+// content is what all the sources of a policy hold, parsed and checked against each other.
+type content struct {
+	rules    compiler.Rules    // in tie order
+	files    map[string][]byte // the operators' Rego, by its path among Engine.Files
+	modules  map[string]*ast.Module
+	data     *dataTree
+	definers map[string]definer // by the path of a Rego rule
+	problems yamldoc.Problems
+}
+
+func readContent(src Source) (*content, error) {
+	c := &content{
+		rules: slices.Clone(src.Rules), files: map[string][]byte{}, modules: map[string]*ast.Module{},
+		data: &dataTree{}, definers: map[string]definer{},
+	}
+	for i, folder := range src.Folders {
+		for _, file := range folder.Paths() {
+			if !fs.ValidPath(file) {
+				return nil, fmt.Errorf("%s: %q is not a path inside it", folder.Name, file)
+			}
+			switch KindOf(file) {
+			case RuleFile:
+				c.addRules(folder.Locate(file), folder.Files[file])
+			case RegoFile:
+				c.addRego(i, folder, file)
+			case DataFile:
+				c.addData(folder, file)
+			}
+		}
+	}
+	c.checkNames()
+	return c, c.problems.Err()
+}
+
+func (c *content) report(at yamldoc.Position, format string, args ...any) {
+	c.problems = append(c.problems, yamldoc.Problem{Position: at, Message: fmt.Sprintf(format, args...)})
+}
+
+// failed reports err, if there is one, as the problems of a file.
+func (c *content) failed(file string, err error) bool {
+	if problems, ok := errors.AsType[yamldoc.Problems](err); ok {
+		c.problems = append(c.problems, problems...)
+	} else if err != nil {
+		c.report(yamldoc.Position{File: file}, "%v", err)
+	}
+	return err != nil
+}
+
+// addRules leaves ${NAME} as text: what was signed must mean the same on every gateway.
+func (c *content) addRules(file string, text []byte) {
+	root, err := yamldoc.Parse(file, text, yamldoc.Options{})
+	if c.failed(file, err) {
+		return
+	}
+	switch {
+	case root.Get("cases") != nil:
+		c.report(root.Position(), "the name of a file of cases must end in _test.yaml")
+	case root.Kind() == yamldoc.Map && len(root.Entries()) == 0:
+		// A file is empty for a moment while it is saved, and its deny rules must not lapse.
+		c.report(root.Position(), "the file is empty; for no rules, write `policies: []`")
+	default:
+		var keys struct {
+			Policies compiler.Rules `yaml:"policies"`
+		}
+		if !c.failed(file, root.Decode(&keys).Err()) {
+			c.rules = append(c.rules, keys.Policies...)
+		}
+	}
+}
+
+// checkNames keeps a record's rule from standing for two.
+func (c *content) checkNames() {
+	named := make(map[string]yamldoc.Position, len(c.rules))
+	for _, rule := range c.rules {
+		if first, taken := named[rule.Name]; taken {
+			c.report(rule.Position, "the rule at %s is already named %q", first, rule.Name)
+		}
+		named[rule.Name] = rule.Position
+	}
+}
+
+// settingsOf returns the value of data.sentinel.settings.
+func settingsOf(src Source) map[string]any {
+	roles := map[string][]string{}
+	for name, permissions := range src.Roles {
+		roles[name] = append([]string{}, permissions...)
+	}
+	return map[string]any{
+		"roles": roles, "default_permissions": append([]string{}, src.DefaultPermissions...),
+		"unknown_tasks": src.Tasks.Unknown, "client_contexts": src.Tasks.ClientContexts,
+	}
+}
+
+// revisionOf names each source. The configuration's revision is a digest of what it says about policy.
+func revisionOf(src Source) (string, error) {
+	said := []any{settingsOf(src), cmp.Or(src.DefaultEffect, string(compiler.Allow))}
+	for _, rule := range src.Rules {
+		said = append(said, rule.Name, rule.Priority, rule.Effect, rule.Shadow)
+		for _, condition := range rule.Conditions {
+			said = append(said, condition.String())
+		}
+	}
+	encoded, err := json.Marshal(said)
+	revisions := []string{"config@" + digest(encoded)}
+	for _, folder := range src.Folders {
+		revisions = append(revisions, folder.Name+"@"+folder.Revision)
+	}
+	return strings.Join(revisions, ","), err
+}

@@ -1,0 +1,100 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+const (
+	ownRoot    = "data.sentinel"
+	customRoot = "data.sentinel.custom"
+	customDeny = "data.sentinel.custom.deny"
+
+	// SourcesDir is the folder of Engine.Files that holds the operators' Rego.
+	SourcesDir = "sources"
+)
+
+// definer is the source that first defined a Rego rule, and where.
+type definer struct {
+	source   int
+	position yamldoc.Position
+}
+
+func (c *content) addRego(source int, folder Folder, file string) {
+	shown := folder.Locate(file)
+	text, module, err := parseRego(shown, folder.Files[file])
+	if c.failed(shown, err) {
+		return
+	}
+	name := module.Package.Path
+	if name.HasPrefix(ast.MustParseRef(ownRoot)) && !name.HasPrefix(ast.MustParseRef(customRoot)) {
+		c.report(positionOf(module.Package.Location), "%s is Sentinel's own; use package sentinel.custom, or a name outside sentinel", module.Package)
+		return
+	}
+	for _, rule := range module.Rules {
+		c.checkRule(source, name.Extend(rule.Head.Ref().GroundPrefix()), rule)
+	}
+	// Stock OPA loads only this spelling of the extension.
+	path := fmt.Sprintf("%s/%d-%s/%s.rego", SourcesDir, source+1, folder.Name, file[:len(file)-len(".rego")])
+	c.files[path], c.modules[path] = text, module
+}
+
+// checkRule lets sources share deny and nothing else, since adding to another's helper could disarm its deny.
+func (c *content) checkRule(source int, name ast.Ref, rule *ast.Rule) {
+	at, deny := positionOf(rule.Location), ast.MustParseRef(customDeny)
+	if name.HasPrefix(deny) || deny.HasPrefix(name) {
+		if !name.Equal(deny) || len(rule.Head.Ref()) > 1 || rule.Head.RuleKind() != ast.MultiValue {
+			c.report(at, "deny must be a set of reasons; write `deny contains \"reason\" if { ... }` in package sentinel.custom")
+		}
+		return
+	}
+	if first, defined := c.definers[name.String()]; !defined {
+		c.definers[name.String()] = definer{source, at}
+	} else if first.source != source {
+		c.report(at, "%s is already defined by another source, at %s", name, first.position)
+	}
+}
+
+// parseRego returns a module with its text in UTF-8.
+func parseRego(file string, src []byte) ([]byte, *ast.Module, error) {
+	text, err := yamldoc.Text(file, src)
+	if err != nil {
+		return nil, nil, err
+	}
+	module, err := ast.ParseModuleWithOpts(file, text, ast.ParserOptions{RegoVersion: ast.RegoV1})
+	return []byte(text), module, regoProblems(file, err)
+}
+
+// regoProblems puts OPA's errors in the form of all others. file is for those that name none.
+func regoProblems(file string, err error) error {
+	found, ok := errors.AsType[ast.Errors](err)
+	if !ok {
+		return err
+	}
+	var problems yamldoc.Problems
+	for _, e := range found {
+		problem := yamldoc.Problem{Position: positionOf(e.Location), Message: e.Message}
+		if problem.Position.File == "" {
+			problem.Position.File = file
+		}
+		if name, undefined := strings.CutPrefix(e.Message, "undefined function "); undefined && ast.BuiltinMap[name] != nil {
+			problem.Message = name + " is not available: policy cannot reach outside, or answer differently for the same call"
+		} else if e.Code == ast.TypeErr && e.Details != nil {
+			problem.Message += "\n\t" + strings.Join(e.Details.Lines(), "\n\t")
+		}
+		problems = append(problems, problem)
+	}
+	return problems.Err()
+}
+
+func positionOf(at *ast.Location) yamldoc.Position {
+	if at == nil {
+		return yamldoc.Position{}
+	}
+	return yamldoc.Position{File: at.File, Line: at.Row, Column: at.Col}
+}
