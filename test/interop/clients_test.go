@@ -17,9 +17,9 @@ import (
 
 // serveAgents puts the 1.0 agent, the same with its 0.3 mode, and the 0.3 agent behind one gateway.
 // The agents take only the gateway's own credential.
-func serveAgents(t *testing.T, idp provider) *h.Gateway {
+func serveAgents(t *testing.T, idp provider, relay bool) *h.Gateway {
 	t.Helper()
-	const guard = "AGENT_TOKEN=gateways-own"
+	const guard, notify = "AGENT_TOKEN=gateways-own", "PUSH_PORTS=any"
 	return h.Serve(t, fmt.Sprintf(`agents:
   - {name: current, url: '%s', headers: &own {Authorization: Bearer gateways-own}}
   - {name: compat, url: '%s', headers: *own}
@@ -28,26 +28,30 @@ security:
   auth: %s
   rate_limit: {enabled: false}
   replay: {nonce_policy: require}
-`, startNode(t, "agent.mjs", guard), startNode(t, "agent.mjs", guard, "COMPAT=1"), startNode(t, "agent03.mjs", guard), idp.auth())).AwaitReady()
+  push: {allowed_domains: [127.0.0.1], require_https: false, relay: %t}
+`, startNode(t, "agent.mjs", guard, notify), startNode(t, "agent.mjs", guard, notify, "COMPAT=1"), startNode(t, "agent03.mjs", guard, notify),
+		idp.auth(), relay)).AwaitReady()
 }
 
 func TestOfficialClientsPassThroughTheGateway(t *testing.T) {
 	t.Parallel()
 	idp := startProvider(t)
-	g, token := serveAgents(t, idp), idp.token(t, "test-client", "")
-	for _, pair := range [][2]string{
-		{"client.mjs", "current"}, {"client.mjs", "compat"}, {"client03.mjs", "compat"}, {"client03.mjs", "legacy"},
-	} {
-		t.Run(pair[0]+" to "+pair[1], func(t *testing.T) {
-			t.Parallel()
-			runClient(t, pair[0], g.URL+"/agents/"+pair[1], token)
-		})
-	}
-	for _, agent := range []string{"compat", "legacy"} {
-		t.Run("a2a-go to "+agent, func(t *testing.T) {
-			t.Parallel()
-			checkGoClient(t, g.URL+"/agents/"+agent, token)
-		})
+	for _, relay := range []bool{false, true} {
+		g, token := serveAgents(t, idp, relay), idp.token(t, "test-client", "")
+		for _, pair := range [][2]string{
+			{"client.mjs", "current"}, {"client.mjs", "compat"}, {"client03.mjs", "compat"}, {"client03.mjs", "legacy"},
+		} {
+			t.Run(fmt.Sprint(pair[0], " to ", pair[1], ", relay ", relay), func(t *testing.T) {
+				t.Parallel()
+				runClient(t, pair[0], g.URL+"/agents/"+pair[1], token)
+			})
+		}
+		for _, agent := range []string{"compat", "legacy"} {
+			t.Run(fmt.Sprint("a2a-go to ", agent, ", relay ", relay), func(t *testing.T) {
+				t.Parallel()
+				checkGoClient(t, g.URL+"/agents/"+agent, token)
+			})
+		}
 	}
 }
 
