@@ -9,7 +9,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"path"
 	"strings"
 	"time"
@@ -17,6 +16,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/open-policy-agent/opa/v1/bundle"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
 
 const (
@@ -51,9 +52,10 @@ type manifest struct {
 func Build(files map[string][]byte, revision string, now time.Time, key *PrivateKey) (*Bundle, error) {
 	m := manifest{Revision: revision, RegoVersion: 1}
 	m.Metadata.Serial = now.UnixMicro()
-	all := map[string][]byte{}
-	maps.Copy(all, files)
-	var err error
+	all, err := withJSONData(files)
+	if err != nil {
+		return nil, err
+	}
 	if all[manifestFile], err = json.Marshal(m); err != nil {
 		return nil, err
 	}
@@ -68,6 +70,29 @@ func Build(files map[string][]byte, revision string, now time.Time, key *Private
 	}
 	// What a gateway would refuse is better refused here.
 	return Verify(archive, []*PublicKey{key.public})
+}
+
+// withJSONData turns YAML data into JSON. OPA hashes the value that its own YAML parser
+// reads, which need not be the one that the folder was tested with.
+func withJSONData(files map[string][]byte) (map[string][]byte, error) {
+	converted := make(map[string][]byte, len(files))
+	for name, content := range files {
+		if bundle.IsYAMLDataFile(name) {
+			root, err := yamldoc.Parse(name, content, yamldoc.Options{})
+			if err == nil {
+				content, err = json.Marshal(root.Value())
+			}
+			if err != nil {
+				return nil, err
+			}
+			// JSON is YAML too, so it can keep its name where the other is taken.
+			if renamed := path.Join(path.Dir(name), "data.json"); files[renamed] == nil && converted[renamed] == nil {
+				name = renamed
+			}
+		}
+		converted[name] = content
+	}
+	return converted, nil
 }
 
 // Verify opens an archive that one of keys has signed.

@@ -178,12 +178,12 @@ func (f *Feed) Active() bool {
 	return f.active
 }
 
-// Activate notes that b, one of the candidates, goes into force, and keeps it.
-func (f *Feed) Activate(b *Bundle) {
+// Activate notes that b, one of the candidates, goes into force, and keeps it. It reports whether b is new.
+func (f *Feed) Activate(b *Bundle) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.active && b == f.held.bundle {
-		return
+		return false
 	}
 	if b == f.offered.bundle {
 		f.held, f.offered, f.status.LastError = f.offered, edition{}, ""
@@ -196,6 +196,7 @@ func (f *Feed) Activate(b *Bundle) {
 	}
 	f.status.Revision, f.status.Serial, f.status.ActivatedAt = b.Revision, b.Serial, time.Now()
 	f.shelve()
+	return true
 }
 
 // shelve does not hold back a bundle that cannot be kept, since it may withdraw someone's

@@ -1,6 +1,7 @@
 // Package server wires the gateway's parts together, and starts and stops them.
 //
-// A server that has started has loaded its whole policy. When it stops, open
+// A server forwards nothing until it has loaded its whole policy. A reload or a new bundle
+// takes effect whole or not at all, and one at a time. When a server stops, open
 // requests and streams get listen.shutdown_timeout to end, and their records are flushed.
 package server
 
@@ -13,7 +14,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -24,6 +27,7 @@ import (
 	"github.com/sentinel/sentinel/server/replay"
 	"github.com/sentinel/sentinel/server/store"
 	"github.com/sentinel/sentinel/server/tasks"
+	"github.com/sentinel/sentinel/server/watch"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -43,6 +47,10 @@ type Options struct {
 	Stdout, Stderr io.Writer
 	// Observe, if set, sees each finished record.
 	Observe func(*telemetry.Record)
+	// Load reads the configuration again. Without it there are no reloads.
+	Load func() (*config.Config, error)
+	// Hangups each ask for a reload.
+	Hangups <-chan os.Signal
 }
 
 // Server is a gateway that is listening.
@@ -57,6 +65,16 @@ type Server struct {
 	slots    limits.Slots
 	current  atomic.Pointer[snapshot]
 
+	// changing is held while the snapshot is replaced, and guards filesInForce.
+	changing     sync.Mutex
+	load         func() (*config.Config, error)
+	watcher      *watch.Watcher
+	filesInForce *watch.State
+	// life ends when the server begins to stop, and the background work with it.
+	life       context.Context
+	endLife    context.CancelFunc
+	background sync.WaitGroup
+
 	url         string
 	http        *http.Server
 	cancelCalls context.CancelCauseFunc
@@ -65,7 +83,7 @@ type Server struct {
 
 // Start loads the policy, binds the address and serves in the background. Call Wait next.
 func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, err error) {
-	s := &Server{nonces: replay.NewStore(), failed: make(chan error, 1)}
+	s := &Server{nonces: replay.NewStore(), failed: make(chan error, 1), load: opts.Load, filesInForce: watch.Take(filesOf(cfg))}
 	s.level.Set(cfg.Logging.Level)
 	s.log = telemetry.NewLogger(opts.Stderr, &s.level)
 	if s.db, err = store.Open(ctx, cfg.Storage); err != nil {
@@ -76,21 +94,37 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
 	s.relay = push.NewRelay(s.db, s.owners, s.recorder, s.log)
+	s.life, s.endLife = context.WithCancel(context.WithoutCancel(ctx))
+	s.watcher = watch.New(s.filesInForce, s.log)
 	defer func() {
 		if err != nil {
+			s.freeze()
 			err = errors.Join(err, s.release())
 		}
 	}()
-	first, err := s.build(ctx, cfg, &snapshot{})
-	if err != nil {
+	if err := s.activateFirst(ctx, cfg); err != nil {
 		return nil, err
 	}
-	s.activate(ctx, first)
 	if err := s.listen(ctx, cfg.Listen); err != nil {
 		return nil, err
 	}
 	s.log.Info("listening", "url", s.url, "version", opts.Version, "agents", len(cfg.Agents), "auth", cfg.Security.Auth.Mode)
+	s.followFiles(opts.Hangups)
 	return s, nil
+}
+
+func (s *Server) activateFirst(ctx context.Context, cfg *config.Config) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	local, err := localPolicy(cfg)
+	if err != nil {
+		return err
+	}
+	first, err := s.build(ctx, cfg, local, &snapshot{})
+	if err == nil {
+		s.activate(first)
+	}
+	return err
 }
 
 func recorderOptions(cfg *config.Config, opts Options, log *slog.Logger) telemetry.Options {
@@ -149,6 +183,7 @@ func (s *Server) Wait(ctx context.Context) error {
 	case err = <-s.failed:
 	case <-ctx.Done():
 	}
+	s.freeze()
 	s.drain()
 	return errors.Join(err, s.release())
 }

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/sentinel/sentinel/bundles"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/limits"
@@ -21,10 +23,12 @@ type snapshot struct {
 	gateway.Snapshot
 	certificate *tls.Certificate
 	handler     http.Handler
+	rules       rulebook
+	stopPolling func()
 }
 
-// build prepares cfg and changes nothing that serves. Counters, keys and cards carry over from previous.
-func (s *Server) build(ctx context.Context, cfg *config.Config, previous *snapshot) (*snapshot, error) {
+// build prepares cfg and changes nothing that serves. Counters, keys, cards and bundles carry over from previous.
+func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Source, previous *snapshot) (*snapshot, error) {
 	next := &snapshot{Snapshot: gateway.Snapshot{
 		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
 		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay,
@@ -33,10 +37,13 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, previous *snapsh
 	if next.certificate, err = cfg.Listen.TLS.Certificate(); err != nil {
 		return nil, fmt.Errorf("listen.tls: %w", err)
 	}
-	if next.Policy, err = policy.New(ctx, policy.SourceOf(cfg)); err != nil {
+	if next.rules, err = newRulebook(ctx, cfg, local, previous.rules, s.log); err != nil {
 		return nil, err
 	}
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
+		return nil, err
+	}
+	if next.CardSigner, err = cards.NewSigner(cfg); err != nil {
 		return nil, err
 	}
 	if next.Agents, err = agents.NewSet(ctx, cfg, s.db, previous.Agents, s.log); err != nil {
@@ -46,26 +53,46 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, previous *snapsh
 	if next.Limits, err = limits.New(cfg.Listen, cfg.Security.RateLimit, previous.Limits); err != nil {
 		return nil, err
 	}
-	next.handler = gateway.New(next.Snapshot)
 	return next, nil
 }
 
-// activate makes next the snapshot that new requests load.
-func (s *Server) activate(ctx context.Context, next *snapshot) {
+// activate makes next the snapshot that new requests load. The caller holds s.changing.
+func (s *Server) activate(next *snapshot) {
+	s.level.Set(next.Config.Logging.Level)
+	s.recorder.SetSampling(next.Config.Logging.Audit.SamplingRate, next.Config.Logging.Audit.ErrorSamplingRate)
 	for _, warning := range next.Config.Warnings {
 		s.log.Warn("config_warning", "warning", warning.String())
 	}
 	s.owners.SetLifetimes(next.Config.Security.Tasks)
 	s.relay.Use(next.Webhooks)
 	next.Agents.Start()
-	go next.Auth.Warm(ctx)
-	if previous := s.current.Swap(next); previous != nil {
+	go next.Auth.Warm(s.life)
+	next.stopPolling = s.pollBundles(next.rules.feeds)
+	if previous := s.publish(next); previous != nil {
 		previous.retire(next)
 	}
 }
 
+// publish swaps next in. Its bundles are kept first, so that a restart never goes back behind what has decided a call.
+func (s *Server) publish(next *snapshot) (previous *snapshot) {
+	next.Policy = next.rules.engine
+	next.handler = gateway.New(next.Snapshot)
+	var activated []bundles.Status
+	for i, bundle := range next.rules.chosen {
+		if feed := next.rules.feeds[i]; feed.Activate(bundle) {
+			activated = append(activated, feed.Status())
+		}
+	}
+	previous = s.current.Swap(next)
+	for _, status := range activated {
+		s.log.Info("bundle_activated", "bundle", status.Name, "revision", status.Revision, "serial", status.Serial)
+	}
+	return previous
+}
+
 // retire stops what successor did not take over. Requests that hold the snapshot go on.
 func (s *snapshot) retire(successor *snapshot) {
+	s.stopPolling()
 	s.Agents.Stop()
 	s.Limits.Close(successor.Limits)
 }

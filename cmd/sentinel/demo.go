@@ -1,6 +1,9 @@
 package main
 
 import (
+	"os/signal"
+	"syscall"
+
 	"github.com/spf13/cobra"
 
 	"github.com/sentinel/sentinel/server/demo"
@@ -14,6 +17,7 @@ func newDemoCommand() *cobra.Command {
 		Example: "  sentinel demo\n  sentinel demo --port 9090 --once",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			signal.Ignore(syscall.SIGHUP) // there is no file to reload
 			opts.Version, opts.Stdout, opts.Stderr = currentVersion(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 			opts.AnyPort = !cmd.Flags().Changed("port")
 			return demo.Run(cmd.Context(), opts)

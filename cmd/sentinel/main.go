@@ -34,6 +34,7 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newServeCommand(), newVersionCommand())
+	root.AddCommand(newBundleCommand())
 	return root
 }
 

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"os"
+	"os/signal"
+	"syscall"
+
 	"github.com/spf13/cobra"
 
 	"github.com/sentinel/sentinel/server"
@@ -13,26 +17,32 @@ func newServeCommand() *cobra.Command {
 		port        uint16
 	)
 	cmd := &cobra.Command{
-		Use:     "serve",
-		Short:   "Run the gateway",
-		Long:    "Run the gateway. The audit log goes to standard output and the operational log to standard error.\nSIGTERM lets open requests and streams end first.",
+		Use:   "serve",
+		Short: "Run the gateway",
+		Long: "Run the gateway. The audit log goes to standard output and the operational log to standard error.\n" +
+			"SIGHUP, or a change to the files, reloads. SIGTERM lets open requests and streams end first.",
 		Example: "  sentinel serve --config sentinel.yaml\n  sentinel serve --agent http://127.0.0.1:9000",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			load := func() (*config.Config, error) { return loadConfig(path) }
-			if cmd.Flags().Changed("agent") {
-				load = func() (*config.Config, error) { return config.ForAgent(agent) }
+			hangups := make(chan os.Signal, 1)
+			signal.Notify(hangups, syscall.SIGHUP)
+			opts := server.Options{Version: currentVersion(), Stdout: cmd.OutOrStdout(), Stderr: cmd.ErrOrStderr(), Hangups: hangups}
+			withPort := func(cfg *config.Config, err error) (*config.Config, error) {
+				if err == nil && cmd.Flags().Changed("port") {
+					cfg.Listen.Port = int(port)
+				}
+				return cfg, err
+			}
+			load := func() (*config.Config, error) { return withPort(config.ForAgent(agent)) }
+			if !cmd.Flags().Changed("agent") {
+				load = func() (*config.Config, error) { return withPort(loadConfig(path)) }
+				opts.Load = load
 			}
 			cfg, err := load()
 			if err != nil {
 				return err
 			}
-			if cmd.Flags().Changed("port") {
-				cfg.Listen.Port = int(port)
-			}
-			gateway, err := server.Start(cmd.Context(), cfg, server.Options{
-				Version: currentVersion(), Stdout: cmd.OutOrStdout(), Stderr: cmd.ErrOrStderr(),
-			})
+			gateway, err := server.Start(cmd.Context(), cfg, opts)
 			if err != nil {
 				return err
 			}

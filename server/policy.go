@@ -1,0 +1,122 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"github.com/sentinel/sentinel/bundles"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/policy"
+)
+
+// LoadPolicy returns the whole policy of a configuration: its rules, its policy_dir and its
+// bundles, verified. The kept copy stands in for a bundle that cannot be fetched; without one
+// the error is bundles.ErrUnavailable. It writes nothing.
+func LoadPolicy(ctx context.Context, cfg *config.Config) (policy.Source, error) {
+	local, err := localPolicy(cfg)
+	if err != nil {
+		return policy.Source{}, err
+	}
+	all, err := newFeeds(cfg, nil, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return policy.Source{}, err
+	}
+	failures := all.pullInactive(ctx, patientPull)
+	newest, _ := all.candidates()
+	for i, err := range failures {
+		if err != nil && (newest[i] == nil || !errors.Is(err, bundles.ErrUnavailable)) {
+			return policy.Source{}, err
+		}
+	}
+	return all.addTo(local, newest), nil
+}
+
+// localPolicy reads all of a configuration's policy but its bundles.
+func localPolicy(cfg *config.Config) (policy.Source, error) {
+	source := policy.SourceOf(cfg)
+	if cfg.Security.PolicyDir == "" {
+		return source, nil
+	}
+	folder, err := policy.ReadFolder(cfg.Security.PolicyDir)
+	if err != nil {
+		return source, fmt.Errorf("security.policy_dir: %w", err)
+	}
+	source.Folders = []policy.Folder{folder}
+	return source, nil
+}
+
+// rulebook is a policy and what it is made of. A bundle changes it without a file being read again.
+type rulebook struct {
+	local  policy.Source
+	feeds  feeds
+	chosen []*bundles.Bundle // one for each feed
+	engine *policy.Engine    // nil while some feed has no bundle that compiles
+}
+
+// newRulebook compiles local with the bundles of cfg. Once previous has been complete, its successor must be.
+func newRulebook(ctx context.Context, cfg *config.Config, local policy.Source, previous rulebook, log *slog.Logger) (rulebook, error) {
+	all, err := newFeeds(cfg, previous.feeds, log)
+	if err != nil {
+		return rulebook{}, err
+	}
+	serving, patience := previous.engine != nil, briefPull
+	if serving {
+		patience = patientPull
+	}
+	failures := all.pullInactive(ctx, patience)
+	book, err := rulebook{local: local, feeds: all}.updated(ctx)
+	switch {
+	case book.engine != nil:
+		return book, nil
+	case serving || len(all) == 0:
+		return book, errors.Join(append(failures, err)...)
+	}
+	// A bundle can be waited for, but a fault in the operator's own files is not hidden behind it.
+	_, err = policy.New(ctx, local)
+	return book, err
+}
+
+// updated returns the book with each feed's newest bundle that compiles. The error is why the
+// newest do not compile together.
+func (r rulebook) updated(ctx context.Context) (rulebook, error) {
+	newest, lastGood := r.feeds.candidates()
+	if slices.Contains(newest, nil) {
+		return r, nil
+	}
+	together := r.choose(ctx, newest)
+	if together == nil || ctx.Err() != nil {
+		return r, together
+	}
+	if r.engine == nil && (slices.Equal(lastGood, newest) || r.choose(ctx, lastGood) != nil) {
+		for i, feed := range r.feeds {
+			feed.Refuse(newest[i], together)
+		}
+		return r, together
+	}
+	// One broken bundle must not hold back the others.
+	for i, feed := range r.feeds {
+		trial, err := slices.Clone(r.chosen), together
+		if trial[i] = newest[i]; !slices.Equal(trial, newest) {
+			err = r.choose(ctx, trial)
+		}
+		if err != nil {
+			feed.Refuse(newest[i], err)
+		}
+	}
+	return r, together
+}
+
+// choose takes these bundles if they compile.
+func (r *rulebook) choose(ctx context.Context, chosen []*bundles.Bundle) error {
+	if r.engine != nil && slices.Equal(chosen, r.chosen) {
+		return nil
+	}
+	engine, err := policy.New(ctx, r.feeds.addTo(r.local, chosen))
+	if err == nil {
+		r.chosen, r.engine = chosen, engine
+	}
+	return err
+}

@@ -1,0 +1,155 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/watch"
+)
+
+var (
+	errNoFile  = errors.New("this gateway was started without a configuration file")
+	errStopped = errors.New("the gateway is stopping")
+)
+
+// Reload reads the configuration and all that it names again, and puts it in force at once.
+// It returns the keys that have changed but keep their running value until a restart. After
+// an error nothing has changed. Either way the outcome is logged.
+func (s *Server) Reload(ctx context.Context) (restart []string, err error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	next, restart, err := s.prepareReload(ctx)
+	if err != nil {
+		s.log.Error("reload_failed", "error", err)
+		return nil, err
+	}
+	s.activate(next)
+	if len(restart) > 0 {
+		s.log.Warn("restart_needed", "keys", restart)
+	}
+	s.log.Info("reloaded", "agents", len(next.Config.Agents), "auth", next.Config.Security.Auth.Mode)
+	return restart, nil
+}
+
+func (s *Server) prepareReload(ctx context.Context) (*snapshot, []string, error) {
+	switch {
+	case s.load == nil:
+		return nil, nil, errNoFile
+	case s.life.Err() != nil:
+		return nil, nil, errStopped
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.life, cancel)()
+
+	running := s.current.Load()
+	read, err := s.read(running)
+	defer func() { s.watcher.Follow(read.files, s.filesInForce) }()
+	if err != nil {
+		return nil, nil, err
+	}
+	next, err := s.build(ctx, read.config, read.local, running)
+	if err != nil {
+		return nil, nil, err
+	}
+	s.filesInForce = read.files
+	return next, read.restart, nil
+}
+
+// reading is what the files said at one moment.
+type reading struct {
+	files   *watch.State
+	config  *config.Config
+	restart []string
+	local   policy.Source
+}
+
+// read refuses files that may be in mid-change. With an error, only files is of use: it is what
+// to watch, which includes what a refused configuration names, since that may be what gets fixed.
+func (s *Server) read(running *snapshot) (r reading, err error) {
+	before := s.filesInForce.Retake()
+	r.files = before
+	if r.config, err = s.load(); err == nil {
+		r.config, r.restart, err = r.config.Succeeding(running.Config)
+	}
+	if err == nil {
+		r.files = watch.Take(filesOf(r.config))
+		r.local, err = localPolicy(r.config)
+	}
+	if file := r.files.BeingWritten(s.filesInForce); file != "" {
+		return reading{files: r.files.Unread()}, fmt.Errorf("%s is still open for writing; it will be read once it is closed", file)
+	}
+	if !before.Retake().Equal(before) || !r.files.Retake().Equal(r.files) {
+		return reading{files: r.files.Unread()}, errors.New("the files changed while they were read; they will be read again")
+	}
+	if err == nil && len(r.local.Folders) > 0 && len(running.rules.local.Folders) > 0 {
+		err = checkNotEmptied(r.local.Folders[0], running.rules.local.Folders[0])
+	}
+	return r, err
+}
+
+// checkNotEmptied refuses what a policy folder looks like when it is caught in mid-replacement.
+func checkNotEmptied(now, before policy.Folder) error {
+	blank := func(content []byte) bool { return len(bytes.TrimSpace(content)) == 0 }
+	for name, content := range now.Files {
+		if !policy.IsTest(name) && blank(content) && !blank(before.Files[name]) {
+			return fmt.Errorf("security.policy_dir: %s has become empty; if that is meant, delete it", name)
+		}
+	}
+	if holdsPolicy(before) && !holdsPolicy(now) {
+		return errors.New("security.policy_dir has become empty; if that is meant, remove the key or leave a file with 'policies: []'")
+	}
+	return nil
+}
+
+func holdsPolicy(folder policy.Folder) bool {
+	for name := range folder.Files {
+		if !policy.IsTest(name) {
+			return true
+		}
+	}
+	return false
+}
+
+// filesOf names the files that a snapshot is built from.
+func filesOf(cfg *config.Config) watch.Targets {
+	files := []string{cfg.Path, cfg.Listen.TLS.CertFile, cfg.Listen.TLS.KeyFile}
+	for _, bundle := range cfg.Bundles {
+		files = append(append(files, bundle.Path), bundle.PublicKeys...)
+	}
+	return watch.Targets{
+		Files: files, Tree: cfg.Security.PolicyDir, Ignored: []string{cfg.Storage.Dir, cfg.Logging.Audit.Output},
+		Counts: func(name string) bool { return policy.KindOf(name) != policy.OtherFile && !policy.IsTest(name) },
+	}
+}
+
+// followFiles reloads after each change to the files, and for each request.
+func (s *Server) followFiles(requests <-chan os.Signal) {
+	reload := func() { _, _ = s.Reload(s.life) } // which logs the outcome
+	if s.load != nil {
+		s.background.Go(func() { s.watcher.Run(s.life, reload) })
+	}
+	s.background.Go(func() {
+		for {
+			select {
+			case <-s.life.Done():
+				return
+			case <-requests:
+				reload()
+			}
+		}
+	})
+}
+
+// freeze ends reloads and bundle activations, and waits for one that is under way.
+func (s *Server) freeze() {
+	s.endLife()
+	defer s.background.Wait()
+	s.changing.Lock() // a caller's Reload may be about to start pollers
+	defer s.changing.Unlock()
+}
