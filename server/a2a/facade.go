@@ -36,6 +36,14 @@ const (
 // the gateway, the gateway's security schemes, and no signature, since none would hold.
 func (c *Card) Behind(facade Facade) []byte { return c.behind(facade, taggedCard) }
 
+// ExtendedBehind is Behind for a card that answers call, whose binding decides how 0.3 is written.
+func (c *Card) ExtendedBehind(facade Facade, call *Call) []byte {
+	if call.Binding == JSONRPC {
+		return c.behind(facade, taggedCard)
+	}
+	return c.behind(facade, legacyProtoCard)
+}
+
 func (c *Card) behind(facade Facade, dialect cardDialect) []byte {
 	card := maps.Clone(c.others)
 	card.drop("signatures")
@@ -116,23 +124,22 @@ func (s *Security) describe(card jsonObject, dialect cardDialect) {
 	card["securitySchemes"], card[key] = encode(schemes), encode(requirements)
 }
 
-// ExtendedCardBehind rewrites the successful answer to an ExtendedCard call as
-// Behind does. A JSON-RPC error passes unchanged.
-func (c *Call) ExtendedCardBehind(answer []byte, facade Facade) ([]byte, error) {
+// ReplaceExtendedCard puts what replace makes of the card into the successful
+// answer to an ExtendedCard call. A JSON-RPC error passes unchanged.
+func (c *Call) ReplaceExtendedCard(answer []byte, replace func(card []byte) ([]byte, error)) ([]byte, error) {
+	if c.Binding != JSONRPC {
+		return replace(answer)
+	}
 	root, payload, err := c.scanAnswer(answer, func(string) bool { return false })
 	if err != nil {
 		return nil, fmt.Errorf("read the extended card: %w", err)
 	}
-	dialect := legacyProtoCard
-	if c.Binding == JSONRPC {
-		dialect = taggedCard
-	}
 	if payload == nil {
 		return answer, nil
 	}
-	card, err := ParseCard(payload.raw)
+	card, err := replace(payload.raw)
 	if err != nil {
 		return nil, err
 	}
-	return root.apply([]edit{{payload, card.behind(facade, dialect)}}), nil
+	return root.apply([]edit{{payload, card}}), nil
 }

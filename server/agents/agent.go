@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/egress"
 )
@@ -26,6 +27,9 @@ type Agent struct {
 	log    *slog.Logger
 	state  atomic.Pointer[state]
 
+	verifier *cards.Verifier
+	pin      *cards.Pin
+
 	probed  chan struct{} // closed once the first probe has ended
 	suspect chan struct{}
 	stop    func()
@@ -33,11 +37,14 @@ type Agent struct {
 
 // state is what the last probes found. It is replaced, never changed.
 type state struct {
-	cards   *cards // nil until one was fetched
-	healthy bool
+	probed, healthy bool
+	// refused is set from a card that fails verification until one passes.
+	refused bool
+	problem error
 }
 
-func newAgent(cfg config.Agent, log *slog.Logger) (*Agent, error) {
+// newAgent keeps what before, which may be nil, has learned of the same agent.
+func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent, log *slog.Logger) (*Agent, error) {
 	base, err := url.Parse(cfg.URL)
 	if err != nil {
 		return nil, fmt.Errorf("url: %w", err)
@@ -50,16 +57,34 @@ func newAgent(cfg config.Agent, log *slog.Logger) (*Agent, error) {
 		Config: cfg, base: base, client: egress.Trusted(roots), log: log,
 		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
 	}
+	if before != nil && before.Config.URL == cfg.URL {
+		agent.state.Store(before.state.Load())
+		agent.verifier, agent.pin = s.anchors.Verifier(roots, before.verifier), before.pin
+		return agent, nil
+	}
 	agent.state.Store(&state{})
-	return agent, nil
+	agent.verifier = s.anchors.Verifier(roots, nil)
+	agent.pin, err = cards.LoadPin(ctx, s.db, cfg.Name, cfg.URL)
+	return agent, err
 }
 
-// Healthy reports whether calls are sent to the agent. Without a health check they always are.
-func (a *Agent) Healthy() bool { return !a.Config.HealthCheck.Enabled || a.state.Load().healthy }
+// Healthy reports whether calls are sent to the agent. Without a health check, only its card's signature can stop them.
+func (a *Agent) Healthy() bool {
+	state := a.state.Load()
+	return (state.healthy || !a.Config.HealthCheck.Enabled) && !state.refused && a.acceptedIsAdmitted()
+}
+
+// acceptedIsAdmitted fails while a signature is required of a card that was accepted without one.
+func (a *Agent) acceptedIsAdmitted() bool {
+	if accepted := a.pin.Accepted(); accepted != nil {
+		return a.verifier.Admits(accepted.Verification.Trust)
+	}
+	return a.verifier.Admits(cards.Unsigned)
+}
 
 // Available is Healthy, after a short wait for an agent that has not been probed yet.
 func (a *Agent) Available(ctx context.Context) bool {
-	if a.state.Load().cards == nil {
+	if !a.state.Load().probed {
 		select {
 		case <-a.probed:
 		case <-ctx.Done():
@@ -69,17 +94,17 @@ func (a *Agent) Available(ctx context.Context) bool {
 	return a.Healthy()
 }
 
-// Card returns the agent's card for callers of version, or nil if it has none yet.
+// Card returns the agent's accepted card for callers of version, or nil if it has none yet.
 func (a *Agent) Card(version a2a.Version) *a2a.Card {
-	cards := a.state.Load().cards
-	switch {
-	case cards == nil:
-		return nil
-	case version == a2a.V03:
-		return cards.legacy
-	default:
-		return cards.current
+	if accepted := a.pin.Accepted(); accepted != nil {
+		return accepted.Card(version)
 	}
+	return nil
+}
+
+// ExtendedCard verifies an extended card that the agent gave, as its public one was.
+func (a *Agent) ExtendedCard(ctx context.Context, body []byte, version a2a.Version) (*a2a.Card, error) {
+	return a.verifier.VerifyExtended(ctx, body, version)
 }
 
 // Do sends req with the gateway's own credentials for the agent. It follows no redirect.

@@ -8,24 +8,9 @@ import (
 	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/egress"
 )
-
-const maxCardSize = 1 << 20
-
-// cards are what an agent shows to callers of 1.0 and of 0.3. Most have one card for both.
-type cards struct {
-	current, legacy *a2a.Card
-	interfaces      []a2a.Interface
-}
-
-func newCards(current, legacy *a2a.Card) *cards {
-	interfaces := current.Interfaces()
-	if legacy != current {
-		interfaces = append(interfaces, legacy.Interfaces()...)
-	}
-	return &cards{current: current, legacy: legacy, interfaces: interfaces}
-}
 
 // statusError is an answer other than a card, from an agent that is there.
 type statusError struct {
@@ -35,7 +20,7 @@ type statusError struct {
 
 func (e statusError) Error() string { return fmt.Sprintf("GET %s gave HTTP %d", e.path, e.status) }
 
-func (a *Agent) fetchCards(ctx context.Context) (*cards, error) {
+func (a *Agent) fetchCards(ctx context.Context) (*cards.Edition, error) {
 	ctx, cancel := context.WithTimeout(ctx, a.Config.Timeout)
 	defer cancel()
 	if a.Config.CardPath != "" {
@@ -52,25 +37,25 @@ func (a *Agent) fetchCards(ctx context.Context) (*cards, error) {
 	return found, nil
 }
 
-func (a *Agent) fetchCardsAt(ctx context.Context, path string) (*cards, error) {
+func (a *Agent) fetchCardsAt(ctx context.Context, path string) (*cards.Edition, error) {
 	current, varies, err := a.fetchCard(ctx, path, a2a.V1)
 	if err != nil {
 		return nil, err
 	}
-	legacy := current
+	var legacy []byte
 	if varies {
 		legacy, _, err = a.fetchCard(ctx, path, a2a.V03)
 		if refused, ok := errors.AsType[statusError](err); ok && refused.status < http.StatusInternalServerError {
-			legacy = current // the agent has nothing for 0.3
+			legacy = nil // the agent has nothing for 0.3
 		} else if err != nil {
 			return nil, err
 		}
 	}
-	return newCards(current, legacy), nil
+	return a.verifier.Verify(ctx, current, legacy)
 }
 
 // fetchCard also reports whether the agent says that its card depends on the version.
-func (a *Agent) fetchCard(ctx context.Context, path string, version a2a.Version) (*a2a.Card, bool, error) {
+func (a *Agent) fetchCard(ctx context.Context, path string, version a2a.Version) ([]byte, bool, error) {
 	address := a.base.Scheme + "://" + a.base.Host + strings.TrimRight(a.base.EscapedPath(), "/") + path
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, http.NoBody)
 	if err != nil {
@@ -88,11 +73,10 @@ func (a *Agent) fetchCard(ctx context.Context, path string, version a2a.Version)
 	if resp.StatusCode != http.StatusOK {
 		return nil, false, statusError{req.URL.Path, resp.StatusCode}
 	}
-	raw, err := egress.ReadAll(resp.Body, maxCardSize)
+	raw, err := egress.ReadAll(resp.Body, cards.MaxSize)
 	if err != nil {
 		return nil, false, fmt.Errorf("read the card: %w", err)
 	}
-	card, err := a2a.ParseCard(raw)
 	vary := strings.ToLower(strings.Join(resp.Header.Values("Vary"), ","))
-	return card, strings.Contains(vary, strings.ToLower(a2a.VersionHeader)), err
+	return raw, strings.Contains(vary, strings.ToLower(a2a.VersionHeader)), nil
 }

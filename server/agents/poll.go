@@ -2,7 +2,11 @@ package agents
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
+
+	"github.com/sentinel/sentinel/server/cards"
 )
 
 const (
@@ -32,6 +36,7 @@ type poller struct {
 	*Agent
 	failures int
 	cardDue  time.Time
+	reported string // the last word on the signature, which is not said twice
 }
 
 func (p *poller) run(ctx context.Context) {
@@ -76,29 +81,62 @@ func (p *poller) probe(ctx context.Context) {
 	if ctx.Err() != nil {
 		return
 	}
+	if err == nil && (p.failures > 0 || !time.Now().Before(p.cardDue)) {
+		err = p.take(ctx, fetched)
+	}
 	before := p.state.Load()
 	if err != nil {
 		p.lose(before, err)
 		return
 	}
-	after := state{cards: before.cards, healthy: true}
-	if p.failures > 0 || !time.Now().Before(p.cardDue) {
-		after.cards, p.cardDue = fetched, time.Now().Add(p.Config.PollInterval)
-	}
 	p.failures = 0
-	p.state.Store(&after)
-	if !before.healthy {
+	p.state.Store(&state{probed: true, healthy: true})
+	if !before.healthy && p.Healthy() {
 		p.log.Info("agent_healthy")
 	}
 }
 
+// take fails only if the agent is left without a card. Otherwise the accepted one stays until the database is back.
+func (p *poller) take(ctx context.Context, fetched *cards.Edition) error {
+	p.cardDue = time.Now().Add(p.Config.PollInterval)
+	p.reportSignature(fetched)
+	err := p.observe(ctx, fetched)
+	if err == nil || p.pin.Accepted() == nil {
+		return err
+	}
+	if ctx.Err() == nil {
+		p.log.Error("agent_card_not_stored", "error", err)
+	}
+	return nil
+}
+
+func (p *poller) reportSignature(fetched *cards.Edition) {
+	how := fetched.Verification
+	word := fmt.Sprint(how, fetched.Doubt != nil)
+	switch {
+	case word == p.reported:
+	case how.Trust != cards.Unsigned:
+		p.log.Info("agent_card_verified", "trust", how.Trust, "form", how.Form, "alg", how.Algorithm, "kid", how.KeyID, "jwks", how.KeySet)
+	case fetched.Doubt != nil:
+		p.log.Warn("agent_card_unverified", "reason", fetched.Doubt)
+	}
+	p.reported = word
+}
+
+// lose is patient with an agent that may be there, and not with a card that is refused.
 func (p *poller) lose(before *state, err error) {
 	p.failures++
-	switch {
-	case before.healthy && p.failures < lostProbes:
+	refused := errors.Is(err, cards.ErrRefused)
+	if before.healthy && p.failures < lostProbes && !refused {
 		p.log.Warn("agent_probe_failed", "error", err)
-	case before.healthy || p.failures == 1:
-		p.state.Store(&state{cards: before.cards})
+		return
+	}
+	p.state.Store(&state{probed: true, refused: refused || before.refused, problem: err})
+	if refused && (!before.refused || p.failures == 1) {
+		p.log.Error("agent_card_signature_failed", "error", err)
+		p.reported = ""
+	}
+	if before.healthy || p.failures == 1 {
 		p.log.Warn("agent_unhealthy", "error", err)
 	}
 }

@@ -2,7 +2,8 @@
 // health, and where each takes calls.
 //
 // A card chooses only the path of a call. The scheme, host and port always come
-// from the operator's configuration, and certificates are always checked.
+// from the operator's configuration, and certificates are always checked. The
+// card that is served and routed by is the accepted one, whatever the agent shows now.
 package agents
 
 import (
@@ -10,6 +11,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -18,20 +20,25 @@ import (
 type Set struct {
 	ordered []*Agent
 	byName  map[string]*Agent
+	db      *store.DB
+	anchors *cards.Anchors
 }
 
-// NewSet prepares the agents without contacting them. What previous, which may
-// be nil, knew of an agent carries over as long as its URL is the same.
-func NewSet(_ context.Context, whole *config.Config, _ *store.DB, previous *Set, log *slog.Logger) (*Set, error) {
-	configs := whole.Agents
-	set := &Set{byName: make(map[string]*Agent, len(configs))}
-	for _, cfg := range configs {
-		agent, err := newAgent(cfg, log.With("agent", cfg.Name))
+// NewSet prepares the agents, and neither contacts them nor writes anything. What
+// previous, which may be nil, knew of an agent carries over as long as its URL is the same.
+func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *Set, log *slog.Logger) (*Set, error) {
+	if previous == nil {
+		previous = &Set{}
+	}
+	anchors, err := cards.NewAnchors(whole.Security.CardSignature, previous.anchors, log)
+	if err != nil {
+		return nil, err
+	}
+	set := &Set{byName: make(map[string]*Agent, len(whole.Agents)), db: db, anchors: anchors}
+	for _, cfg := range whole.Agents {
+		agent, err := set.newAgent(ctx, cfg, previous.Named(cfg.Name), log.With("agent", cfg.Name))
 		if err != nil {
 			return nil, fmt.Errorf("agent %q: %w", cfg.Name, err)
-		}
-		if before := previous.Named(cfg.Name); before != nil && before.Config.URL == cfg.URL {
-			agent.state.Store(before.state.Load())
 		}
 		set.ordered, set.byName[cfg.Name] = append(set.ordered, agent), agent
 	}
@@ -57,6 +64,15 @@ func (s *Set) Ready() bool {
 		}
 	}
 	return len(s.ordered) == 0
+}
+
+// Refresh takes up at once what other gateways on the database have decided about cards. Each poll does so too.
+func (s *Set) Refresh(ctx context.Context) error {
+	pins := make([]*cards.Pin, len(s.ordered))
+	for i, agent := range s.ordered {
+		pins[i] = agent.pin
+	}
+	return cards.Refresh(ctx, s.db, pins)
 }
 
 // Start begins to poll every agent's card.

@@ -36,13 +36,13 @@ func (s *Set) Target(agent *Agent, call *a2a.Call) (*url.URL, error) {
 
 // endpoint picks the interface of the call's binding that best fits its version and tenant.
 func (a *Agent) endpoint(call *a2a.Call) *url.URL {
-	cards := a.state.Load().cards
-	if cards == nil { // only without a health check
+	accepted := a.pin.Accepted()
+	if accepted == nil { // only without a health check
 		return a.base
 	}
 	var best *url.URL
 	bestFit := -1
-	for _, offered := range cards.interfaces {
+	for _, offered := range accepted.Interfaces() {
 		fit := 0
 		if offered.Version == call.Version {
 			fit += 2
@@ -77,8 +77,8 @@ func (s *Set) reachesNeighbour(agent *Agent, root, target string) bool {
 			continue
 		}
 		mounts := []string{other.base.EscapedPath()}
-		if cards := other.state.Load().cards; cards != nil {
-			for _, offered := range cards.interfaces {
+		if accepted := other.pin.Accepted(); accepted != nil {
+			for _, offered := range accepted.Interfaces() {
 				mounts = append(mounts, other.pathOf(offered.URL))
 			}
 		}

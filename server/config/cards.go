@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/jose"
 )
 
 // What happens when an agent's card changes.
@@ -19,6 +20,18 @@ const (
 type Cards struct {
 	Public     bool   `yaml:"public"` // the default of each agent's Card.Public
 	SigningKey string `yaml:"signing_key"`
+}
+
+// Key reads the signing key. It returns nil when cards are not signed.
+func (c Cards) Key() (*jose.PrivateKey, error) {
+	if c.SigningKey == "" {
+		return nil, nil
+	}
+	pem, err := readFile("signing_key", c.SigningKey)
+	if err != nil {
+		return nil, err
+	}
+	return jose.ParsePrivateKey(pem)
 }
 
 // CardSignature says which signatures on agents' cards are believed.
@@ -39,6 +52,9 @@ func (c *checker) cards(cfg *Config, root *yamldoc.Node) {
 	c.resolve(&cfg.Card.SigningKey)
 	if cfg.Card.SigningKey != "" && cfg.ExternalURL == "" {
 		c.fail(root.Lookup("card", "signing_key"), "signing needs external_url, or a caller could have its own Host header signed")
+	}
+	if _, err := cfg.Card.Key(); err != nil {
+		c.fail(root.Lookup("card", "signing_key"), "%v", err)
 	}
 
 	signature, at := &cfg.Security.CardSignature, root.Lookup("security", "card_signature")

@@ -8,18 +8,22 @@ import (
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/jose"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
 func isRead(method string) bool { return method == http.MethodGet || method == http.MethodHead }
 
-// serveCard answers from the polled card; the agent is not asked.
+// serveCard answers from the accepted card; the agent is not asked.
 func (x *exchange) serveCard() error {
 	card := x.agent.Card(x.call.Version)
 	if card == nil {
 		return refusal.New(refusal.AgentUnavailable)
 	}
-	body := card.Behind(x.facade())
+	body, err := x.CardSigner.Sign(card.Behind(x.facade()))
+	if err != nil {
+		return refusal.Caused(refusal.AgentUnavailable, err)
+	}
 	digest := sha256.Sum256(body)
 	tag := fmt.Sprintf(`"%x"`, digest[:16])
 
@@ -36,9 +40,28 @@ func (x *exchange) serveCard() error {
 	return nil
 }
 
-// extendedCard rewrites the agent's successful answer to a call for its extended card.
+// extendedCard verifies, rewrites and signs the agent's successful answer to a call for its extended card.
 func (x *exchange) extendedCard(answer []byte) ([]byte, error) {
-	return x.call.ExtendedCardBehind(answer, x.facade())
+	return x.call.ReplaceExtendedCard(answer, func(body []byte) ([]byte, error) {
+		card, err := x.agent.ExtendedCard(x.r.Context(), body, x.call.Version)
+		if err != nil {
+			return nil, err
+		}
+		x.w.Header().Set("Content-Type", "application/json") // the agent may have sent a JWS
+		return x.CardSigner.Sign(card.ExtendedBehind(x.facade(), x.call))
+	})
+}
+
+// serveKeys publishes the public half of every key that the gateway signs with.
+func (g *gateway) serveKeys(w http.ResponseWriter, r *http.Request) {
+	keys := g.CardSigner.Keys()
+	if len(keys) == 0 {
+		refusal.New(refusal.NotFound).Write(w, refusal.Audience{BaseURL: g.baseURL(r, g.clientOf(r))})
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "public, max-age=300")
+	_, _ = w.Write(jose.PublicJWKS(keys...))
 }
 
 func (x *exchange) facade() a2a.Facade {

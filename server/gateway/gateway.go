@@ -14,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
@@ -34,6 +35,8 @@ type Snapshot struct {
 	Replay   *replay.Guard
 	Policy   *policy.Engine // nil until every bundle is active
 	Webhooks *push.Checker
+
+	CardSigner *cards.Signer // nil without card.signing_key
 
 	// These are shared by all snapshots.
 	Tasks    *tasks.Owners
@@ -65,6 +68,7 @@ func New(snapshot Snapshot) http.Handler {
 		for _, method := range []string{http.MethodGet, http.MethodHead} {
 			own.MethodFunc(method, "/healthz", serveLiveness)
 			own.MethodFunc(method, "/readyz", g.serveReadiness)
+			own.MethodFunc(method, cards.KeySetPath, g.serveKeys)
 			own.MethodFunc(method, refusal.DocsPath+"{reason}", g.serveErrorPage)
 		}
 	})

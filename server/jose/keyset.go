@@ -1,11 +1,13 @@
 package jose
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/ed25519"
 	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/x509"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -31,6 +33,7 @@ type Fingerprint [sha256.Size]byte
 
 type publicKey struct {
 	id, algorithm string // either may be ""
+	thumbprint    string
 	family        string
 	material      any
 	fingerprint   Fingerprint
@@ -76,8 +79,17 @@ func parseKey(raw []byte) (publicKey, bool) {
 	if err != nil {
 		return publicKey{}, false
 	}
+	if key.thumbprint, err = thumbprintOf(parsed); err != nil {
+		return publicKey{}, false
+	}
 	key.fingerprint = sha256.Sum256(fmt.Appendf(der, "%q%q", key.id, key.algorithm))
 	return key, true
+}
+
+// thumbprintOf is the name that RFC 7638 gives a key.
+func thumbprintOf(key jwk.Key) (string, error) {
+	digest, err := key.Thumbprint(crypto.SHA256)
+	return base64.RawURLEncoding.EncodeToString(digest), err
 }
 
 func verifies(key jwk.Key) bool {
@@ -127,7 +139,7 @@ func (s KeySet) Verify(message *Signed) (Fingerprint, error) {
 func (k publicKey) fits(algorithm, keyID string) bool {
 	return k.family == familyOf(algorithm) &&
 		(k.algorithm == "" || k.algorithm == algorithm) &&
-		(k.id == "" || keyID == "" || k.id == keyID)
+		(k.id == "" || keyID == "" || k.id == keyID || k.thumbprint == keyID)
 }
 
 func (s KeySet) holds(fingerprint Fingerprint) bool {

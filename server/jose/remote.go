@@ -76,8 +76,21 @@ func (r *RemoteKeySet) Verify(ctx context.Context, message *Signed) (Fingerprint
 	if _, _, err := message.keyHints(); err != nil {
 		return Fingerprint{}, err
 	}
+	var key Fingerprint
+	err := r.Try(ctx, func(keys KeySet) (err error) {
+		key, err = keys.Verify(message)
+		return err
+	})
+	return key, err
+}
+
+// Known returns the keys that are at hand, which are none before the first fetch.
+func (r *RemoteKeySet) Known(ctx context.Context) KeySet { return r.current(ctx).keys }
+
+// Try calls verify with the keys. If that fails it looks for newer ones, at a bounded rate, and calls it again.
+func (r *RemoteKeySet) Try(ctx context.Context, verify func(KeySet) error) error {
 	state := r.current(ctx)
-	key, err := state.keys.Verify(message)
+	err := verify(state.keys)
 	// A fetch that was already under way may have missed a new key, hence a second round.
 	for round := 0; err != nil && round < 2 && ctx.Err() == nil; round++ {
 		f, own := r.fetchForMiss(state)
@@ -86,7 +99,7 @@ func (r *RemoteKeySet) Verify(ctx context.Context, message *Signed) (Fingerprint
 			break
 		}
 		state = r.state.Load()
-		if key, err = state.keys.Verify(message); own && err == nil {
+		if err = verify(state.keys); own && err == nil {
 			r.refund()
 		}
 		if own || state.err != nil {
@@ -96,7 +109,7 @@ func (r *RemoteKeySet) Verify(ctx context.Context, message *Signed) (Fingerprint
 	if state.err != nil && errors.Is(err, ErrUnknownKey) {
 		err = fmt.Errorf("%w, and the keys cannot be fetched: %w", err, state.err)
 	}
-	return key, err
+	return err
 }
 
 // current returns the keys to use now, and keeps them fresh.

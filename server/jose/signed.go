@@ -1,4 +1,4 @@
-// Package jose verifies JSON Web Signatures against local and remote key sets.
+// Package jose makes JSON Web Signatures, and verifies them against local and remote key sets.
 //
 // Only asymmetric algorithms are accepted, and a key is used only with an algorithm
 // that fits its type, its alg and its use. Keys come from the set alone, never from
@@ -51,6 +51,34 @@ func Parse(compact string) (*Signed, error) {
 		return nil, err
 	}
 	return &Signed{header: header, payload: decoded[1], input: compact[:len(parts[0])+1+len(parts[1])], signature: decoded[2]}, nil
+}
+
+// Over returns the signature with another payload, as one that was sent without its own needs.
+func (s *Signed) Over(payload []byte) *Signed {
+	protected, _, _ := strings.Cut(s.input, ".")
+	return &Signed{header: s.header, payload: payload, input: signingInput(protected, payload), signature: s.signature}
+}
+
+func signingInput(protected string, payload []byte) string {
+	return protected + "." + base64.RawURLEncoding.EncodeToString(payload)
+}
+
+// Payload is what the message says, true or not.
+func (s *Signed) Payload() []byte { return s.payload }
+
+// Header is what a protected header claims about its key.
+type Header struct {
+	Algorithm, KeyID string
+	// KeySetURL is the jku, and Key the decoded jwk. The message's author chose both.
+	KeySetURL string
+	Key       any
+}
+
+// Header fails for a header that no key could make acceptable.
+func (s *Signed) Header() (Header, error) {
+	algorithm, keyID, err := s.keyHints()
+	address, _ := s.header["jku"].(string)
+	return Header{Algorithm: algorithm, KeyID: keyID, KeySetURL: address, Key: s.header["jwk"]}, err
 }
 
 // Claims reads the payload as a JWT's claims. Numbers are json.Number.

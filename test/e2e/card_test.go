@@ -97,7 +97,7 @@ func TestCardIsPolledUnderEitherName(t *testing.T) {
 			http.NotFound(w, r)
 		}
 	})
-	g := h.Serve(t, agentBlock(agent, "poll_interval: 100ms")+"  - {name: custom, url: '"+agent.URL+"', card_path: /.well-known/mine}"+open)
+	g := h.Serve(t, agentBlock(agent, "poll_interval: 100ms", "card_change_policy: auto")+"  - {name: custom, url: '"+agent.URL+"', card_path: /.well-known/mine}"+open)
 	h.Equal(t, "name", g.Get(echo+cardPath).Text("name"), "legacy")
 	h.Equal(t, "name", g.Get("/agents/custom/"+cardPath).Text("name"), "custom")
 	g.Post(echo+"message:send", h.Message("hi")).Want(t, 404, "not_found")

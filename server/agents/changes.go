@@ -1,0 +1,84 @@
+package agents
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/sentinel/sentinel/server/cards"
+	"github.com/sentinel/sentinel/server/config"
+)
+
+// loggedFields is how many changed fields a log line names.
+const loggedFields = 20
+
+// Status is what an operator sees of an agent.
+type Status struct {
+	Healthy bool `json:"healthy"`
+	// Problem says why the agent is unhealthy. It may name the agent's address.
+	Problem string `json:"problem,omitempty"`
+	// Digest and Verification are the accepted card's, and empty before there is one.
+	Digest       string             `json:"digest,omitempty"`
+	Verification cards.Verification `json:"verification,omitzero"`
+	Pending      *cards.Pending     `json:"pending,omitempty"`
+}
+
+// Status reports on the agent without contacting it.
+func (a *Agent) Status() Status {
+	status := Status{Healthy: a.Healthy(), Pending: a.pin.Pending()}
+	accepted := a.pin.Accepted()
+	if accepted != nil {
+		status.Digest, status.Verification = accepted.Digest(), accepted.Verification
+	}
+	switch problem := a.state.Load().problem; {
+	case status.Healthy:
+	case problem != nil:
+		status.Problem = problem.Error()
+	case accepted != nil && !a.acceptedIsAdmitted():
+		status.Problem = "card_signature.require is set, and the accepted card has no trusted signature"
+	default:
+		status.Problem = "the agent has not answered yet"
+	}
+	return status
+}
+
+// Approve puts the pending card with this digest in force. It fails with
+// cards.ErrNothingPending, or cards.ErrSuperseded if another card is pending by now.
+func (a *Agent) Approve(ctx context.Context, digest string) error {
+	if err := a.pin.Approve(ctx, digest); err != nil {
+		return err
+	}
+	a.log.Info("agent_card_change_approved", "digest", digest)
+	return nil
+}
+
+// Reject discards the pending card with this digest for good. It fails as Approve does.
+func (a *Agent) Reject(ctx context.Context, digest string) error {
+	if err := a.pin.Reject(ctx, digest); err != nil {
+		return err
+	}
+	a.log.Info("agent_card_change_rejected", "digest", digest)
+	return nil
+}
+
+// observe applies card_change_policy to the card that the agent shows.
+func (a *Agent) observe(ctx context.Context, shown *cards.Edition) error {
+	policy := a.Config.CardChangePolicy
+	outcome, changes, err := a.pin.Observe(ctx, shown, policy == config.CardChangeAuto)
+	var fields []string
+	for _, change := range changes[:min(len(changes), loggedFields)] {
+		fields = append(fields, fmt.Sprintf("%.200s", change.Field))
+	}
+	details := []any{"policy", policy, "changes", len(changes), "critical", changes.Critical(), "fields", fields, "digest", shown.Digest()}
+	switch outcome {
+	case cards.Pinned:
+		a.log.Info("agent_card_pinned", "trust", shown.Verification.Trust, "digest", shown.Digest())
+	case cards.Applied:
+		a.log.Info("agent_card_updated", details...)
+	case cards.Held:
+		a.log.Warn("agent_card_change_detected", details...)
+	case cards.Withdrawn:
+		a.log.Info("agent_card_change_withdrawn")
+	case cards.Unchanged:
+	}
+	return err
+}

@@ -1,0 +1,103 @@
+package jose
+
+import (
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/json"
+	"encoding/pem"
+	"errors"
+	"maps"
+	"strings"
+
+	"github.com/lestrrat-go/jwx/v2/jwa"
+	"github.com/lestrrat-go/jwx/v2/jwk"
+	"github.com/lestrrat-go/jwx/v2/jws"
+)
+
+// PrivateKey signs with ES256 or EdDSA. Its id is its thumbprint.
+type PrivateKey struct {
+	id        string
+	algorithm jwa.SignatureAlgorithm
+	public    json.RawMessage
+	// sign holds the secret, where no formatting verb can reach it.
+	sign func(input []byte) ([]byte, error)
+}
+
+// ParsePrivateKey reads an unencrypted P-256 or Ed25519 key from PEM. No error holds any of it.
+func ParsePrivateKey(text []byte) (*PrivateKey, error) {
+	material, err := decodePrivate(text)
+	if err != nil {
+		return nil, errors.New("expected an unencrypted P-256 or Ed25519 private key in PEM form")
+	}
+	key := &PrivateKey{}
+	plain, _ := jwk.PublicRawKeyOf(material) // nil has no family
+	switch familyOfKey(plain) {
+	case "P-256":
+		key.algorithm = jwa.ES256
+	case familyEd25519:
+		key.algorithm = jwa.EdDSA
+	default:
+		return nil, errors.New("the private key is neither P-256 nor Ed25519")
+	}
+	signer, err := jws.NewSigner(key.algorithm)
+	if err != nil {
+		return nil, err
+	}
+	key.sign = func(input []byte) ([]byte, error) { return signer.Sign(input, material) }
+	return key, key.describe(plain)
+}
+
+func decodePrivate(text []byte) (any, error) {
+	for {
+		var block *pem.Block
+		switch block, text = pem.Decode(text); {
+		case block == nil:
+			return nil, errors.New("no private key")
+		case block.Type == "EC PRIVATE KEY":
+			return x509.ParseECPrivateKey(block.Bytes)
+		case strings.HasSuffix(block.Type, "PRIVATE KEY"):
+			return x509.ParsePKCS8PrivateKey(block.Bytes)
+		}
+	}
+}
+
+// describe makes the published form from the public half alone.
+func (k *PrivateKey) describe(plain any) error {
+	public, err := jwk.FromRaw(plain)
+	if err != nil {
+		return err
+	}
+	if k.id, err = thumbprintOf(public); err != nil {
+		return err
+	}
+	if err := errors.Join(
+		public.Set(jwk.KeyIDKey, k.id), public.Set(jwk.AlgorithmKey, k.algorithm), public.Set(jwk.KeyUsageKey, jwk.ForSignature),
+	); err != nil {
+		return err
+	}
+	k.public, err = json.Marshal(public)
+	return err
+}
+
+// Sign returns the protected header, which has alg and kid beside more, and the signature, both in base64url.
+func (k *PrivateKey) Sign(more map[string]string, payload []byte) (protected, signature string, err error) {
+	header := map[string]string{}
+	maps.Copy(header, more)
+	header["alg"], header["kid"] = k.algorithm.String(), k.id
+	encoded, err := json.Marshal(header)
+	if err != nil {
+		return "", "", err
+	}
+	protected = base64.RawURLEncoding.EncodeToString(encoded)
+	raw, err := k.sign([]byte(signingInput(protected, payload)))
+	return protected, base64.RawURLEncoding.EncodeToString(raw), err
+}
+
+// PublicJWKS is the document that publishes the public halves of keys.
+func PublicJWKS(keys ...*PrivateKey) []byte {
+	entries := make([]string, len(keys))
+	for i, key := range keys {
+		entries[i] = string(key.public)
+	}
+	return []byte(`{"keys":[` + strings.Join(entries, ",") + `]}`)
+}
