@@ -53,6 +53,10 @@ type edition struct {
 	etag   string
 }
 
+func (e edition) is(archive []byte) bool {
+	return e.bundle != nil && bytes.Equal(e.bundle.archive, archive)
+}
+
 // NewFeed prepares a feed without contacting its source. It begins with what previous,
 // which may be nil, has in force, or else with the kept copy: if its own keys verify that.
 func NewFeed(cfg config.Bundle, storageDir string, previous *Feed, log *slog.Logger) (f *Feed, err error) {
@@ -137,7 +141,7 @@ func (f *Feed) Pull(ctx context.Context) error {
 		return ctx.Err()
 	}
 	found := edition{held.bundle, etag}
-	if err == nil && (held.bundle == nil || archive != nil && !bytes.Equal(archive, held.bundle.archive)) {
+	if err == nil && archive != nil && !held.is(archive) {
 		found.bundle, err = Verify(archive, f.keys)
 	}
 
@@ -151,8 +155,8 @@ func (f *Feed) Pull(ctx context.Context) error {
 	switch {
 	case err != nil:
 		f.fail(err)
-	case found.bundle == f.held.bundle:
-		f.held, f.offered, f.status.LastError = found, edition{}, ""
+	case f.held.is(found.bundle.archive): // it may have been activated during the fetch
+		f.held.etag, f.offered, f.status.LastError = etag, edition{}, ""
 		f.shelve()
 	default:
 		f.offered = found

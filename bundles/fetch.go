@@ -28,7 +28,7 @@ func ReadArchive(file string) ([]byte, error) {
 	return readCapped(content)
 }
 
-// fetch returns the archive and its ETag. There is no archive if etag is still current.
+// fetch returns the archive and its ETag. The archive is nil only if etag is still current.
 func (f *Feed) fetch(ctx context.Context, etag string) (archive []byte, newETag string, err error) {
 	if f.config.Path != "" {
 		archive, err = ReadArchive(f.config.Path)

@@ -73,7 +73,7 @@ func findSignatures(archive []byte) (signatures []byte, err error) {
 		}
 		if name == signaturesFile {
 			if signatures, err = egress.ReadAll(content, maxSignaturesBytes); err != nil {
-				return fmt.Errorf("%s: %w", signaturesFile, err)
+				return unreadable(fmt.Errorf("%s: %w", signaturesFile, err))
 			}
 		}
 		return nil

@@ -36,7 +36,11 @@ func (c *Config) Succeeding(running *Config) (next *Config, restart []string, er
 // isBlank reports whether c is what an empty file gives.
 func (c *Config) isBlank() bool {
 	blank, err := Parse(c.Path, nil, nil)
-	return err == nil && reflect.DeepEqual(c, blank)
+	if err != nil {
+		return false
+	}
+	blank.Listen.Port = c.Listen.Port // which a flag may have set
+	return reflect.DeepEqual(c, blank)
 }
 
 // keep puts the running value back, and adds the keys at or below key that differ to changed.
