@@ -1,11 +1,11 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
@@ -49,7 +49,7 @@ func (s *Server) prepareReload(ctx context.Context) (*snapshot, []string, error)
 
 	running := s.current.Load()
 	read, err := s.read(running)
-	defer func() { s.watcher.Follow(read.files, s.filesInForce) }()
+	s.watcher.Follow(read.files, s.filesInForce) // at once, or a slow build would be followed by another
 	if err != nil {
 		return nil, nil, err
 	}
@@ -58,6 +58,7 @@ func (s *Server) prepareReload(ctx context.Context) (*snapshot, []string, error)
 		return nil, nil, err
 	}
 	s.filesInForce = read.files
+	s.watcher.Follow(read.files, s.filesInForce)
 	return next, read.restart, nil
 }
 
@@ -87,33 +88,19 @@ func (s *Server) read(running *snapshot) (r reading, err error) {
 	if !before.Retake().Equal(before) || !r.files.Retake().Equal(r.files) {
 		return reading{files: r.files.Unread()}, errors.New("the files changed while they were read; they will be read again")
 	}
-	if err == nil && len(r.local.Folders) > 0 && len(running.rules.local.Folders) > 0 {
-		err = checkNotEmptied(r.local.Folders[0], running.rules.local.Folders[0])
+	if err == nil && r.config.Security.PolicyDir != "" && !hasFolderPolicy(r.local) && hasFolderPolicy(running.rules.local) {
+		err = errors.New("security.policy_dir has become empty; if that is meant, remove the key or leave a file with 'policies: []'")
 	}
 	return r, err
 }
 
-// checkNotEmptied refuses what a policy folder looks like when it is caught in mid-replacement.
-func checkNotEmptied(now, before policy.Folder) error {
-	blank := func(content []byte) bool { return len(bytes.TrimSpace(content)) == 0 }
-	for name, content := range now.Files {
-		if !policy.IsTest(name) && blank(content) && !blank(before.Files[name]) {
-			return fmt.Errorf("security.policy_dir: %s has become empty; if that is meant, delete it", name)
-		}
-	}
-	if holdsPolicy(before) && !holdsPolicy(now) {
-		return errors.New("security.policy_dir has become empty; if that is meant, remove the key or leave a file with 'policies: []'")
-	}
-	return nil
+func hasFolderPolicy(source policy.Source) bool {
+	return slices.ContainsFunc(source.Folders, func(folder policy.Folder) bool { return slices.ContainsFunc(folder.Paths(), decides) })
 }
 
-func holdsPolicy(folder policy.Folder) bool {
-	for name := range folder.Files {
-		if !policy.IsTest(name) {
-			return true
-		}
-	}
-	return false
+// decides reports whether a file of a policy folder has a say in calls.
+func decides(file string) bool {
+	return policy.KindOf(file) != policy.OtherFile && !policy.IsTest(file)
 }
 
 // filesOf names the files that a snapshot is built from.
@@ -123,8 +110,7 @@ func filesOf(cfg *config.Config) watch.Targets {
 		files = append(append(files, bundle.Path), bundle.PublicKeys...)
 	}
 	return watch.Targets{
-		Files: files, Tree: cfg.Security.PolicyDir, Ignored: []string{cfg.Storage.Dir, cfg.Logging.Audit.Output},
-		Counts: func(name string) bool { return policy.KindOf(name) != policy.OtherFile && !policy.IsTest(name) },
+		Files: files, Tree: cfg.Security.PolicyDir, Counts: decides, Ignored: []string{cfg.Storage.Dir, cfg.Logging.Audit.Output},
 	}
 }
 
