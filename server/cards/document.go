@@ -12,12 +12,16 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
 
 // MaxSize is the size of the largest card, in bytes.
 const MaxSize = 1 << 20
+
+// maxDepth keeps a card readable once it is stored inside another document.
+const maxDepth = 100
 
 // object is a decoded JSON object, with json.Number for numbers.
 type object = map[string]any
@@ -34,7 +38,20 @@ func decode(text []byte) (object, error) {
 	if decoder.Decode(&card) != nil || card == nil {
 		return nil, errors.New("the card is not a JSON object")
 	}
+	if depthOf(card) > maxDepth {
+		return nil, fmt.Errorf("the card is nested more than %d deep", maxDepth)
+	}
 	return card, nil
+}
+
+func depthOf(value any) (depth int) {
+	for _, member := range objectOf(value) {
+		depth = max(depth, 1+depthOf(member))
+	}
+	for _, item := range listOf(value) {
+		depth = max(depth, 1+depthOf(item))
+	}
+	return depth
 }
 
 // encode sorts keys, so equal values give equal bytes. It is for decoded JSON, which cannot fail.

@@ -160,8 +160,9 @@ func TestBadCardsAreErrors(t *testing.T) {
 	key := h.NewCardKey("k")
 	for body, want := range map[string]string{
 		`{"name":"a","name":"b"}`: "repeats a key", key.Compact("[]"): "not a JSON object", "": "not valid JSON",
-		h.WithSignatures(plain, slices.Repeat([]string{"{}"}, 17)...): "more than 16 signatures",
-		plain + strings.Repeat(" ", cards.MaxSize):                    "over 1048576 bytes",
+		h.WithSignatures(plain, slices.Repeat([]string{"{}"}, 17)...):         "more than 16 signatures",
+		plain + strings.Repeat(" ", cards.MaxSize):                            "over 1048576 bytes",
+		`{"a":` + strings.Repeat("[", 9999) + strings.Repeat("]", 9999) + "}": "nested more than 100 deep",
 	} {
 		if _, err := trusting(t, false).Verify(t.Context(), []byte(body), nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q gave %v, want %q", body, err, want)
