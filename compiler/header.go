@@ -100,14 +100,15 @@ func (c Header) emit(b *body) {
 	if b.effect == Allow {
 		quantifier = "every_line"
 	}
-	b.add(ast.NewExpr([]*ast.Term{refTerm("match", quantifier), b.fact(headerLines, c.Name), stringTerm(c.expression())}))
+	b.add(ast.NewExpr([]*ast.Term{refTerm("match", quantifier), b.fact(headerLines, c.Name), stringTerm(wildcardExpression(c.Patterns, "."))}))
 }
 
-// expression returns a regular expression for whole lines that match one of the patterns.
-func (c Header) expression() string {
-	wildcards := strings.NewReplacer(`\\`, `\\`, `\*`, `.*`, `\?`, `.`)
+// wildcardExpression returns a regular expression for whole lines that match one of the patterns.
+// A ? becomes one.
+func wildcardExpression(patterns []string, one string) string {
+	wildcards := strings.NewReplacer(`\\`, `\\`, `\*`, `.*`, `\?`, one)
 	var choices []string
-	for _, pattern := range sortedSet(c.Patterns) {
+	for _, pattern := range sortedSet(patterns) {
 		choices = append(choices, wildcards.Replace(regexp.QuoteMeta(pattern)))
 	}
 	return "(?s)^(?:" + strings.Join(choices, "|") + ")$"

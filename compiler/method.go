@@ -15,9 +15,13 @@ func (p *parser) parseMethod(node *yamldoc.Node) {
 }
 
 func (c Method) emit(b *body) {
+	b.equalsAny(b.fact(methodName), stringTerms(c.judgedAs(b.module.options)))
+}
+
+func (c Method) judgedAs(options Options) []string {
 	names := make([]string, len(c.Names))
 	for i, name := range c.Names {
-		names[i] = b.module.options.Method(name)
+		names[i] = options.Method(name)
 	}
-	b.equalsAny(b.fact(methodName), stringTerms(names))
+	return names
 }

@@ -87,12 +87,17 @@ func parsePrefix(text string) (netip.Prefix, bool) {
 	return prefix.Masked(), prefix.IsValid()
 }
 
-func (c Network) emit(b *body) {
-	var networks, inside []string
+// inside returns the networks as prefixes of AddressBits.
+func (c Network) inside() []string {
+	var inside []string
 	for _, prefix := range c.Prefixes {
-		networks = append(networks, prefix.String())
 		inside = append(inside, AddressBits(prefix.Addr())[:len(ipv4Bits)+prefix.Bits()])
 	}
+	return inside
+}
+
+func (c Network) emit(b *body) {
+	networks, inside := stringsOf(c.Prefixes), c.inside()
 	source := b.fact(sourceBits)
 	if !c.Negated {
 		b.note("from " + strings.Join(networks, ", "))
@@ -100,12 +105,16 @@ func (c Network) emit(b *body) {
 		return
 	}
 	b.note("not from " + strings.Join(networks, ", "))
-	outside := slices.Concat(complement(ipv4Bits, inside), complement(ipv6Bits, inside), []string{unknownBits})
-	if len(outside) <= maxComplement {
-		b.add(startsWithAny(source, outside))
+	if rest := outside(inside); len(rest) <= maxComplement {
+		b.add(startsWithAny(source, rest))
 	} else {
 		b.add(startsWithAny(source, inside).Complement())
 	}
+}
+
+// outside returns the fewest prefixes that cover every address that taken does not.
+func outside(taken []string) []string {
+	return slices.Concat(complement(ipv4Bits, taken), complement(ipv6Bits, taken), complement(unknownBits, taken))
 }
 
 // complement returns the fewest prefixes that cover the addresses under stem that taken does not.

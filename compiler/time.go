@@ -3,6 +3,7 @@ package compiler
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -126,6 +127,20 @@ func parseDay(text string) (time.Weekday, bool) {
 		}
 	}
 	return 0, false
+}
+
+// holdsAt takes a minute of the week, which starts on Sunday.
+func (c Days) holdsAt(minute int) bool {
+	return slices.Contains(c.Days, time.Weekday(minute/minutesPerDay))
+}
+
+// holdsAt takes a minute of the day.
+func (c Window) holdsAt(minute int) bool {
+	within := c.Start <= minute && minute < c.End
+	if c.End < c.Start {
+		within = c.Start <= minute || minute < c.End
+	}
+	return within != c.Negated
 }
 
 func (c Days) emit(b *body) {

@@ -106,6 +106,8 @@ func (f *field) attribute() attribute.KeyValue {
 	switch f.kind {
 	case numberField:
 		return attribute.Int64(key, f.number)
+	case flagField:
+		return attribute.Bool(key, true)
 	case listField:
 		return attribute.StringSlice(key, f.list)
 	default:

@@ -42,18 +42,20 @@ func (rec *Record) appendFields(fields []field) []field {
 		text("a2a.start_time", rec.Start.UTC().Format(time.RFC3339Nano)),
 		text("a2a.operation", rec.Operation),
 		text("a2a.policy.rule", rec.Rule),
+		uncutText("a2a.policy.revision", rec.Policy.Revision),
 		text("client.address", rec.ClientAddress),
 		list("a2a.auth.teams", rec.Teams),
 		list("a2a.auth.roles", rec.Roles),
 		list("a2a.auth.permissions", rec.Permissions),
 		number("http.response.status_code", int64(rec.Status)),
 		text("url.path", rec.Path),
-		text("resource_type", "a2a_agent"),
-		text("resource_id", rec.Agent),
+		text("resource_type", cmp.Or(rec.ResourceType, "a2a_agent")),
+		text("resource_id", cmp.Or(rec.ResourceID, rec.Agent)),
 		text("decision", decision),
 		text("user_email", rec.Email),
 		text("reason", rec.Reason),
 	)
+	fields = rec.Policy.appendFields(fields)
 	fields = appendIfSet(fields, text("enduser.id", rec.EndUser))
 	fields = appendIfSet(fields, text("error.type", rec.errorType()))
 	fields = appendIfSet(fields, text("a2a.replay.warning", rec.ReplayWarning))
@@ -67,6 +69,26 @@ func (rec *Record) appendFields(fields []field) []field {
 		fields = append(fields,
 			number(l.Scope+"_remaining", int64(min(l.Remaining, math.MaxInt64))).in(groupRateLimit),
 			number(l.Scope+"_reset_secs", int64(math.Ceil(l.Reset.Seconds()))).in(groupRateLimit))
+	}
+	return fields
+}
+
+func (p *Policy) appendFields(fields []field) []field {
+	fields = appendIfSet(fields, text("a2a.policy.decided_by", p.DecidedBy))
+	fields = appendIfSet(fields, text("a2a.policy.shadow_rule", p.ShadowRule))
+	fields = appendIfSet(fields, text("a2a.policy.shadow_effect", p.ShadowEffect))
+	fields = appendIfSet(fields, text("a2a.auth.issuer", p.Issuer))
+	if p.EmailVerified {
+		fields = append(fields, flag("a2a.auth.email_verified"))
+	}
+	if len(p.Scopes) > 0 {
+		fields = append(fields, list("a2a.auth.scopes", p.Scopes))
+	}
+	if p.OwnPermissions != nil {
+		fields = append(fields, list("a2a.auth.own_permissions", p.OwnPermissions))
+	}
+	if p.CreatesPush {
+		fields = append(fields, flag("a2a.creates_push"))
 	}
 	return fields
 }
@@ -85,6 +107,7 @@ const (
 	textField fieldKind = iota
 	listField
 	numberField
+	flagField // true; one that is false is left out
 )
 
 // field is one attribute, already bounded and valid UTF-8.
@@ -112,6 +135,8 @@ func list(key string, values []string) field {
 func number(key string, value int64) field {
 	return field{group: groupAttributes, key: key, kind: numberField, number: value}
 }
+
+func flag(key string) field { return field{group: groupAttributes, key: key, kind: flagField} }
 
 func (f field) in(group string) field {
 	f.group = group

@@ -40,6 +40,8 @@ func (f *field) appendJSON(b []byte) []byte {
 	switch f.kind {
 	case numberField:
 		return strconv.AppendInt(b, f.number, 10)
+	case flagField:
+		return append(b, "true"...)
 	case listField:
 		b = append(b, '[')
 		for i, item := range f.list {

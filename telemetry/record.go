@@ -26,10 +26,16 @@ type Record struct {
 	Agent         string
 	Operation     string // the 0.3 name
 	ClientAddress string
+	// ResourceType and ResourceID name what the request is about. By default that is Agent.
+	ResourceType, ResourceID string
+	// Change marks an attempt to change the gateway's state, which sampling never drops.
+	Change bool
 
 	AuthScheme, Subject, Email string
 	Teams, Roles, Permissions  []string
 	EndUser                    string // whom a trusted proxy named behind the credential
+
+	Policy Policy
 
 	Blocked       bool
 	BlockReason   string // a short code; only when Blocked
@@ -47,6 +53,20 @@ type Record struct {
 	parent               trace.SpanContext
 	tls                  bool
 	httpMajor, httpMinor int
+}
+
+// Policy is what a record says about the policy, besides the rule.
+type Policy struct {
+	Revision                 string // of every source that was in force
+	DecidedBy                string // "" if the request ended before a decision
+	ShadowRule, ShadowEffect string
+
+	// These facts let another policy judge the call again.
+	Issuer         string
+	EmailVerified  bool
+	Scopes         []string
+	OwnPermissions []string // the credential's; nil if it names none
+	CreatesPush    bool
 }
 
 // RateLimitState describes the limit that a request met.

@@ -119,7 +119,7 @@ func (r *Recorder) sampled(rec *Record) bool {
 	if rec.Blocked || rec.failed() || rec.ReplayWarning != "" {
 		rate = rates.notable
 	}
-	return rand.Float64() < rate //nolint:gosec // sampling needs no secret
+	return rec.Change || rand.Float64() < rate //nolint:gosec // sampling needs no secret
 }
 
 // tellOperator logs what belongs in the operational log, under the record's trace id.

@@ -130,7 +130,7 @@ func TestAuditLineShape(t *testing.T) {
 			"a2a.method": "POST", "a2a.protocol": "json-rpc", "a2a.target_agent": "echo", "a2a.auth.scheme": "bearer",
 			"a2a.auth.subject": "alice", "a2a.status": "block", "a2a.block_reason": "policy_violation",
 			"a2a.start_time": "2026-03-01T12:00:00.123456Z", "a2a.operation": "message/stream",
-			"a2a.policy.rule": "office-hours", "client.address": "192.0.2.7", "a2a.auth.teams": ["ops", "dev"],
+			"a2a.policy.rule": "office-hours", "a2a.policy.revision": "", "client.address": "192.0.2.7", "a2a.auth.teams": ["ops", "dev"],
 			"a2a.auth.roles": ["viewer"], "a2a.auth.permissions": ["agents.read"], "http.response.status_code": 403,
 			"url.path": "/agents/echo/", "resource_type": "a2a_agent", "resource_id": "echo", "decision": "DENY",
 			"user_email": "alice@example.com", "reason": "after hours", "a2a.replay.warning": "seen",

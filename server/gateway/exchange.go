@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"runtime/debug"
@@ -45,6 +46,7 @@ type exchange struct {
 func (g *gateway) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{gateway: g, w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r), share: &limits.Share{}}
 	x.record.ClientAddress = x.client.Addr.String()
+	x.record.Policy.Revision = g.revision()
 	return x
 }
 
@@ -53,35 +55,47 @@ func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
 	defer g.Recorder.End(x.record)
 	x.locate()
 	x.record.Protocol = string(a2a.BindingOf(x.path))
-	if err := x.runSafely(); err != nil {
+	x.finish(x.run)
+}
+
+// finish runs the stages, and answers with the refusal that ends them, if one does.
+func (x *exchange) finish(stages func() error) {
+	if err := runSafely(stages); err != nil {
 		x.refuse(refusal.From(err))
 	}
 }
 
-func (x *exchange) runSafely() (err error) {
+func runSafely(stages func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	return x.run()
+	return stages()
 }
 
 // locate splits the path as it was sent. Nothing is decoded or cleaned, so no
 // spelling of one agent's path can become another's.
 func (x *exchange) locate() {
 	path := x.r.URL.EscapedPath()
-	name, route := x.defaultAgent, "/*"
+	route := "/*"
 	if below, ok := strings.CutPrefix(path, agentsPrefix); ok {
-		name, _, _ = strings.Cut(below, "/")
-		path, route = below[len(name):], agentsPrefix+"{name}/*"
-	} else if isOwnPath(path) {
-		name = ""
+		name, _, _ := strings.Cut(below, "/")
+		x.agent, path, route = x.Agents.Named(name), below[len(name):], agentsPrefix+"{name}/*"
+	} else if id, ok := invokedAgent(path); ok {
+		x.agent, path, route = cmp.Or(x.Agents.Find(id), x.Agents.Named(id)), "/", registryPath+"/{id}/invoke"
+	} else if !isOwnPath(path) {
+		x.agent = x.Agents.Named(x.defaultAgent)
 	}
-	x.agent, x.path = x.Agents.Named(name), path
-	if x.agent != nil {
-		x.record.Agent, x.record.Route = name, route
+	if x.path = path; x.agent != nil {
+		x.record.Agent, x.record.ResourceID, x.record.Route = x.agent.Config.Name, x.agent.Config.ID(), route
 	}
+}
+
+func invokedAgent(path string) (id string, ok bool) {
+	below, ok := strings.CutPrefix(path, registryPath+"/")
+	id, action, _ := strings.Cut(below, "/")
+	return id, ok && action == "invoke"
 }
 
 // isOwnPath keeps the gateway's prefixes from being read as tenants of the default agent.

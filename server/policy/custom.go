@@ -15,8 +15,8 @@ const (
 	customRoot = "data.sentinel.custom"
 	customDeny = "data.sentinel.custom.deny"
 
-	// SourcesDir is the folder of Engine.Files that holds the operators' Rego.
-	SourcesDir = "sources"
+	// sourcesDir is the folder of Engine.Files that holds the operators' Rego.
+	sourcesDir = "sources"
 )
 
 // definer is the source that first defined a Rego rule, and where.
@@ -33,20 +33,20 @@ func (c *content) addRego(source int, folder Folder, file string) {
 	}
 	name := module.Package.Path
 	if name.HasPrefix(ast.MustParseRef(ownRoot)) && !name.HasPrefix(ast.MustParseRef(customRoot)) {
-		c.report(positionOf(module.Package.Location), "%s is Sentinel's own; use package sentinel.custom, or a name outside sentinel", module.Package)
+		c.report(PositionOf(module.Package.Location), "%s is Sentinel's own; use package sentinel.custom, or a name outside sentinel", module.Package)
 		return
 	}
 	for _, rule := range module.Rules {
 		c.checkRule(source, name.Extend(rule.Head.Ref().GroundPrefix()), rule)
 	}
 	// Stock OPA loads only this spelling of the extension.
-	path := fmt.Sprintf("%s/%d-%s/%s.rego", SourcesDir, source+1, folder.Name, file[:len(file)-len(".rego")])
+	path := fmt.Sprintf("%s/%d-%s/%s.rego", sourcesDir, source+1, folder.Name, file[:len(file)-len(".rego")])
 	c.files[path], c.modules[path] = text, module
 }
 
 // checkRule lets sources share deny and nothing else, since adding to another's helper could disarm its deny.
 func (c *content) checkRule(source int, name ast.Ref, rule *ast.Rule) {
-	at, deny := positionOf(rule.Location), ast.MustParseRef(customDeny)
+	at, deny := PositionOf(rule.Location), ast.MustParseRef(customDeny)
 	if name.HasPrefix(deny) || deny.HasPrefix(name) {
 		if !name.Equal(deny) || len(rule.Head.Ref()) > 1 || rule.Head.RuleKind() != ast.MultiValue {
 			c.report(at, "deny must be a set of reasons; write `deny contains \"reason\" if { ... }` in package sentinel.custom")
@@ -78,7 +78,7 @@ func regoProblems(file string, err error) error {
 	}
 	var problems yamldoc.Problems
 	for _, e := range found {
-		problem := yamldoc.Problem{Position: positionOf(e.Location), Message: e.Message}
+		problem := yamldoc.Problem{Position: PositionOf(e.Location), Message: e.Message}
 		if problem.Position.File == "" {
 			problem.Position.File = file
 		}
@@ -92,7 +92,8 @@ func regoProblems(file string, err error) error {
 	return problems.Err()
 }
 
-func positionOf(at *ast.Location) yamldoc.Position {
+// PositionOf returns a place in Rego in the form of one in YAML.
+func PositionOf(at *ast.Location) yamldoc.Position {
 	if at == nil {
 		return yamldoc.Position{}
 	}

@@ -99,30 +99,30 @@ security:
 		change func(*Input)
 		want   Decision
 	}{
-		"allowed": {func(*Input) {}, Decision{Allow: true, Rule: "sends", Permissions: usual}},
+		"allowed": {func(*Input) {}, Decision{Allow: true, DecidedBy: ByRule, Rule: "sends", Permissions: usual}},
 		"push inside a send": {
 			func(in *Input) { in.Request.CreatesPush = true },
-			Decision{Rule: "no-push", Reason: ReasonPolicyViolation, Detail: "denied by rule no-push", Permissions: usual},
+			Decision{DecidedBy: ByRule, Rule: "no-push", Reason: ReasonPolicyViolation, Detail: "denied by rule no-push", Permissions: usual},
 		},
 		"no match": {
 			func(in *Input) { in.Request.Method = "tasks/get" },
-			Decision{Reason: ReasonPolicyViolation, Detail: "no rule allows this call", Permissions: usual},
+			Decision{DecidedBy: ByDefault, Reason: ReasonPolicyViolation, Detail: "no rule allows this call", Permissions: usual},
 		},
 		"anonymous card": {
 			func(in *Input) { in.Caller, in.Request.Method = &auth.Caller{}, "agent/card" },
-			Decision{Reason: ReasonAuthRequired, Detail: "no rule allows this call", Permissions: usual},
+			Decision{DecidedBy: ByDefault, Reason: ReasonAuthRequired, Detail: "no rule allows this call", Permissions: usual},
 		},
 		"another team": {
 			func(in *Input) { in.Agent.Visibility, in.Agent.TeamID = "team", "hr" },
-			Decision{Reason: ReasonForbidden, Detail: "team visibility mismatch", Permissions: usual},
+			Decision{DecidedBy: ByRBAC, Reason: ReasonForbidden, Detail: "team visibility mismatch", Permissions: usual},
 		},
 		"empty role": {
 			by(auth.Caller{Subject: "bob", Verified: true, Roles: []string{"suspended"}}),
-			Decision{Reason: ReasonForbidden, Detail: "missing permission agents.invoke", MissingPermission: "agents.invoke"},
+			Decision{DecidedBy: ByRBAC, Reason: ReasonForbidden, Detail: "missing permission agents.invoke", MissingPermission: "agents.invoke"},
 		},
 		"empty permissions claim": {
 			by(auth.Caller{Subject: "alice", Verified: true, Permissions: []string{}}),
-			Decision{Reason: ReasonForbidden, Detail: "missing permission agents.invoke", MissingPermission: "agents.invoke"},
+			Decision{DecidedBy: ByRBAC, Reason: ReasonForbidden, Detail: "missing permission agents.invoke", MissingPermission: "agents.invoke"},
 		},
 	} {
 		in := call()

@@ -37,6 +37,8 @@ type Engine struct {
 	files    map[string][]byte
 	custom   map[string]*ast.Module // the operators' among the files
 
+	compiled   *ast.Compiler
+	program    *compiler.Program
 	store      storage.Store
 	query      rego.PreparedEvalQuery
 	conditions func() (rego.PreparedEvalQuery, error) // for Explain
@@ -94,17 +96,38 @@ func (e *Engine) Revision() string { return e.revision }
 // Rules returns the rules of all sources as they are tried. They are read-only.
 func (e *Engine) Rules() compiler.Rules { return e.rules }
 
+// CustomModules returns the operators' Rego as it was parsed. It is read-only.
+func (e *Engine) CustomModules() []*ast.Module {
+	modules := make([]*ast.Module, 0, len(e.custom))
+	for _, path := range sortedKeys(e.custom) {
+		modules = append(modules, e.custom[path])
+	}
+	return modules
+}
+
+// Defines reports whether any source has data or Rego at data.<name>.
+func (e *Engine) Defines(ctx context.Context, name string) bool {
+	_, err := storage.ReadOne(ctx, e.store, storage.Path{name})
+	return err == nil || len(e.compiled.GetRulesWithPrefix(ast.DefaultRootRef.Append(ast.StringTerm(name)))) > 0
+}
+
 // Source returns what the engine was built from. It is read-only.
 func (e *Engine) Source() Source { return e.source }
 
-func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.EvalOption) (Decision, error) {
+// limited returns a context and an option that cut an evaluation off, and the function that releases them.
+func (e *Engine) limited(ctx context.Context) (context.Context, rego.EvalOption, func()) {
 	ctx, cancel := context.WithTimeout(ctx, e.timeout)
-	defer cancel()
 	// Left to itself, OPA would start a goroutine to watch the context.
 	halt := topdown.NewCancel()
-	defer context.AfterFunc(ctx, halt.Cancel)()
+	stop := context.AfterFunc(ctx, halt.Cancel)
+	return ctx, rego.EvalExternalCancel(halt), func() { stop(); cancel() }
+}
 
-	options = append(options, rego.EvalParsedInput(input), rego.EvalExternalCancel(halt), rego.EvalMetrics(metrics.NoOp()))
+func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.EvalOption) (Decision, error) {
+	ctx, halt, done := e.limited(ctx)
+	defer done()
+
+	options = append(options, rego.EvalParsedInput(input), halt, rego.EvalMetrics(metrics.NoOp()))
 	results, err := e.query.Eval(ctx, options...)
 	if err != nil {
 		return Decision{}, cmp.Or(ctx.Err(), err)

@@ -59,6 +59,10 @@ func fields() []field {
 
 		{"ownership", "tasks", func(in *Input, _ *keys) value { return in.Ownership.Tasks }},
 		{"ownership", "context", func(in *Input, _ *keys) value { return in.Ownership.Context }},
+
+		{"registry", "assigns_team", func(in *Input, _ *keys) value { return in.Registry.AssignsTeam }},
+		{"registry", "assigns_owner", func(in *Input, _ *keys) value { return in.Registry.AssignsOwner }},
+		{"registry", "read_only", func(in *Input, _ *keys) value { return in.Registry.ReadOnly }},
 	}
 }
 

@@ -86,6 +86,7 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	if err != nil {
 		return err
 	}
+	e.compiled, e.program = compiled, program
 	if e.query, err = e.rego(compiled, "data.sentinel.decision").PrepareForEval(ctx); err != nil {
 		return err
 	}

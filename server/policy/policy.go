@@ -51,6 +51,7 @@ type Input struct {
 	Agent     Agent
 	Request   Request
 	Ownership Ownership
+	Registry  Registry
 }
 
 // Ownership says whose the things are that a call names: each is own, other or unknown.
@@ -139,6 +140,15 @@ func Methods(agents []config.Agent) []string {
 	}
 	for i := range agents {
 		names = append(names, agents[i].ExtraMethods...)
+	}
+	return names
+}
+
+// AgentNames lists the names of agents.
+func AgentNames(agents []config.Agent) []string {
+	names := make([]string, len(agents))
+	for i := range agents {
+		names[i] = agents[i].Name
 	}
 	return names
 }

@@ -51,7 +51,7 @@ func (e *Engine) RunRegoTests(ctx context.Context) ([]TestResult, error) {
 	var results []TestResult
 	for r := range ran {
 		if !r.Skip {
-			results = append(results, TestResult{Name: r.Name, Position: positionOf(r.Location), Failure: failureOf(r)})
+			results = append(results, TestResult{Name: r.Name, Position: PositionOf(r.Location), Failure: failureOf(r)})
 		}
 	}
 	slices.SortFunc(results, func(a, b TestResult) int { return a.Position.Compare(b.Position) })

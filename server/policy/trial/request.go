@@ -86,10 +86,7 @@ func (r *Request) agent(agents []config.Agent) (policy.Agent, error) {
 	if found {
 		return agent, nil
 	}
-	names := make([]string, len(agents))
-	for i := range agents {
-		names[i] = agents[i].Name
-	}
+	names := policy.AgentNames(agents)
 	if name == "" {
 		return agent, fmt.Errorf("name an agent: there are %s", strings.Join(names, ", "))
 	}

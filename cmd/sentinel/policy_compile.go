@@ -1,0 +1,32 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+)
+
+func newPolicyCompileCommand() *cobra.Command {
+	var out string
+	cmd := &cobra.Command{
+		Use:     "compile [FOLDER] -o DIR",
+		Short:   "Write the complete Rego and data, for stock OPA",
+		Example: "  sentinel policy compile -o out\n  opa eval -d out -i input.json data.sentinel.decision",
+	}
+	cmd.Flags().StringVarP(&out, "out", "o", "", "the `folder` to write to")
+	_ = cmd.MarkFlagRequired("out") // it fails only for a flag that does not exist
+	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
+		files, err := p.engine.Export(out)
+		return compiledPolicy{out, p.engine.Revision(), files}, true, err
+	})
+}
+
+type compiledPolicy struct {
+	Dir      string   `json:"dir"`
+	Revision string   `json:"revision"`
+	Files    []string `json:"files"`
+}
+
+func (c compiledPolicy) String() string {
+	return fmt.Sprintf("Wrote %d files to %s (%s)\n", len(c.Files), c.Dir, c.Revision)
+}

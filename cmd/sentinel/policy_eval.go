@@ -1,0 +1,66 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sentinel/sentinel/server/policy/trial"
+)
+
+func newPolicyEvalCommand() *cobra.Command {
+	var (
+		request        trial.Request
+		headers        []string
+		claims, params string
+	)
+	cmd := &cobra.Command{
+		Use:     "eval [FOLDER]",
+		Short:   "Decide one call, and say why",
+		Long:    "Decide one call, and say why. A denial exits 1.",
+		Example: "  sentinel policy eval --user alice --team finance --agent billing --ip 10.1.2.3 --time 2026-03-02T09:30:00Z",
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&request.User, "user", "", "a verified `subject`, or unverified:NAME; without it the caller is anonymous")
+	flags.StringVar(&request.Email, "email", "", "a verified `address`, or unverified:ADDRESS")
+	flags.StringArrayVar(&request.Teams, "team", nil, "a `team` of the caller; repeat for more")
+	flags.StringArrayVar(&request.Roles, "role", nil, "a `role` of the caller; repeat for more")
+	flags.StringArrayVar(&request.Scopes, "scope", nil, "a `scope` of the token; repeat for more")
+	flags.StringArrayVar(&request.Permissions, "permission", nil, "a `permission` that the credential names; repeat for more")
+	flags.StringVar(&claims, "claims", "", "the token's claims, as a `JSON` object")
+	flags.StringVar(&request.Agent, "agent", "", "the `name` of the agent; the default agent if left out")
+	flags.StringVar(&request.Method, "method", "message/send", "the `method`, in any spelling")
+	flags.StringVar(&request.IP, "ip", "127.0.0.1", "the client's `address`")
+	flags.StringArrayVar(&headers, "header", nil, "a header `line`, as 'Name: value'; repeat for more")
+	flags.StringVar(&request.Text, "text", "", "the `text` of the message")
+	flags.StringVar(&params, "params", "", "the call's parameters, as a `JSON` object")
+	flags.BoolVar(&request.Push, "push", false, "the message carries a push config")
+	flags.StringVar(&request.Time, "time", "", "when the call arrives, in `RFC3339`; now if left out")
+	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
+		request.Headers = map[string][]string{}
+		for _, line := range headers {
+			name, value, found := strings.Cut(line, ":")
+			if !found {
+				return nil, false, errors.New("--header takes 'Name: value'")
+			}
+			name = strings.ToLower(name)
+			request.Headers[name] = append(request.Headers[name], value)
+		}
+		if err := errors.Join(objectFlag("--claims", claims, &request.Claims), objectFlag("--params", params, &request.Params)); err != nil {
+			return nil, false, err
+		}
+		result, err := trial.Run(cmd.Context(), p.engine, p.agents, &request)
+		return result, err == nil && result.Allow, err
+	})
+}
+
+func objectFlag(flag, text string, into *trial.Object) error {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	if text != "" && (!json.Valid([]byte(text)) || decoder.Decode(into) != nil) {
+		return errors.New(flag + ` takes a JSON object, such as '{"tier": "gold"}'`)
+	}
+	return nil
+}

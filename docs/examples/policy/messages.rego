@@ -1,0 +1,7 @@
+package sentinel.custom
+
+deny contains "the message names a confidential project" if {
+	some project, team in data.confidential_projects
+	contains(lower(input.request.text), project)
+	not team in input.caller.teams
+}

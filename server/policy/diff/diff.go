@@ -1,0 +1,80 @@
+// Package diff judges recorded calls again under another policy.
+//
+// A call is judged by its recorded facts, at its recorded time. Where the outcome turns on
+// a fact that records lack, the answer is unknown and never a guess. Memory does not grow
+// with the length of the log.
+package diff
+
+import (
+	"context"
+	"io"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/policy"
+)
+
+// Diff compares audit logs with a policy. It is not safe for concurrent use.
+type Diff struct {
+	engine   *policy.Engine
+	agents   []config.Agent
+	likeness *likeness
+	judges   map[gaps]*judge
+	tally    tally
+}
+
+// New prepares to judge calls to agents. With no agents, every name is a public agent.
+func New(engine *policy.Engine, agents []config.Agent) (*Diff, error) {
+	likeness, err := newLikeness(engine.Rules(), agents)
+	return &Diff{engine: engine, agents: agents, likeness: likeness, judges: map[gaps]*judge{}}, err
+}
+
+// Read judges the records of a log, which may be gzipped.
+func (d *Diff) Read(ctx context.Context, log io.Reader) error {
+	return eachLine(log, func(line []byte) error {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		r, isRecord := parseRecord(line)
+		if !isRecord {
+			d.tally.Skipped++
+			return nil
+		}
+		d.tally.Total++
+		wasAllowed, open := r.outcome()
+		if !open {
+			return nil
+		}
+		now, err := d.judge(ctx, r)
+		switch {
+		case now.allowed == policy.Unknown:
+			d.tally.add(Unknown, now, r)
+		case now.allowed == policy.No && wasAllowed:
+			d.tally.add(NewlyDenied, now, r)
+		case now.allowed == policy.Yes && !wasAllowed:
+			d.tally.add(NewlyAllowed, now, r)
+		}
+		return err
+	})
+}
+
+func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
+	agent, configured := policy.FindAgent(d.agents, r.Agent)
+	in, lost, complete := r.input(agent)
+	switch {
+	case !complete:
+		return verdict{allowed: policy.Unknown, decidedBy: ByIncompleteRecord}, nil
+	case !configured:
+		return verdict{allowed: policy.No, decidedBy: ByMissingAgent}, nil
+	}
+	if d.judges[lost] == nil {
+		j, err := newJudge(ctx, d.engine, lost)
+		if err != nil {
+			return verdict{}, err
+		}
+		d.judges[lost] = j
+	}
+	return d.judges[lost].decide(ctx, in, d.likeness.fold(in))
+}
+
+// Report sums up all that was read.
+func (d *Diff) Report() *Report { return d.tally.report() }

@@ -1,0 +1,98 @@
+package diff
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/policy"
+)
+
+// judge decides calls whose records have the same gaps. It has two engines: in the lenient one,
+// every condition on a lost fact falls in the caller's favour, and in the harsh one against it.
+// What the first denies or the second allows does not depend on those facts.
+type judge struct {
+	lenient, harsh *policy.Engine
+	uncertain      map[string]bool // the rules with such a condition
+	objections     *policy.Objections
+}
+
+// verdict is whether a call is allowed, and what decides or would have to be known.
+type verdict struct {
+	allowed         policy.Answer
+	decidedBy, rule string
+}
+
+func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, error) {
+	j := &judge{uncertain: map[string]bool{}}
+	lenient := engine.Source()
+	lenient.Rules, lenient.Folders = nil, nil
+	harsh := lenient
+	for _, rule := range engine.Rules() {
+		if rule.Shadow {
+			continue
+		}
+		known := slices.DeleteFunc(slices.Clone(rule.Conditions), lost.hides)
+		certain := len(known) == len(rule.Conditions)
+		if rule.Conditions = known; !certain {
+			j.uncertain[rule.Name] = true
+		}
+		if certain || rule.Effect == compiler.Allow {
+			lenient.Rules = append(lenient.Rules, rule)
+		}
+		if certain || rule.Effect == compiler.Deny {
+			harsh.Rules = append(harsh.Rules, rule)
+		}
+	}
+	var err error
+	if j.lenient, err = policy.New(ctx, lenient); err != nil {
+		return nil, err
+	}
+	if j.harsh = j.lenient; len(j.uncertain) > 0 {
+		if j.harsh, err = policy.New(ctx, harsh); err != nil {
+			return nil, err
+		}
+	}
+	j.objections, err = engine.Objections(ctx, lost.fields())
+	return j, err
+}
+
+// hides reports whether a condition is about a lost fact.
+func (g gaps) hides(condition compiler.Condition) bool {
+	switch condition.(type) {
+	case compiler.Header, compiler.HeaderMissing:
+		return true
+	case compiler.Claim:
+		return g.claims
+	case compiler.Network:
+		return g.address
+	default:
+		return false
+	}
+}
+
+// decide judges a call. alike is the same call as far as the YAML rules and RBAC can tell.
+func (j *judge) decide(ctx context.Context, in, alike *policy.Input) (verdict, error) {
+	best, err := j.lenient.Decide(ctx, alike)
+	if err != nil || !best.Allow {
+		return verdict{policy.No, best.DecidedBy, best.Rule}, err
+	}
+	objection := j.objections.Raised(ctx, in)
+	if objection == policy.Yes {
+		return verdict{policy.No, policy.ByRego, compiler.CustomRule}, nil
+	}
+	worst := best
+	if j.harsh != j.lenient {
+		worst, err = j.harsh.Decide(ctx, alike)
+	}
+	switch {
+	case !worst.Allow && j.uncertain[worst.Rule]:
+		return verdict{policy.Unknown, worst.DecidedBy, worst.Rule}, err
+	case !worst.Allow:
+		return verdict{policy.Unknown, best.DecidedBy, best.Rule}, err
+	case objection == policy.Unknown:
+		return verdict{policy.Unknown, policy.ByRego, compiler.CustomRule}, nil
+	default:
+		return verdict{policy.Yes, worst.DecidedBy, worst.Rule}, nil
+	}
+}

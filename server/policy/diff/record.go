@@ -1,0 +1,136 @@
+package diff
+
+import (
+	"bytes"
+	"cmp"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// record is what is needed of an audit line.
+type record struct {
+	Msg        string `json:"msg"`
+	Timestamp  string `json:"timestamp"`
+	TraceID    string `json:"trace_id"`
+	attributes `json:"attributes"`
+}
+
+type attributes struct {
+	Status      string         `json:"a2a.status"`
+	BlockReason refusal.Reason `json:"a2a.block_reason"`
+	DecidedBy   string         `json:"a2a.policy.decided_by"`
+
+	Start       string        `json:"a2a.start_time"`
+	Protocol    string        `json:"a2a.protocol"`
+	Agent       string        `json:"a2a.target_agent"`
+	Operation   a2a.Operation `json:"a2a.operation"`
+	CreatesPush bool          `json:"a2a.creates_push"`
+	Address     string        `json:"client.address"`
+	Body        string        `json:"a2a.request.body"`
+	Method      string        `json:"a2a.method"`
+
+	Scheme         auth.Scheme `json:"a2a.auth.scheme"`
+	Subject        string      `json:"a2a.auth.subject"`
+	Issuer         string      `json:"a2a.auth.issuer"`
+	Email          string      `json:"user_email"`
+	EmailVerified  bool        `json:"a2a.auth.email_verified"`
+	Teams          []string    `json:"a2a.auth.teams"`
+	Roles          []string    `json:"a2a.auth.roles"`
+	Scopes         []string    `json:"a2a.auth.scopes"`
+	OwnPermissions []string    `json:"a2a.auth.own_permissions"`
+}
+
+// parseRecord reads an audit line, after any prefix that a log collector gave it.
+func parseRecord(line []byte) (*record, bool) {
+	start := bytes.IndexByte(line, '{')
+	if start < 0 {
+		return nil, false
+	}
+	var r record
+	err := json.Unmarshal(line[start:], &r)
+	return &r, err == nil && r.Msg == "audit"
+}
+
+// outcome returns what the policy of the day said. It reports false when no policy could change
+// the call's fate: it was refused before policy, or for a task or context that was another's.
+func (r *record) outcome() (allowed, open bool) {
+	switch {
+	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
+		return false, false
+	case r.DecidedBy == policy.ByOwnership:
+		return false, false
+	case r.Status == "allow":
+		return true, true
+	case r.DecidedBy == policy.ByRBAC, r.BlockReason == refusal.PolicyViolation, r.BlockReason == refusal.PolicyError:
+		return false, true
+	case r.DecidedBy == "":
+		return false, r.BlockReason == refusal.Forbidden
+	default: // any other refusal came after the policy had allowed the call
+		return r.BlockReason != refusal.AuthRequired, true
+	}
+}
+
+// gaps says which facts a call had and its record lacks. Every record lacks the headers.
+type gaps struct{ claims, text, params, ids, address bool }
+
+// fields names the gaps as fields of the input.
+func (g gaps) fields() []string {
+	fields := []string{"request.headers", "request.header_lines"}
+	add := func(lacking bool, names ...string) {
+		if lacking {
+			fields = append(fields, names...)
+		}
+	}
+	add(g.claims, "caller.claims")
+	add(g.text, "request.text")
+	add(g.params, "request.params")
+	add(g.ids, "request.tenant", "request.task_id", "request.context_id", "ownership.tasks", "ownership.context")
+	add(g.address, "request.source_ip", "request.source_bits")
+	return fields
+}
+
+// input returns the recorded facts. It reports false if the record does not say what was called, when or by whom.
+func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
+	at, err := time.Parse(time.RFC3339, cmp.Or(r.Start, r.Timestamp))
+	if err != nil || r.Operation == "" || r.Agent == "" || r.wasCut() {
+		return nil, gaps{}, false
+	}
+	verified := r.Subject != "" && !strings.HasPrefix(r.Subject, auth.UnverifiedPrefix)
+	address, err := netip.ParseAddr(r.Address)
+	in := &policy.Input{
+		Agent: agent,
+		Caller: &auth.Caller{
+			Scheme: r.Scheme, Subject: r.Subject, Verified: verified, Issuer: r.Issuer, Email: r.Email, EmailVerified: r.EmailVerified,
+			Teams: r.Teams, Roles: r.Roles, Scopes: r.Scopes, Permissions: r.OwnPermissions,
+		},
+		Request: policy.Request{
+			Method: string(r.Operation), CreatesPush: r.CreatesPush, Protocol: r.Protocol, SourceIP: address, Time: at,
+		},
+	}
+	if r.Body != "" && jsontext.Value(r.Body).IsValid() { // one that was cut is not
+		in.Request.Params = []byte(r.Body)
+	}
+	isCall := r.Operation != a2a.FetchCard
+	return in, gaps{
+		claims: verified && r.Scheme != auth.SchemeAPIKey, text: r.Operation.SendsMessage(),
+		params: isCall && in.Request.Params == nil, ids: isCall, address: err != nil,
+	}, true
+}
+
+// wasCut reports whether a list of the caller's was too long for the record.
+func (r *record) wasCut() bool {
+	const cutMark = "…"
+	return slices.ContainsFunc([][]string{r.Teams, r.Roles, r.Scopes, r.OwnPermissions}, func(list []string) bool {
+		return len(list) > 0 && list[len(list)-1] == cutMark
+	})
+}

@@ -1,0 +1,131 @@
+package policy
+
+import (
+	"context"
+	"slices"
+
+	"github.com/maypok86/otter/v2"
+	"github.com/open-policy-agent/opa/v1/ast"
+	"github.com/open-policy-agent/opa/v1/metrics"
+	"github.com/open-policy-agent/opa/v1/rego"
+)
+
+// maxRememberedAnswers bounds the memory of an Objections.
+const maxRememberedAnswers = 8 << 20
+
+// Answer is a yes or a no that may rest on a fact that nobody has.
+type Answer int
+
+// The answers.
+const (
+	No Answer = iota
+	Yes
+	Unknown
+)
+
+// Objections asks the operators' Rego alone whether it denies calls of which some facts are lost.
+type Objections struct {
+	engine   *Engine
+	read     selection   // the known facts that deny can read
+	unknowns []*ast.Term // the lost ones that it can read
+	full     rego.PreparedEvalQuery
+	partial  rego.PreparedPartialQuery
+	answers  *otter.Cache[string, Answer]
+}
+
+// Objections prepares for calls that lack the given fields of the input, such as request.text.
+// It is nil when no Rego can deny.
+func (e *Engine) Objections(ctx context.Context, lacking []string) (*Objections, error) {
+	modules := e.modulesBehind(ast.MustParseRef(customDeny))
+	if len(modules) == 0 {
+		return nil, nil
+	}
+	read, err := selectFields(inputPaths(modules, e.program))
+	if err != nil {
+		return nil, err
+	}
+	o := &Objections{engine: e}
+	for _, f := range read {
+		if name := f.group + "." + f.name; slices.Contains(lacking, name) {
+			o.unknowns = append(o.unknowns, ast.MustParseTerm("input."+name))
+		} else {
+			o.read = append(o.read, f)
+		}
+	}
+	if o.full, err = e.rego(e.compiled, customDeny+"[_]").PrepareForEval(ctx); err != nil {
+		return nil, err
+	}
+	if o.partial, err = e.rego(e.compiled, customDeny+"[_]").PrepareForPartial(ctx); err != nil {
+		return nil, err
+	}
+	o.answers, err = otter.New(&otter.Options[string, Answer]{
+		MaximumWeight: maxRememberedAnswers,
+		Weigher:       func(key string, _ Answer) uint32 { return uint32(entryOverhead + len(key)) }, //nolint:gosec // keys are bounded
+	})
+	return o, err
+}
+
+// modulesBehind returns the modules that the rules at a path depend on, by their file.
+func (e *Engine) modulesBehind(path ast.Ref) map[string]*ast.Module {
+	seen, needed := map[*ast.Rule]bool{}, map[*ast.Module]bool{}
+	for queue := slices.Clone(e.compiled.GetRulesExact(path)); len(queue) > 0; queue = queue[1:] {
+		needed[queue[0].Module] = true
+		for dependency := range e.compiled.Graph.Dependencies(queue[0]) {
+			if rule, ok := dependency.(*ast.Rule); ok && !seen[rule] {
+				seen[rule], queue = true, append(queue, rule)
+			}
+		}
+	}
+	modules := map[string]*ast.Module{}
+	for file, module := range e.compiled.Modules {
+		if needed[module] {
+			modules[file] = module
+		}
+	}
+	return modules
+}
+
+// Raised says whether a call is denied: Unknown when that turns on a lost fact.
+func (o *Objections) Raised(ctx context.Context, in *Input) Answer {
+	if o == nil {
+		return No
+	}
+	values := o.read.gather(in)
+	key := string(appendKey(nil, values))
+	answer, known := o.answers.GetIfPresent(key)
+	if !known {
+		answer = o.evaluate(ctx, in, values)
+		if o.read.repeats() && len(key) <= maxCachedInput {
+			o.answers.Set(key, answer)
+		}
+	}
+	return answer
+}
+
+func (o *Objections) evaluate(ctx context.Context, in *Input, values []value) Answer {
+	input, err := o.read.document(values)
+	if err != nil {
+		return Yes
+	}
+	ctx, halt, done := o.engine.limited(ctx)
+	defer done()
+	options := []rego.EvalOption{rego.EvalParsedInput(input), rego.EvalTime(in.Request.Time), halt, rego.EvalMetrics(metrics.NoOp())}
+	if len(o.unknowns) == 0 {
+		if reasons, err := o.full.Eval(ctx, options...); err != nil || len(reasons) > 0 {
+			return Yes // a failure denies too
+		}
+		return No
+	}
+	// Partial evaluation leaves, for each way to a deny, what would still have to hold.
+	left, err := o.partial.Partial(ctx, append(options, rego.EvalParsedUnknowns(o.unknowns), rego.EvalNondeterministicBuiltins(true))...)
+	switch {
+	case err != nil:
+		return Unknown // a lost fact may have kept the call from getting there
+	case len(left.Queries) == 0:
+		return No
+	case slices.ContainsFunc(left.Queries, func(rest ast.Body) bool { return len(rest) == 0 }):
+		return Yes
+	default:
+		return Unknown
+	}
+}
