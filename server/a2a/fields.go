@@ -32,7 +32,7 @@ func (r *reader) field(object *value, name string) *value {
 		if !strings.EqualFold(member.folded, name) {
 			continue
 		}
-		if member.name != name && member.name != snakeCase(name) {
+		if member.name != name && member.name != SnakeCase(name) {
 			r.fail("%q must be spelled %q", clip(member.name), name)
 		}
 		if member.raw.Kind() == 'n' {
@@ -143,7 +143,8 @@ func unquote(raw []byte) string {
 	return string(text)
 }
 
-func snakeCase(camel string) string {
+// SnakeCase is the name that the proto gives a field.
+func SnakeCase(camel string) string {
 	var snake strings.Builder
 	for _, r := range camel {
 		if unicode.IsUpper(r) {

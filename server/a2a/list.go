@@ -65,7 +65,7 @@ func (c *Call) Page() (Page, error) {
 // JSON-RPC servers that list tasks, those of a2a-go, use snake case.
 func (c *Call) listKey(name string) string {
 	if c.Version == V03 && c.Binding == JSONRPC {
-		return snakeCase(name)
+		return SnakeCase(name)
 	}
 	return name
 }

@@ -46,7 +46,7 @@ func isRESTParameter(name string) bool {
 	for _, known := range []string{
 		"historyLength", "contextId", "status", "pageSize", "pageToken", "statusTimestampAfter", "lastUpdatedAfter", "includeArtifacts",
 	} {
-		if name == known || name == snakeCase(known) {
+		if name == known || name == SnakeCase(known) {
 			return true
 		}
 	}

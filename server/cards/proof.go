@@ -42,7 +42,7 @@ func (v *Verifier) trustedProofs(ctx context.Context, signatures []signature, re
 		}
 	}
 	try := func(a attempt, keys jose.KeySet) error {
-		covered, err := a.signature.verify(keys)
+		covered, err := a.verify(keys)
 		if err == nil {
 			proofs = append(proofs, proof{a.signature, covered, a.name})
 		}

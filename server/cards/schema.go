@@ -2,8 +2,8 @@ package cards
 
 import (
 	"maps"
-	"strings"
-	"unicode"
+
+	"github.com/sentinel/sentinel/server/a2a"
 )
 
 // presence says when the specification's canonical form has a field.
@@ -81,7 +81,7 @@ func (m message) withoutDefaults(in object, keepUnknown bool) object {
 	for name, f := range m {
 		spelling := name
 		if in[name] == nil {
-			spelling = snakeCase(name)
+			spelling = a2a.SnakeCase(name)
 		}
 		delete(out, name)
 		delete(out, spelling)
@@ -141,15 +141,4 @@ func isEmpty(value any) bool {
 	default:
 		return value == nil || value == ""
 	}
-}
-
-func snakeCase(name string) string {
-	var snake strings.Builder
-	for _, r := range name {
-		if unicode.IsUpper(r) {
-			snake.WriteByte('_')
-		}
-		snake.WriteRune(unicode.ToLower(r))
-	}
-	return snake.String()
 }

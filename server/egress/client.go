@@ -97,15 +97,16 @@ func (g *Guard) dial(ctx context.Context, scheme, address string) (net.Conn, err
 	if err != nil {
 		return nil, err
 	}
-	port, err := strconv.ParseUint(service, 10, 16)
+	number, err := strconv.ParseUint(service, 10, 16)
 	if err != nil {
 		return nil, err
 	}
+	port := uint16(number)
 	addrs, err := g.addresses(ctx, scheme, host)
 	if err != nil {
 		return nil, err
 	}
-	at := func(addr netip.Addr) netip.AddrPort { return netip.AddrPortFrom(addr.Unmap(), uint16(port)) }
+	at := func(addr netip.Addr) netip.AddrPort { return netip.AddrPortFrom(addr.Unmap(), port) }
 	for _, addr := range addrs[:len(addrs)-1] {
 		turn, cancel := context.WithTimeout(ctx, addressTimeout)
 		conn, err := g.rules.Dial(turn, at(addr))
