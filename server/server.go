@@ -23,7 +23,9 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/push"
+	"github.com/sentinel/sentinel/server/registry"
 	"github.com/sentinel/sentinel/server/replay"
 	"github.com/sentinel/sentinel/server/store"
 	"github.com/sentinel/sentinel/server/tasks"
@@ -62,6 +64,8 @@ type Server struct {
 	db       *store.DB
 	owners   *tasks.Owners
 	relay    *push.Relay
+	registry *registry.Registry
+	manager  *manage.Manager
 	slots    limits.Slots
 	current  atomic.Pointer[snapshot]
 
@@ -102,6 +106,10 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 			err = errors.Join(err, s.release())
 		}
 	}()
+	if s.registry, err = registry.Open(ctx, s.db); err != nil {
+		return nil, fmt.Errorf("read the registered agents: %w", err)
+	}
+	s.manager = s.newManager()
 	if err := s.activateFirst(ctx, cfg); err != nil {
 		return nil, err
 	}

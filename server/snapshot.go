@@ -15,6 +15,7 @@ import (
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
+	"github.com/sentinel/sentinel/server/registry"
 	"github.com/sentinel/sentinel/server/replay"
 )
 
@@ -25,13 +26,16 @@ type snapshot struct {
 	handler     http.Handler
 	rules       rulebook
 	stopPolling func()
+
+	egress          *registry.Egress
+	registryVersion int64
 }
 
 // build prepares cfg and changes nothing that serves. Counters, keys, cards and bundles carry over from previous.
 func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Source, previous *snapshot) (*snapshot, error) {
 	next := &snapshot{Snapshot: gateway.Snapshot{
 		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
-		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay,
+		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay, Manager: s.manager,
 	}}
 	var err error
 	if next.certificate, err = cfg.Listen.TLS.Certificate(); err != nil {
@@ -47,6 +51,11 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 		return nil, err
 	}
 	if next.Agents, err = agents.NewSet(ctx, cfg, s.db, previous.Agents, s.log); err != nil {
+		return nil, err
+	}
+	entries, version := s.registry.Entries()
+	next.egress, next.registryVersion = registry.NewEgress(cfg.Security.Egress), version
+	if next.Agents, err = next.Agents.WithRegistered(ctx, next.egress.Agents(entries), previous.Agents); err != nil {
 		return nil, err
 	}
 	// The limits come last, because they alone would have to be closed after a failure.

@@ -70,7 +70,7 @@ _anonymous_card_fetch if {
 	identity.anonymous
 }
 
-_deciding_rule := rules.first_match(input.request.method) if input.request.creates_push == false
+_deciding_rule := _spared(rules.first_match(input.request.method)) if input.request.creates_push == false
 
 # A send that carries a push config registers a webhook, so it must pass as that call too.
 _deciding_rule := _stricter(as_send, as_push) if {
@@ -79,6 +79,12 @@ _deciding_rule := _stricter(as_send, as_push) if {
 	as_send := rules.first_match(input.request.method)
 	as_push := rules.first_match(_push)
 }
+
+# The default effect is for calls to agents. At the registry, permissions are the way in.
+_spared([rank, name, effect]) := [rank, name, "allow"] if {
+	input.request.protocol == "registry"
+	name == ""
+} else := [rank, name, effect]
 
 _push := "tasks/pushNotificationConfig/set"
 

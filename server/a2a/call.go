@@ -131,8 +131,8 @@ func versionOf(name string) Version {
 	return V1
 }
 
-// checkMedia admits only what every agent decodes to the bytes that were read here.
-func checkMedia(header http.Header) error {
+// CheckMedia admits only what every agent decodes to the bytes that were read here.
+func CheckMedia(header http.Header) error {
 	for _, coding := range header.Values("Content-Encoding") {
 		if !strings.EqualFold(coding, "identity") {
 			return refusal.Hinted(refusal.UnsupportedMedia, "Send the body uncompressed, without Content-Encoding")

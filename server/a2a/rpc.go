@@ -96,7 +96,7 @@ func (c *Call) parseRPC(req Request) error {
 }
 
 func scanBody(req Request) (*value, error) {
-	if err := checkMedia(req.Header); err != nil {
+	if err := CheckMedia(req.Header); err != nil {
 		return nil, err
 	}
 	root, err := scan(req.Body, nestsInRequests)

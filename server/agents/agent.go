@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -32,6 +33,7 @@ type Agent struct {
 
 	probed  chan struct{} // closed once the first probe has ended
 	suspect chan struct{}
+	started sync.Once
 	stop    func()
 }
 
@@ -44,7 +46,7 @@ type state struct {
 }
 
 // newAgent keeps what before, which may be nil, has learned of the same agent.
-func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent, log *slog.Logger) (*Agent, error) {
+func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent) (*Agent, error) {
 	base, err := url.Parse(cfg.URL)
 	if err != nil {
 		return nil, fmt.Errorf("url: %w", err)
@@ -54,8 +56,11 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent, log
 		return nil, err
 	}
 	agent := &Agent{
-		Config: cfg, base: base, client: egress.Trusted(roots), log: log,
+		Config: cfg, base: base, client: egress.Trusted(roots), log: s.log.With("agent", cfg.Name),
 		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
+	}
+	if cfg.Registered != nil {
+		agent.client = egress.NewGuard(egress.Rules{Exempt: cfg.Registered.Exempt, PlainHTTP: egress.HTTPToExempt}).Client(egress.Caps{})
 	}
 	if before != nil && before.Config.URL == cfg.URL {
 		agent.state.Store(before.state.Load())
@@ -64,7 +69,7 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent, log
 	}
 	agent.state.Store(&state{})
 	agent.verifier = s.anchors.Verifier(roots, nil)
-	agent.pin, err = cards.LoadPin(ctx, s.db, cfg.Name, cfg.URL)
+	agent.pin, err = cards.LoadPin(ctx, s.db, cfg.ID(), cfg.URL)
 	return agent, err
 }
 
@@ -72,6 +77,18 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent, log
 func (a *Agent) Healthy() bool {
 	state := a.state.Load()
 	return (state.healthy || !a.Config.HealthCheck.Enabled) && !state.refused && a.acceptedIsAdmitted()
+}
+
+// Health is Healthy in a word, which is unknown until the first probe has ended.
+func (a *Agent) Health() string {
+	switch {
+	case a.Healthy():
+		return "healthy"
+	case a.state.Load().probed:
+		return "unhealthy"
+	default:
+		return "unknown"
+	}
 }
 
 // acceptedIsAdmitted fails while a signature is required of a card that was accepted without one.

@@ -20,6 +20,8 @@ import (
 type Set struct {
 	ordered []*Agent
 	byName  map[string]*Agent
+	byID    map[string]*Agent
+	log     *slog.Logger
 	db      *store.DB
 	anchors *cards.Anchors
 }
@@ -34,15 +36,27 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 	if err != nil {
 		return nil, err
 	}
-	set := &Set{byName: make(map[string]*Agent, len(whole.Agents)), db: db, anchors: anchors}
+	set := &Set{byName: map[string]*Agent{}, byID: map[string]*Agent{}, db: db, anchors: anchors, log: log}
 	for _, cfg := range whole.Agents {
-		agent, err := set.newAgent(ctx, cfg, previous.Named(cfg.Name), log.With("agent", cfg.Name))
+		agent, err := set.newAgent(ctx, cfg, previous.Find(cfg.ID()))
 		if err != nil {
 			return nil, fmt.Errorf("agent %q: %w", cfg.Name, err)
 		}
-		set.ordered, set.byName[cfg.Name] = append(set.ordered, agent), agent
+		set.add(agent)
 	}
 	return set, nil
+}
+
+func (s *Set) add(agent *Agent) {
+	s.ordered, s.byName[agent.Config.Name], s.byID[agent.Config.ID()] = append(s.ordered, agent), agent, agent
+}
+
+// Find returns the agent with this id, or nil.
+func (s *Set) Find(id string) *Agent {
+	if s == nil {
+		return nil
+	}
+	return s.byID[id]
 }
 
 // Named returns the agent with exactly this name, or nil.
@@ -53,17 +67,18 @@ func (s *Set) Named(name string) *Agent {
 	return s.byName[name]
 }
 
-// All lists the agents in the configuration's order.
+// All lists the agents in the configuration's order, and then the registered ones.
 func (s *Set) All() []*Agent { return s.ordered }
 
 // Ready reports whether some agent is healthy, or there is none to wait for.
+// A registered one is not waited for, or any caller could take the gateway out of service.
 func (s *Set) Ready() bool {
 	for _, agent := range s.ordered {
 		if agent.Healthy() {
 			return true
 		}
 	}
-	return len(s.ordered) == 0
+	return len(s.ordered) == 0 || s.ordered[0].Config.Registered != nil
 }
 
 // Refresh takes up at once what other gateways on the database have decided about cards. Each poll does so too.
@@ -75,10 +90,10 @@ func (s *Set) Refresh(ctx context.Context) error {
 	return cards.Refresh(ctx, s.db, pins)
 }
 
-// Start begins to poll every agent's card.
+// Start begins to poll the card of every agent that is not being polled.
 func (s *Set) Start() {
 	for _, agent := range s.ordered {
-		agent.start()
+		agent.started.Do(agent.start)
 	}
 }
 

@@ -68,6 +68,12 @@ func Refresh(ctx context.Context, db *store.DB, pins []*Pin) error {
 	return err
 }
 
+// Forget removes the pin of an agent that will not come back.
+func (p *Pin) Forget(ctx context.Context) error {
+	_, err := p.db.Exec(ctx, `DELETE FROM card_pins WHERE agent = $1 AND url = $2`, p.key.agent, p.key.url)
+	return err
+}
+
 func (p *Pin) refresh(ctx context.Context) error {
 	return p.update(ctx, func(*pinState) (bool, error) { return false, nil })
 }

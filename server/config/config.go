@@ -97,6 +97,23 @@ type Agent struct {
 	CardChangePolicy     string            `yaml:"card_change_policy" enum:"alert,auto,approve"`
 	Limits               Work              `yaml:"limits"` // of all callers together
 	HealthCheck          HealthCheck       `yaml:"health_check"`
+
+	Registered *Registration `yaml:"-"` // nil for an agent of the file
+}
+
+// Registration is what sets an agent apart that a caller registered at run time.
+type Registration struct {
+	ID string
+	// Exempt lists the internal names and addresses at which the address guard lets it be reached.
+	Exempt []string
+}
+
+// ID is what the agent's tasks and pinned card are kept under. A later agent of the same name has another, if it is registered.
+func (a *Agent) ID() string {
+	if a.Registered != nil {
+		return a.Registered.ID
+	}
+	return a.Name
 }
 
 // Card says how an agent's card is served.

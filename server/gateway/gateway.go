@@ -17,6 +17,7 @@ import (
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -43,6 +44,7 @@ type Snapshot struct {
 	Relay    *push.Relay
 	Slots    *limits.Slots
 	Recorder *telemetry.Recorder
+	Manager  *manage.Manager
 }
 
 type gateway struct {
@@ -73,6 +75,9 @@ func New(snapshot Snapshot) http.Handler {
 		}
 	})
 	router.HandleFunc(push.Prefix+"*", g.serveNotification)
+	router.HandleFunc(registryPath, g.serveRegistry)
+	router.HandleFunc(registryPath+"/", g.serveRegistry)
+	router.HandleFunc(registryPath+"/{id}", g.serveRegistry)
 	router.NotFound(g.serveAgent)
 	router.MethodNotAllowed(g.serveAgent)
 	return router
@@ -81,7 +86,7 @@ func New(snapshot Snapshot) http.Handler {
 func corsOptions(origins []string) cors.Options {
 	return cors.Options{
 		AllowedOrigins: origins,
-		AllowedMethods: []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodDelete},
+		AllowedMethods: []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodDelete},
 		AllowedHeaders: []string{"*"}, // rules may ask for any header
 		ExposedHeaders: []string{"Retry-After", "WWW-Authenticate", "ETag", "A2A-Extensions", "X-A2A-Extensions"},
 		MaxAge:         600,

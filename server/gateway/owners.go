@@ -8,7 +8,7 @@ import (
 )
 
 func (x *exchange) findOwners() (err error) {
-	x.claim, err = x.Tasks.Find(x.r.Context(), x.agent.Config.Name, x.caller.Owner, x.call)
+	x.claim, err = x.Tasks.Find(x.r.Context(), x.agent.Config.ID(), x.caller.Owner, x.call)
 	return ownerFailure(err)
 }
 

@@ -15,17 +15,7 @@ import (
 // run is the way of a request. The first error ends it.
 func (x *exchange) run() error {
 	ctx := x.r.Context()
-	if err := x.checkHost(x.r, x.client); err != nil {
-		return err
-	}
-	if overCapacity(ctx) {
-		return refusal.New(refusal.GlobalLimit)
-	}
-	// The address comes first, so that one address cannot drain the global bucket.
-	if err := x.limit("ip", x.Limits.IP(ctx, x.client.Addr)); err != nil {
-		return err
-	}
-	if err := x.limit("global", x.Limits.Global(ctx)); err != nil {
+	if err := x.admit(); err != nil {
 		return err
 	}
 	// What is wrong with the call is told only to someone whose credentials hold.
@@ -33,10 +23,8 @@ func (x *exchange) run() error {
 	if err := x.authenticate(); err != nil {
 		return err
 	}
-	if x.caller.Key != "" {
-		if err := x.limit("user", x.Limits.User(ctx, x.caller.Key)); err != nil {
-			return err
-		}
+	if err := x.limitUser(); err != nil {
+		return err
 	}
 	if unreadable != nil {
 		return unreadable
@@ -73,6 +61,29 @@ func (x *exchange) run() error {
 		return err
 	}
 	return x.forward()
+}
+
+// admit is what a request must pass before anything of it is read.
+func (x *exchange) admit() error {
+	ctx := x.r.Context()
+	if err := x.checkHost(x.r, x.client); err != nil {
+		return err
+	}
+	if overCapacity(ctx) {
+		return refusal.New(refusal.GlobalLimit)
+	}
+	// The address comes first, so that one address cannot drain the global bucket.
+	if err := x.limit("ip", x.Limits.IP(ctx, x.client.Addr)); err != nil {
+		return err
+	}
+	return x.limit("global", x.Limits.Global(ctx))
+}
+
+func (x *exchange) limitUser() error {
+	if x.caller.Key == "" {
+		return nil
+	}
+	return x.limit("user", x.Limits.User(x.r.Context(), x.caller.Key))
 }
 
 func (x *exchange) limit(scope string, taken limits.Result) error {

@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/egress"
 	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/registry"
 )
 
 // maxAnswerSize bounds a unary answer, which is read whole before it is passed on.
@@ -87,6 +88,10 @@ func (x *exchange) send(up *upstream, call *a2a.Call) (*http.Response, error) {
 		req.Body, _ = req.GetBody()
 	}
 	resp, err := x.agent.Do(req.WithContext(up.ctx))
+	if errors.Is(err, egress.ErrBlocked) {
+		x.agent.Suspect()
+		return nil, &refusal.Error{Reason: refusal.SSRFBlocked, Message: registry.BlockedMessage, Hint: "Ask the agent's owner to correct its endpoint_url", Cause: err}
+	}
 	if neverConnected(err) && up.ctx.Err() == nil {
 		x.agent.Suspect()
 		return nil, refusal.Caused(refusal.AgentUnavailable, err)
@@ -104,6 +109,9 @@ func (x *exchange) send(up *upstream, call *a2a.Call) (*http.Response, error) {
 // neverConnected reports whether err shows that the agent saw nothing of the call.
 func neverConnected(err error) bool {
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return true
+	}
+	if errors.Is(err, egress.ErrUnresolved) {
 		return true
 	}
 	network, ok := errors.AsType[*net.OpError](err)

@@ -34,7 +34,7 @@ func (x *exchange) openHook() (err error) {
 	if x.call.TaskID != "" {
 		task = x.claim.TaskKey(x.call.TaskID)
 	}
-	x.hook, err = x.Relay.Open(x.r.Context(), x.agent.Config.Name, task, config.ID, push.Webhook{
+	x.hook, err = x.Relay.Open(x.r.Context(), x.agent.Config.ID(), task, config.ID, push.Webhook{
 		URL: config.URL, Token: config.Token, Authorization: config.Authorization,
 		Tenant: x.call.Tenant, Owner: []byte(x.caller.Owner), OwnerName: x.ownerName(),
 	}, config.ID != "" || x.call.Operation.SendsMessage())

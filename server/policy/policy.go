@@ -134,7 +134,7 @@ type Decision struct {
 
 // Methods lists the names that a call to one of agents can be judged under.
 func Methods(agents []config.Agent) []string {
-	var names []string
+	names := []string{ListAgents, GetAgent, CreateAgent, UpdateAgent, DeleteAgent, ShareHost}
 	for _, operation := range a2a.Operations() {
 		names = append(names, string(operation))
 	}

@@ -22,6 +22,7 @@ const (
 	NotFound           Reason = "not_found"
 	MethodNotAllowed   Reason = "method_not_allowed"
 	RequestTimeout     Reason = "request_timeout"
+	Conflict           Reason = "conflict"
 	ReplayDetected     Reason = "replay_detected"
 	BodyTooLarge       Reason = "body_too_large"
 	UnsupportedMedia   Reason = "unsupported_media_type"
@@ -130,6 +131,11 @@ func Catalogue() []Entry {
 			RequestTimeout, http.StatusRequestTimeout, "Request body timed out",
 			"Send the body without pausing",
 			"The body arrived too slowly, so the gateway stopped waiting for it.",
+		},
+		{
+			Conflict, http.StatusConflict, "Conflict",
+			"Read the present state, and change the request as the hint says",
+			"The change does not fit what is there: a slug or an address is taken, the agent is read-only, or the thing has changed since it was shown.",
 		},
 		{
 			ReplayDetected, http.StatusConflict, "Replay attack detected",

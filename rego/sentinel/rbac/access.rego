@@ -19,6 +19,7 @@ allow if {
 	_identified
 	_permitted
 	_visible
+	not _registry_denial
 }
 
 # METADATA
@@ -27,16 +28,33 @@ denial := {"detail": "the card needs credentials"} if {
 	not _identified
 } else := {"detail": concat(" ", ["missing permission", _needed]), "missing_permission": _needed} if {
 	not _permitted
-} else := {"detail": concat(" ", [input.agent.visibility, "visibility mismatch"])}
+} else := {"detail": concat(" ", [input.agent.visibility, "visibility mismatch"])} if {
+	not _visible
+} else := {"detail": _registry_denial}
 
 # Anonymous callers hold the default permissions, which must not open a card that is not public.
-_identified if input.request.method != "agent/card"
+_identified if {
+	input.request.method != "agent/card"
+	not _registry_read
+}
+
+_identified if {
+	_registry_read
+	input.agent.card_public == true
+}
 
 _identified if not identity.anonymous
 
 default _needed := "agents.invoke"
 
 _needed := "agents.read" if input.request.method in {"agent/card", "agent/getAuthenticatedExtendedCard"}
+
+_needed := object.get(_registry_permissions, _registry_method, "agents.admin")
+
+_permitted if {
+	_registry_method == "agents/shareHost"
+	_owner
+}
 
 _permitted if _needed in permissions
 
@@ -46,6 +64,8 @@ _admin if "agents.admin" in permissions
 
 _visible if input.agent.visibility == "public"
 
+_visible if _registry_method == "agents/create"
+
 _visible if {
 	input.agent.visibility in {"team", "private"}
 	identity.verified
@@ -54,10 +74,16 @@ _visible if {
 
 _insider if _admin
 
-_insider if identity.is_named(input.agent.owner_email)
+_insider if _owner
 
 _insider if {
 	input.agent.visibility == "team"
+	_teammate
+}
+
+_owner if identity.is_named(input.agent.owner_email)
+
+_teammate if {
 	input.agent.team_id != ""
 	input.agent.team_id in identity.teams
 }

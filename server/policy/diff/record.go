@@ -67,7 +67,7 @@ func (r *record) outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
-	case r.DecidedBy == policy.ByOwnership:
+	case r.DecidedBy == policy.ByOwnership, r.Protocol == policy.RegistryProtocol, r.Protocol == "management":
 		return false, false
 	case r.Status == "allow":
 		return true, true
