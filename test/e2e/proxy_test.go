@@ -31,7 +31,7 @@ func TestCallsGoToTheCardsPathOnTheConfiguredHost(t *testing.T) {
 		h.Equal(t, "body", agent.LastCall(t).Body, body)
 	}
 	other.WantCalls(t, 0)
-	for _, path := range []string{"/agents/nobody/", "/agents/ECHO/", "/agents", "/docs/message:send", "/a2a/message:send", "/healthz"} {
+	for _, path := range []string{"/agents/nobody/", "/agents/ECHO/", "/agents", "/docs/message:send", "/a2a/v1/message:send", "/healthz"} {
 		g.Post(path, h.Send("hi")).Want(t, 404, "not_found")
 	}
 	h.Equal(t, "Allow", g.Get(echo).Want(t, 405).Header.Get("Allow"), "POST")

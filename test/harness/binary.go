@@ -52,7 +52,7 @@ func build(binary string) error {
 	if os.Getenv(coverVariable) != "" {
 		args = append(args, "-cover")
 	}
-	cmd := exec.CommandContext(context.Background(), "go", append(args, "./cmd/sentinel")...) //nolint:gosec // the arguments are ours
+	cmd := exec.CommandContext(context.Background(), "go", append(args, "./cmd/sentinel")...)
 	cmd.Dir = Root()
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("build sentinel: %w\n%s", err, out)
@@ -68,7 +68,7 @@ func Root() string {
 
 // Command prepares the binary to run in dir, with none of the developer's own settings.
 func Command(dir string, env []string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(context.Background(), os.Getenv(binaryVariable), args...) //nolint:gosec // the binary that Main built
+	cmd := exec.CommandContext(context.Background(), os.Getenv(binaryVariable), args...)
 	cmd.Dir = dir
 	for _, variable := range os.Environ() {
 		if !strings.HasPrefix(variable, "OTEL_") && !strings.HasPrefix(variable, "SENTINEL_") {

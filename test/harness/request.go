@@ -97,7 +97,7 @@ func (g *Gateway) Open(method, path string, body io.Reader, headers ...string) *
 		_, _ = rand.Read(trace)
 		req.Header.Set("Traceparent", "00-"+hex.EncodeToString(trace)+"-00f067aa0ba902b7-01")
 	}
-	resp, err := g.Client.Do(req) //nolint:bodyclose // the Stream closes it
+	resp, err := g.Client.Do(req)
 	Must(g.t, err)
 	stream := &Stream{
 		Response: &Response{Status: resp.StatusCode, Header: resp.Header, TraceID: strings.Split(req.Header.Get("Traceparent"), "-")[1]},
