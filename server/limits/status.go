@@ -1,0 +1,61 @@
+package limits
+
+import (
+	"context"
+	"crypto/sha256"
+	"net/netip"
+	"time"
+)
+
+// Gauge is a look at one bucket, which spends nothing.
+type Gauge struct {
+	// PerMinute is 0 for a limit that is off.
+	PerMinute int
+	// Size is what a full bucket holds.
+	Size uint64
+	// Remaining is what the last request left, or Size once a whole refill period has passed since.
+	Remaining uint64
+}
+
+// PeekGlobal reads the gateway's bucket.
+func (l *Limits) PeekGlobal(ctx context.Context) Gauge { return l.of[scopeGlobal].peek(ctx, "") }
+
+// PeekIP reads the bucket of addr.
+func (l *Limits) PeekIP(ctx context.Context, addr netip.Addr) Gauge {
+	return l.of[scopeIP].peek(ctx, AddressKey(addr))
+}
+
+// PeekUser reads the bucket of the caller that key identifies.
+func (l *Limits) PeekUser(ctx context.Context, key string) Gauge {
+	return l.of[scopeUser].peek(ctx, key)
+}
+
+// PeekAgent reads the bucket of the named agent.
+func (l *Limits) PeekAgent(ctx context.Context, name string) Gauge {
+	return l.of[scopeAgent].peek(ctx, name)
+}
+
+func (l *limit) peek(ctx context.Context, key string) Gauge {
+	if l == nil {
+		return Gauge{}
+	}
+	size, refill := l.rate.bucket()
+	gauge := Gauge{PerMinute: l.rate.perMinute, Size: size, Remaining: size}
+	// The memory store refills only when a token is taken, so an idle bucket's count is stale.
+	if bucket, used := l.keys.usedSince(key, time.Now().Add(-refill)); used {
+		if tokens, remaining, err := l.store.Get(ctx, bucket); err == nil && tokens > 0 {
+			gauge.Remaining = remaining
+		}
+	}
+	return gauge
+}
+
+// usedSince is bucketOf for a reader: it neither adds key nor keeps it alive.
+func (s *keySet) usedSince(key string, since time.Time) (bucket string, used bool) {
+	sum := sha256.Sum256([]byte(key))
+	id := digest(sum[:])
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	last, known := s.lastUsed[id]
+	return string(id[:]), known && last > since.Sub(s.start)
+}
