@@ -116,7 +116,8 @@ func (w *Watcher) wait(ctx context.Context, pause time.Duration) {
 			return
 		case w.progress = <-w.news:
 			return
-		case <-faults:
+		case err := <-faults:
+			w.log.Debug("watch_fault", "error", err)
 		case event := <-events: // a log in the same folder is written to all the time
 			relevant = event.Has(fsnotify.Create|fsnotify.Remove|fsnotify.Rename) || w.read.real[event.Name]
 		}

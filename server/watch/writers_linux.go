@@ -18,7 +18,7 @@ func hasWriter(file string) bool {
 	if unix.Fstatfs(fd, &system) != nil || isRemote(uint32(system.Type)) { //nolint:gosec // the magic numbers have 32 bits
 		return false
 	}
-	_, err = unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_RDLCK) //nolint:gosec // a descriptor is not negative
+	_, err = unix.FcntlInt(uintptr(fd), unix.F_SETLEASE, unix.F_RDLCK)
 	return errors.Is(err, unix.EAGAIN)
 }
 
