@@ -94,3 +94,23 @@ test_a_denied_card_asks_only_the_anonymous_to_authenticate if {
 test_an_incomplete_input_has_no_decision if {
 	not sentinel.decision with input as _call({"request": {"creates_push": null}})
 }
+
+test_the_operators_rego_denies_whatever_the_rules_say[effect] if {
+	some effect in ["allow", "deny"]
+
+	call := _call({"test_rules": {"message/send": [0, "everyone", effect]}})
+	decision := sentinel.decision with input as call with sentinel.custom.deny as {"no"}
+
+	[decision.allow, decision.rule, decision.detail] == [false, "sentinel.custom", "no"]
+}
+
+test_a_shadow_rule_is_named_and_decides_nothing[name] if {
+	some name, [method, creates_push] in {"plain": ["message/send", false], "as push": [_push, true]}
+
+	decision := sentinel.decision with input as _call({
+		"request": {"creates_push": creates_push},
+		"test_trials": {method: [0, "shadow", "deny"]},
+	})
+
+	[decision.allow, decision.shadow_rule, decision.shadow_effect] == [true, "shadow", "deny"]
+}

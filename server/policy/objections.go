@@ -52,10 +52,11 @@ func (e *Engine) Objections(ctx context.Context, lacking []string) (*Objections,
 			o.read = append(o.read, f)
 		}
 	}
-	if o.full, err = e.rego(e.compiled, customDeny+"[_]").PrepareForEval(ctx); err != nil {
+	const anyReason = "reason = " + customDeny + "[_]"
+	if o.full, err = e.rego(e.compiled, anyReason).PrepareForEval(ctx); err != nil {
 		return nil, err
 	}
-	if o.partial, err = e.rego(e.compiled, customDeny+"[_]").PrepareForPartial(ctx); err != nil {
+	if o.partial, err = e.rego(e.compiled, anyReason).PrepareForPartial(ctx); err != nil {
 		return nil, err
 	}
 	o.answers, err = otter.New(&otter.Options[string, Answer]{
@@ -123,9 +124,20 @@ func (o *Objections) evaluate(ctx context.Context, in *Input, values []value) An
 		return Unknown // a lost fact may have kept the call from getting there
 	case len(left.Queries) == 0:
 		return No
-	case slices.ContainsFunc(left.Queries, func(rest ast.Body) bool { return len(rest) == 0 }):
+	case slices.ContainsFunc(left.Queries, isSettled):
 		return Yes
 	default:
 		return Unknown
 	}
+}
+
+// isSettled reports whether what is left of a query only binds variables to values.
+func isSettled(rest ast.Body) bool {
+	return !slices.ContainsFunc(rest, func(expr *ast.Expr) bool {
+		if !expr.IsEquality() || expr.Negated {
+			return true
+		}
+		left, right := expr.Operand(0).Value, expr.Operand(1).Value
+		return !ast.IsConstant(left) && !ast.IsConstant(right) || ast.ContainsRefs(left) || ast.ContainsRefs(right)
+	})
 }

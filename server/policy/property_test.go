@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"context"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"net/netip"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -16,25 +18,36 @@ import (
 	"github.com/open-policy-agent/opa/v1/rego"
 	"pgregory.net/rapid"
 
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/server/auth"
 )
 
-// To search further: go test ./server/policy -run Agree -rapid.seed=N -rapid.checks=5000
-func TestCompiledRulesAgreeWithAPlainReading(t *testing.T) {
-	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" {
-		if err := seed.Value.Set("1"); err != nil {
-			t.Fatal(err)
-		}
+// To search further: go test ./server/policy -rapid.seed=N -rapid.checks=5000
+func checkSeeded(t *testing.T, checks int, property func(*rapid.T)) {
+	settings := map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(checks)}
+	flag.Visit(func(given *flag.Flag) { delete(settings, given.Name) })
+	for name, value := range settings {
+		must(t, flag.Lookup(name).Value.Set(value))
 	}
-	rapid.Check(t, func(t *rapid.T) {
-		rules := make([]plainRule, pick(t, 1, 2, 3, 6, 24))
-		var text strings.Builder
-		for i := range rules {
-			rules[i] = drawRule(t, i, len(rules) > 6)
-			text.WriteString(rules[i].yaml())
-		}
-		src := sourceFor(t, text.String())
-		src.DefaultEffect = pick(t, "allow", "deny")
+	rapid.Check(t, property)
+}
+
+// drawPolicy returns rules, and the same as YAML and as a source.
+func drawPolicy(t *rapid.T) ([]plainRule, string, Source) {
+	rules := make([]plainRule, pick(t, 1, 2, 3, 6, 24))
+	var text strings.Builder
+	for i := range rules {
+		rules[i] = drawRule(t, i, len(rules) > 6)
+		text.WriteString(rules[i].yaml())
+	}
+	src := sourceFor(t, text.String())
+	src.DefaultEffect = pick(t, "allow", "deny")
+	return rules, text.String(), src
+}
+
+func TestCompiledRulesAgreeWithAPlainReading(t *testing.T) {
+	checkSeeded(t, 60, func(t *rapid.T) {
+		rules, text, src := drawPolicy(t)
 		engine := newEngine(t, src)
 
 		in := call()
@@ -43,15 +56,67 @@ func TestCompiledRulesAgreeWithAPlainReading(t *testing.T) {
 			allow, rule := plainDecision(rules, src.DefaultEffect == "allow", in)
 			indexed := uncached(t, engine, in)
 			if indexed.Allow != allow || indexed.Rule != rule {
-				t.Fatalf("got %+v, want allow %v by %q\n%+v\n%+v\n%s", indexed, allow, rule, in, in.Caller, &text)
+				t.Fatalf("got %+v, want allow %v by %q\n%+v\n%+v\n%s", indexed, allow, rule, in, in.Caller, text)
 			}
+			checkExplanation(t, engine, rules, in)
 			for way, got := range map[string]Decision{
 				"without indexing":  uncached(t, engine, in, rego.EvalRuleIndexing(false)),
 				"through the cache": decide(t, engine, in),
 				"from the cache":    decide(t, engine, in),
 			} {
 				if !reflect.DeepEqual(got, indexed) {
-					t.Fatalf("%s: got %+v, want %+v\n%+v\n%+v\n%s", way, got, indexed, in, in.Caller, &text)
+					t.Fatalf("%s: got %+v, want %+v\n%+v\n%+v\n%s", way, got, indexed, in, in.Caller, text)
+				}
+			}
+		}
+	})
+}
+
+// checkExplanation holds that the rules which Explain lists do not match, and that the next one does.
+func checkExplanation(t *rapid.T, engine *Engine, rules []plainRule, in *Input) {
+	plain := *in
+	plain.Request.CreatesPush = false
+	misses, err := engine.Explain(context.Background(), &plain)
+	if err != nil {
+		t.Fatalf("Explain: %v", err)
+	}
+	want := slices.IndexFunc(engine.Rules(), func(rule compiler.Rule) bool {
+		return rules[slices.IndexFunc(rules, func(r plainRule) bool { return r.name == rule.Name })].matches(in, in.Request.Method)
+	})
+	if want < 0 {
+		want = len(rules)
+	}
+	if len(misses) != want {
+		t.Fatalf("%d rules are explained, want %d", len(misses), want)
+	}
+}
+
+func TestNoRuleIsWronglyCalledCovered(t *testing.T) {
+	checkSeeded(t, 60, func(t *rapid.T) {
+		kinds := pick(t, []int{0, 1}, []int{2, 3}, []int{4, 5}, []int{6, 7}, []int{8, 9}, []int{9}, []int{10}, []int{11, 12, 13})
+		rules, reaches := make([]plainRule, 16), make([]*compiler.Reach, 16)
+		for i := range rules {
+			rules[i] = drawRule(t, i, false, kinds...)
+			reaches[i] = compiler.ReachOf(sourceFor(t, rules[i].yaml()).Rules[0], compiler.Options{Method: MethodName})
+		}
+		in := call()
+		for range 100 {
+			changeCall(t, in)
+			matches := make([]bool, len(rules))
+			for i := range rules {
+				matches[i] = rules[i].matches(in, in.Request.Method)
+			}
+			for narrow := range rules {
+				if !matches[narrow] {
+					continue
+				}
+				if reaches[narrow].Empty() {
+					t.Fatalf("this matches %+v:\n%s", in, rules[narrow].yaml())
+				}
+				for wide := range rules {
+					if !matches[wide] && reaches[wide].Covers(reaches[narrow]) == compiler.Covered {
+						t.Fatalf("only the second matches %+v %+v:\n%s%s", in, in.Caller, rules[wide].yaml(), rules[narrow].yaml())
+					}
 				}
 			}
 		}
@@ -76,7 +141,8 @@ func drawMinute(t *rapid.T) int {
 	return pick(t, 0, 1, 9, 10, 59, 60, 119, 150, 540, 575, 1020, 1380, 1439)
 }
 
-func drawRule(t *rapid.T, number int, narrow bool) plainRule {
+// drawRule takes conditions of every kind, or only of those numbered.
+func drawRule(t *rapid.T, number int, narrow bool, only ...int) plainRule {
 	r := plainRule{
 		name: fmt.Sprint("rule-", number), priority: pick(t, 0, 5, -1), allow: pick(t, false, true),
 		zone:   pick(t, "UTC", "America/New_York", "Asia/Kathmandu"),
@@ -123,7 +189,11 @@ func drawRule(t *rapid.T, number int, narrow bool) plainRule {
 		count = pick(t, 3, 4) // so that calls get past the first rules
 	}
 	for range count {
-		pick(t, kinds...)()
+		if len(only) > 0 {
+			kinds[pick(t, only...)]()
+		} else {
+			pick(t, kinds...)()
+		}
 	}
 	return r
 }

@@ -2,9 +2,11 @@
 # description: What the operators' Rego, in package sentinel.custom, has against a call.
 package sentinel.objection
 
+import data.sentinel.custom
+
 # METADATA
 # description: There is a deny. Anything but an empty set counts, so that a mistake cannot allow.
-raised if data.sentinel.custom.deny != set() # regal ignore:unresolved-reference
+raised if custom.deny != set()
 
 # METADATA
 # description: The reasons on one line. They may quote the caller, so the line is bounded.
@@ -14,7 +16,7 @@ text := _line if {
 
 _max_length := 300
 
-_line := concat("; ", {_worded(reason) | some reason in data.sentinel.custom.deny}) # regal ignore:unresolved-reference
+_line := concat("; ", {_worded(reason) | some reason in custom.deny})
 
 _worded(reason) := reason if is_string(reason)
 

@@ -5,10 +5,11 @@ package sentinel.ownership
 import data.sentinel.rbac
 import data.sentinel.settings
 
-default all_tasks := false
-
 # METADATA
 # description: Whether the caller sees everyone's tasks and contexts.
+# scope: document
+default all_tasks := false
+
 all_tasks if "tasks.admin" in rbac.permissions
 
 # METADATA

@@ -60,11 +60,8 @@ func (d *Diff) Read(ctx context.Context, log io.Reader) error {
 func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 	agent, configured := policy.FindAgent(d.agents, r.Agent)
 	in, lost, complete := r.input(agent)
-	switch {
-	case !complete:
+	if !complete {
 		return verdict{allowed: policy.Unknown, decidedBy: ByIncompleteRecord}, nil
-	case !configured:
-		return verdict{allowed: policy.No, decidedBy: ByMissingAgent}, nil
 	}
 	if d.judges[lost] == nil {
 		j, err := newJudge(ctx, d.engine, lost)
@@ -73,7 +70,12 @@ func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 		}
 		d.judges[lost] = j
 	}
-	return d.judges[lost].decide(ctx, in, d.likeness.fold(in))
+	now, err := d.judges[lost].decide(ctx, in, d.likeness.fold(in))
+	// An agent that is not in the file may be in the registry. It was judged as public, the best that it can be.
+	if !configured && now.allowed == policy.Yes {
+		now = verdict{allowed: policy.Unknown, decidedBy: ByMissingAgent}
+	}
+	return now, err
 }
 
 // Report sums up all that was read.

@@ -24,7 +24,7 @@ const (
 	Unknown      Change = "unknown"
 )
 
-// The causes of a change, besides those of policy.Decision.
+// The causes of Unknown that are not in the policy.
 const (
 	ByMissingAgent     = "missing_agent"
 	ByIncompleteRecord = "incomplete_record"
@@ -157,10 +157,10 @@ func (c Cause) words() string {
 	switch {
 	case c.DecidedBy == ByIncompleteRecord:
 		return "unknown: the record is incomplete"
+	case c.DecidedBy == ByMissingAgent:
+		return "unknown: the agent is not in the configuration"
 	case c.Change == Unknown:
 		return fmt.Sprintf("unknown: %q reads a fact that records lack", c.Rule)
-	case c.DecidedBy == ByMissingAgent:
-		return change + ": the agent is not configured"
 	case c.DecidedBy == policy.ByRBAC:
 		return change + " by RBAC"
 	case c.DecidedBy == policy.ByDefault:

@@ -1,0 +1,7 @@
+# METADATA
+# description: Stands in for the operators' Rego.
+package sentinel.custom
+
+# METADATA
+# description: No reasons, until a test gives some.
+deny := set()
