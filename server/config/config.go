@@ -27,6 +27,7 @@ type Config struct {
 	Storage     Storage   `yaml:"storage"`
 	Logging     Logging   `yaml:"logging"`
 	Telemetry   Telemetry `yaml:"telemetry"`
+	MCP         MCP       `yaml:"mcp"`
 
 	// TopLevelPolicies is another place to write Security.Policies. Loading moves it there.
 	TopLevelPolicies compiler.Rules `yaml:"policies"`

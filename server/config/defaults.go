@@ -43,6 +43,7 @@ func Default() *Config {
 			Push:          Push{BlockPrivateNetworks: true, RequireHTTPS: true, DNSFailPolicy: "block"},
 		},
 		Card:    Cards{Public: true},
+		MCP:     MCP{Port: 8081},
 		Storage: Storage{Dir: ".sentinel"},
 		Logging: Logging{
 			Level: slog.LevelInfo,

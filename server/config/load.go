@@ -104,6 +104,7 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.egress(cfg, root.Lookup("security"))
 	c.audit(&cfg.Logging.Audit, root.Lookup("logging", "audit"))
 	c.otlp(&cfg.Telemetry.OTLP, root.Lookup("telemetry", "otlp"))
+	c.mcp(cfg, root.Lookup("mcp"))
 	c.exposure(cfg, root)
 }
 

@@ -19,6 +19,8 @@ func (c *Config) Succeeding(running *Config) (next *Config, restart []string, er
 	if (c.Listen.TLS.CertFile == "") != (running.Listen.TLS.CertFile == "") {
 		next.Listen.TLS, restart = running.Listen.TLS, append(restart, "listen.tls")
 	}
+	restart = keep(restart, "mcp.enabled", &next.MCP.Enabled, running.MCP.Enabled)
+	restart = keep(restart, "mcp.port", &next.MCP.Port, running.MCP.Port)
 	restart = keep(restart, "storage", &next.Storage, running.Storage)
 	restart = keep(restart, "logging.audit.output", &next.Logging.Audit.Output, running.Logging.Audit.Output)
 	restart = keep(restart, "telemetry", &next.Telemetry, running.Telemetry)

@@ -14,7 +14,6 @@ func unsupportedKeys() []string {
 		"agent_auth",
 		"identity",
 		"listen.tls.client_ca_file",
-		"mcp",
 		"security.auth.require_possession",
 		"security.replay.redis_url=*",
 		"security.replay.store=redis",
