@@ -23,15 +23,22 @@ decision := object.union(
 		"missing_permission": "",
 		"permissions": sort(rbac.permissions),
 		"all_tasks": ownership.all_tasks,
-		"shadow_rule": _shadow[1],
-		"shadow_effect": _shadow[2],
+		"shadow_rule": shadow_rule,
+		"shadow_effect": shadow_effect,
 	},
 	_outcome,
-)
+) if {
+	[_, shadow_rule, shadow_effect] := _shadow
+}
 
 _outcome := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if not rbac.allow
 
-_outcome := {"decided_by": "rego", "rule": "sentinel.custom", "reason": "policy_violation", "detail": objection.text} if {
+_outcome := {
+	"decided_by": "rego",
+	"rule": "sentinel.custom",
+	"reason": "policy_violation",
+	"detail": objection.text,
+} if {
 	objection.raised
 	rbac.allow
 }
@@ -52,9 +59,7 @@ _ruling([_, name, "deny"]) := {
 	"detail": _detail(name),
 }
 
-_decider("") := "default"
-
-_decider(name) := "rule" if name != ""
+_decider(name) := object.get({"": "default"}, name, "rule")
 
 _detail("") := "no rule allows this call"
 
