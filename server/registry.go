@@ -2,21 +2,26 @@ package server
 
 import (
 	"context"
+	"time"
 
 	"github.com/sentinel/sentinel/server/manage"
 )
 
-func (s *Server) newManager() *manage.Manager {
+func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manager {
 	return &manage.Manager{
 		State: func() manage.State {
 			current := s.current.Load()
-			return manage.State{Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress}
+			return manage.State{Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress, Limits: current.Limits}
 		},
 		Registry: s.registry, ServeRegistry: s.serveRegistry, Listeners: s.listeners, Recorder: s.recorder,
+		Version: version, Started: time.Now(), Recent: recent, Reload: s.Reload, Bundles: s.Bundles, FlushNonces: s.nonces.Flush,
 	}
 }
 
 func (s *Server) listeners() []string {
+	if s.management != nil {
+		return []string{s.url, s.management.url}
+	}
 	return []string{s.url}
 }
 

@@ -80,6 +80,7 @@ type Server struct {
 	background sync.WaitGroup
 
 	url         string
+	management  *management // nil when it is off
 	http        *http.Server
 	cancelCalls context.CancelCauseFunc
 	failed      chan error
@@ -93,6 +94,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	if s.db, err = store.Open(ctx, cfg.Storage); err != nil {
 		return nil, err
 	}
+	recent := remember(cfg.MCP, &opts)
 	if s.recorder, err = telemetry.NewRecorder(ctx, recorderOptions(cfg, opts, s.log)); err != nil {
 		return nil, errors.Join(err, s.db.Close())
 	}
@@ -109,13 +111,17 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	if s.registry, err = registry.Open(ctx, s.db); err != nil {
 		return nil, fmt.Errorf("read the registered agents: %w", err)
 	}
-	s.manager = s.newManager()
+	s.manager = s.newManager(opts.Version, recent)
 	if err := s.activateFirst(ctx, cfg); err != nil {
+		return nil, err
+	}
+	if err := s.bindManagement(ctx, cfg.MCP); err != nil {
 		return nil, err
 	}
 	if err := s.listen(ctx, cfg.Listen); err != nil {
 		return nil, err
 	}
+	s.serveManagement()
 	s.log.Info("listening", "url", s.url, "version", opts.Version, "agents", len(cfg.Agents), "auth", cfg.Security.Auth.Mode)
 	s.followFiles(opts.Hangups)
 	return s, nil
@@ -210,6 +216,7 @@ func (s *Server) drain() {
 
 // release stops everything but the listener.
 func (s *Server) release() error {
+	s.management.close()
 	if last := s.current.Load(); last != nil {
 		last.retire(&snapshot{})
 	}

@@ -35,6 +35,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newServeCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newBundleCommand())
+	root.AddCommand(newStatusCommand(), newAgentsCommand())
 	return root
 }
 

@@ -41,6 +41,9 @@ func (a *Agent) Status() Status {
 	return status
 }
 
+// Accepted returns the card that is in force, or nil before the first.
+func (a *Agent) Accepted() *cards.Edition { return a.pin.Accepted() }
+
 // Approve puts the pending card with this digest in force. It fails with
 // cards.ErrNothingPending, or cards.ErrSuperseded if another card is pending by now.
 func (a *Agent) Approve(ctx context.Context, digest string) error {

@@ -13,7 +13,7 @@ type apiKey struct {
 
 // newAPIKey ties the caller to the subject and not the secret, so that a rotated key keeps its tasks.
 func newAPIKey(cfg config.APIKey) apiKey {
-	key := "api-key " + cfg.Subject
+	key := apiCallerKey(cfg.Subject)
 	return apiKey{
 		secret: digestOf(string(cfg.Secret)),
 		caller: &Caller{

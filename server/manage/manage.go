@@ -8,10 +8,13 @@ package manage
 
 import (
 	"context"
+	"time"
 
+	"github.com/sentinel/sentinel/bundles"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/registry"
@@ -24,6 +27,7 @@ type State struct {
 	Agents *agents.Set
 	Policy *policy.Engine // nil until every bundle is active
 	Egress *registry.Egress
+	Limits *limits.Limits
 }
 
 // Manager acts on a running gateway, which fills in its fields.
@@ -32,9 +36,18 @@ type Manager struct {
 	Registry *registry.Registry
 	// ServeRegistry returns once State holds the Registry's agents.
 	ServeRegistry func(context.Context) error
-	// Listeners returns the gateway's own URLs.
+	// Listeners returns the gateway's own URLs, the callers' first.
 	Listeners func() []string
 	Recorder  *telemetry.Recorder
+
+	Version     string
+	Started     time.Time
+	Recent      *Recent // nil without a management listener
+	Reload      func(context.Context) (restart []string, err error)
+	Bundles     func() []bundles.Status
+	FlushNonces func(context.Context) (int, error)
+
+	reviews reviews
 }
 
 // Actor is who asks for an action.
@@ -53,7 +66,7 @@ func Operator() Actor { return Actor{Record: &telemetry.Record{}} }
 func (m *Manager) Audited(who, operation string, change func(Actor) error) error {
 	record := m.Recorder.BeginEvent(operation)
 	defer m.Recorder.End(record)
-	record.Protocol, record.AuthScheme, record.Subject, record.Change = "management", string(auth.SchemeBearer), who, true
+	record.Protocol, record.AuthScheme, record.Subject, record.Change = Protocol, string(auth.SchemeBearer), who, true
 	err := change(Actor{Record: record})
 	if err != nil {
 		refused := refusal.From(err)

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/mcp"
+)
+
+func newAgentsCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "agents",
+		Short: "List a running gateway's agents, and approve or reject their changed cards",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newAgentsListCommand(),
+		newCardCommand("approve", "Put an agent's pending card in force"), newCardCommand("reject", "Discard an agent's pending card for good"))
+	return cmd
+}
+
+func newAgentsListCommand() *cobra.Command {
+	return managed(&cobra.Command{
+		Use:   "list [AGENT]",
+		Short: "List the agents and their pending card changes, or one in more detail",
+		Args:  cobra.MaximumNArgs(1),
+	}, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {
+		var list agentList
+		only := strings.Join(args, "")
+		if err := gateway.Call(ctx, "list_agents", nil, &list.AgentList); err != nil {
+			return nil, err
+		}
+		if err := gateway.Call(ctx, "list_pending_changes", map[string]string{"agent": only}, &list.PendingList); err != nil {
+			return nil, err
+		}
+		list.Agents = slices.DeleteFunc(list.Agents, func(a manage.AgentStatus) bool { return only != "" && a.Slug != only && a.ID != only })
+		return list, nil
+	})
+}
+
+func newCardCommand(verb, short string) *cobra.Command {
+	var digest string
+	cmd := &cobra.Command{
+		Use:   verb + " AGENT",
+		Short: short,
+		Long:  short + ". It fails if another card is pending than the one that was reviewed.",
+		Args:  cobra.ExactArgs(1),
+	}
+	cmd.Flags().StringVar(&digest, "digest", "", "the `digest` of the change that was reviewed; by default the one last listed")
+	return managed(cmd, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {
+		var settled settledCard
+		if err := gateway.Call(ctx, verb+"_card_change", manage.CardChoice{Agent: args[0], Digest: digest}, &settled); err != nil {
+			return nil, err
+		}
+		return settled, nil
+	})
+}
+
+type settledCard manage.Settled
+
+func (s settledCard) String() string {
+	return fmt.Sprintf("%s: %s the card %s\n", s.Agent, s.Outcome, s.Digest)
+}
+
+type agentList struct {
+	manage.AgentList
+	manage.PendingList
+}
+
+func (l agentList) String() string {
+	var out strings.Builder
+	table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "AGENT\tHEALTH\tVISIBILITY\tCARD\tFROM\tURL")
+	for i := range l.Agents {
+		agent, source := &l.Agents[i], "registry"
+		if agent.ReadOnly {
+			source = "file"
+		}
+		fmt.Fprintln(table, strings.Join(
+			[]string{agent.Slug, agent.Health, agent.Visibility, cmp.Or(agent.CardTrust, "none"), source, agent.Untrusted.EndpointURL}, "\t"))
+	}
+	_ = table.Flush() // into memory
+	for i := range l.Agents {
+		if agent := &l.Agents[i]; agent.Untrusted.Problem != "" {
+			fmt.Fprintf(&out, "\n%s is %s: %s\n", agent.Slug, agent.Health, agent.Untrusted.Problem)
+		}
+	}
+	for _, change := range l.Changes {
+		fmt.Fprintf(&out, "\n%s has a pending card, with the digest %s. In the agent's own words:\n", change.Agent, change.Digest)
+		for _, field := range change.Untrusted {
+			kind := "minor   "
+			if field.Critical {
+				kind = "critical"
+			}
+			fmt.Fprintf(&out, "  %s  %s: %s -> %s\n", kind, field.Field, cmp.Or(field.Old, "(absent)"), cmp.Or(field.New, "(absent)"))
+		}
+		if change.Omitted > 0 {
+			fmt.Fprintf(&out, "  and %d more fields\n", change.Omitted)
+		}
+	}
+	return out.String()
+}

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/mcp"
+)
+
+const (
+	tokenVariable     = "SENTINEL_MCP_TOKEN" //nolint:gosec // its name, not its value
+	managementTimeout = time.Minute
+)
+
+// managed gives cmd the flags and the output of a command that asks a running gateway.
+// A result is printed even when it comes with an error.
+func managed(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error)) *cobra.Command {
+	var (
+		path, address, token string
+		asJSON               bool
+	)
+	addConfigFlag(cmd, &path)
+	cmd.Flags().StringVar(&address, "url", "", "the management listener's `URL`; the configuration is then read only if it is named")
+	cmd.Flags().StringVar(&token, "token", "", "the management `token`; "+tokenVariable+" keeps it out of the process list")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print the result as JSON")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		secret := config.Secret(cmp.Or(token, os.Getenv(tokenVariable)))
+		if address == "" || cmd.Flags().Changed("config") {
+			cfg, err := loadConfig(path)
+			if err == nil && address == "" {
+				address, err = managementURL(cfg)
+			}
+			if err != nil {
+				return err
+			}
+			secret = cmp.Or(secret, cfg.MCP.Auth.Token)
+		}
+		ctx, cancel := context.WithTimeout(cmd.Context(), managementTimeout)
+		defer cancel()
+		gateway, err := mcp.Dial(ctx, address, secret, currentVersion())
+		if err != nil {
+			return err
+		}
+		defer gateway.Close()
+		result, err := run(ctx, gateway, args)
+		if result == nil {
+			return err
+		}
+		return cmp.Or(printResult(cmd.OutOrStdout(), result, asJSON), err)
+	}
+	return cmd
+}
+
+func managementURL(cfg *config.Config) (string, error) {
+	switch {
+	case !cfg.MCP.Enabled:
+		return "", fmt.Errorf("%s has no management listener: set mcp.enabled to true, and restart the gateway", cfg.Path)
+	case cfg.MCP.Port == 0:
+		return "", fmt.Errorf("mcp.port is 0 in %s: give --url from the gateway's management_listening log line, or set a port", cfg.Path)
+	}
+	return fmt.Sprintf("http://%s:%d", config.ManagementHost, cfg.MCP.Port), nil
+}

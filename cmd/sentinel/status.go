@@ -1,0 +1,58 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/mcp"
+)
+
+func newStatusCommand() *cobra.Command {
+	return managed(&cobra.Command{
+		Use:   "status",
+		Short: "Show how a running gateway is doing",
+		Long:  "Show how a running gateway is doing. The exit code is 1 if it cannot be reached or is not ready.",
+		Args:  cobra.NoArgs,
+	}, func(ctx context.Context, gateway *mcp.Client, _ []string) (toolResult, error) {
+		var status gatewayStatus
+		if err := gateway.Call(ctx, "health_check", nil, &status.Health); err != nil {
+			return nil, err
+		}
+		if err := gateway.Call(ctx, "get_bundle_status", nil, &status.BundleList); err != nil {
+			return nil, err
+		}
+		if !status.Ready {
+			return status, exitError{code: exitFailure}
+		}
+		return status, nil
+	})
+}
+
+type gatewayStatus struct {
+	manage.Health
+	manage.BundleList
+}
+
+func (s gatewayStatus) String() string {
+	var out strings.Builder
+	fmt.Fprintf(&out, "Sentinel %s at %s: %s, up %s\n", s.Version, s.URL, s.Status, time.Duration(s.UptimeSeconds)*time.Second)
+	fmt.Fprintf(&out, "Agents: %d of %d healthy, %d with a pending card change\n", s.HealthyAgents, s.Agents, s.PendingChanges)
+	fmt.Fprintf(&out, "Policy: %s\n", cmp.Or(s.PolicyRevision, "not loaded"))
+	for _, bundle := range s.Bundles {
+		if bundle.ActivatedAt.IsZero() {
+			fmt.Fprintf(&out, "Bundle %s: not active\n", bundle.Name)
+		} else {
+			fmt.Fprintf(&out, "Bundle %s: revision %q since %s\n", bundle.Name, bundle.Revision, bundle.ActivatedAt.Format(time.RFC3339))
+		}
+		if bundle.LastError != "" {
+			fmt.Fprintf(&out, "  failing: %s\n", bundle.LastError)
+		}
+	}
+	return out.String()
+}

@@ -1,0 +1,71 @@
+package manage
+
+import (
+	"context"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/policy/trial"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// Rule is a YAML rule that is in force.
+type Rule struct {
+	Name       string           `json:"name"`
+	Priority   int              `json:"priority"`
+	Effect     string           `json:"effect"`
+	Shadow     bool             `json:"shadow" jsonschema:"Whether it only records what it would do"`
+	Conditions []string         `json:"conditions" jsonschema:"All must hold; with none, every call matches"`
+	Position   yamldoc.Position `json:"position"`
+}
+
+// PolicyList is the policy that is in force.
+type PolicyList struct {
+	Revision      string   `json:"revision"`
+	DefaultEffect string   `json:"default_effect"`
+	Policies      []Rule   `json:"policies" jsonschema:"In the order in which they are tried"`
+	RegoFiles     []string `json:"rego_files" jsonschema:"The operator's own Rego, which may deny as well"`
+}
+
+// Policies lists the rules of the configuration, the policy folder and the bundles.
+func (m *Manager) Policies() (PolicyList, error) {
+	state := m.State()
+	if state.Policy == nil {
+		return PolicyList{}, refusal.New(refusal.PolicyNotReady)
+	}
+	list := PolicyList{state.Policy.Revision(), state.Config.Security.DefaultEffect, []Rule{}, []string{}}
+	for _, rule := range state.Policy.Rules() {
+		shown := Rule{rule.Name, rule.Priority, string(rule.Effect), rule.Shadow, []string{}, rule.Position}
+		for _, condition := range rule.Conditions {
+			shown.Conditions = append(shown.Conditions, condition.String())
+		}
+		list.Policies = append(list.Policies, shown)
+	}
+	for _, module := range state.Policy.CustomModules() {
+		list.RegoFiles = append(list.RegoFiles, module.Package.Location.File)
+	}
+	return list, nil
+}
+
+// Evaluate decides a described call to a configured or a registered agent. Nothing is forwarded, counted or recorded.
+func (m *Manager) Evaluate(ctx context.Context, request trial.Request) (*trial.Result, error) {
+	state := m.State()
+	if state.Policy == nil {
+		return nil, refusal.New(refusal.PolicyNotReady)
+	}
+	if request.Agent == "" {
+		if request.Agent = state.Config.DefaultAgent(); request.Agent == "" {
+			return nil, refusal.Hinted(refusal.InvalidRequest, "Name an agent: there is no default one")
+		}
+	}
+	agent, err := state.served(request.Agent)
+	if err != nil {
+		return nil, err
+	}
+	request.Agent = agent.Config.Name
+	result, err := trial.Run(ctx, state.Policy, append([]config.Agent{agent.Config}, state.Config.Agents...), &request)
+	if err != nil {
+		return nil, refusal.Hinted(refusal.InvalidRequest, "%s", cut(err.Error(), longText))
+	}
+	return result, nil
+}

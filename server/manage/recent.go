@@ -1,0 +1,129 @@
+package manage
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+// recentKept is how many allowed records are kept, and how many blocked ones.
+const recentKept = 500
+
+// Decision is what is remembered of a record.
+type Decision struct {
+	Time          time.Time    `json:"time"`
+	TraceID       string       `json:"trace_id"`
+	Blocked       bool         `json:"blocked"`
+	BlockReason   string       `json:"block_reason,omitempty"`
+	Failure       string       `json:"failure,omitempty"`
+	Status        int          `json:"status,omitempty"`
+	Rule          string       `json:"rule,omitempty"`
+	Protocol      string       `json:"protocol,omitempty"`
+	ClientAddress string       `json:"client_address,omitempty"`
+	Untrusted     DecisionText `json:"untrusted"`
+}
+
+// DecisionText is the part of a decision that its caller may have worded.
+type DecisionText struct {
+	Agent     string `json:"agent,omitempty"`
+	Operation string `json:"operation,omitempty"`
+	Subject   string `json:"subject,omitempty"`
+	Path      string `json:"path,omitempty"`
+	Reason    string `json:"reason,omitempty"`
+}
+
+func (t DecisionText) through(filter func(string) string) DecisionText {
+	return DecisionText{filter(t.Agent), filter(t.Operation), filter(t.Subject), filter(t.Path), filter(t.Reason)}
+}
+
+// Recent remembers the latest records. Blocked ones have a ring of their own, so that allowed ones cannot push them out.
+type Recent struct{ allowed, blocked ring }
+
+type ring struct {
+	mu      sync.Mutex
+	count   uint64
+	entries [recentKept]remembered
+}
+
+// remembered leaves formatting and cleaning to the reader, since every request pays for what Observe does.
+type remembered struct {
+	Decision
+	trace trace.TraceID
+}
+
+// Observe takes a finished record.
+func (r *Recent) Observe(rec *telemetry.Record) {
+	// The path is copied because it is part of the request line, which may be long and hold a secret.
+	text := DecisionText{rec.Agent, rec.Operation, rec.Subject, strings.Clone(bounded(rec.Path)), rec.Reason}
+	entry := remembered{Decision{
+		Time: rec.Start, Blocked: rec.Blocked, BlockReason: rec.BlockReason, Failure: rec.Failure, Status: rec.Status,
+		Rule: rec.Rule, Protocol: rec.Protocol, ClientAddress: rec.ClientAddress, Untrusted: text.through(bounded),
+	}, rec.TraceID}
+	into := &r.allowed
+	if rec.Blocked {
+		into = &r.blocked
+	}
+	into.mu.Lock()
+	defer into.mu.Unlock()
+	into.entries[into.count%recentKept] = entry
+	into.count++
+}
+
+func bounded(text string) string {
+	if len(text) <= shortText {
+		return text
+	}
+	return cut(text, shortText)
+}
+
+func (r *ring) read() (entries []remembered, count uint64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.entries[:min(r.count, recentKept)]), r.count
+}
+
+// DecisionQuery chooses among the recent decisions.
+type DecisionQuery struct {
+	Agent  string    `json:"agent,omitempty" jsonschema:"Only requests to the agent with this slug"`
+	Reason string    `json:"reason,omitempty" jsonschema:"Only this block_reason, such as policy_violation"`
+	Since  time.Time `json:"since,omitzero" jsonschema:"Only requests from this RFC 3339 time on"`
+	Limit  uint16    `json:"limit,omitempty" jsonschema:"At most this many; 50 by default"`
+}
+
+// Decisions is an answer to a DecisionQuery.
+type Decisions struct {
+	Requests []Decision `json:"requests" jsonschema:"Newest first"`
+	Total    uint64     `json:"total" jsonschema:"How many there have been since the start, whatever the query"`
+}
+
+// Blocked returns the latest refusals.
+func (r *Recent) Blocked(query DecisionQuery) Decisions { return query.run(&r.blocked) }
+
+// All returns the latest decisions, allowed or not.
+func (r *Recent) All(query DecisionQuery) Decisions { return query.run(&r.blocked, &r.allowed) }
+
+func (q DecisionQuery) run(rings ...*ring) Decisions {
+	const defaultLimit = 50
+	found, result := []remembered{}, Decisions{Requests: []Decision{}}
+	for _, from := range rings {
+		entries, count := from.read()
+		found, result.Total = append(found, entries...), result.Total+count
+	}
+	found = slices.DeleteFunc(found, func(e remembered) bool {
+		return q.Agent != "" && e.Untrusted.Agent != q.Agent || q.Reason != "" && e.BlockReason != q.Reason || e.Time.Before(q.Since)
+	})
+	slices.SortFunc(found, func(a, b remembered) int { return b.Time.Compare(a.Time) })
+	for i := range min(len(found), int(cmp.Or(q.Limit, defaultLimit))) {
+		shown := found[i].Decision
+		shown.Time, shown.TraceID = shown.Time.UTC(), found[i].trace.String()
+		shown.Untrusted = shown.Untrusted.through(func(text string) string { return cut(text, shortText+len(cutMark)) })
+		result.Requests = append(result.Requests, shown)
+	}
+	return result
+}

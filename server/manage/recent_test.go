@@ -1,0 +1,59 @@
+package manage
+
+import (
+	"encoding/json"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+func TestAllowedRecordsDoNotPushOutBlockedOnes(t *testing.T) {
+	var recent Recent
+	start := time.Now()
+	for i := range 4 * recentKept {
+		recent.Observe(&telemetry.Record{Start: start.Add(time.Duration(i)), Blocked: i < 2*recentKept, Subject: strconv.Itoa(i)})
+	}
+	blocked := recent.Blocked(DecisionQuery{Limit: 9999})
+	if len(blocked.Requests) != recentKept || blocked.Total != 2*recentKept || blocked.Requests[0].Untrusted.Subject != "999" {
+		t.Errorf("kept %d of %d, the newest being %v", len(blocked.Requests), blocked.Total, blocked.Requests[0])
+	}
+	all := recent.All(DecisionQuery{Since: start.Add(4*recentKept - 2)})
+	if len(all.Requests) != 2 || all.Requests[0].Untrusted.Subject != "1999" {
+		t.Errorf("got %v", all)
+	}
+}
+
+func TestCut(t *testing.T) {
+	for text, want := range map[string]string{
+		"plain é": "plain é", "a\r\nb": "a  b", "\x1b[2J": "\ufffd[2J", "a\u202eb\U000e0041": "a\ufffdb\ufffd", "\xff": "\ufffd",
+		"123456789é": "123456789…",
+	} {
+		if got := cut(text, 10); got != want {
+			t.Errorf("cut(%q) = %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestCutterBoundsAWholeDocument(t *testing.T) {
+	for _, item := range []string{`"` + strings.Repeat("x", 5000) + `"`, `{"a":[]}`, "0"} {
+		var document any
+		if err := json.Unmarshal([]byte(`{"skills":[`+strings.Repeat(item+",", 2000)+"1]}"), &document); err != nil {
+			t.Fatal(err)
+		}
+		c := cutter{room: 1000}
+		if shown, _ := json.Marshal(c.value(document)); len(shown) > 1000+longText+100 || !c.altered {
+			t.Errorf("%.10s: %d bytes, altered %v", item, len(shown), c.altered)
+		}
+	}
+}
+
+func BenchmarkObserve(b *testing.B) {
+	var recent Recent
+	record := &telemetry.Record{Start: time.Now(), Path: "/agents/echo/", Agent: "echo", Operation: "message/send", Subject: "alice"}
+	for b.Loop() {
+		recent.Observe(record)
+	}
+}

@@ -1,0 +1,134 @@
+package manage
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/sentinel/sentinel/bundles"
+	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// Health sums up a gateway.
+type Health struct {
+	Status         string `json:"status" jsonschema:"healthy; degraded if an agent is not, or a bundle fails; or not_ready"`
+	Ready          bool   `json:"ready" jsonschema:"Whether /readyz answers 200"`
+	Version        string `json:"version"`
+	URL            string `json:"url" jsonschema:"Where callers reach the gateway"`
+	UptimeSeconds  int64  `json:"uptime_seconds"`
+	Agents         int    `json:"agents"`
+	HealthyAgents  int    `json:"healthy_agents"`
+	PendingChanges int    `json:"pending_changes"`
+	FailingBundles int    `json:"failing_bundles"`
+	PolicyRevision string `json:"policy_revision" jsonschema:"Empty until the whole policy is loaded"`
+}
+
+// Health reports on the gateway without contacting anything.
+func (m *Manager) Health() Health {
+	state := m.State()
+	health := Health{
+		Status: "healthy", Ready: state.Policy != nil && state.Agents.Ready(), Version: m.Version, URL: m.Listeners()[0],
+		UptimeSeconds: int64(time.Since(m.Started).Seconds()), Agents: len(state.Agents.All()),
+	}
+	if state.Policy != nil {
+		health.PolicyRevision = state.Policy.Revision()
+	}
+	for _, agent := range state.Agents.All() {
+		status := agent.Status()
+		if status.Healthy {
+			health.HealthyAgents++
+		}
+		if status.Pending != nil {
+			health.PendingChanges++
+		}
+	}
+	for _, bundle := range m.Bundles() {
+		if bundle.LastError != "" {
+			health.FailingBundles++
+		}
+	}
+	if !health.Ready {
+		health.Status = "not_ready"
+	} else if health.HealthyAgents < health.Agents || health.FailingBundles > 0 {
+		health.Status = "degraded"
+	}
+	return health
+}
+
+// BundleList is the configured bundles, in order.
+type BundleList struct {
+	Bundles []bundles.Status `json:"bundles"`
+}
+
+// BundleStatus reports on each bundle.
+func (m *Manager) BundleStatus() BundleList {
+	all := m.Bundles()
+	for i := range all {
+		all[i].Revision, all[i].LastError = cut(all[i].Revision, shortText), cut(all[i].LastError, longText)
+	}
+	return BundleList{all}
+}
+
+// AgentStatus is an agent as the operator sees it.
+type AgentStatus struct {
+	ID            string    `json:"id"`
+	Slug          string    `json:"slug"`
+	Visibility    string    `json:"visibility"`
+	Health        string    `json:"health" jsonschema:"healthy, unhealthy, or unknown before the first probe"`
+	ReadOnly      bool      `json:"read_only" jsonschema:"Whether it comes from the configuration file"`
+	CardTrust     string    `json:"card_trust,omitempty" jsonschema:"What the accepted card's signature proves"`
+	PendingChange bool      `json:"pending_change"`
+	Untrusted     AgentText `json:"untrusted"`
+}
+
+// AgentText is what an agent, or whoever registered it, may have worded.
+type AgentText struct {
+	Name        string `json:"name"`
+	Description string `json:"description,omitempty"`
+	EndpointURL string `json:"endpoint_url"`
+	TeamID      string `json:"team_id,omitempty"`
+	OwnerEmail  string `json:"owner_email,omitempty"`
+	Problem     string `json:"problem,omitempty" jsonschema:"Why it is unhealthy"`
+}
+
+// StatusOf adds the state of an agent's card to what the registry shows, and sets foreign text apart.
+func (m *Manager) StatusOf(agent Agent) AgentStatus {
+	var live agents.Status
+	if served := m.State().Agents.Find(agent.ID); served != nil {
+		live = served.Status()
+	}
+	return AgentStatus{
+		ID: agent.ID, Slug: agent.Slug, Visibility: agent.Visibility, Health: agent.Health, ReadOnly: agent.ReadOnly,
+		CardTrust: string(live.Verification.Trust), PendingChange: live.Pending != nil,
+		Untrusted: AgentText{
+			Name: cut(agent.Name, shortText), Description: cut(agent.Description, shortText),
+			EndpointURL: cut(config.MaskURL(agent.EndpointURL), shortText), TeamID: cut(agent.TeamID, shortText),
+			OwnerEmail: cut(agent.OwnerEmail, shortText), Problem: cut(live.Problem, shortText),
+		},
+	}
+}
+
+// AgentList is every agent, in the order of their slugs.
+type AgentList struct {
+	Agents []AgentStatus `json:"agents"`
+}
+
+// AgentStatuses lists every agent, whatever its visibility.
+func (m *Manager) AgentStatuses(ctx context.Context) (AgentList, error) {
+	page, err := m.ListAgents(ctx, Operator(), "", 0)
+	list := AgentList{make([]AgentStatus, len(page.Agents))}
+	for i := range page.Agents {
+		list.Agents[i] = m.StatusOf(page.Agents[i])
+	}
+	return list, err
+}
+
+// served finds an agent that takes calls.
+func (s State) served(idOrSlug string) (*agents.Agent, error) {
+	if agent := cmp.Or(s.Agents.Named(idOrSlug), s.Agents.Find(idOrSlug)); agent != nil {
+		return agent, nil
+	}
+	return nil, refusal.Hinted(refusal.NotFound, "Name an agent by its slug or id: none is called %q", cut(idOrSlug, shortText))
+}

@@ -1,0 +1,151 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+	"golang.org/x/net/netutil"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/mcp"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+const (
+	maxManagementConnections = 256
+	// managementPatience outlasts a reload that waits for a bundle.
+	managementPatience = 2 * time.Minute
+)
+
+// management is the listener for operators, which only this machine can reach.
+type management struct {
+	listener net.Listener
+	url      string
+	hosts    []string // the Host headers that name it
+	mcp      *mcp.Server
+	http     *http.Server
+}
+
+// bindManagement takes the port before the gateway serves anything, so that no agent can be registered at it.
+func (s *Server) bindManagement(ctx context.Context, cfg config.MCP) error {
+	if !cfg.Enabled {
+		return nil
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(config.ManagementHost, strconv.Itoa(cfg.Port)))
+	if err != nil {
+		return fmt.Errorf("%w; choose another mcp.port", err)
+	}
+	address := strings.TrimSuffix(listener.Addr().String(), ":80") // as clients write it
+	s.management = &management{
+		listener: netutil.LimitListener(listener, maxManagementConnections), url: "http://" + address,
+		hosts: []string{address, strings.Replace(address, config.ManagementHost, "localhost", 1)},
+		mcp:   mcp.NewServer(s.manager),
+		http: &http.Server{
+			ReadHeaderTimeout: headerTimeout, ReadTimeout: managementPatience, WriteTimeout: managementPatience, IdleTimeout: idleTimeout,
+			MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+		},
+	}
+	return nil
+}
+
+func (s *Server) serveManagement() {
+	m := s.management
+	if m == nil {
+		return
+	}
+	m.http.Handler = s.guardManagement(s.managementRoutes())
+	go func() {
+		if err := m.http.Serve(m.listener); !errors.Is(err, http.ErrServerClosed) {
+			s.log.Error("management_failed", "error", err)
+		}
+	}()
+	s.log.Info("management_listening", "url", m.url, "writable", s.current.Load().Config.MCP.Auth.Token != "")
+}
+
+// managementRoutes are all behind guardManagement. A route that changes something must still ask for the token itself.
+func (s *Server) managementRoutes() http.Handler {
+	router := chi.NewRouter()
+	router.HandleFunc(mcp.Path, func(w http.ResponseWriter, r *http.Request) {
+		if err := s.management.mcp.Serve(w, r); err != nil {
+			refusal.From(err).Write(w, refusal.Audience{BaseURL: s.url})
+		}
+	})
+	router.NotFound(func(w http.ResponseWriter, _ *http.Request) {
+		refusal.Hinted(refusal.NotFound, "Use %s", mcp.Path).Write(w, refusal.Audience{BaseURL: s.url})
+	})
+	return router
+}
+
+// guardManagement refuses, and records, what a web page of another site could send, and every wrong token.
+func (s *Server) guardManagement(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("X-Frame-Options", "DENY")
+		err := s.management.checkSite(r)
+		if err == nil {
+			_, err = s.manager.Authenticate(r.Header)
+		}
+		if err == nil {
+			next.ServeHTTP(w, r)
+			return
+		}
+		record, refused := s.recorder.Begin(r), refusal.From(err)
+		defer s.recorder.End(record)
+		record.Protocol, record.ResourceType = manage.Protocol, manage.Protocol
+		record.ClientAddress, _, _ = net.SplitHostPort(r.RemoteAddr)
+		record.Blocked, record.BlockReason, record.Reason = true, string(refused.Reason), refused.Error()
+		record.Status = refused.Write(w, refusal.Audience{BaseURL: s.url})
+	})
+}
+
+func (m *management) checkSite(r *http.Request) error {
+	host := strings.ToLower(r.Host)
+	if !slices.Contains(m.hosts, host) {
+		return refusal.Hinted(refusal.Forbidden, "Use %s: the management listener answers to no other name", m.url)
+	}
+	if slices.ContainsFunc(r.Header.Values("Origin"), func(origin string) bool { return origin != "http://"+host }) {
+		return refusal.Hinted(refusal.Forbidden, "Send no Origin but the management listener's own")
+	}
+	return nil
+}
+
+// close gives open calls a moment to end. A nil management is off.
+func (m *management) close() {
+	if m == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), farewellTimeout)
+	defer cancel()
+	if m.http.Shutdown(ctx) != nil {
+		_ = m.http.Close()
+	}
+	_ = m.listener.Close() // in case it was never served
+	m.mcp.Close()
+}
+
+// remember makes opts feed the ring of recent records. Without a management listener nobody would read it, and it is nil.
+func remember(cfg config.MCP, opts *Options) *manage.Recent {
+	if !cfg.Enabled {
+		return nil
+	}
+	recent, also := new(manage.Recent), opts.Observe
+	opts.Observe = func(record *telemetry.Record) {
+		recent.Observe(record)
+		if also != nil {
+			also(record)
+		}
+	}
+	return recent
+}
