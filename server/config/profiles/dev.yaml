@@ -14,8 +14,8 @@ agents:
 mcp:
   enabled: true
   port: 0 # a free one, which is logged; with a fixed one the commands need no --url
-  # auth:
-  #   token: ${SENTINEL_MCP_TOKEN} # without it, nothing can be changed there
+  auth:
+    token: ${SENTINEL_MCP_TOKEN:-} # while it is empty, nothing can be changed there
 
 security:
   auth:
