@@ -109,6 +109,9 @@ func filesOf(cfg *config.Config) watch.Targets {
 	for _, bundle := range cfg.Bundles {
 		files = append(append(files, bundle.Path), bundle.PublicKeys...)
 	}
+	if cfg.Identity != nil {
+		files = append(append(files, cfg.Identity.SigningKey), cfg.Identity.PreviousKeys...)
+	}
 	return watch.Targets{
 		Files: files, Tree: cfg.Security.PolicyDir, Counts: decides, Ignored: []string{cfg.Storage.Dir, cfg.Logging.Audit.Output},
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/identity"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
@@ -29,6 +30,7 @@ type snapshot struct {
 
 	egress          *registry.Egress
 	registryVersion int64
+	identity        *identity.Service // nil without the block
 }
 
 // build prepares cfg and changes nothing that serves. Counters, keys, cards and bundles carry over from previous.
@@ -47,6 +49,13 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
 		return nil, err
 	}
+	if cfg.Identity != nil {
+		if next.identity, err = identity.New(ctx, cfg, s.db, previous.identity, s.log); err != nil {
+			return nil, err
+		}
+		next.Auth.Accept(next.identity.Authenticate)
+		next.Wings = append(next.Wings, next.identity.Wing())
+	}
 	if next.CardSigner, err = cards.NewSigner(cfg); err != nil {
 		return nil, err
 	}
@@ -59,7 +68,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 		return nil, err
 	}
 	// The limits come last, because they alone would have to be closed after a failure.
-	if next.Limits, err = limits.New(cfg.Listen, cfg.Security.RateLimit, previous.Limits); err != nil {
+	if next.Limits, err = limits.New(cfg.Listen, cfg.Security.RateLimit, s.redis, previous.Limits); err != nil {
 		return nil, err
 	}
 	return next, nil

@@ -38,7 +38,7 @@ func newInitCommand() *cobra.Command {
 
 // createFile never overwrites, and keeps the file to its owner since it may come to hold secrets.
 func createFile(path string, content []byte) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600) //nolint:gosec // the user names the file
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s already exists, and was left as it is", path)
 	}

@@ -34,7 +34,7 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newServeCommand(), newVersionCommand())
-	root.AddCommand(newPolicyCommand(), newBundleCommand())
+	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand())
 	root.AddCommand(newStatusCommand(), newAgentsCommand())
 	return root
 }

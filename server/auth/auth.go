@@ -40,7 +40,14 @@ type Authenticator struct {
 	apiKeys []apiKey
 	issuers map[string]*issuer
 	tokens  *otter.Cache[digest, verifiedToken]
+	own     Verifier
 }
+
+// Verifier judges the bearer tokens that the gateway itself has issued. For any other it returns nil and no error.
+type Verifier func(r *http.Request, token string) (*Caller, error)
+
+// Accept has own asked first about each bearer token. Call it before the first request.
+func (a *Authenticator) Accept(own Verifier) { a.own = own }
 
 // New builds an Authenticator without touching the network. It keeps the keys that
 // previous, which may be nil, has fetched for issuers whose source is unchanged.
@@ -92,7 +99,7 @@ func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
 	if len(headers) > 1 {
 		return a.refuse(errors.New("there are several Authorization headers"))
 	}
-	credential, bearer := credentialOf(strings.Join(headers, ""))
+	credential, bearer := CredentialOf(strings.Join(headers, ""))
 	switch {
 	case credential == "" && a.cfg.NeedsCredential():
 		return &Caller{Scheme: SchemeNone}, ErrRequired
@@ -100,12 +107,30 @@ func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
 		return &Caller{Scheme: SchemeNone}, nil
 	case len(credential) > maxCredentialBytes:
 		return a.refuse(fmt.Errorf("it is longer than %d bytes", maxCredentialBytes))
+	}
+	if a.own != nil && bearer {
+		if caller, err := a.verifyOwn(r, credential); caller != nil {
+			return caller, err
+		}
+	}
+	switch {
 	case a.cfg.Passthrough():
 		return unverifiedCaller(credential), nil
 	case !bearer:
 		return a.refuse(errors.New("the Authorization scheme is not Bearer"))
 	}
 	caller, err := a.verify(r.Context(), credential)
+	if err != nil {
+		return a.refuse(err)
+	}
+	return caller, nil
+}
+
+func (a *Authenticator) verifyOwn(r *http.Request, credential string) (*Caller, error) {
+	caller, err := a.own(r, credential)
+	if caller != nil && !(&issuer{foreign: prefixesBeside("", a.cfg.Schemes)}).qualify(caller) {
+		err = errors.New("the user's email or a team starts with another issuer's prefix")
+	}
 	if err != nil {
 		return a.refuse(err)
 	}
@@ -131,8 +156,8 @@ func (a *Authenticator) refuse(cause error) (*Caller, error) {
 	return &Caller{Scheme: scheme}, fmt.Errorf("%w: %w", ErrInvalid, cause)
 }
 
-// credentialOf returns what follows Bearer, or else the whole header.
-func credentialOf(header string) (credential string, bearer bool) {
+// CredentialOf returns what follows Bearer, or else the whole header.
+func CredentialOf(header string) (credential string, bearer bool) {
 	const space = " \t"
 	header = strings.Trim(header, space)
 	end := strings.IndexAny(header, space)

@@ -36,6 +36,8 @@ type Caller struct {
 	Scopes        []string
 	Permissions   []string // nil when the credential has no such claim; empty when it grants none
 	Claims        map[string]any
+	// OnlyFor is set if the credential is good for the one agent of this name.
+	OnlyFor string
 }
 
 // Anonymous reports whether the request came with no credential that counts.

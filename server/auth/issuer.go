@@ -5,7 +5,6 @@ import (
 	"errors"
 	"log/slog"
 	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/config"
@@ -26,12 +25,7 @@ func newIssuer(cfg config.JWT, all []config.Scheme, before *issuer, log *slog.Lo
 	if err != nil {
 		return nil, err
 	}
-	iss := &issuer{cfg: cfg, roots: roots, foreign: []string{UnverifiedPrefix}}
-	for _, scheme := range all {
-		if other := scheme.JWT; other != nil && other.Issuer != cfg.Issuer && other.Prefix != "" {
-			iss.foreign = append(iss.foreign, strings.ToLower(other.Prefix))
-		}
-	}
+	iss := &issuer{cfg: cfg, roots: roots, foreign: prefixesBeside(cfg.Issuer, all)}
 	if before != nil && before.sameSource(iss) {
 		iss.keys = before.keys
 		return iss, nil
@@ -43,6 +37,16 @@ func newIssuer(cfg config.JWT, all []config.Scheme, before *issuer, log *slog.Lo
 	}
 	iss.keys = jose.NewRemoteKeySet(source, cfg.CacheTTL, log.With("issuer", cfg.Issuer))
 	return iss, nil
+}
+
+func prefixesBeside(issuer string, all []config.Scheme) []string {
+	prefixes := []string{UnverifiedPrefix}
+	for _, scheme := range all {
+		if other := scheme.JWT; other != nil && other.Issuer != issuer && other.Prefix != "" {
+			prefixes = append(prefixes, strings.ToLower(other.Prefix))
+		}
+	}
+	return prefixes
 }
 
 func (iss *issuer) sameSource(other *issuer) bool {
@@ -77,7 +81,7 @@ func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 	if err := checkSubject(subject); err != nil {
 		return nil, err
 	}
-	key := "jwt " + strconv.Quote(iss.cfg.Issuer) + " " + subject
+	key := jwtCallerKey(iss.cfg.Issuer, subject)
 	caller := &Caller{
 		Scheme: SchemeBearer, Subject: subject, Verified: true, Key: key, Owner: key,
 		Issuer: iss.cfg.Issuer,

@@ -15,7 +15,7 @@ const (
 	unverified = "unverified:"
 )
 
-func (c *checker) auth(a *Auth, at *yamldoc.Node) {
+func (c *checker) auth(a *Auth, issuesTokens bool, at *yamldoc.Node) {
 	if !a.Verifies() {
 		if len(a.Schemes) > 0 {
 			c.warn(at.Lookup("schemes"), "not used, because mode %s checks no credential; set mode to jwt or api-key", a.Mode)
@@ -46,7 +46,7 @@ func (c *checker) auth(a *Auth, at *yamldoc.Node) {
 
 	usesEnvKey := slices.ContainsFunc(keys, func(k located[APIKey]) bool { return k.value.Secret == Secret(envKey) })
 	switch mode := at.Lookup("mode"); {
-	case a.Mode == ModeJWT && len(issuers) == 0:
+	case a.Mode == ModeJWT && len(issuers) == 0 && !issuesTokens:
 		c.fail(mode, "jwt mode needs an issuer; add a scheme with jwt.issuer and jwt.audience under schemes")
 	case a.Mode == ModeAPIKey && len(keys) == 0:
 		c.fail(mode, "api-key mode needs a key; set "+apiKeyVariable+", or add a scheme with api_key.secret under schemes")

@@ -105,9 +105,12 @@ func TestRefusals(t *testing.T) {
 		{"logging: {level: warning}", `did you mean "warn"`},
 		{"telemetry: {otlp: {endpoint: 'localhost:4317'}}", "expected a URL"},
 
-		{"identity: {}", "identity: this version"},
-		{"security: {replay: {store: Redis}}", "store: this version"},
-		{"security: {replay: {redis_url: 'redis://:hunter2@r'}}", "redis_url: this version"},
+		{"identity: {}", "identity needs external_url"},
+		{"security: {replay: {store: Redis}}", "needs storage.redis_url"},
+		{"security: {replay: {redis_url: 'redis://:hunter2@r'}}\nstorage: {redis_url: 'redis://s'}", "differs from storage.redis_url"},
+		{"storage: {redis_url: 'http://:hunter2@r'}", "starts with redis:// or rediss://"},
+		{"storage: {url: 'mysql://u:hunter2@db'}", "starts with postgres://"},
+		{"storage: {url: 'postgres://u:12/hunter2@db'}", "percent-encode"},
 		{agent("card_change_policy: never"), "agents[0].card_change_policy"},
 	} {
 		_, err := config.Parse("s.yaml", []byte(c[0]), environment("SECRET", "hunter2"))
@@ -125,6 +128,9 @@ func TestWarnings(t *testing.T) {
 		{"listen: {tls: {cert_file: absent.pem, key_file: absent.pem}}", "cert_file cannot be read"},
 		{"listen: {trusted_proxies: 0.0.0.0/0}", "trusts every address"},
 		{agent("ca_file: absent.pem"), "ca_file cannot be read"},
+		{"security: {replay: {redis_url: 'redis://r'}}", "not used unless store is redis"},
+		{"security: {replay: {store: memory}}\nstorage: {redis_url: 'redis://r'}", "keeps the nonces in Redis"},
+		{"storage: {url: 'postgres://u:p%40@db/sentinel', redis_url: 'rediss://r'}", ""},
 		{agent("team_id: ops"), "still public"},
 		{agent(lending + ", forward_authorization: true"), "no effect"},
 		{"policies: {name: r, effect: deny, conditions: {agent: ghost}}", "ghost"},

@@ -23,6 +23,7 @@ type Config struct {
 	Agents      []Agent   `yaml:"agents"`
 	Security    Security  `yaml:"security"`
 	Card        Cards     `yaml:"card"`
+	Identity    *Identity `yaml:"identity"` // nil is off
 	Bundles     []Bundle  `yaml:"bundles"`
 	Storage     Storage   `yaml:"storage"`
 	Logging     Logging   `yaml:"logging"`

@@ -90,7 +90,7 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	}
 	c.listen(&cfg.Listen, root.Lookup("listen"))
 	c.agents(cfg.Agents, root.Lookup("agents"))
-	c.auth(&cfg.Security.Auth, root.Lookup("security", "auth"))
+	c.auth(&cfg.Security.Auth, cfg.Identity != nil, root.Lookup("security", "auth"))
 	c.rateLimit(cfg.Security.RateLimit, root.Lookup("security", "rate_limit"))
 	c.replay(cfg.Security.Replay, root.Lookup("security", "replay"))
 	c.rbac(&cfg.Security.RBAC, root.Lookup("security", "rbac"))
@@ -98,6 +98,7 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.resolve(&cfg.Security.PolicyDir)
 	c.bundles(cfg.Bundles, root.Lookup("bundles"))
 	c.storage(&cfg.Storage, root.Lookup("storage"))
+	c.replayStore(&cfg.Security.Replay, &cfg.Storage, root.Lookup("security", "replay"))
 	c.cards(cfg, root)
 	c.tasks(cfg.Security.Tasks, root.Lookup("security", "tasks"))
 	c.callerHeader(cfg, root.Lookup("security", "auth", "caller_header"))
@@ -105,6 +106,7 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.audit(&cfg.Logging.Audit, root.Lookup("logging", "audit"))
 	c.otlp(&cfg.Telemetry.OTLP, root.Lookup("telemetry", "otlp"))
 	c.mcp(cfg, root.Lookup("mcp"))
+	c.identity(cfg, root)
 	c.exposure(cfg, root)
 }
 

@@ -16,9 +16,14 @@ func (x *exchange) authenticate() error {
 	x.caller = caller
 	x.record.AuthScheme, x.record.Subject, x.record.Email = string(caller.Scheme), caller.Subject, caller.Email
 	x.record.Teams, x.record.Roles = caller.Teams, caller.Roles
+	refused, explained := errors.AsType[*refusal.Error](err)
 	switch {
+	case err == nil && caller.OnlyFor != "" && (x.agent == nil || x.agent.Config.Name != caller.OnlyFor):
+		return refusal.Hinted(refusal.AuthInvalid, "Use a token that was made for this agent or for the gateway")
 	case err == nil:
 		return x.findEndUser()
+	case explained:
+		return refused
 	case !errors.Is(err, auth.ErrRequired):
 		return refusal.Caused(refusal.AuthInvalid, err)
 	case x.agent != nil && x.call.Operation == a2a.FetchCard && isRead(x.r.Method):

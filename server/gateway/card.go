@@ -55,6 +55,9 @@ func (x *exchange) extendedCard(answer []byte) ([]byte, error) {
 // serveKeys publishes the public half of every key that the gateway signs with.
 func (g *gateway) serveKeys(w http.ResponseWriter, r *http.Request) {
 	keys := g.CardSigner.Keys()
+	for _, wing := range g.Wings {
+		keys = append(keys, wing.Keys...)
+	}
 	if len(keys) == 0 {
 		refusal.New(refusal.NotFound).Write(w, refusal.Audience{BaseURL: g.baseURL(r, g.clientOf(r))})
 		return

@@ -38,6 +38,8 @@ type exchange struct {
 	share  *limits.Share // an empty one until takeShare
 	hook   *push.Hook    // set if the call's webhook is relayed
 
+	visit *Visit // set if the request is a wing's
+
 	// forwarded is set once the agent may have seen the call. From then on an
 	// error is a failure of an allowed call, and no longer a refusal of it.
 	forwarded bool
@@ -144,6 +146,8 @@ func (x *exchange) note(refused *refusal.Error) {
 func (x *exchange) audience() refusal.Audience {
 	audience := refusal.Audience{BaseURL: x.baseURL(x.r, x.client), JSONRPC: a2a.BindingOf(x.path) == a2a.JSONRPC}
 	switch {
+	case x.visit != nil:
+		audience.Render = x.visit.Render
 	case x.call != nil:
 		audience.ID, audience.Legacy = []byte(x.call.ID), x.call.Version == a2a.V03
 	case audience.JSONRPC:

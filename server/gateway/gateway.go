@@ -38,6 +38,7 @@ type Snapshot struct {
 	Webhooks *push.Checker
 
 	CardSigner *cards.Signer // nil without card.signing_key
+	Wings      []Wing
 
 	// These are shared by all snapshots.
 	Tasks    *tasks.Owners
@@ -62,6 +63,9 @@ func New(snapshot Snapshot) http.Handler {
 	}
 	router := chi.NewRouter()
 	router.Use(g.withSecurityHeaders)
+	if len(g.Wings) > 0 {
+		router.Use(g.withWings)
+	}
 	if origins := snapshot.Config.Listen.CORSOrigins; len(origins) > 0 {
 		router.Use(cors.Handler(corsOptions(origins)))
 	}

@@ -3,6 +3,7 @@ package gateway
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 )
 
@@ -29,7 +30,7 @@ func isHopOrFraming(name string) bool {
 // passesToAgent reports whether a caller's header may reach the agent.
 func passesToAgent(name string, withCredentials bool) bool {
 	switch name {
-	case "Authorization", "Cookie", "Dpop":
+	case "Authorization", "Cookie", "Dpop", "X-Authz-Token", "X-Service-Key":
 		return withCredentials
 	case "Content-Type", "Expect", "Accept-Encoding", "Range", "If-Range", "If-None-Match", "If-Modified-Since":
 		return false // the gateway reads whole, plain answers
@@ -67,6 +68,9 @@ func (x *exchange) headerForAgent() http.Header {
 			header[name] = values
 		}
 	}
+	if cookies := header["Cookie"]; cookies != nil {
+		header["Cookie"] = withoutOwnCookies(cookies)
+	}
 	if x.call.HTTPMethod == http.MethodPost {
 		header["Content-Type"] = []string{"application/json"}
 	}
@@ -82,6 +86,9 @@ func (x *exchange) headerForAgent() http.Header {
 // copyHeaderToCaller keeps what the gateway has set already, such as the security headers.
 func (x *exchange) copyHeaderToCaller(from http.Header) {
 	dropNominated(from)
+	if cookies := from["Set-Cookie"]; cookies != nil {
+		from["Set-Cookie"] = slices.DeleteFunc(cookies, isOwnCookie)
+	}
 	header, withCredentials := x.w.Header(), x.forwardsCredentials()
 	for name, values := range from {
 		if _, taken := header[name]; passesToCaller(name, withCredentials) && (!taken || name == "Vary") {

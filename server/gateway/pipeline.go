@@ -141,6 +141,8 @@ func (x *exchange) checkReplay() error {
 		return refusal.New(refusal.NonceRequired)
 	case errors.Is(err, replay.ErrMalformed):
 		return refusal.Hinted(refusal.InvalidRequest, "%v", err)
+	case errors.Is(err, replay.ErrUnavailable):
+		return refusal.Hinted(refusal.StorageUnavailable, "Try again shortly, or ask the operator to check the gateway's Redis")
 	default:
 		return refusal.New(refusal.ReplayStoreFull)
 	}

@@ -19,13 +19,17 @@ func (x *exchange) takeShare() error {
 	}
 	share, exceeded := x.Limits.Work(x.r.Context(), x.Slots, &x.agent.Config, x.callerKey(), op.SendsMessage())
 	if exceeded != nil {
-		x.record.Reason = exceeded.Setting
-		refused := refusal.Hinted(refusal.RateLimited, "Wait before retrying: the limit %s is used up", exceeded.Setting)
-		refused.RetryAfter = exceeded.RetryAfter
-		return refused
+		return x.exceeded(*exceeded)
 	}
 	x.share = share
 	return nil
+}
+
+func (x *exchange) exceeded(limit limits.Exceeded) error {
+	x.record.Reason = limit.Setting
+	refused := refusal.Hinted(refusal.RateLimited, "Wait before retrying: the limit %s is used up", limit.Setting)
+	refused.RetryAfter = limit.RetryAfter
+	return refused
 }
 
 // callerKey tells callers apart, and anonymous ones by their address.

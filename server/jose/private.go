@@ -14,7 +14,7 @@ import (
 	"github.com/lestrrat-go/jwx/v2/jws"
 )
 
-// PrivateKey signs with ES256 or EdDSA. Its id is its thumbprint.
+// PrivateKey signs with ES256, EdDSA or RS256. Its id is its thumbprint.
 type PrivateKey struct {
 	id        string
 	algorithm jwa.SignatureAlgorithm
@@ -39,12 +39,16 @@ func ParsePrivateKey(text []byte) (*PrivateKey, error) {
 	default:
 		return nil, errors.New("the private key is neither P-256 nor Ed25519")
 	}
-	signer, err := jws.NewSigner(key.algorithm)
+	return key, key.hold(material, plain)
+}
+
+func (k *PrivateKey) hold(material, plain any) error {
+	signer, err := jws.NewSigner(k.algorithm)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	key.sign = func(input []byte) ([]byte, error) { return signer.Sign(input, material) }
-	return key, key.describe(plain)
+	k.sign = func(input []byte) ([]byte, error) { return signer.Sign(input, material) }
+	return k.describe(plain)
 }
 
 func decodePrivate(text []byte) (any, error) {

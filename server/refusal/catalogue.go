@@ -26,6 +26,7 @@ const (
 	ReplayDetected     Reason = "replay_detected"
 	BodyTooLarge       Reason = "body_too_large"
 	UnsupportedMedia   Reason = "unsupported_media_type"
+	InvalidBody        Reason = "invalid_body"
 	RateLimited        Reason = "rate_limit_exceeded"
 	StreamLimit        Reason = "stream_limit_exceeded"
 	CallerLeft         Reason = "caller_left"
@@ -152,6 +153,11 @@ func Catalogue() []Entry {
 			UnsupportedMedia, http.StatusUnsupportedMediaType, "Unsupported media type",
 			"Send uncompressed UTF-8 with Content-Type: application/json",
 			"An agent might decode another type, charset or content coding into a different call than the one that was judged.",
+		},
+		{
+			InvalidBody, http.StatusUnprocessableEntity, "Invalid body",
+			"Correct the field that the answer names",
+			"A field of a request to the identity service is missing, has the wrong type, or breaks its format.",
 		},
 		{
 			RateLimited, http.StatusTooManyRequests, "Rate limit exceeded",

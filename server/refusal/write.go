@@ -19,7 +19,12 @@ type Audience struct {
 	Legacy bool
 	// ID is the JSON-RPC id as the caller wrote it, or nil.
 	ID json.RawMessage
+	// Render, if set, writes the body in the place of the gateway's own shape.
+	Render Renderer
 }
+
+// Renderer writes a refusal for clients of another protocol.
+type Renderer func(Entry) (contentType string, body []byte)
 
 type body struct {
 	JSONRPC string          `json:"jsonrpc,omitempty"`
@@ -80,7 +85,11 @@ func (to Audience) taskNotFound() []byte {
 // Write answers the request with the refusal, and returns the status that it sent.
 func (e *Error) Write(w http.ResponseWriter, to Audience) int {
 	header, status := w.Header(), e.Status()
-	header.Set("Content-Type", "application/json")
+	contentType, body := "application/json", append(e.Body(to), '\n')
+	if to.Render != nil {
+		contentType, body = to.Render(e.entry())
+	}
+	header.Set("Content-Type", contentType)
 	header.Set("Cache-Control", "no-store")
 	switch status {
 	case http.StatusNotFound:
@@ -99,7 +108,7 @@ func (e *Error) Write(w http.ResponseWriter, to Audience) int {
 		header.Set("Retry-After", strconv.Itoa(max(1, int(math.Ceil(e.RetryAfter.Seconds())))))
 	}
 	w.WriteHeader(status)
-	_, _ = w.Write(append(e.Body(to), '\n')) // a caller that has left needs no answer
+	_, _ = w.Write(body) // a caller that has left needs no answer
 	return status
 }
 

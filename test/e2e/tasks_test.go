@@ -65,7 +65,9 @@ func TestAnAgentCannotHandOverAnID(t *testing.T) {
 	startTask(t, g, agent, "t1", issuer.As("alice"))
 	h.Lacks(t, g.Post(echo, h.Send("hi"), issuer.As("bob")).Want(t, 502, "upstream_error").Body, "t1")
 
-	agent.Handle(func(w http.ResponseWriter, _ *http.Request) { h.Emit(w, "data: "+result(task("t1", "new", "working"))+"\n\n") })
+	agent.Handle(func(w http.ResponseWriter, _ *http.Request) {
+		h.Emit(w, "data: "+result(task("t1", "new", "working"))+"\n\n")
+	})
 	h.Lacks(t, g.Post(echo, h.RPC("message/stream", h.Message("hi")), issuer.As("bob")).Body, "t1")
 	h.Equal(t, "not found", isNotFound(getTask(g, "t1", issuer.As("bob"))), true)
 }

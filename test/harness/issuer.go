@@ -19,7 +19,7 @@ const Audience = "sentinel-test"
 // Claims are a token's claims. A nil value removes a default one.
 type Claims = map[string]any
 
-// Issuer is an identity provider with discovery and a key set. It shares no code with the gateway.
+// Issuer is an identity provider with discovery, a key set and the code flow. It shares no code with the gateway.
 type Issuer struct {
 	*httptest.Server
 
@@ -28,6 +28,7 @@ type Issuer struct {
 	keyID   string
 	key     ed25519.PrivateKey
 	fetches int
+	grants  sync.Map // by code
 }
 
 // NewIssuer starts a provider with one key.
@@ -35,9 +36,13 @@ func NewIssuer(t testing.TB) *Issuer {
 	issuer := &Issuer{}
 	issuer.Rotate()
 	issuer.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if serve := map[string]http.HandlerFunc{"/authorize": issuer.serveSignIn, "/token": issuer.serveToken}[r.URL.Path]; serve != nil {
+			serve(w, r)
+			return
+		}
 		issuer.mu.Lock()
 		defer issuer.mu.Unlock()
-		answer := Claims{"issuer": issuer.URL, "jwks_uri": issuer.URL + "/jwks"}
+		answer := Claims{"issuer": issuer.URL, "jwks_uri": issuer.URL + "/jwks", "authorization_endpoint": issuer.URL + "/authorize", "token_endpoint": issuer.URL + "/token"}
 		if r.URL.Path == "/jwks" {
 			issuer.fetches++
 			answer = Claims{"keys": issuer.keys}

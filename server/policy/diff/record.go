@@ -67,7 +67,7 @@ func (r *record) outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
-	case r.DecidedBy == policy.ByOwnership, r.Protocol == policy.RegistryProtocol, r.Protocol == "management":
+	case r.DecidedBy == policy.ByOwnership, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.AgentCard}, a2a.Binding(r.Protocol)):
 		return false, false
 	case r.Status == "allow":
 		return true, true

@@ -1,0 +1,21 @@
+package gateway
+
+import (
+	"slices"
+	"strings"
+)
+
+// isOwnCookie knows the cookies of the gateway's wings. Agents share its origin, and may neither see nor set them.
+func isOwnCookie(pair string) bool {
+	name := strings.TrimLeft(pair, " \t=") // a browser sends a cookie with no name as its bare value
+	return strings.HasPrefix(name, "admin_token") || strings.HasPrefix(strings.TrimPrefix(name, "__Host-"), "sentinel_")
+}
+
+func withoutOwnCookies(lines []string) (kept []string) {
+	for _, line := range lines {
+		if pairs := slices.DeleteFunc(strings.Split(line, ";"), isOwnCookie); len(pairs) > 0 {
+			kept = append(kept, strings.TrimSpace(strings.Join(pairs, ";")))
+		}
+	}
+	return kept
+}

@@ -1,0 +1,118 @@
+package identity
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/maypok86/otter/v2"
+
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/identity/directory"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// Authenticate is the auth.Verifier for the service's tokens at the agent routes.
+func (s *Service) Authenticate(r *http.Request, bearer string) (*auth.Caller, error) {
+	if authz := r.Header.Values(authzHeader); len(authz) > 0 {
+		return s.boundCaller(r, bearer, authz[0])
+	}
+	user, err := s.principalOf(r.Context(), bearer, accessToken)
+	if errors.Is(err, errForeignToken) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s.callerOf(&user.Standing, user.token.raw)
+}
+
+// callerOf goes by the directory and not by the token, so that a change of role or group holds at once.
+func (s *Service) callerOf(user *directory.Standing, claims map[string]any) (*auth.Caller, error) {
+	if user.Role == "" {
+		return nil, refusal.Hinted(refusal.AuthInvalid, "The user has left the token's workspace. Sign in again")
+	}
+	teams := []string{string(user.Slug)}
+	for _, group := range user.Groups {
+		teams = append(teams, string(user.Slug)+"/"+string(group))
+	}
+	slices.Sort(teams)
+	key := "identity " + string(user.ID) // without the issuer, so that tasks outlive a new external_url
+	return &auth.Caller{
+		Scheme: auth.SchemeBearer, Subject: string(user.ID), Verified: true, Key: key, Owner: key,
+		Issuer: s.issuer, Email: string(user.Email), EmailVerified: true, Teams: teams, Claims: claims,
+		Roles: []string{string(user.Role)}, Permissions: append([]string{}, s.rules.AgentPermissions[user.Role]...),
+	}, nil
+}
+
+// boundCaller accepts a provider's token with an authz token that was made for its subject and for this service.
+func (s *Service) boundCaller(r *http.Request, idpToken, authz string) (*auth.Caller, error) {
+	ctx := r.Context()
+	user, err := s.principalOf(ctx, authz, authzToken)
+	if err != nil {
+		return nil, err
+	}
+	key := r.Header.Get(serviceKeyHeader)
+	service, err := s.dir.ServiceNamed(ctx, user.token.Service)
+	if key != "" && err == nil {
+		service, err = s.dir.ServiceWithKey(ctx, key)
+	}
+	if err == nil && service.Service != user.token.Service {
+		err = refusal.Hinted(refusal.AuthInvalid, "The authz token was made for another service than the key's")
+	}
+	if err == nil {
+		err = s.checkSubject(ctx, idpToken, user.token, &service)
+	}
+	if err != nil {
+		return nil, err
+	}
+	caller, err := s.callerOf(&user.Standing, user.token.raw)
+	if err == nil && key == "" && string(service.Service) != s.cfg.ServiceName {
+		caller.OnlyFor = string(service.Service)
+	}
+	return caller, err
+}
+
+// vouchedCache holds whom GitHub has named for a token, since asking it on every call would use up its limits.
+type vouchedCache = otter.Cache[[sha256.Size]byte, vouched]
+
+type vouched struct {
+	subject string
+	until   time.Time
+}
+
+func newVouchedCache() *vouchedCache {
+	return otter.Must(&otter.Options[[sha256.Size]byte, vouched]{MaximumSize: 10_000})
+}
+
+func (s *Service) checkSubject(ctx context.Context, idpToken string, authz *claims, service *directory.ServiceApp) error {
+	digest := sha256.Sum256([]byte(authz.Provider + " " + idpToken))
+	known, _ := s.vouched.GetIfPresent(digest)
+	if time.Now().After(known.until) {
+		idp, err := s.provider(authz.Provider)
+		if err != nil {
+			return refusal.Caused(refusal.AuthInvalid, err)
+		}
+		person, err := idp.Verify(ctx, idpToken, audiencesOf(service), "")
+		if err != nil {
+			return refusal.Caused(refusal.AuthInvalid, refusal.From(err).Cause)
+		}
+		if known = (vouched{person.Subject, time.Now().Add(time.Minute)}); idp.IsGitHub() {
+			s.vouched.Set(digest, known)
+		}
+	}
+	if known.subject != authz.ProviderSubject {
+		return refusal.Hinted(refusal.AuthInvalid, "The authz token was made for another person than the provider's token")
+	}
+	return nil
+}
+
+func audiencesOf(service *directory.ServiceApp) (audiences []string) {
+	for _, audience := range service.Audiences {
+		audiences = append(audiences, string(audience))
+	}
+	return audiences
+}

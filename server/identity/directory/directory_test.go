@@ -1,0 +1,71 @@
+package directory
+
+import (
+	"strings"
+	"sync"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/sentinel/sentinel/server/store/storetest"
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+func TestRostersAsSpreadsheetsSaveThem(t *testing.T) {
+	const plain = "email,name,workspace_slug,role\nzoe@example.com,Zoë,eng,admin\n"
+	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(plain, ",", "\t"))
+	for _, file := range []string{
+		plain, utf16, utf16[2:], "\uFEFF" + strings.ReplaceAll(plain, "\n", "\r\n"), strings.ReplaceAll(plain, "\n", "\r"), strings.ReplaceAll(plain, "ë", "\xeb"),
+		"sep=;\n" + strings.ReplaceAll(plain, ",", ";"), ",,,\n" + strings.ReplaceAll(plain, "\n", ",,\n\n"),
+		`"Role", "Workspace", "E-mail Address", "Name", "Notes"` + "\n" + `Admin, ENG ,"Zoe@Example.com` + "\u00a0" + `", Zoë,"a, b"`,
+	} {
+		rows, err := ReadRoster([]byte(file))
+		h.Must(t, err)
+		rows[0].Line = 0
+		h.Equal(t, file, rows, []Enrolment{{Email: "zoe@example.com", Name: "Zoë", Workspace: "eng", Role: "admin"}})
+	}
+}
+
+func TestAnEmailIsLoweredOnlyInASCII(t *testing.T) {
+	email, err := Parse[Email]("\u212AIM@example.com")
+	h.Must(t, err)
+	h.Equal(t, "email", email, "\u212Aim@example.com")
+}
+
+func signedIn(t *testing.T, d *Directory, name string) ID {
+	t.Helper()
+	user, err := d.SignIn(t.Context(), Account{"corp", name}, User{Email: Email(name + "@example.com")})
+	h.Must(t, err)
+	return user.ID
+}
+
+func TestOwnersWhoLeaveTogetherLeaveOne(t *testing.T) {
+	d := New(storetest.Open(t))
+	ann, ben := signedIn(t, d, "ann"), signedIn(t, d, "ben")
+	workspace, err := d.AddWorkspace(t.Context(), "eng", "", nil, &ann)
+	h.Must(t, err)
+	_, err = d.AddMember(t.Context(), workspace.ID, ben, Owner)
+	h.Must(t, err)
+	var leaving sync.WaitGroup
+	for _, owner := range []ID{ann, ben} {
+		leaving.Go(func() { _ = d.ChangeMember(t.Context(), workspace.ID, owner, "", func(Role) error { return nil }) })
+	}
+	leaving.Wait()
+	left, err := d.Members(t.Context(), workspace.ID, "", 10)
+	h.Must(t, err)
+	h.Equal(t, "members", len(left), 1)
+}
+
+func TestACodeExpires(t *testing.T) {
+	d := New(storetest.Open(t))
+	app, err := d.AddClient(t.Context(), "App", nil)
+	h.Must(t, err)
+	code, err := d.IssueCode(t.Context(), Login{UserID: signedIn(t, d, "ann"), ClientID: app.ID})
+	h.Must(t, err)
+	_, err = d.PeekCode(t.Context(), code)
+	h.Must(t, err)
+	h.Must(t, d.exec(t.Context(), nil, `UPDATE login_codes SET expires = expires - 300000`))
+	_, peeked := d.PeekCode(t.Context(), code)
+	_, spent := d.SpendCode(t.Context(), code)
+	h.Equal(t, "errors", []error{peeked, spent}, []error{badCode(), badCode()})
+}

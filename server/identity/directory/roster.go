@@ -1,0 +1,181 @@
+package directory
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+	textunicode "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const (
+	// MaxRosterSize bounds a CSV file.
+	MaxRosterSize = 5 << 20
+	// importBatch rows share a transaction, so that other writers never wait long.
+	importBatch = 100
+)
+
+// Enrolment is a person to put into a workspace, whether or not they have signed in.
+type Enrolment struct {
+	Line      int     `json:"line"`
+	Email     Email   `json:"email"`
+	Name      Name    `json:"name"`
+	Workspace Slug    `json:"workspace_slug"`
+	Role      Role    `json:"role"`
+	Error     *string `json:"error"`
+}
+
+// ReadRoster reads a CSV file as spreadsheets save it. A row that is wrong has an Error.
+func ReadRoster(file []byte) ([]Enrolment, error) {
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(decode(file))
+	for _, separator := range ",;\t|" {
+		// Excel may name the separator in a line of its own. Blanking that keeps the line numbers.
+		reader := csv.NewReader(strings.NewReader(strings.TrimPrefix(text, "sep="+string(separator))))
+		reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = separator, -1, separator != '\t'
+		header, _ := nextRow(reader)
+		for i, name := range header {
+			header[i] = strings.NewReplacer(" ", "", "_", "", "-", "", "slug", "", "address", "").Replace(strings.ToLower(name))
+		}
+		if slices.Contains(header, "email") && slices.Contains(header, "workspace") {
+			return readRows(reader, header)
+		}
+	}
+	return nil, invalid("Start the file with a row that names the columns email and workspace_slug, and perhaps name and role")
+}
+
+func decode(file []byte) string {
+	fallback := textunicode.UTF8.NewDecoder()
+	if !utf8.Valid(file) {
+		fallback = charmap.Windows1252.NewDecoder() // what Excel calls CSV
+	}
+	if bytes.IndexByte(file, 0) == 1 {
+		fallback = textunicode.UTF16(textunicode.LittleEndian, textunicode.IgnoreBOM).NewDecoder()
+	}
+	text, _, _ := transform.Bytes(textunicode.BOMOverride(fallback), file) // decoders replace what they cannot read
+	return string(text)
+}
+
+// nextRow passes over blank rows, and trims each cell.
+func nextRow(reader *csv.Reader) ([]string, error) {
+	for {
+		row, err := reader.Read()
+		for i := range row {
+			row[i] = strings.TrimFunc(row[i], unicode.IsSpace)
+		}
+		if err != nil || strings.Join(row, "") != "" {
+			return row, err
+		}
+	}
+}
+
+func readRows(reader *csv.Reader, header []string) ([]Enrolment, error) {
+	const maxRows = 200_000
+	for rows := []Enrolment{}; len(rows) <= maxRows; {
+		cells, err := nextRow(reader)
+		if errors.Is(err, io.EOF) {
+			return rows, nil
+		}
+		if err != nil {
+			return nil, invalid("Correct the CSV file: " + err.Error())
+		}
+		cell := func(name string) string {
+			if i := slices.Index(header, name); i >= 0 && i < len(cells) {
+				return cells[i]
+			}
+			return ""
+		}
+		row := Enrolment{Name: NameOf(cell("name"))}
+		row.Line, _ = reader.FieldPos(0)
+		err = cmp.Or(
+			inColumn("email", row.Email.UnmarshalText([]byte(cell("email")))),
+			inColumn("workspace_slug", row.Workspace.UnmarshalText([]byte(strings.ToLower(cell("workspace"))))),
+			inColumn("role", row.Role.UnmarshalText([]byte(cmp.Or(strings.ToLower(cell("role")), string(Viewer))))))
+		if len(cells) > len(header) && strings.Join(cells[len(header):], "") != "" {
+			err = errors.New("the row has more cells than there are columns")
+		}
+		if err != nil {
+			row.Error = new(err.Error())
+		}
+		rows = append(rows, row)
+	}
+	return nil, invalid(fmt.Sprintf("Split the file: it may have %d rows", maxRows))
+}
+
+func inColumn(name string, err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// FindWorkspaces gives an Error to each row whose workspace does not exist, and returns the ids of the others.
+func (d *Directory) FindWorkspaces(ctx context.Context, rows []Enrolment) (map[Slug]ID, error) {
+	all, err := list[Workspace](ctx, d.read, `SELECT id, slug FROM workspaces`)
+	ids := make(map[Slug]ID, len(all))
+	for _, workspace := range all {
+		ids[workspace.Slug] = workspace.ID
+	}
+	for i := range rows {
+		if rows[i].Error == nil && ids[rows[i].Workspace] == "" {
+			rows[i].Error = new(fmt.Sprintf("there is no workspace %q", rows[i].Workspace))
+		}
+	}
+	return ids, err
+}
+
+// Imported says what Enrol did.
+type Imported struct {
+	UsersCreated     int      `json:"users_created"`
+	MembershipsAdded int      `json:"memberships_added"`
+	Errors           []string `json:"errors"`
+}
+
+// Enrol carries out the rows that have no Error. A member keeps the role that they have, so it can be repeated.
+func (d *Directory) Enrol(ctx context.Context, rows []Enrolment) (Imported, error) {
+	done := Imported{Errors: []string{}}
+	workspaces, err := d.FindWorkspaces(ctx, rows)
+	for batch := range slices.Chunk(rows, importBatch) {
+		if err != nil {
+			break
+		}
+		err = d.write(ctx, func(w writer) error {
+			for _, row := range batch {
+				if row.Error != nil {
+					done.Errors = append(done.Errors, fmt.Sprintf("line %d: %s", row.Line, *row.Error))
+				} else if err := w.enrol(row, workspaces[row.Workspace], &done); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	return done, err
+}
+
+func (w writer) enrol(row Enrolment, workspace ID, done *Imported) error {
+	user, made, err := w.provision(row.Email, row.Name)
+	if err != nil {
+		return err
+	}
+	if made {
+		done.UsersCreated++
+	}
+	already := errors.New("a member already")
+	switch err := w.join(already, workspace, user, row.Role); {
+	case err == nil:
+		done.MembershipsAdded++
+	case !errors.Is(err, already):
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package provider
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/jose"
+)
+
+const discoveryLife = time.Hour
+
+type endpoints struct {
+	Issuer        string `json:"issuer"`
+	Authorization string `json:"authorization_endpoint"`
+	Token         string `json:"token_endpoint"`
+	UserInfo      string `json:"userinfo_endpoint"`
+
+	fetched time.Time
+}
+
+func (p *Provider) discover(ctx context.Context) (*endpoints, error) {
+	if known := p.discovered.Load(); known != nil && time.Since(known.fetched) < discoveryLife {
+		return known, nil
+	}
+	found := &endpoints{fetched: time.Now()}
+	if err := p.ask(ctx, http.MethodGet, strings.TrimSuffix(p.Config.Issuer, "/")+"/.well-known/openid-configuration", "", nil, found); err != nil {
+		return nil, err
+	}
+	if found.Issuer != p.Config.Issuer {
+		return nil, errors.New("the discovery document names another issuer than the configured one")
+	}
+	for _, address := range []string{found.Authorization, found.Token, cmp.Or(found.UserInfo, found.Token)} {
+		endpoint, err := url.Parse(address)
+		if err == nil {
+			err = p.permit(endpoint)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	p.discovered.Store(found)
+	return found, nil
+}
+
+func (p *Provider) readIDToken(ctx context.Context, token string, audiences []string, nonce string) (Person, error) {
+	signed, err := jose.Parse(token)
+	if err != nil {
+		return Person{}, err
+	}
+	if _, err := p.keys.Verify(ctx, signed); err != nil {
+		return Person{}, err
+	}
+	claims, err := signed.Claims()
+	if err != nil {
+		return Person{}, err
+	}
+	meantFor, isList := claims["aud"].([]any)
+	if !isList {
+		meantFor = []any{claims["aud"]}
+	}
+	number, _ := claims["exp"].(json.Number)
+	expires, _ := number.Float64()
+	switch {
+	case claims["iss"] != p.Config.Issuer && (p.Config.Type != config.ProviderGoogle || claims["iss"] != strings.TrimPrefix(p.Config.Issuer, "https://")):
+		return Person{}, errors.New("the ID token is another issuer's")
+	case !slices.ContainsFunc(audiences, func(audience string) bool { return slices.Contains(meantFor, any(audience)) }):
+		return Person{}, errors.New("the ID token was issued to another client")
+	case float64(time.Now().Unix()) >= expires:
+		return Person{}, errors.New("the ID token has expired")
+	case nonce != "" && claims["nonce"] != nonce:
+		return Person{}, errors.New("the ID token has another nonce")
+	}
+	return p.personOf(claims)
+}
+
+func (p *Provider) personOf(claims map[string]any) (Person, error) {
+	text := func(name string) string {
+		value, _ := claims[name].(string)
+		return value
+	}
+	person := Person{Subject: text("sub"), Email: text("email"), Name: text("name"), Picture: text("picture")}
+	// Entra's users can set their own email; xms_edov says that its domain's owner vouches for it.
+	person.EmailVerified = p.Config.TrustEmail || claims["email_verified"] == true || p.Config.Type == config.ProviderEntra && claims["xms_edov"] == true
+	if person.Subject == "" || len(person.Subject) > 255 || strings.Contains(person.Subject, "\x00") {
+		return Person{}, errors.New("the provider named no usable subject")
+	}
+	return person, nil
+}
+
+func (p *Provider) userInfo(ctx context.Context, address, accessToken, subject string) (Person, error) {
+	var claims map[string]any
+	if err := p.ask(ctx, http.MethodGet, address, "Bearer "+accessToken, nil, &claims); err != nil {
+		return Person{}, unreachable(err)
+	}
+	person, err := p.personOf(claims)
+	if err != nil || person.Subject != subject {
+		return Person{}, rejected(errors.New("the profile is not that of the ID token's subject"))
+	}
+	return person, nil
+}
