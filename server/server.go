@@ -62,6 +62,7 @@ type Server struct {
 	recorder *telemetry.Recorder
 	nonces   *replay.Store
 	db       *store.DB
+	redis    *store.Redis // nil without one
 	owners   *tasks.Owners
 	relay    *push.Relay
 	registry *registry.Registry
@@ -88,15 +89,15 @@ type Server struct {
 
 // Start loads the policy, binds the address and serves in the background. Call Wait next.
 func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, err error) {
-	s := &Server{nonces: replay.NewStore(), failed: make(chan error, 1), load: opts.Load, filesInForce: watch.Take(filesOf(cfg))}
+	s := &Server{failed: make(chan error, 1), load: opts.Load, filesInForce: watch.Take(filesOf(cfg))}
 	s.level.Set(cfg.Logging.Level)
 	s.log = telemetry.NewLogger(opts.Stderr, &s.level)
-	if s.db, err = store.Open(ctx, cfg.Storage); err != nil {
+	if err := s.openStorage(ctx, cfg.Storage); err != nil {
 		return nil, err
 	}
 	recent := remember(cfg.MCP, &opts)
 	if s.recorder, err = telemetry.NewRecorder(ctx, recorderOptions(cfg, opts, s.log)); err != nil {
-		return nil, errors.Join(err, s.db.Close())
+		return nil, errors.Join(err, s.closeStorage())
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
 	s.relay = push.NewRelay(s.db, s.owners, s.recorder, s.log)
@@ -124,6 +125,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	s.serveManagement()
 	s.log.Info("listening", "url", s.url, "version", opts.Version, "agents", len(cfg.Agents), "auth", cfg.Security.Auth.Mode)
 	s.followFiles(opts.Hangups)
+	s.followReplicas(cfg.Storage)
 	return s, nil
 }
 
@@ -224,5 +226,5 @@ func (s *Server) release() error {
 	defer cancel()
 	s.relay.Close()
 	s.owners.Close()
-	return errors.Join(s.recorder.Close(ctx), s.db.Close())
+	return errors.Join(s.recorder.Close(ctx), s.closeStorage())
 }

@@ -126,8 +126,8 @@ type Replay struct {
 	CleanupInterval time.Duration `yaml:"cleanup_interval"`
 	NoncePolicy     string        `yaml:"nonce_policy" enum:"warn,require"`
 	NonceSource     string        `yaml:"nonce_source" enum:"auto,header,jsonrpc-id"`
-	Store           string        `yaml:"store" enum:"memory"`
-	RedisURL        Secret        `yaml:"redis_url"` // always empty: see unsupportedKeys
+	Store           string        `yaml:"store" enum:"memory,redis"`
+	RedisURL        Secret        `yaml:"redis_url"` // in force as Storage.RedisURL
 }
 
 // RBAC says which permissions callers have.

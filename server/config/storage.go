@@ -1,10 +1,40 @@
 package config
 
-import "github.com/sentinel/sentinel/compiler/yamldoc"
+import (
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
+
+// Where nonces are kept.
+const (
+	StoreMemory = "memory"
+	StoreRedis  = "redis"
+)
 
 // Storage is where state is kept.
 type Storage struct {
-	Dir string `yaml:"dir"`
+	Dir      string `yaml:"dir"`
+	URL      Secret `yaml:"url"`       // PostgreSQL; "" is SQLite in Dir
+	RedisURL Secret `yaml:"redis_url"` // "" is memory
+}
+
+// CheckPostgresURL says what is wrong with a database's URL, and quotes none of it.
+func CheckPostgresURL(address Secret) error { return checkServerURL(address, "postgres", "postgresql") }
+
+func checkServerURL(address Secret, schemes ...string) error {
+	scheme, _, found := strings.Cut(string(address), "://")
+	if !found || !slices.Contains(schemes, scheme) {
+		return errors.New("expected a URL that starts with " + strings.Join(schemes, ":// or ") + "://")
+	}
+	// An @ beyond the host means that part of a password would be taken for a name, which errors show.
+	if u, err := url.Parse(string(address)); err != nil || strings.Contains(u.EscapedPath()+u.RawQuery+u.EscapedFragment(), "@") {
+		return errors.New("the URL is malformed; percent-encode any @ / ? # or % in its user and password")
+	}
+	return nil
 }
 
 func (c *checker) storage(storage *Storage, at *yamldoc.Node) {
@@ -12,4 +42,34 @@ func (c *checker) storage(storage *Storage, at *yamldoc.Node) {
 		c.fail(at.Lookup("dir"), "must not be empty")
 	}
 	c.resolve(&storage.Dir)
+	if err := CheckPostgresURL(storage.URL); err != nil && storage.URL != "" {
+		c.fail(at.Lookup("url"), "%v", err)
+	}
+	c.redisURL(storage.RedisURL, at.Lookup("redis_url"))
+}
+
+func (c *checker) redisURL(address Secret, at *yamldoc.Node) {
+	if err := checkServerURL(address, "redis", "rediss"); err != nil && address != "" {
+		c.fail(at, "%v", err)
+	}
+}
+
+// replayStore folds security.replay's way of naming Redis into storage.redis_url.
+func (c *checker) replayStore(replay *Replay, storage *Storage, at *yamldoc.Node) {
+	c.redisURL(replay.RedisURL, at.Lookup("redis_url"))
+	switch {
+	case storage.RedisURL != "" && replay.RedisURL != "" && replay.RedisURL != storage.RedisURL:
+		c.fail(at.Lookup("redis_url"), "differs from storage.redis_url; keep one of them")
+	case storage.RedisURL != "":
+		if replay.Store == StoreMemory && at.Get("store").Text() != "" {
+			c.warn(at.Lookup("store"), "has no effect: storage.redis_url keeps the nonces in Redis")
+		}
+		replay.Store = StoreRedis
+	case replay.Store == StoreRedis && replay.RedisURL == "":
+		c.fail(at.Lookup("store"), "needs storage.redis_url, or redis_url beside it")
+	case replay.Store == StoreRedis:
+		storage.RedisURL = replay.RedisURL
+	case replay.RedisURL != "":
+		c.warn(at.Lookup("redis_url"), "is not used unless store is redis")
+	}
 }

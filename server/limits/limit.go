@@ -8,6 +8,8 @@ import (
 
 	"github.com/sethvargo/go-limiter"
 	"github.com/sethvargo/go-limiter/memorystore"
+
+	"github.com/sentinel/sentinel/server/store"
 )
 
 // longestRefill keeps absurd settings within what a time.Duration can add up.
@@ -37,19 +39,26 @@ type limit struct {
 	refill time.Duration
 	keys   *keySet
 	store  limiter.Store
+	shared *redisStore // the store, if replicas share it
 }
 
-func newLimit(r rate) *limit {
+func newLimit(n name, shared *store.Redis) *limit {
+	r := n.rate
 	tokens, refill := r.bucket()
 	// A key that left before its bucket had refilled would come back to a full one.
 	idle := max(r.idle, refill)
 	sweep := max(idle/4, time.Second)
 	// The store cannot be told to delete a key. It sweeps by the same times as the
 	// key set, and so holds at most twice as many.
-	store, _ := memorystore.New(&memorystore.Config{
+	local, _ := memorystore.New(&memorystore.Config{
 		Tokens: tokens, Interval: refill, SweepMinTTL: idle, SweepInterval: sweep, InitialAlloc: 1,
 	}) // its error is always nil
-	return &limit{rate: r, refill: refill, keys: newKeySet(maxKeys, idle, sweep), store: store}
+	l := &limit{rate: r, refill: refill, keys: newKeySet(maxKeys, idle, sweep), store: local}
+	if shared != nil {
+		l.shared = newRedisStore(shared, n, idle, local)
+		l.store = l.shared
+	}
+	return l
 }
 
 // take spends one of key's tokens. A nil limit is off.
@@ -72,6 +81,11 @@ func (l *limit) take(ctx context.Context, key string) Result {
 // spend takes up to count more of key's tokens.
 func (l *limit) spend(ctx context.Context, key string, count uint64) {
 	bucket := l.keys.bucketOf(key, time.Now())
+	if l.shared != nil {
+		if _, err := l.shared.change(ctx, bucket, -int64(count)); err == nil { //nolint:gosec // a cost fits 32 bits
+			return
+		}
+	}
 	for range count {
 		if _, _, _, ok, _ := l.store.Take(ctx, bucket); !ok {
 			return
@@ -96,6 +110,8 @@ type name struct {
 
 // limitSet starts each limit on its first use. Only the configuration chooses names.
 type limitSet struct {
+	shared *store.Redis
+
 	mu     sync.Mutex
 	limits map[name]*limit
 }
@@ -107,7 +123,7 @@ func (s *limitSet) get(n name) *limit {
 		if s.limits == nil {
 			s.limits = map[name]*limit{}
 		}
-		s.limits[n] = newLimit(n.rate)
+		s.limits[n] = newLimit(n, s.shared)
 	}
 	return s.limits[n]
 }

@@ -2,7 +2,8 @@
 // that a request is counted under.
 //
 // Every rate limit is a go-limiter store behind a capped set of fixed-size keys, so
-// its memory is bounded whatever callers send. Counters outlive a reload.
+// its memory is bounded whatever callers send. Counters outlive a reload. With Redis
+// the replicas share each bucket, and count for themselves while it is gone.
 package limits
 
 import (
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/store"
 )
 
 // Result is a limit's answer to one request. A limit that is off gives OK.
@@ -41,25 +43,26 @@ type Limits struct {
 }
 
 // New builds the limits. Each one whose settings are unchanged shares its counters
-// with previous, which may be nil and stays usable.
-func New(listen config.Listen, cfg config.RateLimit, previous *Limits) (*Limits, error) {
+// with previous, which may be nil and stays usable. With a nil shared they are in memory.
+func New(listen config.Listen, cfg config.RateLimit, shared *store.Redis, previous *Limits) (*Limits, error) {
 	rates := [scopeCount]rate{scopeGlobal: {perMinute: listen.GlobalRateLimit}}
 	if cfg.Enabled {
 		rates[scopeIP] = rate{perMinute: cfg.IP.PerIP, burst: cfg.IP.Burst, idle: cfg.IP.CleanupInterval}
 		rates[scopeUser] = rate{perMinute: cfg.User.PerUser, burst: cfg.User.Burst, idle: cfg.User.CleanupInterval}
 		rates[scopeAgent] = rate{perMinute: cfg.PerAgent}
 	}
-	l := &Limits{enabled: cfg.Enabled, work: cfg.Work, byRate: &limitSet{}}
+	l := &Limits{enabled: cfg.Enabled, work: cfg.Work, byRate: &limitSet{shared: shared}}
 	if previous != nil {
 		l.byRate = previous.byRate
 	}
+	settings := [scopeCount]string{scopeIP: "ip", scopeGlobal: "global", scopeUser: "user", scopeAgent: "agent"}
 	for s, r := range rates {
 		switch {
 		case r.perMinute <= 0:
 		case previous != nil && previous.of[s] != nil && previous.of[s].rate == r:
 			l.of[s] = previous.of[s]
 		default:
-			l.of[s] = newLimit(r)
+			l.of[s] = newLimit(name{settings[s], r}, shared)
 		}
 	}
 	return l, nil
@@ -89,6 +92,14 @@ func (l *Limits) User(ctx context.Context, key string) Result { return l.of[scop
 // Agent counts a request to the named agent.
 func (l *Limits) Agent(ctx context.Context, name string) Result {
 	return l.of[scopeAgent].take(ctx, name)
+}
+
+// Named counts a request under key, against the rate a minute that a setting of a wing names. A rate of 0 is off.
+func (l *Limits) Named(ctx context.Context, setting string, perMinute int, key string) Result {
+	if !l.enabled || perMinute <= 0 {
+		return Result{OK: true}
+	}
+	return l.byRate.get(name{setting, rate{perMinute: perMinute}}).take(ctx, key)
 }
 
 // Close stops the limits that l does not share with successor, which may be nil.

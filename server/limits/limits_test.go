@@ -29,7 +29,7 @@ func slow() config.RateLimit {
 
 func mustNew(t testing.TB, global int, cfg config.RateLimit, previous *Limits) *Limits {
 	t.Helper()
-	l, err := New(config.Listen{GlobalRateLimit: global}, cfg, previous)
+	l, err := New(config.Listen{GlobalRateLimit: global}, cfg, nil, previous)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -193,7 +193,7 @@ func TestIdleKeysLeaveOnlyOnceRefilled(t *testing.T) {
 		{perMinute: 200, burst: 50, idle: 5 * time.Minute}: 5 * time.Minute,
 		{perMinute: 1, burst: 10, idle: time.Second}:       10 * time.Minute,
 	} {
-		l := newLimit(r)
+		l := newLimit(name{rate: r}, nil)
 		l.close()
 		keys, start := l.keys, time.Now()
 		keys.capacity = 2

@@ -41,8 +41,9 @@ func (l *limit) peek(ctx context.Context, key string) Gauge {
 	}
 	size, refill := l.rate.bucket()
 	gauge := Gauge{PerMinute: l.rate.perMinute, Size: size, Remaining: size}
+	bucket, used := l.keys.usedSince(key, time.Now().Add(-refill))
 	// The memory store refills only when a token is taken, so an idle bucket's count is stale.
-	if bucket, used := l.keys.usedSince(key, time.Now().Add(-refill)); used {
+	if used || l.shared != nil {
 		if tokens, remaining, err := l.store.Get(ctx, bucket); err == nil && tokens > 0 {
 			gauge.Remaining = remaining
 		}

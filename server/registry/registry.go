@@ -10,6 +10,8 @@ import (
 	"database/sql"
 	"encoding/json"
 	"errors"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -66,7 +68,9 @@ func (r *Registry) Refresh(ctx context.Context) error {
 			return err
 		}
 		return json.Unmarshal(stored, &next.entries[len(next.entries)-1])
-	}, `SELECT entry FROM registered_agents ORDER BY slug`)
+	}, `SELECT entry FROM registered_agents`)
+	// Not ORDER BY, which follows PostgreSQL's locale.
+	slices.SortFunc(next.entries, func(a, b Entry) int { return strings.Compare(a.Slug, b.Slug) })
 	for err == nil {
 		if current := r.current.Load(); current.version >= next.version || r.current.CompareAndSwap(current, next) {
 			break

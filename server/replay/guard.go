@@ -3,8 +3,8 @@
 //
 // Nonces are kept per caller and checked atomically, for as long as their timestamp
 // could still be accepted. Memory is bounded, and a live nonce is never forgotten to
-// make room: under `require` a full store refuses, and under `warn` nothing is ever
-// refused for its nonce.
+// make room: under `require` a store that is full or gone refuses, and under `warn`
+// nothing is ever refused for its nonce.
 package replay
 
 import (
@@ -25,10 +25,11 @@ const (
 
 // The errors of Check wrap these. Their texts hold nothing that the caller sent.
 var (
-	ErrReplay    = errors.New("possible replay")
-	ErrMalformed = errors.New("malformed replay header")
-	ErrNoNonce   = errors.New("the " + NonceHeader + " header is required")
-	ErrFull      = errors.New("the nonce store is full")
+	ErrReplay      = errors.New("possible replay")
+	ErrMalformed   = errors.New("malformed replay header")
+	ErrNoNonce     = errors.New("the " + NonceHeader + " header is required")
+	ErrFull        = errors.New("the nonce store is full")
+	ErrUnavailable = errors.New("the nonce store is unavailable")
 )
 
 // Request is what the guard needs to know of a call.
@@ -51,14 +52,14 @@ func New(cfg config.Replay, store *Store) *Guard { return &Guard{cfg: cfg, store
 
 // Check judges the timestamp, and then spends the nonce. Pass the present time, not
 // the request's start: a slow body must not keep a timestamp fresh beyond its nonce.
-func (g *Guard) Check(_ context.Context, req Request, now time.Time) (Ticket, error) {
+func (g *Guard) Check(ctx context.Context, req Request, now time.Time) (Ticket, error) {
 	if !g.cfg.Enabled {
 		return Ticket{}, nil
 	}
 	if err := g.checkTimestamp(req.Header, now); err != nil {
 		return Ticket{}, err
 	}
-	ticket, err := g.spendNonce(req, now)
+	ticket, err := g.spendNonce(ctx, req, now)
 	if err != nil && g.cfg.NoncePolicy == config.NonceWarn {
 		return Ticket{Warning: err.Error()}, nil
 	}
@@ -82,7 +83,7 @@ func (g *Guard) checkTimestamp(header http.Header, now time.Time) error {
 	return nil
 }
 
-func (g *Guard) spendNonce(req Request, now time.Time) (Ticket, error) {
+func (g *Guard) spendNonce(ctx context.Context, req Request, now time.Time) (Ticket, error) {
 	n, err := nonceOf(req, g.cfg.NonceSource)
 	if err != nil {
 		return Ticket{}, err
@@ -94,7 +95,7 @@ func (g *Guard) spendNonce(req Request, now time.Time) (Ticket, error) {
 		return Ticket{}, nil
 	}
 	// A timestamp may lead the clock by the skew, and is good for a window from then.
-	return g.store.add(req.Caller, n, moment{
+	return g.store.spend(ctx, req.Caller, n, moment{
 		now:        now.UnixNano(),
 		oldestLive: now.Add(-g.cfg.Window).Add(-g.cfg.ClockSkew).UnixNano(),
 		sweepEvery: g.cfg.CleanupInterval,
@@ -105,14 +106,19 @@ func (g *Guard) spendNonce(req Request, now time.Time) (Ticket, error) {
 type Ticket struct {
 	Warning string // what `warn` let through, or ""
 
-	store  *Store // nil when the check stored nothing
+	store  *Store // nil when the check stored nothing in memory
 	key    digest
 	serial uint32
+
+	giveBack func(context.Context) // for a nonce in Redis
 }
 
 // Return gives back the nonce that this very check stored, so that a call which never
 // reached the agent can be sent again. On any other ticket, or a second time, it does nothing.
-func (t Ticket) Return(context.Context) {
+func (t Ticket) Return(ctx context.Context) {
+	if t.giveBack != nil {
+		t.giveBack(ctx)
+	}
 	if t.store != nil {
 		t.store.remove(t.key, t.serial)
 	}

@@ -20,7 +20,7 @@ func newGuard(policy, source string) *Guard {
 	return New(config.Replay{
 		Enabled: true, Window: 5 * time.Minute, ClockSkew: 5 * time.Second, CleanupInterval: time.Minute,
 		NoncePolicy: policy, NonceSource: source,
-	}, NewStore())
+	}, NewStore(nil))
 }
 
 func strictGuard() *Guard { return newGuard(config.NonceRequire, config.NonceAuto) }

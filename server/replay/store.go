@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"context"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
@@ -8,6 +9,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/sentinel/sentinel/server/store"
 )
 
 const (
@@ -46,11 +49,13 @@ type shard struct {
 type moment struct {
 	now, oldestLive int64 // Unix nanoseconds
 	sweepEvery      time.Duration
+	lead            time.Duration // dates the entry ahead, for one that brings its own lifetime
 }
 
-// Store remembers nonces in bounded memory, across reloads. It sweeps as it is used,
-// and needs no closing.
+// Store remembers nonces in bounded memory or in Redis, across reloads. It sweeps as it
+// is used, and needs no closing.
 type Store struct {
+	shared                   *sharedSet // nil keeps them in memory
 	secret                   [16]byte
 	capacity, callerCapacity int
 
@@ -61,14 +66,23 @@ type Store struct {
 	serial   uint32
 }
 
-// NewStore returns an empty store.
-func NewStore() *Store {
-	s := &Store{capacity: maxNonces, callerCapacity: maxNoncesPerCaller, byCaller: map[callerID]int32{}}
+// NewStore returns the store that replicas share, or with a nil shared an empty one.
+func NewStore(shared *store.Redis) *Store { return newStore(shared, "nonces") }
+
+func newStore(shared *store.Redis, name string) *Store {
+	s := &Store{shared: newSharedSet(shared, name), capacity: maxNonces, callerCapacity: maxNoncesPerCaller, byCaller: map[callerID]int32{}}
 	rand.Read(s.secret[:])
 	return s
 }
 
-// add stores a nonce unless it is live already or there is no room.
+// spend stores a nonce unless it is live already or there is no room.
+func (s *Store) spend(ctx context.Context, caller string, n nonce, at moment) (Ticket, error) {
+	if s.shared != nil {
+		return s.addShared(ctx, caller, n, at)
+	}
+	return s.add(caller, n, at)
+}
+
 func (s *Store) add(caller string, n nonce, at moment) (Ticket, error) {
 	owner, key := s.digests(caller, n)
 	s.mu.Lock()
@@ -91,7 +105,7 @@ func (s *Store) add(caller string, n nonce, at moment) (Ticket, error) {
 		home.entries = map[digest]entry{}
 	}
 	s.serial++
-	home.entries[key] = entry{stored: at.now, caller: owner, serial: s.serial}
+	home.entries[key] = entry{stored: at.now + int64(at.lead), caller: owner, serial: s.serial}
 	s.byCaller[owner]++
 	s.total++
 	return Ticket{store: s, key: key, serial: s.serial}, nil

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/pressly/goose/v3"
 	_ "modernc.org/sqlite" // the driver
 )
 
@@ -16,7 +17,6 @@ const (
 	sqliteReaders = 4
 )
 
-// openSQLite gives writers one connection, so that they queue in Go and do not poll SQLite's lock.
 func openSQLite(dir string) (*DB, error) {
 	path, err := filepath.Abs(filepath.Join(dir, sqliteFile))
 	if err != nil {
@@ -40,7 +40,7 @@ func openSQLite(dir string) (*DB, error) {
 	writer.SetMaxOpenConns(1)
 	reader.SetMaxOpenConns(sqliteReaders)
 	reader.SetMaxIdleConns(sqliteReaders)
-	return &DB{reader: reader, writer: writer}, nil
+	return &DB{dialect: goose.DialectSQLite3, reader: reader, writer: writer, unordered: writer}, nil
 }
 
 // createPrivate makes the file before SQLite does, which then gives its side files the same mode.

@@ -1,8 +1,11 @@
-// Package store opens the durable database and keeps its schema current.
+// Package store opens the durable database and keeps its schema current, and
+// connects to the Redis that replicas share.
 //
 // What a Write has committed survives a crash. The files are their owner's
-// alone. Each stage owns its queries, and writes them once, in SQL that SQLite
-// and PostgreSQL both accept: $1 for a value, TEXT and BIGINT for columns.
+// alone, and no error shows a password. A database that hangs is one that fails.
+// Each stage owns its queries, and writes them once, in SQL that SQLite and
+// PostgreSQL both accept: $1 for a value, TEXT and BIGINT for columns. PostgreSQL
+// takes only UTF-8 without NUL as text, no bool as a number, and sorts text by its locale.
 package store
 
 import (
@@ -12,38 +15,53 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/pressly/goose/v3"
 
 	"github.com/sentinel/sentinel/server/config"
 )
 
+// patience bounds each query and each transaction, with its wait for a connection.
+const patience = 10 * time.Second
+
 //go:embed migrations/*.sql
 var migrations embed.FS
 
 // DB is the durable database. It is safe for concurrent use.
 type DB struct {
+	dialect goose.Dialect
+	// The writer has one connection, so that writes queue in Go and not at the database's lock.
 	reader, writer *sql.DB
+	// unordered takes the writes that need not wait their turn. It is one of the two above.
+	unordered *sql.DB
 }
 
 // Open opens the database that cfg names, creating or migrating it if need be.
 func Open(ctx context.Context, cfg config.Storage) (*DB, error) {
+	if cfg.URL != "" {
+		db, err := openPostgres(ctx, cfg.URL)
+		if err != nil {
+			return nil, fmt.Errorf("storage.url: %w", err)
+		}
+		return db, nil
+	}
 	db, err := openSQLite(cfg.Dir)
 	if err != nil {
 		return nil, fmt.Errorf("storage.dir: %w", err)
 	}
-	if err := db.migrate(ctx, goose.DialectSQLite3); err != nil {
+	if err := migrate(ctx, db.dialect, db.writer); err != nil {
 		return nil, errors.Join(fmt.Errorf("prepare the database in %s: %w", cfg.Dir, err), db.Close())
 	}
 	return db, nil
 }
 
-func (db *DB) migrate(ctx context.Context, dialect goose.Dialect) error {
+func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB) error {
 	files, err := fs.Sub(migrations, "migrations")
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(dialect, db.writer, files, goose.WithDisableGlobalRegistry(true))
+	provider, err := goose.NewProvider(dialect, db, files, goose.WithDisableGlobalRegistry(true))
 	if err != nil {
 		return err
 	}
@@ -58,13 +76,25 @@ func (db *DB) migrate(ctx context.Context, dialect goose.Dialect) error {
 	return err
 }
 
+// Row is a query for one row, which Scan runs.
+type Row func(into ...any) error
+
+// Scan reads the row, or returns sql.ErrNoRows.
+func (r Row) Scan(into ...any) error { return r(into...) }
+
 // QueryRow reads one row.
-func (db *DB) QueryRow(ctx context.Context, query string, args ...any) *sql.Row {
-	return db.reader.QueryRowContext(ctx, query, args...)
+func (db *DB) QueryRow(ctx context.Context, query string, args ...any) Row {
+	return func(into ...any) error {
+		ctx, cancel := context.WithTimeout(ctx, patience)
+		defer cancel()
+		return db.reader.QueryRowContext(ctx, query, args...).Scan(into...)
+	}
 }
 
 // Each calls scan for every row that the query reads.
 func (db *DB) Each(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	rows, err := db.reader.QueryContext(ctx, query, args...)
 	if err != nil {
 		return err
@@ -78,23 +108,48 @@ func (db *DB) Each(ctx context.Context, scan func(*sql.Rows) error, query string
 	return rows.Err()
 }
 
-// Exec commits one statement, and returns how many rows it changed.
+// Exec commits one statement, and returns how many rows it changed. It may run beside a Write.
 func (db *DB) Exec(ctx context.Context, query string, args ...any) (int64, error) {
-	result, err := db.writer.ExecContext(ctx, query, args...)
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	result, err := db.unordered.ExecContext(ctx, query, args...)
 	if err != nil {
 		return 0, err
 	}
 	return result.RowsAffected()
 }
 
-// Write commits all that change does through its transaction, or none of it.
-// Other writers may be waiting, so change must use nothing else that can block.
+// Write commits all that change does through its transaction, or none of it. Writes take turns,
+// across replicas too, so one may check and then act. Others may be waiting, so change must use
+// nothing else that can block.
 func (db *DB) Write(ctx context.Context, change func(*sql.Tx) error) error {
-	tx, err := db.writer.BeginTx(ctx, nil)
+	return transact(ctx, db.writer, db.dialect == goose.DialectPostgres, change)
+}
+
+// WriteUnordered is Write for statements that are right whatever runs beside them. It need not wait its turn.
+func (db *DB) WriteUnordered(ctx context.Context, change func(*sql.Tx) error) error {
+	return transact(ctx, db.unordered, false, change)
+}
+
+func transact(ctx context.Context, pool *sql.DB, lock bool, change func(*sql.Tx) error) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	conn, err := pool.Conn(ctx)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	defer hangUpWhenDone(ctx, conn)()
+	tx, err := conn.BeginTx(ctx, nil)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = tx.Rollback() }() // it does nothing after a commit
+	if lock {
+		if _, err := tx.ExecContext(ctx, lockWrites); err != nil {
+			return err
+		}
+	}
 	if err := change(tx); err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@
 package tasks
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"database/sql"
@@ -40,6 +41,8 @@ type row struct {
 	context   string // of a task
 	// stamp is when a task finished, or 0 while it is live, and when a context was last used.
 	stamp int64
+	// read is when a cached row came from the database.
+	read int64
 }
 
 // Owners is the durable record of owners, behind a bounded cache.
@@ -102,7 +105,13 @@ func (o *Owners) cached(id string) (row, bool) {
 	if found.isContext {
 		life = o.lifetimes.Load().ContextTTL
 	}
-	return found, ok && (found.stamp == 0 || time.Since(time.UnixMilli(found.stamp)) < life)
+	// Another replica may have finished a live task as soon as it was read.
+	return found, ok && time.Since(time.UnixMilli(cmp.Or(found.stamp, found.read))) < life
+}
+
+func (o *Owners) remember(r row) {
+	r.read = time.Now().UnixMilli()
+	o.cache.Set(r.id, r)
 }
 
 // find returns the rows that exist of ids, which are all of tasks or all of contexts.
@@ -131,7 +140,7 @@ func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (map[st
 			return err
 		}
 		rows[found.id] = found
-		o.cache.Set(found.id, found)
+		o.remember(found)
 		return nil
 	}, query+placeholders(1, len(missing)), missing...)
 	if err != nil {

@@ -91,7 +91,7 @@ func (o *Owners) commit(batch []*write) (map[string]row, error) {
 	}
 	ctx, cancel := context.WithTimeout(o.ctx, queryTimeout)
 	defer cancel()
-	err := o.db.Write(ctx, func(tx *sql.Tx) error {
+	err := o.db.WriteUnordered(ctx, func(tx *sql.Tx) error {
 		if err := upsert(ctx, tx, insertTasks, 4, tasks, rows); err != nil {
 			return err
 		}
@@ -100,8 +100,8 @@ func (o *Owners) commit(batch []*write) (map[string]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	for id, stored := range rows {
-		o.cache.Set(id, stored)
+	for _, stored := range rows {
+		o.remember(stored)
 	}
 	return rows, nil
 }

@@ -26,6 +26,7 @@ func Serve(t testing.TB, config string, env ...string) *Gateway {
 // ServeIn runs `sentinel serve` with args in dir, and waits until it listens.
 func ServeIn(t testing.TB, dir string, env []string, args ...string) *Gateway {
 	t.Helper()
+	shareStorage(t, dir)
 	g := &Gateway{Process: Launch(t, Command(dir, env, append([]string{"serve"}, args...)...)), Dir: dir, Client: NewClient(t)}
 	g.URL = g.Await(`"msg":"listening","url":"([^"]+)"`)
 	return g

@@ -6,12 +6,19 @@ import (
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/store"
+	"github.com/sentinel/sentinel/test/servers"
 )
+
+// Config names an empty database: SQLite, or PostgreSQL under `make test-replicas`.
+func Config(t testing.TB) config.Storage {
+	t.Helper()
+	return config.Storage{Dir: t.TempDir(), URL: config.Secret(servers.NewSchema(t))}
+}
 
 // Open returns an empty, migrated database that is closed when the test ends.
 func Open(t testing.TB) *store.DB {
 	t.Helper()
-	db, err := store.Open(t.Context(), config.Storage{Dir: t.TempDir()})
+	db, err := store.Open(t.Context(), Config(t))
 	if err != nil {
 		t.Fatal(err)
 	}
