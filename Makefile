@@ -2,6 +2,8 @@
 
 PKGS    ?= ./...
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+# On Linux the race detector needs a C compiler. Without one, the tests run without it.
+RACE    ?= $(shell go list -race runtime >/dev/null 2>&1 && echo -race)
 
 REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
@@ -15,7 +17,7 @@ test: test-go test-rego
 
 # Go's test cache cannot see the binary that the end-to-end tests build, hence -count=1.
 test-go: bin/opa
-	go test -count=1 -race $(PKGS)
+	go test -count=1 $(RACE) $(PKGS)
 
 # The coverage run prints a report instead of the failures, so the plain run comes first.
 test-rego: bin/opa
