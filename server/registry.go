@@ -19,10 +19,14 @@ func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manag
 }
 
 func (s *Server) listeners() []string {
+	urls := []string{s.url}
 	if s.management != nil {
-		return []string{s.url, s.management.url}
+		urls = append(urls, s.management.url)
 	}
-	return []string{s.url}
+	if s.scrapes != nil {
+		urls = append(urls, s.scrapes.url)
+	}
+	return urls
 }
 
 // serveRegistry swaps in a snapshot with the registry's present agents.

@@ -10,6 +10,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/watch"
+	"github.com/sentinel/sentinel/telemetry"
 )
 
 var (
@@ -25,10 +26,12 @@ func (s *Server) Reload(ctx context.Context) (restart []string, err error) {
 	defer s.changing.Unlock()
 	next, restart, err := s.prepareReload(ctx)
 	if err != nil {
+		s.recorder.Count(telemetry.ReloadFailed)
 		s.log.Error("reload_failed", "error", err)
 		return nil, err
 	}
 	s.activate(next)
+	s.recorder.Count(telemetry.ReloadApplied)
 	if len(restart) > 0 {
 		s.log.Warn("restart_needed", "keys", restart)
 	}
@@ -105,7 +108,7 @@ func decides(file string) bool {
 
 // filesOf names the files that a snapshot is built from.
 func filesOf(cfg *config.Config) watch.Targets {
-	files := []string{cfg.Path, cfg.Listen.TLS.CertFile, cfg.Listen.TLS.KeyFile}
+	files := []string{cfg.Path, cfg.Listen.TLS.CertFile, cfg.Listen.TLS.KeyFile, cfg.Listen.TLS.ClientCAFile}
 	for _, bundle := range cfg.Bundles {
 		files = append(append(files, bundle.Path), bundle.PublicKeys...)
 	}
@@ -129,6 +132,7 @@ func (s *Server) followFiles(requests <-chan os.Signal) {
 			case <-s.life.Done():
 				return
 			case <-requests:
+				s.recorder.ReopenAudit()
 				reload()
 			}
 		}

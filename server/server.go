@@ -51,7 +51,7 @@ type Options struct {
 	Observe func(*telemetry.Record)
 	// Load reads the configuration again. Without it there are no reloads.
 	Load func() (*config.Config, error)
-	// Hangups each ask for a reload.
+	// Hangups each ask for a reload, and for the audit file to be opened again.
 	Hangups <-chan os.Signal
 }
 
@@ -81,7 +81,8 @@ type Server struct {
 	background sync.WaitGroup
 
 	url         string
-	management  *management // nil when it is off
+	management  *management     // nil when it is off
+	scrapes     *scrapeListener // nil when it is off
 	http        *http.Server
 	cancelCalls context.CancelCauseFunc
 	failed      chan error
@@ -92,11 +93,11 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	s := &Server{failed: make(chan error, 1), load: opts.Load, filesInForce: watch.Take(filesOf(cfg))}
 	s.level.Set(cfg.Logging.Level)
 	s.log = telemetry.NewLogger(opts.Stderr, &s.level)
-	if err := s.openStorage(ctx, cfg.Storage); err != nil {
+	if err := s.openStorage(ctx, cfg); err != nil {
 		return nil, err
 	}
 	recent := remember(cfg.MCP, &opts)
-	if s.recorder, err = telemetry.NewRecorder(ctx, recorderOptions(cfg, opts, s.log)); err != nil {
+	if err := s.startRecorder(ctx, cfg, opts); err != nil {
 		return nil, errors.Join(err, s.closeStorage())
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
@@ -119,12 +120,16 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	if err := s.bindManagement(ctx, cfg.MCP); err != nil {
 		return nil, err
 	}
+	if err := s.serveMetrics(ctx, cfg.Telemetry.Prometheus); err != nil {
+		return nil, err
+	}
 	if err := s.listen(ctx, cfg.Listen); err != nil {
 		return nil, err
 	}
 	s.serveManagement()
 	s.log.Info("listening", "url", s.url, "version", opts.Version, "agents", len(cfg.Agents), "auth", cfg.Security.Auth.Mode)
 	s.followFiles(opts.Hangups)
+	s.background.Go(s.sweepAgentAuth)
 	s.followReplicas(cfg.Storage)
 	return s, nil
 }
@@ -179,12 +184,12 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 	if cfg.TLS.CertFile != "" {
 		s.url = "https://" + listener.Addr().String()
 		s.http.TLSConfig = &tls.Config{
-			MinVersion:     tls.VersionTLS12,
-			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.current.Load().certificate, nil },
+			MinVersion:         tls.VersionTLS12,
+			GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return s.current.Load().tls, nil },
 		}
 		serve = func(l net.Listener) error { return s.http.ServeTLS(l, "", "") }
 	}
-	listener = gateway.CapConnections(s.http, listener, cfg.MaxConnections)
+	listener = gateway.WatchConnections(s.http, listener, cfg.MaxConnections, s.recorder)
 	go func() { s.failed <- serve(listener) }()
 	return nil
 }
@@ -219,6 +224,7 @@ func (s *Server) drain() {
 // release stops everything but the listener.
 func (s *Server) release() error {
 	s.management.close()
+	s.scrapes.close()
 	if last := s.current.Load(); last != nil {
 		last.retire(&snapshot{})
 	}

@@ -7,6 +7,7 @@ import (
 	"net/http"
 
 	"github.com/sentinel/sentinel/bundles"
+	"github.com/sentinel/sentinel/server/agentauth"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
@@ -23,24 +24,28 @@ import (
 // snapshot is one configuration, made ready to serve. The zero value stands for none.
 type snapshot struct {
 	gateway.Snapshot
-	certificate *tls.Certificate
+	tls         *tls.Config
 	handler     http.Handler
 	rules       rulebook
 	stopPolling func()
 
 	egress          *registry.Egress
 	registryVersion int64
-	identity        *identity.Service // nil without the block
+	identity        *identity.Service  // nil without the block
+	agentAuth       *agentauth.Service // nil when it is off
 }
 
 // build prepares cfg and changes nothing that serves. Counters, keys, cards and bundles carry over from previous.
 func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Source, previous *snapshot) (*snapshot, error) {
 	next := &snapshot{Snapshot: gateway.Snapshot{
 		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
-		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay, Manager: s.manager,
+		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay, Manager: s.manager, Proofs: previous.Proofs,
 	}}
+	if next.Proofs == nil {
+		next.Proofs = replay.NewOnce(s.redis, "dpop")
+	}
 	var err error
-	if next.certificate, err = cfg.Listen.TLS.Certificate(); err != nil {
+	if next.tls, err = cfg.Listen.TLS.Server(); err != nil {
 		return nil, fmt.Errorf("listen.tls: %w", err)
 	}
 	if next.rules, err = newRulebook(ctx, cfg, local, previous.rules, s.log); err != nil {
@@ -55,6 +60,9 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 		}
 		next.Auth.Accept(next.identity.Authenticate)
 		next.Wings = append(next.Wings, next.identity.Wing())
+	}
+	if err := s.addAgentAuth(next, previous); err != nil {
+		return nil, err
 	}
 	if next.CardSigner, err = cards.NewSigner(cfg); err != nil {
 		return nil, err
@@ -78,6 +86,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 func (s *Server) activate(next *snapshot) {
 	s.level.Set(next.Config.Logging.Level)
 	s.recorder.SetSampling(next.Config.Logging.Audit.SamplingRate, next.Config.Logging.Audit.ErrorSamplingRate)
+	s.recorder.NameAgents(policy.AgentNames(next.Config.Agents))
 	for _, warning := range next.Config.Warnings {
 		s.log.Warn("config_warning", "warning", warning.String())
 	}

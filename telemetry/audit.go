@@ -29,14 +29,17 @@ var (
 // auditLog batches whole lines to one output, from a goroutine of its own.
 type auditLog struct {
 	log     *slog.Logger
-	lost    atomic.Uint64
+	lost    atomic.Int64
 	reports throttle
+	// opener is set from a request to reopen the output until the goroutine takes it up.
+	opener atomic.Pointer[func() (io.WriteCloser, error)]
 
 	wake chan struct{} // holds a token while there is work
 	done chan struct{} // closed when the goroutine has ended
 
 	mu      sync.Mutex
 	pending []byte
+	writing int           // the lines that were last taken from pending
 	emptied chan struct{} // closed when pending is next taken; nil while nobody waits
 	stalled bool
 	closed  bool
@@ -108,16 +111,45 @@ func (a *auditLog) run() {
 	for range a.wake {
 		var last bool
 		batch, last = a.take(batch[:0])
+		if open := a.opener.Swap(nil); open != nil {
+			a.switchOutput(*open)
+		}
 		a.flush(batch)
 		if last {
 			break
 		}
 		time.Sleep(batchPause)
 	}
+	a.closeErr = a.closeOutput()
+}
+
+func (a *auditLog) closeOutput() error {
 	if len(a.torn) > 0 {
+		a.torn = nil
 		a.lose(1, io.ErrShortWrite)
 	}
-	a.closeErr = a.out.Close()
+	return a.out.Close()
+}
+
+// reopen makes what open returns the output, between two batches.
+func (a *auditLog) reopen(open func() (io.WriteCloser, error)) {
+	a.opener.Store(&open)
+	a.signal()
+}
+
+// switchOutput keeps the old output if there is no new one, since its lines can still be found.
+func (a *auditLog) switchOutput(open func() (io.WriteCloser, error)) {
+	a.flush(nil) // the rest of a torn line belongs with its start
+	next, err := open()
+	if err != nil {
+		a.log.Error("cannot reopen the audit log: lines still go to the file that was open", "error", err.Error())
+		return
+	}
+	if err := a.closeOutput(); err != nil {
+		a.log.Error("cannot close the old audit log: it may be incomplete", "error", err.Error())
+	}
+	a.out = next
+	a.log.Info("audit_reopened")
 }
 
 // take swaps the pending lines for an empty buffer.
@@ -125,6 +157,7 @@ func (a *auditLog) take(empty []byte) (batch []byte, last bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	batch, a.pending, a.stalled = a.pending, empty, false
+	a.writing = countLines(batch)
 	if a.emptied != nil {
 		close(a.emptied)
 		a.emptied = nil
@@ -135,11 +168,10 @@ func (a *auditLog) take(empty []byte) (batch []byte, last bool) {
 // flush writes batch. A line that a failure cuts short is finished before any other
 // is begun, so that a disk which fills and is cleared leaves only whole lines.
 func (a *auditLog) flush(batch []byte) {
-	newline := []byte{'\n'}
 	if len(a.torn) > 0 {
 		n, err := a.out.Write(a.torn)
 		if a.torn = a.torn[n:]; err != nil {
-			a.lose(bytes.Count(batch, newline), err)
+			a.lose(countLines(batch), err)
 			return
 		}
 	}
@@ -155,11 +187,13 @@ func (a *auditLog) flush(batch []byte) {
 		end := bytes.IndexByte(rest, '\n') + 1
 		a.torn, rest = bytes.Clone(rest[:end]), rest[end:]
 	}
-	a.lose(bytes.Count(rest, newline), err)
+	a.lose(countLines(rest), err)
 }
 
+func countLines(lines []byte) int { return bytes.Count(lines, []byte{'\n'}) }
+
 func (a *auditLog) lose(lines int, cause error) {
-	total := a.lost.Add(uint64(lines)) //nolint:gosec // a count is not negative
+	total := a.lost.Add(int64(lines))
 	if a.reports.allow(time.Now(), reportInterval) {
 		a.log.Error("cannot write the audit log: lines are being lost", "error", cause.Error(), "lost_total", total)
 	}
@@ -173,7 +207,10 @@ func (a *auditLog) close(ctx context.Context) error {
 	select {
 	case <-a.done:
 	case <-ctx.Done():
-		return fmt.Errorf("flush the audit log: %w", ctx.Err())
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		return fmt.Errorf("flush the audit log: %d lines were lost, and up to %d more are unwritten: %w",
+			a.lost.Load(), a.writing+countLines(a.pending), ctx.Err())
 	}
 	if total := a.lost.Load(); total > 0 {
 		a.log.Error("the audit log is incomplete", "lost_total", total)

@@ -3,6 +3,7 @@ package telemetry
 import (
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -83,6 +84,21 @@ func TestFullDiskIsReportedAndLeavesWholeLines(t *testing.T) {
 	})
 }
 
+func TestATornLineDoesNotFollowIntoANewFile(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, full, _ := auditOnDisk(6, 0)
+		a.write([]byte("one\ntwo\n"))
+		synctest.Wait()
+		var next sink
+		a.reopen(func() (io.WriteCloser, error) { return keepOpen{&next}, nil })
+		a.write([]byte("three\n"))
+		mustClose(t, a)
+		if full.String() != "one\ntw" || next.String() != "three\n" || a.lost.Load() != 1 {
+			t.Errorf("wrote %q, then %q, and lost %d", full.String(), next.String(), a.lost.Load())
+		}
+	})
+}
+
 func TestSlowOutputLosesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		a, d, _ := auditOnDisk(1<<30, time.Second)
@@ -111,7 +127,7 @@ func TestStuckOutputIsBoundedAndCounted(t *testing.T) {
 		}
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		if err := a.close(ctx); !errors.Is(err, context.DeadlineExceeded) {
+		if err := a.close(ctx); !errors.Is(err, context.DeadlineExceeded) || !strings.Contains(err.Error(), "15 lines were lost, and up to 5 more") {
 			t.Errorf("close: %v", err)
 		}
 		mustClose(t, a)
@@ -137,7 +153,7 @@ func TestAuditFile(t *testing.T) {
 		if onStdout := b.lines(); len(onStdout) > 0 {
 			t.Errorf("%d lines on stdout", len(onStdout))
 		}
-		if b.record(allowed); b.LostAuditLines() != 1 {
+		if b.record(allowed); b.dropped()["audit"] != 1 {
 			t.Error("a record after Close was not counted as lost")
 		}
 		content, err := os.ReadFile(path)

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	logsvc "go.opentelemetry.io/proto/otlp/collector/logs/v1"
+	metricsvc "go.opentelemetry.io/proto/otlp/collector/metrics/v1"
 	tracesvc "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	commonpb "go.opentelemetry.io/proto/otlp/common/v1"
 	logspb "go.opentelemetry.io/proto/otlp/logs/v1"
@@ -27,6 +28,7 @@ type collector struct {
 	mu        sync.Mutex
 	spans     []*tracepb.Span
 	logs      []*logspb.LogRecord
+	metrics   []string // their names
 	resources []map[string]any
 	paths     []string
 	keys      []string // each export's X-Key header
@@ -48,6 +50,7 @@ func newCollector(t *testing.T, protocol string) *collector {
 	server := grpc.NewServer()
 	tracesvc.RegisterTraceServiceServer(server, traceService{c: c})
 	logsvc.RegisterLogsServiceServer(server, logService{c: c})
+	metricsvc.RegisterMetricsServiceServer(server, metricService{c: c})
 	go func() { _ = server.Serve(listener) }()
 	t.Cleanup(server.Stop)
 	c.url = "http://" + listener.Addr().String()
@@ -58,6 +61,8 @@ func (c *collector) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var export proto.Message = &tracesvc.ExportTraceServiceRequest{}
 	if strings.HasSuffix(r.URL.Path, "logs") {
 		export = &logsvc.ExportLogsServiceRequest{}
+	} else if strings.HasSuffix(r.URL.Path, "metrics") {
+		export = &metricsvc.ExportMetricsServiceRequest{}
 	}
 	body, err := io.ReadAll(r.Body)
 	if err != nil || proto.Unmarshal(body, export) != nil {
@@ -82,6 +87,13 @@ func (c *collector) receive(export proto.Message, path string, keys []string) {
 			c.resources = append(c.resources, plainAttributes(r.Resource.Attributes))
 			c.logs = append(c.logs, r.ScopeLogs[0].LogRecords...)
 		}
+	case *metricsvc.ExportMetricsServiceRequest:
+		for _, r := range export.ResourceMetrics {
+			c.resources = append(c.resources, plainAttributes(r.Resource.Attributes))
+			for _, metric := range r.ScopeMetrics[0].Metrics {
+				c.metrics = append(c.metrics, metric.Name)
+			}
+		}
 	}
 }
 
@@ -103,6 +115,16 @@ type logService struct {
 func (s logService) Export(ctx context.Context, req *logsvc.ExportLogsServiceRequest) (*logsvc.ExportLogsServiceResponse, error) {
 	s.c.receive(req, "", metadata.ValueFromIncomingContext(ctx, "x-key"))
 	return &logsvc.ExportLogsServiceResponse{}, nil
+}
+
+type metricService struct {
+	metricsvc.UnimplementedMetricsServiceServer
+	c *collector
+}
+
+func (s metricService) Export(_ context.Context, req *metricsvc.ExportMetricsServiceRequest) (*metricsvc.ExportMetricsServiceResponse, error) {
+	s.c.receive(req, "", nil)
+	return &metricsvc.ExportMetricsServiceResponse{}, nil
 }
 
 // plainAttributes gives the values the types that encoding/json would.

@@ -148,7 +148,7 @@ func TestOptionsWinAndTheEnvironmentFillsIn(t *testing.T) {
 
 func TestNoEndpointMeansNoExporter(t *testing.T) {
 	setEnv(t, "OTLP_PROTOCOL=grpc TRACES_EXPORTER=otlp", "")
-	for _, s := range []signal{traces, logs} {
+	for _, s := range []signal{traces, logs, metrics} {
 		if to, err := targetOf(s, Options{}); to != nil || err != nil {
 			t.Errorf("%s: %v, %v", s, to, err)
 		}
@@ -162,11 +162,14 @@ func TestBadSettingsAreNamedWithoutTheirSecrets(t *testing.T) {
 		"OTLP_ENDPOINT=URL OTLP_PROTOCOL=http/json":       "use http/protobuf or grpc",
 		"OTLP_ENDPOINT=URL OTLP_HEADERS=a=b,hush":         "OTEL_EXPORTER_OTLP_HEADERS: entry 2",
 		"OTLP_ENDPOINT=URL OTLP_HEADERS=a=hush%0a1":       "OTEL_EXPORTER_OTLP_HEADERS: entry 1",
+		"OTLP_ENDPOINT=URL BSP_MAX_QUEUE_SIZE=lots":       "OTEL_BSP_MAX_QUEUE_SIZE",
+		"OTLP_ENDPOINT=URL BLRP_MAX_QUEUE_SIZE=0":         "OTEL_BLRP_MAX_QUEUE_SIZE",
+		"OTLP_METRICS_ENDPOINT=HOST":                      "OTEL_EXPORTER_OTLP_METRICS_ENDPOINT must be",
 		"OTLP_ENDPOINT=URL RESOURCE_ATTRIBUTES=valueless": "OTEL_RESOURCE_ATTRIBUTES",
 	} {
 		t.Run(env, func(t *testing.T) {
 			setEnv(t, env, newCollector(t, protocolHTTP).url)
-			_, err := NewRecorder(t.Context(), Options{})
+			_, err := NewRecorder(t.Context(), Options{State: noState})
 			if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hush") {
 				t.Errorf("got %v, want %q", err, want)
 			}
@@ -210,6 +213,7 @@ func TestStalledCollectorHoldsUpNeitherCallsNorClose(t *testing.T) {
 	if lines := parseLines(t, b.out.String()); len(lines) != 200 || !strings.Contains(b.notes.String(), "not flushed") {
 		t.Errorf("%d lines, logged %s", len(lines), &b.notes)
 	}
+	wantDropped(t, b, 200)
 }
 
 func TestLoggerKeepsItsLevel(t *testing.T) {

@@ -57,6 +57,8 @@ func (rec *Record) appendFields(fields []field) []field {
 	)
 	fields = rec.Policy.appendFields(fields)
 	fields = appendIfSet(fields, text("enduser.id", rec.EndUser))
+	fields = appendIfSet(fields, text("a2a.auth.calling_agent", rec.CallingAgent))
+	fields = appendIfSet(fields, text("a2a.capability", rec.Capability))
 	fields = appendIfSet(fields, text("error.type", rec.errorType()))
 	fields = appendIfSet(fields, text("a2a.replay.warning", rec.ReplayWarning))
 	fields = appendIfSet(fields, uncutText("a2a.request.body", rec.Body))

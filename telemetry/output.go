@@ -10,7 +10,7 @@ import (
 // openAuditOutput opens a file for appending, readable by its owner alone, or
 // lends out stdout.
 func openAuditOutput(name string, stdout io.Writer) (io.WriteCloser, error) {
-	if name == "" || name == "stdout" {
+	if !isFile(name) {
 		if stdout == nil {
 			stdout = os.Stdout
 		}
@@ -27,6 +27,8 @@ func openAuditOutput(name string, stdout io.Writer) (io.WriteCloser, error) {
 	}
 	return file, nil
 }
+
+func isFile(output string) bool { return output != "" && output != "stdout" }
 
 // endsMidLine finds the half line that a crash can leave, which would spoil the next one too.
 func endsMidLine(name string) bool {

@@ -2,16 +2,20 @@ package telemetry
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"log/slog"
-	"strings"
 	"time"
 
 	"go.opentelemetry.io/otel/exporters/otlp/otlplog/otlploggrpc"
 	"go.opentelemetry.io/otel/exporters/otlp/otlplog/otlploghttp"
+	"go.opentelemetry.io/otel/exporters/otlp/otlpmetric/otlpmetricgrpc"
+	"go.opentelemetry.io/otel/exporters/otlp/otlpmetric/otlpmetrichttp"
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracegrpc"
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	sdklog "go.opentelemetry.io/otel/sdk/log"
+	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
+	"go.opentelemetry.io/otel/sdk/metric/metricdata"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
@@ -19,15 +23,14 @@ import (
 
 const (
 	exportDelay = time.Second
-	// exportQueueSize records of each signal wait for the collector; more are dropped.
-	exportQueueSize = 8192
-	// minSecretBytes keeps a header value such as "1" from being masked all over a message.
-	minSecretBytes = 6
+	// metricsInterval is shorter than the SDK's minute, over which a dashboard's rates would be empty.
+	metricsInterval = 15 * time.Second
 )
 
 func newResource(ctx context.Context, version string) (*resource.Resource, error) {
 	res, err := resource.New(ctx,
 		resource.WithAttributes(semconv.ServiceName("sentinel"), semconv.ServiceVersion(version)),
+		resource.WithAttributes(semconv.ServiceInstanceID(rand.Text())), // or replicas would overwrite each other's metrics
 		resource.WithTelemetrySDK(),
 		resource.WithFromEnv(), // last, so that it wins
 	)
@@ -37,94 +40,125 @@ func newResource(ctx context.Context, version string) (*resource.Resource, error
 	return res, nil
 }
 
-func newTracerProvider(ctx context.Context, to *target, res *resource.Resource, log *slog.Logger) (*sdktrace.TracerProvider, error) {
+func (e *export) startSpans(ctx context.Context, opts Options) error {
+	to, err := targetOf(traces, opts)
+	if to == nil {
+		return err
+	}
+	res, err := e.resource()
+	if err != nil {
+		return err
+	}
+	q, err := newQueue(&failures{signal: traces, target: to, log: opts.Log}, "OTEL_BSP_MAX_QUEUE_SIZE")
+	if err != nil {
+		return err
+	}
 	var exporter sdktrace.SpanExporter
-	var err error
 	if to.grpc {
 		exporter, err = otlptracegrpc.New(ctx, otlptracegrpc.WithEndpointURL(to.url), otlptracegrpc.WithHeaders(to.headers))
 	} else {
 		exporter, err = otlptracehttp.New(ctx, otlptracehttp.WithEndpointURL(to.url), otlptracehttp.WithHeaders(to.headers))
 	}
 	if err != nil {
-		return nil, fmt.Errorf("start the span exporter: %w", err)
+		return fmt.Errorf("start the span exporter: %w", err)
 	}
-	var batching []sdktrace.BatchSpanProcessorOption
+	batching := []sdktrace.BatchSpanProcessorOption{sdktrace.WithMaxQueueSize(spansPerRecord * q.size)}
 	if env("OTEL_BSP_SCHEDULE_DELAY") == "" {
 		batching = append(batching, sdktrace.WithBatchTimeout(exportDelay))
 	}
-	if env("OTEL_BSP_MAX_QUEUE_SIZE") == "" {
-		batching = append(batching, sdktrace.WithMaxQueueSize(exportQueueSize))
-	}
-	return sdktrace.NewTracerProvider(
-		sdktrace.WithBatcher(spanExporter{exporter, &failures{signal: traces, target: to, log: log}}, batching...),
+	provider := sdktrace.NewTracerProvider(
+		sdktrace.WithBatcher(spanExporter{exporter, q}, batching...),
 		sdktrace.WithResource(res),
 		sdktrace.WithSampler(sdktrace.AlwaysSample()), // a caller must not be able to hide a decision
 		sdktrace.WithIDGenerator(presetIDs{}),
-	), nil
+	)
+	e.spans, e.tracer, q.flush = q, provider.Tracer(scopeName), provider.Shutdown
+	return nil
 }
 
-func newLoggerProvider(ctx context.Context, to *target, res *resource.Resource, log *slog.Logger) (*sdklog.LoggerProvider, error) {
+func (e *export) startLogs(ctx context.Context, opts Options) error {
+	to, err := targetOf(logs, opts)
+	if to == nil {
+		return err
+	}
+	res, err := e.resource()
+	if err != nil {
+		return err
+	}
+	q, err := newQueue(&failures{signal: logs, target: to, log: opts.Log}, "OTEL_BLRP_MAX_QUEUE_SIZE")
+	if err != nil {
+		return err
+	}
 	var exporter sdklog.Exporter
-	var err error
 	if to.grpc {
 		exporter, err = otlploggrpc.New(ctx, otlploggrpc.WithEndpointURL(to.url), otlploggrpc.WithHeaders(to.headers))
 	} else {
 		exporter, err = otlploghttp.New(ctx, otlploghttp.WithEndpointURL(to.url), otlploghttp.WithHeaders(to.headers))
 	}
 	if err != nil {
-		return nil, fmt.Errorf("start the log exporter: %w", err)
+		return fmt.Errorf("start the log exporter: %w", err)
 	}
-	var batching []sdklog.BatchProcessorOption // the SDK's delay for logs is a second already
-	if env("OTEL_BLRP_MAX_QUEUE_SIZE") == "" {
-		batching = append(batching, sdklog.WithMaxQueueSize(exportQueueSize))
-	}
-	reporting := logExporter{exporter, &failures{signal: logs, target: to, log: log}}
-	return sdklog.NewLoggerProvider(
-		sdklog.WithProcessor(sdklog.NewBatchProcessor(reporting, batching...)),
+	provider := sdklog.NewLoggerProvider( // whose delay is a second already
+		sdklog.WithProcessor(sdklog.NewBatchProcessor(logExporter{exporter, q}, sdklog.WithMaxQueueSize(q.size))),
 		sdklog.WithResource(res),
-	), nil
+	)
+	e.logs, e.logger, q.flush = q, provider.Logger(scopeName), provider.Shutdown
+	return nil
 }
 
-// failures takes an exporter's errors to the operational log. The SDK would hand
-// them to a process-wide handler that prints plain text.
-type failures struct {
-	signal  signal
-	target  *target
-	log     *slog.Logger
-	reports throttle
+func newMetricPusher(ctx context.Context, to *target, log *slog.Logger) (sdkmetric.Reader, error) {
+	var exporter sdkmetric.Exporter
+	var err error
+	if to.grpc {
+		exporter, err = otlpmetricgrpc.New(ctx, otlpmetricgrpc.WithEndpointURL(to.url), otlpmetricgrpc.WithHeaders(to.headers))
+	} else {
+		exporter, err = otlpmetrichttp.New(ctx, otlpmetrichttp.WithEndpointURL(to.url), otlpmetrichttp.WithHeaders(to.headers))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("start the metric exporter: %w", err)
+	}
+	var pace []sdkmetric.PeriodicReaderOption
+	if env("OTEL_METRIC_EXPORT_INTERVAL") == "" {
+		pace = append(pace, sdkmetric.WithInterval(metricsInterval))
+	}
+	return sdkmetric.NewPeriodicReader(metricExporter{exporter, &failures{signal: metrics, target: to, log: log}}, pace...), nil
 }
 
-func (f *failures) report(err error, records int) {
-	if err == nil || !f.reports.allow(time.Now(), reportInterval) {
-		return
-	}
-	message := err.Error() // quotes the collector's answer, which may quote our credentials
-	for _, value := range f.target.headers {
-		for word := range strings.FieldsSeq(value) {
-			if len(word) >= minSecretBytes {
-				message = strings.ReplaceAll(message, word, "***")
-			}
-		}
-	}
-	f.log.Warn("OTLP export failed", "signal", string(f.signal), "records", records, "error", clip(message, maxCauseBytes))
-}
+// These exporters keep their errors from the SDK, which would hand them to a
+// process-wide handler that prints plain text.
 
 type spanExporter struct {
 	sdktrace.SpanExporter
-	failures *failures
+	queue *queue
 }
 
 func (e spanExporter) ExportSpans(ctx context.Context, spans []sdktrace.ReadOnlySpan) error {
-	e.failures.report(e.SpanExporter.ExportSpans(ctx, spans), len(spans))
+	records := 0
+	for _, s := range spans {
+		if isOwnSpan(s) {
+			records++
+		}
+	}
+	e.queue.settle(records, e.SpanExporter.ExportSpans(ctx, spans))
 	return nil
 }
 
 type logExporter struct {
 	sdklog.Exporter
-	failures *failures
+	queue *queue
 }
 
 func (e logExporter) Export(ctx context.Context, records []sdklog.Record) error {
-	e.failures.report(e.Exporter.Export(ctx, records), len(records))
+	e.queue.settle(len(records), e.Exporter.Export(ctx, records))
+	return nil
+}
+
+type metricExporter struct {
+	sdkmetric.Exporter
+	failures *failures
+}
+
+func (e metricExporter) Export(ctx context.Context, data *metricdata.ResourceMetrics) error {
+	e.failures.report(e.Exporter.Export(ctx, data))
 	return nil
 }

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"math/rand/v2"
@@ -34,6 +35,8 @@ type Record struct {
 	AuthScheme, Subject, Email string
 	Teams, Roles, Permissions  []string
 	EndUser                    string // whom a trusted proxy named behind the credential
+	// CallingAgent acts for the subject under Agent Auth, and runs Capability.
+	CallingAgent, Capability string
 
 	Policy Policy
 
@@ -49,6 +52,11 @@ type Record struct {
 	RateLimit *RateLimitState
 	Stream    *Stream
 	Body      string // only when the operator asked for it; already cut and redacted
+
+	// timed is set when a span or a metric will read the steps. Otherwise no clock is read for them.
+	timed    bool
+	asked    policyStep
+	upstream upstreamStep
 
 	parent               trace.SpanContext
 	tls                  bool
@@ -82,10 +90,10 @@ type Stream struct {
 	Duration time.Duration
 }
 
-// Traceparent is the W3C header for the upstream call, with this record's span as
-// the parent. It is marked as sampled, because that span always is.
+// Traceparent is the W3C header for the upstream call. The parent is that call's span, or the
+// record's own where no spans are exported. It is marked as sampled, because both always are.
 func (rec *Record) Traceparent() string {
-	return "00-" + rec.TraceID.String() + "-" + rec.SpanID.String() + "-01"
+	return "00-" + rec.TraceID.String() + "-" + cmp.Or(rec.upstream.spanID, rec.SpanID).String() + "-01"
 }
 
 // joinTrace continues a valid traceparent, or else starts a trace.
@@ -98,9 +106,14 @@ func (rec *Record) joinTrace(header http.Header) {
 	for !rec.TraceID.IsValid() {
 		fillRandom(rec.TraceID[:])
 	}
-	for !rec.SpanID.IsValid() {
-		fillRandom(rec.SpanID[:])
+	rec.SpanID = newSpanID()
+}
+
+func newSpanID() (id trace.SpanID) {
+	for !id.IsValid() {
+		fillRandom(id[:])
 	}
+	return id
 }
 
 func fillRandom(id []byte) {
@@ -108,6 +121,9 @@ func fillRandom(id []byte) {
 		binary.BigEndian.PutUint64(id, rand.Uint64()) //nolint:gosec // ids must be unique, not secret
 	}
 }
+
+// isRequest tells a record of Begin from one of BeginEvent.
+func (rec *Record) isRequest() bool { return rec.HTTPMethod != "" }
 
 func (rec *Record) failed() bool {
 	return rec.Failure != "" || rec.Status >= http.StatusInternalServerError

@@ -1,10 +1,10 @@
-// Package telemetry turns the one Record of a request into an audit line, a span
-// and an OpenTelemetry log record.
+// Package telemetry turns the one Record of a request into an audit line, spans,
+// an OpenTelemetry log record and metrics.
 //
-// All three are written from one list of attributes, so they cannot disagree.
-// Callers' text is bounded and valid UTF-8 in each. An audit line is whole, or its
-// loss is counted and logged. No call waits for a collector, and nothing is dialled
-// unless an endpoint was given.
+// The line, the span and the log record are written from one list of attributes, so
+// they cannot disagree. Callers' text is bounded and valid UTF-8 in each, and is never
+// a metric's label. Each of them arrives whole, or its loss is counted and logged. No
+// call waits for a collector, and nothing is dialled unless an endpoint was given.
 package telemetry
 
 import (
@@ -14,6 +14,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/http"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -33,6 +34,11 @@ type Options struct {
 	OTLPEndpoint, OTLPProtocol string
 	OTLPHeaders                map[string]string
 
+	// State is read whenever metrics are. Without it there are no metrics.
+	State func() State
+	// Prometheus asks for a MetricsHandler.
+	Prometheus bool
+
 	Version string
 	Log     *slog.Logger  // the operational log; nil discards it
 	Observe func(*Record) // optional: sees each finished record, sampled or not
@@ -40,11 +46,13 @@ type Options struct {
 
 // Recorder begins and ends records. It is safe for concurrent use.
 type Recorder struct {
-	audit    *auditLog
-	export   *export
-	log      *slog.Logger
-	observe  func(*Record)
-	sampling atomic.Pointer[sampling]
+	audit     *auditLog
+	export    *export
+	meters    *meters // nil when nobody reads metrics
+	log       *slog.Logger
+	observe   func(*Record)
+	sampling  atomic.Pointer[sampling]
+	openAudit func() (io.WriteCloser, error) // nil unless the output is a file
 
 	replayWarnings throttle
 }
@@ -57,15 +65,21 @@ func NewRecorder(ctx context.Context, opts Options) (*Recorder, error) {
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}
-	out, err := openAuditOutput(opts.AuditOutput, opts.Stdout)
+	open := func() (io.WriteCloser, error) { return openAuditOutput(opts.AuditOutput, opts.Stdout) }
+	out, err := open()
 	if err != nil {
 		return nil, err
 	}
-	export, err := newExport(ctx, opts)
-	if err != nil {
-		return nil, errors.Join(err, out.Close())
+	r := &Recorder{audit: newAuditLog(out, opts.Log), log: opts.Log, observe: opts.Observe}
+	if isFile(opts.AuditOutput) {
+		r.openAudit = open
 	}
-	r := &Recorder{audit: newAuditLog(out, opts.Log), export: export, log: opts.Log, observe: opts.Observe}
+	if r.export, err = newExport(ctx, opts); err != nil {
+		return nil, errors.Join(err, r.audit.close(ctx))
+	}
+	if r.meters, err = newMeters(ctx, opts, r.export.resource, r.dropped); err != nil {
+		return nil, errors.Join(err, r.Close(ctx))
+	}
 	r.SetSampling(opts.SamplingRate, opts.ErrorSamplingRate)
 	return r, nil
 }
@@ -85,8 +99,12 @@ func (r *Recorder) Begin(req *http.Request) *Record {
 		tls:        req.TLS != nil,
 		httpMajor:  req.ProtoMajor,
 		httpMinor:  req.ProtoMinor,
+		timed:      r.meters != nil || r.export.spans != nil,
 	}
 	rec.joinTrace(req.Header)
+	if r.export.spans != nil {
+		rec.upstream.spanID = newSpanID()
+	}
 	return rec
 }
 
@@ -107,6 +125,7 @@ func (r *Recorder) End(rec *Record) {
 		r.audit.write(appendLine(line[:0], rec, end, fields))
 	}
 	r.export.emit(rec, end, fields)
+	r.meters.count(rec, end)
 	r.tellOperator(rec, end)
 	if r.observe != nil {
 		r.observe(rec)
@@ -138,13 +157,28 @@ func (r *Recorder) tellOperator(rec *Record, now time.Time) {
 	}
 }
 
-// LostAuditLines counts the lines that could not be written since the start.
-func (r *Recorder) LostAuditLines() uint64 { return r.audit.lost.Load() }
+// ReopenAudit has the audit file opened again by its name, for when it was rotated. The outcome is logged.
+func (r *Recorder) ReopenAudit() {
+	if r.openAudit != nil {
+		r.audit.reopen(r.openAudit)
+	}
+}
 
-// Close flushes the audit log and then the exporters, for as long as ctx allows.
+// dropped counts, for each output, the records that it has lost since the start.
+func (r *Recorder) dropped() map[string]int64 {
+	return map[string]int64{
+		"audit": r.audit.lost.Load(), string(traces): r.export.spans.droppedSoFar(), string(logs): r.export.logs.droppedSoFar(),
+	}
+}
+
+// Close flushes the audit log and the exporters, for as long as ctx allows. The metrics
+// go last, with a moment of their own, so that they count what the others lost.
 // A collector that does not answer is logged, and is no error.
 func (r *Recorder) Close(ctx context.Context) error {
+	var exporting sync.WaitGroup
+	exporting.Go(func() { r.export.close(ctx) })
 	err := r.audit.close(ctx)
-	r.export.close(ctx)
+	exporting.Wait()
+	r.meters.close(ctx)
 	return err
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
@@ -261,22 +260,5 @@ func TestCauseReachesOnlyTheOperationalLog(t *testing.T) {
 	if len(notes) != 2 || notes[0]["cause"] != "connection reset" || notes[0]["trace_id"] != rec.TraceID.String() ||
 		notes[0]["level"] != "warn" || notes[0]["timestamp"] == nil || notes[1]["warning"] != "seen" {
 		t.Errorf("operational log: %v", notes)
-	}
-}
-
-func BenchmarkRecord(b *testing.B) {
-	r, err := NewRecorder(b.Context(), Options{Stdout: io.Discard, SamplingRate: 1})
-	if err != nil {
-		b.Fatal(err)
-	}
-	req := httptest.NewRequest(http.MethodPost, "/agents/echo/", nil)
-	permissions := []string{"agents.read", "agents.invoke"}
-	for b.Loop() {
-		rec := r.Begin(req)
-		rec.Agent, rec.Subject, rec.Operation, rec.Permissions = "echo", "alice", "message/send", permissions
-		r.End(rec)
-	}
-	if err := r.Close(b.Context()); err != nil {
-		b.Fatal(err)
 	}
 }

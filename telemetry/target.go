@@ -19,8 +19,9 @@ const (
 type signal string
 
 const (
-	traces signal = "traces"
-	logs   signal = "logs"
+	traces  signal = "traces"
+	logs    signal = "logs"
+	metrics signal = "metrics"
 )
 
 // target is where one signal goes.

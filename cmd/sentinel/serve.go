@@ -26,6 +26,7 @@ func newServeCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
+			signal.Ignore(syscall.SIGPIPE) // or the gateway would die in silence when the audit log's reader does
 			opts := server.Options{Version: currentVersion(), Stdout: cmd.OutOrStdout(), Stderr: cmd.ErrOrStderr(), Hangups: hangups}
 			withPort := func(cfg *config.Config, err error) (*config.Config, error) {
 				if err == nil && cmd.Flags().Changed("port") {

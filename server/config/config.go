@@ -24,6 +24,7 @@ type Config struct {
 	Security    Security  `yaml:"security"`
 	Card        Cards     `yaml:"card"`
 	Identity    *Identity `yaml:"identity"` // nil is off
+	AgentAuth   AgentAuth `yaml:"agent_auth"`
 	Bundles     []Bundle  `yaml:"bundles"`
 	Storage     Storage   `yaml:"storage"`
 	Logging     Logging   `yaml:"logging"`
@@ -67,6 +68,8 @@ func (l Listen) Loopback() bool { return IsLoopback(l.Host) }
 type TLS struct {
 	CertFile string `yaml:"cert_file"`
 	KeyFile  string `yaml:"key_file"`
+	// ClientCAFile holds the authorities of the certificates that clients may present.
+	ClientCAFile string `yaml:"client_ca_file"`
 }
 
 // Who may see and call an agent.
@@ -144,16 +147,4 @@ type Audit struct {
 	SamplingRate      float64  `yaml:"sampling_rate"`
 	ErrorSamplingRate float64  `yaml:"error_sampling_rate"`
 	MaxBodyLogSize    ByteSize `yaml:"max_body_log_size"` // 0 logs no bodies
-}
-
-// Telemetry is the export of spans and logs.
-type Telemetry struct {
-	OTLP OTLP `yaml:"otlp"`
-}
-
-// OTLP is an OpenTelemetry collector. What is empty is left to the OTEL_* variables.
-type OTLP struct {
-	Endpoint string            `yaml:"endpoint"`
-	Protocol string            `yaml:"protocol" enum:"http/protobuf,grpc"`
-	Headers  map[string]Secret `yaml:"headers"`
 }

@@ -40,7 +40,6 @@ func Parse(path string, src []byte, lookupEnv func(string) (string, bool)) (*Con
 
 	var problems yamldoc.Problems
 	errors.As(err, &problems)
-	problems = addNew(problems, findUnsupported(root))
 	problems = addNew(problems, root.Decode(cfg))
 	c.check(cfg, root)
 	if err := addNew(problems, c.problems).Err(); err != nil {
@@ -99,14 +98,16 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.bundles(cfg.Bundles, root.Lookup("bundles"))
 	c.storage(&cfg.Storage, root.Lookup("storage"))
 	c.replayStore(&cfg.Security.Replay, &cfg.Storage, root.Lookup("security", "replay"))
+	c.redisTrust(&cfg.Storage, root.Lookup("storage"))
 	c.cards(cfg, root)
 	c.tasks(cfg.Security.Tasks, root.Lookup("security", "tasks"))
 	c.callerHeader(cfg, root.Lookup("security", "auth", "caller_header"))
 	c.egress(cfg, root.Lookup("security"))
 	c.audit(&cfg.Logging.Audit, root.Lookup("logging", "audit"))
-	c.otlp(&cfg.Telemetry.OTLP, root.Lookup("telemetry", "otlp"))
+	c.telemetry(&cfg.Telemetry, root.Lookup("telemetry"))
 	c.mcp(cfg, root.Lookup("mcp"))
 	c.identity(cfg, root)
+	c.agentAuth(cfg, root)
 	c.exposure(cfg, root)
 }
 
@@ -162,13 +163,6 @@ func (c *checker) audit(audit *Audit, at *yamldoc.Node) {
 			c.fail(at.Lookup(key), "must be from 0 to 1; 0.1 logs one call in ten")
 		}
 	}
-}
-
-func (c *checker) otlp(otlp *OTLP, at *yamldoc.Node) {
-	if otlp.Endpoint != "" {
-		c.baseURL(&otlp.Endpoint, at.Lookup("endpoint"))
-	}
-	otlp.Headers = c.headers(otlp.Headers, at.Get("headers"))
 }
 
 func (c *checker) atLeast(least, value int, at *yamldoc.Node) {

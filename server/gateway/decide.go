@@ -25,14 +25,22 @@ func (x *exchange) decide() error {
 	request.Method, request.Protocol, request.CreatesPush = string(call.Operation), string(call.Binding), noted.CreatesPush
 	request.Tenant, request.TaskID, request.ContextID = call.Tenant, call.TaskID, call.ContextID
 	request.Text, request.Params = call.Text, call.RedactedParams()
-	decision, err := x.Policy.Decide(x.r.Context(), &policy.Input{
+	x.record.BeginPolicy()
+	input := &policy.Input{
 		Caller: caller, Agent: policy.AgentOf(&x.agent.Config), Request: request,
 		Ownership: policy.Ownership{Tasks: x.claim.Tasks(), Context: x.claim.Context()},
-	})
+	}
+	if x.errand != nil {
+		input.Capability = x.errand.Capability
+	}
+	decision, err := x.Policy.Decide(x.r.Context(), input)
+	x.record.EndPolicy(decision.Allow, err)
 	if err != nil {
 		return refusal.Caused(refusal.PolicyError, err)
 	}
-	decision.Note(x.record)
+	if decision.Note(x.record); x.errand != nil {
+		x.errand.Violations = decision.Violations
+	}
 	x.claim.SeesAll = decision.AllTasks
 	return decision.Refusal()
 }

@@ -18,7 +18,7 @@ func (x *exchange) listOwnTasks(up *upstream) error {
 		if err != nil {
 			return err
 		}
-		answer, err := readAnswer(resp)
+		answer, err := x.readAnswer(resp)
 		var page *a2a.TaskList
 		if err == nil && resp.StatusCode < http.StatusBadRequest {
 			page, err = x.call.ReadTaskList(answer)

@@ -87,6 +87,7 @@ func (x *exchange) send(up *upstream, call *a2a.Call) (*http.Response, error) {
 		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		req.Body, _ = req.GetBody()
 	}
+	x.record.BeginUpstream(req.Method, target)
 	resp, err := x.agent.Do(req.WithContext(up.ctx))
 	if errors.Is(err, egress.ErrBlocked) {
 		x.agent.Suspect()
@@ -100,6 +101,7 @@ func (x *exchange) send(up *upstream, call *a2a.Call) (*http.Response, error) {
 	if err != nil {
 		return nil, x.failure(up, err)
 	}
+	x.record.UpstreamAnswered(resp.StatusCode)
 	if err := checkAnswer(resp); err != nil {
 		return nil, x.failure(up, errors.Join(err, resp.Body.Close()))
 	}
@@ -136,13 +138,17 @@ func isEventStream(contentType string) bool {
 	return media == "text/event-stream"
 }
 
-func readAnswer(resp *http.Response) ([]byte, error) {
+func (x *exchange) readAnswer(resp *http.Response) ([]byte, error) {
 	defer resp.Body.Close()
-	return egress.ReadAll(resp.Body, maxAnswerSize)
+	answer, err := egress.ReadAll(resp.Body, maxAnswerSize)
+	if err == nil {
+		x.record.EndUpstream()
+	}
+	return answer, err
 }
 
 func (x *exchange) relayAnswer(up *upstream, resp *http.Response) error {
-	answer, err := readAnswer(resp)
+	answer, err := x.readAnswer(resp)
 	if err != nil {
 		return x.failure(up, err)
 	}
@@ -172,6 +178,10 @@ func (x *exchange) inspect(status int, answer []byte) ([]byte, error) {
 }
 
 func (x *exchange) answer(status int, body []byte) {
+	if x.errand != nil {
+		x.errand.Status, x.errand.Answer = status, body
+		return
+	}
 	if status != http.StatusNoContent && status != http.StatusNotModified {
 		x.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
 	}
@@ -198,6 +208,9 @@ func (x *exchange) failure(up *upstream, err error) error {
 	case errors.Is(cause, ErrShutdown):
 		return refusal.New(refusal.ShuttingDown)
 	default:
+		if refused, ok := errors.AsType[*refusal.Error](cause); ok { // a wing has called its errand off
+			return refused
+		}
 		return refusal.New(refusal.CallerLeft)
 	}
 }

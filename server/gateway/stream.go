@@ -16,8 +16,13 @@ import (
 // keepAliveInterval is well under the idle timeouts of common load balancers.
 const keepAliveInterval = 15 * time.Second
 
+func streamsKey(agent string) string { return "streams\x00" + agent }
+
+// OpenStreams counts the streams to an agent, under whichever snapshot they began.
+func (s *Snapshot) OpenStreams(agent string) int { return s.Slots.InUse(streamsKey(agent)) }
+
 func (x *exchange) holdStream(up *upstream) error {
-	release, ok := x.Slots.Acquire("streams\x00"+x.agent.Config.Name, x.agent.Config.MaxStreams)
+	release, ok := x.Slots.Acquire(streamsKey(x.agent.Config.Name), x.agent.Config.MaxStreams)
 	if !ok {
 		return refusal.New(refusal.StreamLimit)
 	}
@@ -28,7 +33,7 @@ func (x *exchange) holdStream(up *upstream) error {
 // relayStream passes each event on as soon as it is whole.
 func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 	if up.releaseStream == nil {
-		if x.call.Operation != a2a.Send && !x.call.Extra {
+		if x.call.Operation != a2a.Send && !x.call.Extra || x.errand != nil {
 			return x.failure(up, errors.New("the agent answered a unary call with a stream"))
 		}
 		if err := x.holdStream(up); err != nil {
@@ -48,6 +53,7 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 		event, err := events.Next()
 		up.deadline.Stop()
 		if errors.Is(err, io.EOF) {
+			x.record.EndUpstream()
 			return nil
 		}
 		if err == nil && isObject(event.Data) { // no client finds an id in anything else
@@ -58,6 +64,9 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 		}
 		if err != nil {
 			return out.fail(x.failure(up, err))
+		}
+		if x.errand != nil {
+			event.Raw = x.errand.Frame(event.Data)
 		}
 		if err := out.send(event.Raw); err != nil {
 			return x.failure(up, err)
@@ -106,7 +115,6 @@ func (w *eventWriter) send(block []byte) error {
 		return nil
 	}
 	control := http.NewResponseController(w.x.w)
-	w.x.allowWrite()
 	err := w.x.write(block)
 	if err == nil {
 		err = control.Flush()
@@ -121,7 +129,9 @@ func (w *eventWriter) send(block []byte) error {
 
 // fail tells the caller why the stream ends, since the status has long been sent.
 func (w *eventWriter) fail(err error) error {
-	_ = w.send([]byte("event: error\ndata: " + string(refusal.From(err).Body(w.x.audience())) + "\n\n"))
+	if w.x.errand == nil {
+		_ = w.send([]byte("event: error\ndata: " + string(refusal.From(err).Body(w.x.audience())) + "\n\n"))
+	}
 	return err
 }
 

@@ -24,6 +24,13 @@ func (s *Slots) Acquire(key string, limit int) (release func(), ok bool) {
 	return sync.OnceFunc(func() { s.release(key) }), true
 }
 
+// InUse counts the slots of key that are taken.
+func (s *Slots) InUse(key string) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.inUse[key]
+}
+
 func (s *Slots) release(key string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

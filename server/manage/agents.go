@@ -145,8 +145,13 @@ func (s State) ask(ctx context.Context, actor Actor, method string, agent policy
 
 // require is ask for the question that decides an action, and so goes into its record.
 func (s State) require(ctx context.Context, actor Actor, method string, agent policy.Agent, change policy.Registry) error {
+	if actor.Caller == nil {
+		return nil
+	}
+	actor.Record.BeginPolicy()
 	decision, err := s.ask(ctx, actor, method, agent, change)
-	if err != nil || actor.Caller == nil {
+	actor.Record.EndPolicy(decision.Allow, err)
+	if err != nil {
 		return err
 	}
 	decision.Note(actor.Record)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/telemetry"
 )
 
 const (
@@ -36,14 +37,19 @@ func (r *Relay) deliverFirst(ctx context.Context, held lease) error {
 	if err != nil {
 		return err
 	}
-	status, err := r.checker.Load().post(r.ctx, hook, next)
+	// A slow database may have used up the lease, and then another replica is sending.
+	leased, cancel := context.WithDeadline(r.ctx, time.UnixMilli(held.until))
+	defer cancel()
+	status, err := r.checker.Load().post(leased, hook, next)
 	switch {
 	case err == nil:
+		r.recorder.Count(telemetry.WebhookDelivered)
 	case r.ctx.Err() != nil:
 		return r.postpone(ctx, held, next.failures, 0)
 	case errors.Is(err, errRejected) || errors.Is(err, egress.ErrBlocked) || time.Since(next.received) > giveUpAfter:
 		r.giveUp(hook, status, fmt.Errorf("a notification was given up on at attempt %d: %w", next.failures+1, err))
 	default:
+		r.recorder.Count(telemetry.WebhookRetried)
 		wait := min(firstRetry<<min(next.failures, 16), longestRetry)
 		time.AfterFunc(wait, r.nudge)
 		return r.postpone(ctx, held, next.failures+1, wait)
@@ -52,6 +58,7 @@ func (r *Relay) deliverFirst(ctx context.Context, held lease) error {
 }
 
 func (r *Relay) giveUp(hook *Hook, status int, cause error) {
+	r.recorder.Count(telemetry.WebhookGivenUp)
 	record := r.recorder.BeginEvent("push/deliver")
 	record.Agent, record.Subject, record.Status = hook.agent, hook.to.OwnerName, status
 	record.Failure, record.Reason, record.Cause = "webhook_given_up", cause.Error(), cause

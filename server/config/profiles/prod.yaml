@@ -59,3 +59,5 @@ logging:
 # telemetry:
 #   otlp:
 #     endpoint: https://collector.example.com:4318
+#   prometheus:
+#     listen: 127.0.0.1:9464
