@@ -45,7 +45,10 @@ func Run(ctx context.Context, opts Options) error {
 	defer agent.Close()
 
 	cfg, err := config.Parse("", []byte(configFile), func(name string) (string, bool) {
-		return "http://" + listener.Addr().String(), name == "AGENT_URL"
+		if name != "AGENT_URL" {
+			return "", false
+		}
+		return "http://" + listener.Addr().String(), true
 	})
 	if err != nil {
 		return err

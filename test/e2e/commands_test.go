@@ -18,7 +18,8 @@ import (
 func TestDemoGivesTheTourAndLeavesNothing(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	h.Run(t, dir, "demo", "--once", "--port", "0").Want(t, 0, "allowed", "denied", "rule block-suspended-user", "rate-limited", "curl ")
+	tour := h.Run(t, dir, "demo", "--once", "--port", "0").Want(t, 0, "allowed", "denied", "rule block-suspended-user", "rate-limited", "curl ")
+	h.Equal(t, "warnings", tour.Stderr, "")
 	left, err := os.ReadDir(dir)
 	h.Must(t, err)
 	h.Equal(t, "files left", len(left), 0)
