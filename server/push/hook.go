@@ -9,6 +9,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"regexp"
 	"time"
 
@@ -19,6 +20,8 @@ const (
 	secretPrefix = "spr_"
 	// maxHooks is how many different webhooks one task may have.
 	maxHooks = 64
+	// maxRestored bounds the lookups that one answer can cause.
+	maxRestored = 4 * maxHooks
 )
 
 // Webhook is where one caller wants the notifications of a task.
@@ -164,9 +167,13 @@ func (r *Relay) Restore(ctx context.Context, answer []byte) ([]byte, error) {
 	if !bytes.Contains(answer, []byte(secretPrefix)) {
 		return answer, nil
 	}
+	matches := relayURL.FindAllSubmatchIndex(answer, maxRestored+1)
+	if len(matches) > maxRestored { // or lookalikes in a caller's own text could push a real one past the bound
+		return nil, fmt.Errorf("the answer shows more than %d relay URLs", maxRestored)
+	}
 	var restored []byte
 	done := 0
-	for _, match := range relayURL.FindAllSubmatchIndex(answer, 4*maxHooks) {
+	for _, match := range matches {
 		hook, _, err := r.load(ctx, string(answer[match[2]:match[3]]))
 		if errors.Is(err, sql.ErrNoRows) {
 			continue

@@ -144,3 +144,11 @@ func TestRestoreFindsEverySpelling(t *testing.T) {
 	h.Must(t, err)
 	h.Equal(t, "answer", string(restored), `["see http://x/y or `+hookURL+`.","`+hookURL+`","`+unknown+`"]`)
 }
+
+func TestLookalikesDoNotLetARelayURLThrough(t *testing.T) {
+	relay, _ := newRelay(t)
+	hook, lookalikes := open(t, relay, ""), strings.Repeat("https://gw/push/spr_"+strings.Repeat("A", 26)+" ", maxRestored)
+	restored, err := relay.Restore(t.Context(), []byte(lookalikes+"https://gw"+hook.Path()))
+	h.Equal(t, "shown", strings.Contains(string(restored), hook.secret), false)
+	h.Equal(t, "failed", err != nil, true)
+}
