@@ -27,6 +27,7 @@ const (
 	UnknownMethod     Kind = "unknown_method"
 	SendWithoutStream Kind = "send_without_stream"
 	UnverifiedName    Kind = "unverified_name"
+	LiteralName       Kind = "literal_name"
 	CallerSetHeader   Kind = "caller_set_header"
 	UndefinedData     Kind = "undefined_data"
 	UnreadableHeader  Kind = "unreadable_header"
@@ -69,6 +70,7 @@ func Check(ctx context.Context, engine *policy.Engine, cfg *config.Config) []Fin
 		l.checkMethods(rule)
 		l.checkStream(rank)
 		l.checkNames(rule)
+		l.checkLiterals(rule)
 		l.checkHeaders(rule)
 	}
 	l.checkRego(ctx, engine)

@@ -63,6 +63,8 @@ func TestFindingsInRules(t *testing.T) {
 		{"r0:unverified_name", "allow user: [a, 'unverified:b']"},
 		{"r0:unverified_name", "deny user_not: 'unverified:b'"},
 		{"", "deny user: 'unverified:b'"},
+		{"r0:literal_name r0:literal_name", "deny user: '*@x.io', team: 'a, b'"},
+		{"", "deny team: 'CN=a,OU=b'"},
 		{"r0:caller_set_header", "allow header: {X-Admin: 'yes'}, agent: echo"},
 		{"", "allow header: {X-Admin: 'yes'}, team: a"},
 	} {

@@ -103,6 +103,26 @@ func (l *linter) checkNames(rule compiler.Rule) {
 
 func isUnverified(name string) bool { return strings.HasPrefix(name, auth.UnverifiedPrefix) }
 
+// checkLiterals finds a user or a team that was meant as a list or a pattern, and so matches nobody.
+func (l *linter) checkLiterals(rule compiler.Rule) {
+	for _, condition := range rule.Conditions {
+		var names []string
+		switch c := condition.(type) {
+		case compiler.User:
+			names = c.Names
+		case compiler.Team:
+			names = c.Names
+		}
+		for _, name := range names {
+			if at := condition.Source().Position; strings.Contains(name, "*") {
+				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name: * is a wildcard only in headers", rule.Name, name)
+			} else if strings.Contains(name, ",") && !strings.Contains(name, "=") { // a directory's CN=a,OU=b is one name
+				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name; for several, write a list: [a, b]", rule.Name, name)
+			}
+		}
+	}
+}
+
 // checkHeaders finds an allow that any caller can meet by choosing its headers.
 func (l *linter) checkHeaders(rule compiler.Rule) {
 	if rule.Effect != compiler.Allow || slices.ContainsFunc(rule.Conditions, l.isProof) {
