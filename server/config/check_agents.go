@@ -82,7 +82,7 @@ func (c *checker) name(name *string, of string, at *yamldoc.Node) {
 	if *name = strings.TrimSpace(*name); *name == "" {
 		c.fail(at, "%s needs a name", of)
 	} else if !isName(*name) || len(*name) > maxName {
-		c.fail(at, "a name is up to %d letters, digits, '-', '_' and '.', and starts with neither '-' nor '.'", maxName)
+		c.fail(at, "a name is up to %d ASCII letters, digits, '-', '_' and '.', and starts with neither '-' nor '.'", maxName)
 	}
 }
 
