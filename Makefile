@@ -8,7 +8,7 @@ RACE    ?= $(shell go list -race runtime >/dev/null 2>&1 && echo -race)
 REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
 
-.PHONY: build test test-go test-rego test-interop lint lint-go lint-rego lint-js bench tools
+.PHONY: build test test-go test-rego test-interop test-replicas lint lint-go lint-rego lint-js bench tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -16,8 +16,11 @@ build:
 test: test-go test-rego
 
 # Go's test cache cannot see the binary that the end-to-end tests build, hence -count=1.
+# Those tests often wait on a timer, so more run at once than a small machine has cores.
+# The property tests make all their checks only without the race detector.
 test-go: bin/opa
-	go test -count=1 $(RACE) $(PKGS)
+	go test -count=1 -parallel 4 $(RACE) $(PKGS)
+	go test -run '^TestProperty' ./server/policy
 
 # The coverage run prints a report instead of the failures, so the plain run comes first.
 test-rego: bin/opa
@@ -28,10 +31,18 @@ test-rego: bin/opa
 test-interop: $(NODE_MODULES)
 	go test -count=1 -tags interop ./test/interop/...
 
+# Under withpostgres, storetest gives PostgreSQL, and the harness gives each gateway PostgreSQL and Redis.
+# So the packages that keep state, and the end-to-end tests of it, run again on those.
+STORE_PKGS = $(shell grep -rl -e 'store/storetest"' -e 'go:build replicas' --include='*_test.go' server | sed 's|^|./|; s|/[^/]*$$||' | sort -u)
+STORE_E2E := Identity|AgentAuth|Regist|Relay|Notifications|Replay|Budget|Context|TaskSettings|OwnTasks|LosesNoOwner|MCPSettles|MCPReadsLimits
+test-replicas:
+	go run ./test/servers/withpostgres go test -count=1 $(RACE) -tags replicas $(STORE_PKGS) ./test/replicas
+	go run ./test/servers/withpostgres go test -count=1 $(RACE) -run '$(STORE_E2E)' ./test/e2e
+
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	go vet -tags interop $(PKGS)
+	go vet -tags interop,replicas $(PKGS)
 	bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal

@@ -54,9 +54,13 @@ func walk(archive []byte, visit func(name string, content io.Reader) error) erro
 	if err != nil {
 		return unreadable(err)
 	}
-	// Headers count too: they can be made as large as any file.
-	stream := &io.LimitedReader{R: decompressor, N: maxUnpackedBytes + 1}
-	err = walkTar(tar.NewReader(stream), visit)
+	return walkCapped(decompressor, maxUnpackedBytes, visit)
+}
+
+// walkCapped counts headers too: they can be made as large as any file.
+func walkCapped(unpacked io.Reader, most int64, visit func(name string, content io.Reader) error) error {
+	stream := &io.LimitedReader{R: unpacked, N: most + 1}
+	err := walkTar(tar.NewReader(stream), visit)
 	if stream.N == 0 {
 		return errUnpackedSize
 	}

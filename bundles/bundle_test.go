@@ -133,8 +133,8 @@ func TestLinksAreRefused(t *testing.T) {
 }
 
 func TestHeadersCountTowardsTheUnpackedSize(t *testing.T) {
-	folder := tarHeader(&tar.Header{Name: "d", Typeflag: tar.TypeDir, PAXRecords: map[string]string{"comment": strings.Repeat("x", megabyte-100)}})
-	if _, err := Verify(bytes.Repeat(gzipped(folder), 300), nil); !errors.Is(err, errUnpackedSize) {
+	folder := tarHeader(&tar.Header{Name: "d", Typeflag: tar.TypeDir, PAXRecords: map[string]string{"comment": strings.Repeat("x", 10_000)}})
+	if err := walkCapped(bytes.NewReader(bytes.Repeat(folder, 11)), 100_000, nil); !errors.Is(err, errUnpackedSize) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/netip"
 	"reflect"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,8 +23,13 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 )
 
+// checkSeeded makes only a few checks under the race detector, which slows them tenfold and has
+// nothing to find in one goroutine. `make test` runs every TestProperty again without it.
 // To search further: go test ./server/policy -rapid.seed=N -rapid.checks=5000
 func checkSeeded(t *testing.T, checks int, property func(*rapid.T)) {
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		checks = 2
+	}
 	settings := map[string]string{"rapid.seed": "1", "rapid.checks": strconv.Itoa(checks)}
 	flag.Visit(func(given *flag.Flag) { delete(settings, given.Name) })
 	for name, value := range settings {
@@ -45,7 +51,7 @@ func drawPolicy(t *rapid.T) ([]plainRule, string, Source) {
 	return rules, text.String(), src
 }
 
-func TestCompiledRulesAgreeWithAPlainReading(t *testing.T) {
+func TestPropertyCompiledRulesAgreeWithAPlainReading(t *testing.T) {
 	checkSeeded(t, 60, func(t *rapid.T) {
 		rules, text, src := drawPolicy(t)
 		engine := newEngine(t, src)
@@ -91,7 +97,7 @@ func checkExplanation(t *rapid.T, engine *Engine, rules []plainRule, in *Input) 
 	}
 }
 
-func TestNoRuleIsWronglyCalledCovered(t *testing.T) {
+func TestPropertyNoRuleIsWronglyCalledCovered(t *testing.T) {
 	checkSeeded(t, 60, func(t *rapid.T) {
 		kinds := pick(t, []int{0, 1}, []int{2, 3}, []int{4, 5}, []int{6, 7}, []int{8, 9}, []int{9}, []int{10}, []int{11, 12, 13})
 		rules, reaches := make([]plainRule, 16), make([]*compiler.Reach, 16)

@@ -14,7 +14,7 @@ import (
 )
 
 // Whatever diff says of a record, without its headers and claims, the engine says of the whole call.
-func TestDiffAgreesWithTheEngine(t *testing.T) {
+func TestPropertyDiffAgreesWithTheEngine(t *testing.T) {
 	agents := []config.Agent{{Name: "echo", Visibility: "public"}, {Name: "billing", Visibility: "team", TeamID: "hr", OwnerEmail: "KIM@x.io"}}
 	policy.CheckSeeded(t, 15, func(t *rapid.T) {
 		_, text, src := policy.DrawPolicy(t)

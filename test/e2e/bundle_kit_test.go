@@ -4,7 +4,7 @@ import (
 	"archive/tar"
 	"bytes"
 	"compress/gzip"
-	"crypto/sha256"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -14,8 +14,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"sync"
 	"testing"
+	"time"
 
 	h "github.com/sentinel/sentinel/test/harness"
 )
@@ -32,6 +34,14 @@ func sendTagged(g *h.Gateway, tag string) *h.Response {
 func awaitTag(t *testing.T, g *h.Gateway, tag string, status int) {
 	t.Helper()
 	h.Eventually(t, fmt.Sprintf("a call tagged %s gets %d", tag, status), func() bool { return sendTagged(g, tag).Status == status })
+}
+
+// keepSending calls for a while, and expects status each time.
+func keepSending(t *testing.T, g *h.Gateway, tag string, status int, while time.Duration) {
+	t.Helper()
+	for start := time.Now(); time.Since(start) < while; time.Sleep(20 * time.Millisecond) {
+		sendTagged(g, tag).Want(t, status)
+	}
 }
 
 // awaitLog waits for an operational log line with msg that holds text.
@@ -104,12 +114,14 @@ type bundleServer struct {
 
 	mu        sync.Mutex
 	archive   []byte // nil answers 500
-	unchanged int    // how many 304s it has sent
+	etag      string
+	unchanged int // how many 304s it has sent
 	last      *http.Request
 }
 
 func newBundleServer(t *testing.T, archive []byte) *bundleServer {
-	s := &bundleServer{archive: archive}
+	s := &bundleServer{}
+	s.serve(archive)
 	s.Server = httptest.NewServer(s)
 	t.Cleanup(s.Close)
 	return s
@@ -119,14 +131,15 @@ func (s *bundleServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.last = r
-	switch etag := fmt.Sprintf(`"%x"`, sha256.Sum256(s.archive)); {
+	switch {
 	case s.archive == nil:
 		w.WriteHeader(http.StatusInternalServerError)
-	case r.Header.Get("If-None-Match") == etag:
+	case r.Header.Get("If-None-Match") == s.etag:
 		s.unchanged++
 		w.WriteHeader(http.StatusNotModified) // as some servers do, without the ETag
 	default:
-		w.Header().Set("ETag", etag)
+		w.Header().Set("ETag", s.etag)
+		w.Header().Set("Content-Length", strconv.Itoa(len(s.archive)))
 		_, _ = w.Write(s.archive)
 	}
 }
@@ -134,7 +147,7 @@ func (s *bundleServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (s *bundleServer) serve(archive []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.archive = archive
+	s.archive, s.etag = archive, `"`+rand.Text()+`"`
 }
 
 func (s *bundleServer) await304s(t *testing.T, n int) {

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 
 	h "github.com/sentinel/sentinel/test/harness"
 )
@@ -30,6 +31,10 @@ func reloadWith(t *testing.T, g *h.Gateway, config string) string {
 func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) {
 	t.Parallel()
 	agent := h.NewAgent(t)
+	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+		time.Sleep(50 * time.Millisecond) // so that every swap finds calls in flight, and the callers leave it some CPU
+		h.Answer(result(`{"kind":"message","messageId":"m","role":"agent","parts":[]}`))(w, r)
+	})
 	config := func(i int) string { // each has other rules and other limits, and all deny the tag "always"
 		return agentBlock(agent) + open + fmt.Sprintf("listen: {global_rate_limit: %d}\n", 1_000_000+i) + denyTag(fmt.Sprint("r", i)) +
 			strings.TrimPrefix(denyTag("always"), "policies:\n")

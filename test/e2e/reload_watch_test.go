@@ -105,9 +105,7 @@ func TestFolderInMidReplacementLiftsNoRule(t *testing.T) {
 	awaitLog(g, "reload_failed", "policy_dir has become empty")
 
 	h.WriteFile(t, folder, "a.yaml", denyTag("a"))
-	for start := time.Now(); time.Since(start) < 600*time.Millisecond; { // a slow copy
-		sendTagged(g, "b").Want(t, 403)
-	}
+	keepSending(t, g, "b", 403, 600*time.Millisecond) // a slow copy
 	h.WriteFile(t, folder, "b.yaml", denyTag("b"))
 	h.WriteFile(t, folder, "c.yaml", denyTag("c"))
 	awaitTag(t, g, "c", 403)
@@ -140,8 +138,6 @@ func TestOwnFilesCauseNoReload(t *testing.T) {
 	g, folder := servePolicyDir(t, "storage: {dir: policy/state}\nlogging: {audit: {output: policy/audit.log}}\n", "a")
 	h.WriteFile(t, folder, "b.yaml", denyTag("b"))
 	awaitTag(t, g, "b", 403) // whose calls write records all the while
-	for start := time.Now(); time.Since(start) < time.Second; {
-		sendTagged(g, "other").Want(t, 200)
-	}
+	keepSending(t, g, "other", 200, time.Second)
 	h.Equal(t, "reloads", strings.Count(g.Stderr.String(), `"msg":"reload`), 1)
 }
