@@ -8,7 +8,11 @@ RACE    ?= $(shell go list -race runtime >/dev/null 2>&1 && echo -race)
 REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
 
-.PHONY: build test test-go test-rego test-interop test-replicas lint lint-go lint-rego lint-js bench tools
+REGISTRY_COVERAGE := 90
+REGISTRY_FILES    := ^server/(registry/|([a-z]+/)?regist[a-z]+[.]go|manage/agents[.]go)
+COVER_DIR         := $(CURDIR)/bin/cover
+
+.PHONY: build test test-go test-rego cover test-observe test-interop test-replicas lint lint-go lint-rego lint-js bench tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -19,8 +23,18 @@ test: test-go test-rego
 # Those tests often wait on a timer, so more run at once than a small machine has cores.
 # The property tests make all their checks only without the race detector.
 test-go: bin/opa
-	go test -count=1 -parallel 4 $(RACE) $(PKGS)
+	$(COVER_SETUP) go test -count=1 -parallel 4 $(RACE) $(PKGS) $(COVER_FLAGS)
 	go test -run '^TestProperty' ./server/policy
+
+# With cover among the goals, test-go counts statements as it runs, in the binary too. So `make test cover` tests once.
+ifneq ($(filter cover,$(MAKECMDGOALS)),)
+COVER_SETUP := rm -rf '$(COVER_DIR)' && mkdir -p '$(COVER_DIR)' && SENTINEL_TEST_COVERDIR='$(COVER_DIR)'
+COVER_FLAGS := -cover -args -test.gocoverdir='$(COVER_DIR)'
+endif
+
+cover: test-go
+	go tool covdata textfmt -i '$(COVER_DIR)' -o cover.out
+	awk -v module="$$(go list -m)" -v registry='$(REGISTRY_FILES)' -v least=$(REGISTRY_COVERAGE) -f test/coverage.awk cover.out
 
 # The coverage run prints a report instead of the failures, so the plain run comes first.
 test-rego: bin/opa
@@ -39,10 +53,16 @@ test-replicas:
 	go run ./test/servers/withpostgres go test -count=1 $(RACE) -tags replicas $(STORE_PKGS) ./test/replicas
 	go run ./test/servers/withpostgres go test -count=1 $(RACE) -run '$(STORE_E2E)' ./test/e2e
 
+# Needs prometheus and promtool, in bin/ or on the PATH.
+test-observe: bin/otelcol
+	go test -count=1 -tags observe ./test/observe
+
+bin/otelcol: test/tools/otelcol/main.go
+
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	go vet -tags interop,replicas $(PKGS)
+	go vet -tags interop,observe,replicas $(PKGS)
 	bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal

@@ -32,12 +32,18 @@ func (g *Gateway) MetricsURL() string {
 	return g.Await(`"msg":"metrics_listening","url":"([^"]+)"`)
 }
 
-// Metrics scrapes the gateway.
-func (g *Gateway) Metrics() Metrics {
+// Scrape returns the text of /metrics.
+func (g *Gateway) Scrape() string {
 	g.t.Helper()
 	listener := &Gateway{Process: g.Process, URL: g.MetricsURL(), Client: g.Client}
+	return listener.Get("").Want(g.t, 200).Body
+}
+
+// Metrics reads a Scrape.
+func (g *Gateway) Metrics() Metrics {
+	g.t.Helper()
 	metrics := Metrics{}
-	for line := range strings.Lines(listener.Get("").Want(g.t, 200).Body) {
+	for line := range strings.Lines(g.Scrape()) {
 		if !strings.HasPrefix(line, "#") {
 			space := strings.LastIndexByte(line, ' ')
 			value, err := strconv.ParseFloat(strings.TrimSpace(line[space:]), 64)
