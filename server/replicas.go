@@ -11,13 +11,14 @@ import (
 )
 
 // replicaPoll is how often a replica looks for what the others have changed.
-const replicaPoll = time.Second
+const replicaPoll = 500 * time.Millisecond
 
-func (s *Server) openStorage(ctx context.Context, cfg config.Storage) (err error) {
-	if s.db, err = store.Open(ctx, cfg); err != nil {
+func (s *Server) openStorage(ctx context.Context, cfg *config.Config) (err error) {
+	if s.db, err = store.Open(ctx, cfg.Storage); err != nil {
 		return err
 	}
-	if s.redis, err = store.OpenRedis(ctx, cfg.RedisURL, s.log); err != nil {
+	signsPeopleIn := cfg.Identity != nil && !cfg.Identity.Dev
+	if s.redis, err = store.OpenRedis(ctx, cfg.Storage, signsPeopleIn, s.log); err != nil {
 		return errors.Join(err, s.db.Close())
 	}
 	s.nonces = replay.NewStore(s.redis)

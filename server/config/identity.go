@@ -181,4 +181,10 @@ func (c *checker) fitForProduction(cfg *Config, root *yamldoc.Node) {
 	if slices.Contains(cfg.Listen.AllowedHosts, "*") {
 		report(root.Lookup("listen", "allowed_hosts"), "identity does not answer for every host; name the hosts, or leave the list out")
 	}
+	if cfg.Storage.redisLacksPassword() {
+		report(root.Lookup("storage", "redis_url"), "identity needs a Redis with a password; set requirepass there, and use rediss://:PASSWORD@host")
+	}
+	if strings.HasPrefix(string(cfg.Storage.RedisURL), "redis://") && !id.Dev {
+		c.warn(root.Lookup("storage", "redis_url"), "the password crosses the network in plain text; use rediss://")
+	}
 }

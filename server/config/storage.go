@@ -20,6 +20,8 @@ type Storage struct {
 	Dir      string `yaml:"dir"`
 	URL      Secret `yaml:"url"`       // PostgreSQL; "" is SQLite in Dir
 	RedisURL Secret `yaml:"redis_url"` // "" is memory
+
+	RedisCAFile string `yaml:"redis_ca_file"`
 }
 
 // CheckPostgresURL says what is wrong with a database's URL, and quotes none of it.
@@ -49,9 +51,32 @@ func (c *checker) storage(storage *Storage, at *yamldoc.Node) {
 }
 
 func (c *checker) redisURL(address Secret, at *yamldoc.Node) {
-	if err := checkServerURL(address, "redis", "rediss"); err != nil && address != "" {
-		c.fail(at, "%v", err)
+	if address == "" {
+		return
 	}
+	if err := checkServerURL(address, "redis", "rediss"); err != nil {
+		c.fail(at, "%v", err)
+	} else if u, _ := url.Parse(string(address)); u.Query().Has("skip_verify") {
+		c.fail(at, "certificates are always checked; remove skip_verify, and name the authority in storage.redis_ca_file")
+	}
+}
+
+// redisTrust comes after replayStore, which may supply the URL.
+func (c *checker) redisTrust(storage *Storage, at *yamldoc.Node) {
+	if storage.RedisCAFile != "" && !strings.HasPrefix(string(storage.RedisURL), "rediss://") {
+		c.fail(at.Lookup("redis_ca_file"), "needs a redis_url that starts with rediss://")
+	}
+	c.caFile(&storage.RedisCAFile, at.Lookup("redis_ca_file"))
+}
+
+// redisLacksPassword reports whether there is a Redis that anyone who reaches it can write to.
+func (s Storage) redisLacksPassword() bool {
+	u, err := url.Parse(string(s.RedisURL))
+	if err != nil || s.RedisURL == "" {
+		return false
+	}
+	password, _ := u.User.Password()
+	return password == ""
 }
 
 // replayStore folds security.replay's way of naming Redis into storage.redis_url.

@@ -20,10 +20,11 @@ const (
 	// connectionLife lets connections follow a server that has moved.
 	connectionLife = 30 * time.Minute
 
-	// Each lock lasts for a transaction, and is its schema's own. A replica that freezes in a write loses its turn.
+	// A replica that is lost in a write must not keep its locks.
+	boundWrite = `SELECT set_config('idle_in_transaction_session_timeout', '5s', true)`
+	// Each lock lasts for a transaction, and is its schema's own.
+	lockWrites     = boundWrite + `, pg_advisory_xact_lock(hashtext('sentinel writes'), hashtext(current_schema()))`
 	lockMigrations = `SELECT pg_advisory_xact_lock(hashtext('sentinel migrations'), hashtext(current_schema()))`
-	lockWrites     = `SELECT set_config('idle_in_transaction_session_timeout', '5s', true),
-		pg_advisory_xact_lock(hashtext('sentinel writes'), hashtext(current_schema()))`
 )
 
 // openPostgres connects, and migrates.

@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -40,14 +42,53 @@ type Redis struct {
 	probing sync.WaitGroup
 }
 
-// OpenRedis returns nil for an empty URL. A server that is away is no error, so that a replica can start in an outage.
-func OpenRedis(ctx context.Context, url config.Secret, log *slog.Logger) (*Redis, error) {
-	if url == "" {
+// OpenRedis returns nil without a URL. Unless required, a server that is away is no error, so that a replica
+// can start in an outage. A wrong password or an untrusted certificate always is, since neither will pass by itself.
+func OpenRedis(ctx context.Context, cfg config.Storage, required bool, log *slog.Logger) (*Redis, error) {
+	if cfg.RedisURL == "" {
 		return nil, nil
 	}
-	options, err := redis.ParseURL(string(url))
+	options, err := redisOptions(cfg)
+	if err != nil {
+		return nil, fmt.Errorf("storage.redis_url: %w", err)
+	}
+	logging.Disable() // the client would write plain text among the log's JSON lines
+	r := &Redis{client: redis.NewClient(options), log: log}
+	if err := r.probe(ctx); err != nil {
+		if advice := adviceOn(err, required); advice != "" {
+			return nil, errors.Join(fmt.Errorf("storage.redis_url: %w; %s", err, advice), r.client.Close())
+		}
+		r.trip(err)
+	}
+	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	r.probing.Go(func() { r.probeWhileGone(ctx) })
+	return r, nil
+}
+
+// adviceOn says how to fix a first failure, or is "" for one that need not stop the start.
+func adviceOn(err error, required bool) string {
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	switch {
+	case untrusted:
+		return "use the name in the certificate, and put its authority in storage.redis_ca_file"
+	case redis.IsAuthError(err):
+		return "correct the user and the password in the URL"
+	case required:
+		return "this configuration does not start without its Redis: start that, or correct the URL"
+	default:
+		return ""
+	}
+}
+
+func redisOptions(cfg config.Storage) (*redis.Options, error) {
+	options, err := redis.ParseURL(string(cfg.RedisURL))
 	if err != nil { // it may quote the URL
-		return nil, errors.New("storage.redis_url: expected redis://[user:password@]host[:port][/number], with only the client's known parameters")
+		return nil, errors.New("expected redis://[user:password@]host[:port][/number], with only the client's known parameters")
+	}
+	if options.TLSConfig != nil {
+		if options.TLSConfig.RootCAs, err = config.RootCAs(cfg.RedisCAFile); err != nil {
+			return nil, err
+		}
 	}
 	// A script that is sent again could spend a token twice, or meet its own nonce.
 	options.MaxRetries, options.DialerRetries = -1, 1
@@ -56,13 +97,7 @@ func OpenRedis(ctx context.Context, url config.Secret, log *slog.Logger) (*Redis
 	if options.PoolSize == 0 {
 		options.PoolSize = redisPool
 	}
-	logging.Disable() // the client would write plain text among the log's JSON lines
-	r := &Redis{client: redis.NewClient(options), log: log}
-	probe := redis.NewScript(probeScript)
-	_, _ = r.Run(ctx, probe, []string{RedisPrefix + "probe"}) // which logs a failure
-	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
-	r.probing.Go(func() { r.probeWhileGone(ctx, probe) })
-	return r, nil
+	return options, nil
 }
 
 // Run runs a script that returns a list of integers, in one round trip. Its only error is ErrRedisGone.
@@ -72,13 +107,22 @@ func (r *Redis) Run(ctx context.Context, script *redis.Script, keys []string, ar
 	}
 	// A caller who hangs up must not be able to trip the breaker.
 	answer, err := r.run(context.WithoutCancel(ctx), script, keys, args...)
-	if err == nil {
-		return answer, nil
+	if err != nil {
+		r.trip(err)
+		return nil, ErrRedisGone
 	}
+	return answer, nil
+}
+
+func (r *Redis) trip(cause error) {
 	if r.gone.CompareAndSwap(false, true) {
-		r.log.Error("redis_unavailable", "error", err)
+		r.log.Error("redis_unavailable", "error", cause)
 	}
-	return nil, ErrRedisGone
+}
+
+func (r *Redis) probe(ctx context.Context) error {
+	_, err := r.run(ctx, redis.NewScript(probeScript), []string{RedisPrefix + "probe"})
+	return err
 }
 
 func (r *Redis) run(ctx context.Context, script *redis.Script, keys []string, args ...any) ([]int64, error) {
@@ -87,17 +131,14 @@ func (r *Redis) run(ctx context.Context, script *redis.Script, keys []string, ar
 	return script.Run(ctx, r.client, keys, args...).Int64Slice()
 }
 
-func (r *Redis) probeWhileGone(ctx context.Context, probe *redis.Script) {
+func (r *Redis) probeWhileGone(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(probeInterval):
 		}
-		if !r.gone.Load() {
-			continue
-		}
-		if _, err := r.run(ctx, probe, []string{RedisPrefix + "probe"}); err == nil {
+		if r.gone.Load() && r.probe(ctx) == nil {
 			r.gone.Store(false)
 			r.log.Info("redis_recovered")
 		}

@@ -95,7 +95,17 @@ func (db *DB) QueryRow(ctx context.Context, query string, args ...any) Row {
 func (db *DB) Each(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	rows, err := db.reader.QueryContext(ctx, query, args...)
+	return EachIn(ctx, db.reader, scan, query, args...)
+}
+
+// querier is a pool or a transaction.
+type querier interface {
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+}
+
+// EachIn is Each within a transaction.
+func EachIn(ctx context.Context, from querier, scan func(*sql.Rows) error, query string, args ...any) error {
+	rows, err := from.QueryContext(ctx, query, args...)
 	if err != nil {
 		return err
 	}
@@ -123,15 +133,15 @@ func (db *DB) Exec(ctx context.Context, query string, args ...any) (int64, error
 // across replicas too, so one may check and then act. Others may be waiting, so change must use
 // nothing else that can block.
 func (db *DB) Write(ctx context.Context, change func(*sql.Tx) error) error {
-	return transact(ctx, db.writer, db.dialect == goose.DialectPostgres, change)
+	return db.transact(ctx, db.writer, lockWrites, change)
 }
 
 // WriteUnordered is Write for statements that are right whatever runs beside them. It need not wait its turn.
 func (db *DB) WriteUnordered(ctx context.Context, change func(*sql.Tx) error) error {
-	return transact(ctx, db.unordered, false, change)
+	return db.transact(ctx, db.unordered, boundWrite, change)
 }
 
-func transact(ctx context.Context, pool *sql.DB, lock bool, change func(*sql.Tx) error) error {
+func (db *DB) transact(ctx context.Context, pool *sql.DB, firstOnPostgres string, change func(*sql.Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	conn, err := pool.Conn(ctx)
@@ -145,8 +155,8 @@ func transact(ctx context.Context, pool *sql.DB, lock bool, change func(*sql.Tx)
 		return err
 	}
 	defer func() { _ = tx.Rollback() }() // it does nothing after a commit
-	if lock {
-		if _, err := tx.ExecContext(ctx, lockWrites); err != nil {
+	if db.dialect == goose.DialectPostgres {
+		if _, err := tx.ExecContext(ctx, firstOnPostgres); err != nil {
 			return err
 		}
 	}

@@ -3,7 +3,9 @@ package directory
 import (
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
@@ -54,6 +56,30 @@ func TestOwnersWhoLeaveTogetherLeaveOne(t *testing.T) {
 	left, err := d.Members(t.Context(), workspace.ID, "", 10)
 	h.Must(t, err)
 	h.Equal(t, "members", len(left), 1)
+}
+
+func TestReplicasRotateATokenOnce(t *testing.T) {
+	cfg := storetest.Config(t)
+	replicas := []*Directory{New(storetest.OpenAt(t, cfg)), New(storetest.OpenAt(t, cfg))}
+	d, expires := replicas[0], time.Now().Add(time.Hour)
+	ann := signedIn(t, d, "ann")
+	workspace, err := d.AddWorkspace(t.Context(), "eng", "", nil, &ann)
+	h.Must(t, err)
+	app, err := d.AddClient(t.Context(), "App", nil)
+	h.Must(t, err)
+	family := Family{ID: NewID(), UserID: ann, WorkspaceID: workspace.ID, ClientID: app.ID, Newest: NewID()}
+	h.Must(t, d.StartFamily(t.Context(), family, expires))
+	var rotated atomic.Int32
+	var racers sync.WaitGroup
+	for i := range 20 {
+		racers.Go(func() {
+			if _, err := replicas[i%2].Rotate(t.Context(), family.ID, family.Newest, expires); err == nil {
+				rotated.Add(1)
+			}
+		})
+	}
+	racers.Wait()
+	h.Equal(t, "rotations", rotated.Load(), 1)
 }
 
 func TestACodeExpires(t *testing.T) {

@@ -18,7 +18,13 @@ func Config(t testing.TB) config.Storage {
 // Open returns an empty, migrated database that is closed when the test ends.
 func Open(t testing.TB) *store.DB {
 	t.Helper()
-	db, err := store.Open(t.Context(), Config(t))
+	return OpenAt(t, Config(t))
+}
+
+// OpenAt is Open for a test that opens one database several times, as replicas do.
+func OpenAt(t testing.TB, cfg config.Storage) *store.DB {
+	t.Helper()
+	db, err := store.Open(t.Context(), cfg)
 	if err != nil {
 		t.Fatal(err)
 	}
