@@ -67,11 +67,24 @@ func (x *exchange) peekBody() []byte {
 }
 
 // allowWrite gives the caller Patience to take what is written next.
-func (x *exchange) allowWrite() {
-	_ = http.NewResponseController(x.w).SetWriteDeadline(time.Now().Add(Patience))
+func (x *exchange) allowWrite() { allowWrite(x.w) }
+
+func allowWrite(w http.ResponseWriter) {
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(Patience))
+}
+
+// withPatience is for the pages that are answered at once, outside any exchange.
+func withPatience(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		allowWrite(w)
+		next.ServeHTTP(w, r)
+	})
 }
 
 func (x *exchange) write(body []byte) error {
+	if len(body) == 0 {
+		x.allowWrite() // for the headers
+	}
 	for chunk := range slices.Chunk(body, stride) {
 		x.allowWrite()
 		if _, err := x.w.Write(chunk); err != nil {

@@ -98,6 +98,7 @@ func (g *gateway) serveNotification(w http.ResponseWriter, r *http.Request) {
 		g.Recorder.End(x.record)
 		return
 	}
+	x.allowWrite()
 	writeStatus(w, http.StatusOK, "queued")
 }
 

@@ -126,6 +126,13 @@ func TestIdentityStartupChecks(t *testing.T) {
 	h.Lacks(t, refused.Stderr, "changeme")
 
 	writeTokenKey(t, dir, "signing.pem")
+	absent := "127.0.0.1:" + h.FreePort(t)
+	for redis, fix := range map[string]string{absent: "set requirepass", ":hunter2@" + absent: "start that, or correct the URL"} {
+		h.WriteFile(t, dir, "sentinel.yaml", "external_url: https://gateway.example.com\nstorage: {redis_url: 'redis://"+redis+"'}\n"+
+			"identity: {signing_key: signing.pem, session_secret: "+verifier+"}")
+		h.Lacks(t, h.Run(t, dir, "serve", "--port", "0").Want(t, 1, "storage.redis_url", fix).Stderr, "hunter2")
+	}
+
 	issuer := h.NewIssuer(t)
 	h.WriteFile(t, dir, "sentinel.yaml", `external_url: https://gateway.example.com
 identity: {signing_key: signing.pem, session_secret: `+verifier+`, providers: [{issuer: '`+issuer.URL+`', client_id: c}]}`)
