@@ -39,4 +39,9 @@ func shareStorage(t testing.TB, dir string) {
 		WriteFile(t, dir, keptIn, string(block))
 	}
 	WriteFile(t, dir, "sentinel.yaml", string(config)+string(block))
+	t.Cleanup(func() {
+		if _, err := os.Stat(filepath.Join(dir, ".sentinel", "sentinel.db")); err == nil {
+			t.Error("the test used SQLite, in a run that is meant for PostgreSQL")
+		}
+	})
 }

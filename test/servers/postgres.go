@@ -47,7 +47,7 @@ func StartPostgres() (*Server, error) {
 	}
 	s.URL = "postgres://sentinel:" + Password + "@127.0.0.1:" + port + "/postgres?sslmode=disable"
 	s.command = slices.Concat(asOwner, []string{
-		bin + "/postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "--unix_socket_directories=", "--fsync=off", "--max_connections=300",
+		bin + "/postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "--unix_socket_directories=", "--fsync=off", "--max_connections=800",
 	})
 	return s.orClose(s.Start())
 }
