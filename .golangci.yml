@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [interop, observe, replicas]
+  build-tags: [browser, interop, observe, replicas]
   allow-parallel-runners: true
 
 linters:

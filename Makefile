@@ -12,7 +12,7 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|([a-z]+/)?regist[a-z]+[.]go|manage/agents[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build test test-go test-rego cover test-observe test-interop test-replicas lint lint-go lint-rego lint-js bench tools
+.PHONY: build test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -45,6 +45,10 @@ test-rego: bin/opa
 test-interop: $(NODE_MODULES)
 	go test -count=1 -tags interop ./test/interop/...
 
+# Needs Chromium.
+test-browser: $(NODE_MODULES)
+	go test -count=1 -tags browser ./test/browser
+
 # Under withpostgres, storetest gives PostgreSQL, and the harness gives each gateway PostgreSQL and Redis.
 # So the packages that keep state, and the end-to-end tests of it, run again on those.
 STORE_PKGS = $(shell grep -rl -e 'store/storetest"' -e 'go:build replicas' --include='*_test.go' server | sed 's|^|./|; s|/[^/]*$$||' | sort -u)
@@ -62,7 +66,7 @@ bin/otelcol: test/tools/otelcol/main.go
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	go vet -tags interop,observe,replicas $(PKGS)
+	go vet -tags browser,interop,observe,replicas $(PKGS)
 	bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal
@@ -71,7 +75,7 @@ lint-rego: bin/opa bin/regal
 	REGAL_DISABLE_VERSION_CHECK=1 bin/regal lint rego/
 
 lint-js: $(NODE_MODULES)
-	cd test/interop && npm run --silent lint
+	test/interop/node_modules/.bin/biome lint --error-on-warnings .
 
 bench:
 	go test -run '^$$' -bench . -benchmem $(PKGS)

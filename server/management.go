@@ -15,6 +15,7 @@ import (
 	"github.com/go-chi/chi/v5"
 	"golang.org/x/net/netutil"
 
+	"github.com/sentinel/sentinel/server/agentauth"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/mcp"
@@ -76,11 +77,15 @@ func (s *Server) serveManagement() {
 // managementRoutes are all behind guardManagement. A route that changes something must still ask for the token itself.
 func (s *Server) managementRoutes() http.Handler {
 	router := chi.NewRouter()
-	router.HandleFunc(mcp.Path, func(w http.ResponseWriter, r *http.Request) {
-		if err := s.management.mcp.Serve(w, r); err != nil {
-			refusal.From(err).Write(w, refusal.Audience{BaseURL: s.url})
+	refusing := func(serve func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			if err := serve(w, r); err != nil {
+				refusal.From(err).Write(w, refusal.Audience{BaseURL: s.url})
+			}
 		}
-	})
+	}
+	router.Handle(mcp.Path, refusing(s.management.mcp.Serve))
+	router.Post(agentauth.OperatorPath+"*", refusing(s.operateAgentAuth))
 	router.NotFound(func(w http.ResponseWriter, _ *http.Request) {
 		refusal.Hinted(refusal.NotFound, "Use %s", mcp.Path).Write(w, refusal.Audience{BaseURL: s.url})
 	})

@@ -35,7 +35,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newServeCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand())
-	root.AddCommand(newStatusCommand(), newAgentsCommand(), newStorageCommand())
+	root.AddCommand(newStatusCommand(), newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
 	return root
 }
 

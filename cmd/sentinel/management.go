@@ -3,7 +3,9 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"net/url"
 	"os"
 	"time"
 
@@ -18,9 +20,21 @@ const (
 	managementTimeout = time.Minute
 )
 
-// managed gives cmd the flags and the output of a command that asks a running gateway.
-// A result is printed even when it comes with an error.
+// managed makes cmd a command that calls the tools of a running gateway.
 func managed(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error)) *cobra.Command {
+	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {
+		gateway, err := mcp.Dial(ctx, base, token, currentVersion())
+		if err != nil {
+			return nil, err
+		}
+		defer gateway.Close()
+		return run(ctx, gateway, args)
+	})
+}
+
+// atManagement gives cmd the flags and the output of a command that asks the management listener.
+// A result is printed even when it comes with an error.
+func atManagement(cmd *cobra.Command, run func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error)) *cobra.Command {
 	var (
 		path, address, token string
 		asJSON               bool
@@ -43,12 +57,11 @@ func managed(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Clie
 		}
 		ctx, cancel := context.WithTimeout(cmd.Context(), managementTimeout)
 		defer cancel()
-		gateway, err := mcp.Dial(ctx, address, secret, currentVersion())
-		if err != nil {
-			return err
+		u, err := url.Parse(address)
+		if err != nil || u.Scheme != "http" || !config.IsLoopback(u.Hostname()) {
+			return errors.New("the management listener is on this machine: expected a URL such as http://127.0.0.1:8081")
 		}
-		defer gateway.Close()
-		result, err := run(ctx, gateway, args)
+		result, err := run(ctx, "http://"+u.Host, secret, args)
 		if result == nil {
 			return err
 		}

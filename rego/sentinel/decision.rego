@@ -2,6 +2,7 @@
 # description: The one question that the gateway asks about a call.
 package sentinel
 
+import data.sentinel.grant
 import data.sentinel.identity
 import data.sentinel.objection
 import data.sentinel.ownership
@@ -10,7 +11,7 @@ import data.sentinel.rules
 
 # METADATA
 # description: |
-#   RBAC speaks first, then the operators' Rego, then the YAML rules, and ownership last.
+#   RBAC speaks first, then the operators' Rego, then the YAML rules, then the grant and ownership.
 #   None can allow what another refuses.
 #   There is no default: an input that lacks what the rules need gets no decision, which denies.
 # entrypoint: true
@@ -48,9 +49,9 @@ _outcome := _ruling(_deciding_rule) if {
 	not objection.raised
 }
 
-_ruling([_, name, "allow"]) := {"allow": true, "decided_by": _decider(name), "rule": name} if not ownership.denial
+_ruling([_, name, "allow"]) := {"allow": true, "decided_by": _decider(name), "rule": name} if not _last_word
 
-_ruling([_, _, "allow"]) := object.union(ownership.denial, {"decided_by": "ownership"})
+_ruling([_, _, "allow"]) := _last_word
 
 _ruling([_, name, "deny"]) := {
 	"decided_by": _decider(name),
@@ -58,6 +59,10 @@ _ruling([_, name, "deny"]) := {
 	"reason": _reason("policy_violation"),
 	"detail": _detail(name),
 }
+
+_last_word := object.union(grant.denial, {"decided_by": "grant"}) if {
+	grant.denial
+} else := object.union(ownership.denial, {"decided_by": "ownership"})
 
 _decider(name) := object.get({"": "default"}, name, "rule")
 

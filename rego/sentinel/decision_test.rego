@@ -39,6 +39,15 @@ test_a_rule_cannot_allow_anothers_task if {
 	[decision.allow, decision.rule, decision.reason] == [false, "", "task_not_found"]
 }
 
+test_a_rule_cannot_allow_what_was_not_granted if {
+	decision := sentinel.decision with input as _call({
+		"capability": {"name": "bank_pay", "grant": {"status": "pending"}},
+		"test_rules": {"message/send": [0, "everyone", "allow"]},
+	})
+
+	[decision.allow, decision.decided_by, decision.reason] == [false, "grant", "capability_not_granted"]
+}
+
 test_a_deny_names_its_rule if {
 	decision := sentinel.decision with input as _call({"test_rules": {"message/send": [0, "strangers", "deny"]}})
 

@@ -92,6 +92,15 @@ func rpcOperation(method string) (Operation, Version, bool) {
 	return "", "", false
 }
 
+func (op Operation) currentName() string {
+	for _, s := range spellings() {
+		if s.op == op {
+			return s.current
+		}
+	}
+	return string(op)
+}
+
 // Streams reports whether the operation is answered with server-sent events.
 func (op Operation) Streams() bool { return op == Stream || op == Subscribe }
 

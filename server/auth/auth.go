@@ -40,14 +40,14 @@ type Authenticator struct {
 	apiKeys []apiKey
 	issuers map[string]*issuer
 	tokens  *otter.Cache[digest, verifiedToken]
-	own     Verifier
+	own     []Verifier
 }
 
 // Verifier judges the bearer tokens that the gateway itself has issued. For any other it returns nil and no error.
 type Verifier func(r *http.Request, token string) (*Caller, error)
 
 // Accept has own asked first about each bearer token. Call it before the first request.
-func (a *Authenticator) Accept(own Verifier) { a.own = own }
+func (a *Authenticator) Accept(own Verifier) { a.own = append(a.own, own) }
 
 // New builds an Authenticator without touching the network. It keeps the keys that
 // previous, which may be nil, has fetched for issuers whose source is unchanged.
@@ -99,7 +99,7 @@ func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
 	if len(headers) > 1 {
 		return a.refuse(errors.New("there are several Authorization headers"))
 	}
-	credential, bearer := CredentialOf(strings.Join(headers, ""))
+	credential, scheme := CredentialOf(strings.Join(headers, ""))
 	switch {
 	case credential == "" && a.cfg.NeedsCredential():
 		return &Caller{Scheme: SchemeNone}, ErrRequired
@@ -108,7 +108,7 @@ func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
 	case len(credential) > maxCredentialBytes:
 		return a.refuse(fmt.Errorf("it is longer than %d bytes", maxCredentialBytes))
 	}
-	if a.own != nil && bearer {
+	if scheme != "" {
 		if caller, err := a.verifyOwn(r, credential); caller != nil {
 			return caller, err
 		}
@@ -116,7 +116,7 @@ func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
 	switch {
 	case a.cfg.Passthrough():
 		return unverifiedCaller(credential), nil
-	case !bearer:
+	case scheme == "":
 		return a.refuse(errors.New("the Authorization scheme is not Bearer"))
 	}
 	caller, err := a.verify(r.Context(), credential)
@@ -127,14 +127,27 @@ func (a *Authenticator) Authenticate(r *http.Request) (*Caller, error) {
 }
 
 func (a *Authenticator) verifyOwn(r *http.Request, credential string) (*Caller, error) {
-	caller, err := a.own(r, credential)
-	if caller != nil && !(&issuer{foreign: prefixesBeside("", a.cfg.Schemes)}).qualify(caller) {
-		err = errors.New("the user's email or a team starts with another issuer's prefix")
+	for _, own := range a.own {
+		caller, err := own(r, credential)
+		if caller != nil {
+			err = a.CheckOwn(caller)
+		}
+		if err != nil {
+			return a.refuse(err)
+		}
+		if caller != nil {
+			return caller, nil
+		}
 	}
-	if err != nil {
-		return a.refuse(err)
+	return nil, nil
+}
+
+// CheckOwn refuses a caller whom the gateway itself vouches for, but who has a name of another issuer's.
+func (a *Authenticator) CheckOwn(caller *Caller) error {
+	if !(&issuer{foreign: prefixesBeside("", a.cfg.Schemes)}).qualify(caller) {
+		return errors.New("the user's email or a team starts with another issuer's prefix")
 	}
-	return caller, nil
+	return nil
 }
 
 func (a *Authenticator) verify(ctx context.Context, credential string) (*Caller, error) {
@@ -156,16 +169,24 @@ func (a *Authenticator) refuse(cause error) (*Caller, error) {
 	return &Caller{Scheme: scheme}, fmt.Errorf("%w: %w", ErrInvalid, cause)
 }
 
-// CredentialOf returns what follows Bearer, or else the whole header.
-func CredentialOf(header string) (credential string, bearer bool) {
+// The schemes of the Authorization header that carry a token.
+const (
+	Bearer = "Bearer"
+	DPoP   = "DPoP"
+)
+
+// CredentialOf returns what follows one of those schemes, or else the whole header and no scheme.
+func CredentialOf(header string) (credential, scheme string) {
 	const space = " \t"
 	header = strings.Trim(header, space)
 	end := strings.IndexAny(header, space)
 	if end < 0 {
 		end = len(header)
 	}
-	if strings.EqualFold(header[:end], "Bearer") {
-		return strings.TrimLeft(header[end:], space), true
+	for _, scheme := range []string{Bearer, DPoP} {
+		if strings.EqualFold(header[:end], scheme) {
+			return strings.TrimLeft(header[end:], space), scheme
+		}
 	}
-	return header, false
+	return header, ""
 }

@@ -2,7 +2,6 @@ package auth
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 	"time"
@@ -81,7 +80,7 @@ func (a *Authenticator) readToken(ctx context.Context, compact string) (verified
 }
 
 func checkLifetime(claims map[string]any, now float64) (expires float64, err error) {
-	expires, ok := seconds(claims["exp"])
+	expires, ok := jose.Seconds(claims["exp"])
 	if !ok {
 		return 0, errors.New("the token has no numeric exp")
 	}
@@ -89,17 +88,11 @@ func checkLifetime(claims map[string]any, now float64) (expires float64, err err
 		return 0, errors.New("the token has expired")
 	}
 	if claim, present := claims["nbf"]; present {
-		if starts, ok := seconds(claim); !ok || now+notBeforeLeeway < starts {
+		if starts, ok := jose.Seconds(claim); !ok || now+notBeforeLeeway < starts {
 			return 0, errors.New("the token is not valid yet, by its nbf")
 		}
 	}
 	return expires, nil
-}
-
-func seconds(claim any) (float64, bool) {
-	number, _ := claim.(json.Number)
-	value, err := number.Float64()
-	return value, err == nil
 }
 
 func unixNow() float64 { return float64(time.Now().UnixMicro()) / 1e6 }

@@ -9,8 +9,8 @@ import (
 	"os"
 )
 
-// Certificate reads the gateway's certificate and key. It returns nil when TLS is off.
-func (t TLS) Certificate() (*tls.Certificate, error) {
+// Server reads the files into what the listener serves with. It returns nil when TLS is off.
+func (t TLS) Server() (*tls.Config, error) {
 	if t.CertFile == "" {
 		return nil, nil
 	}
@@ -26,7 +26,16 @@ func (t TLS) Certificate() (*tls.Certificate, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cert_file and key_file are not a PEM certificate and its key: %w", err)
 	}
-	return &certificate, nil
+	server := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate}, NextProtos: []string{"h2", "http/1.1"}}
+	if t.ClientCAFile == "" {
+		return server, nil
+	}
+	authorities, err := readFile("client_ca_file", t.ClientCAFile)
+	server.ClientAuth, server.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
+	if err == nil && !server.ClientCAs.AppendCertsFromPEM(authorities) {
+		err = errors.New("client_ca_file holds no PEM certificate")
+	}
+	return server, err
 }
 
 // RootCAs returns the system's authorities and those in a ca_file. For no file it

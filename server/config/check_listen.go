@@ -69,9 +69,12 @@ func (c *checker) origin(origin *string, at *yamldoc.Node) {
 func (c *checker) tls(t *TLS, at *yamldoc.Node) {
 	c.resolve(&t.CertFile)
 	c.resolve(&t.KeyFile)
+	if c.resolve(&t.ClientCAFile); t.ClientCAFile != "" && t.CertFile == "" {
+		c.fail(at.Lookup("client_ca_file"), "client certificates need TLS; set cert_file and key_file")
+	}
 	if (t.CertFile == "") != (t.KeyFile == "") {
 		c.fail(at, "cert_file and key_file go together; set both")
-	} else if _, err := t.Certificate(); err != nil {
+	} else if _, err := t.Server(); err != nil {
 		c.warn(at, "%v; serving will fail", err)
 	}
 }

@@ -36,6 +36,7 @@ type Auth struct {
 	AllowUnauthenticated bool     `yaml:"allow_unauthenticated"`
 	Schemes              []Scheme `yaml:"schemes"`       // empty unless the mode verifies
 	CallerHeader         string   `yaml:"caller_header"` // under its canonical name
+	RequirePossession    bool     `yaml:"require_possession"`
 }
 
 // NeedsCredential reports whether a call with no credential is refused.

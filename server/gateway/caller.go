@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/sentinel/sentinel/server/a2a"
@@ -12,7 +13,7 @@ const maxEndUserLength = 256
 
 // authenticate lets a card fetch go on without credentials: policy knows which cards are public.
 func (x *exchange) authenticate() error {
-	caller, err := x.Auth.Authenticate(x.r)
+	caller, err := x.identify()
 	x.caller = caller
 	x.record.AuthScheme, x.record.Subject, x.record.Email = string(caller.Scheme), caller.Subject, caller.Email
 	x.record.Teams, x.record.Roles = caller.Teams, caller.Roles
@@ -20,8 +21,10 @@ func (x *exchange) authenticate() error {
 	switch {
 	case err == nil && caller.OnlyFor != "" && (x.agent == nil || x.agent.Config.Name != caller.OnlyFor):
 		return refusal.Hinted(refusal.AuthInvalid, "Use a token that was made for this agent or for the gateway")
+	case err == nil && x.errand != nil:
+		return nil
 	case err == nil:
-		return x.findEndUser()
+		return cmp.Or(x.checkPossession(), x.findEndUser())
 	case explained:
 		return refused
 	case !errors.Is(err, auth.ErrRequired):
@@ -31,6 +34,13 @@ func (x *exchange) authenticate() error {
 	default:
 		return refusal.New(refusal.AuthRequired)
 	}
+}
+
+func (x *exchange) identify() (*auth.Caller, error) {
+	if x.errand != nil {
+		return x.errand.Caller, x.Auth.CheckOwn(x.errand.Caller)
+	}
+	return x.Auth.Authenticate(x.r)
 }
 
 // findEndUser reads security.auth.caller_header. From anyone but a trusted

@@ -38,7 +38,8 @@ type exchange struct {
 	share  *limits.Share // an empty one until takeShare
 	hook   *push.Hook    // set if the call's webhook is relayed
 
-	visit *Visit // set if the request is a wing's
+	visit  *Visit  // set if the request is a wing's
+	errand *Errand // set while that wing calls an agent
 
 	// forwarded is set once the agent may have seen the call. From then on an
 	// error is a failure of an allowed call, and no longer a refusal of it.

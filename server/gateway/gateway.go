@@ -43,6 +43,7 @@ type Snapshot struct {
 	// These are shared by all snapshots.
 	Tasks    *tasks.Owners
 	Relay    *push.Relay
+	Proofs   *replay.Once // of DPoP
 	Slots    *limits.Slots
 	Recorder *telemetry.Recorder
 	Manager  *manage.Manager
@@ -70,7 +71,7 @@ func New(snapshot Snapshot) http.Handler {
 		router.Use(cors.Handler(corsOptions(origins)))
 	}
 	router.Group(func(own chi.Router) {
-		own.Use(g.withHostCheck)
+		own.Use(withPatience, g.withHostCheck)
 		for _, method := range []string{http.MethodGet, http.MethodHead} {
 			own.MethodFunc(method, "/healthz", serveLiveness)
 			own.MethodFunc(method, "/readyz", g.serveReadiness)

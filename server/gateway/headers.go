@@ -56,7 +56,7 @@ func passesToCaller(name string, withCredentials bool) bool {
 }
 
 func (x *exchange) forwardsCredentials() bool {
-	return x.Config.Security.Auth.Passthrough() || x.agent.Config.ForwardAuthorization
+	return x.errand == nil && (x.Config.Security.Auth.Passthrough() || x.agent.Config.ForwardAuthorization)
 }
 
 func (x *exchange) headerForAgent() http.Header {
@@ -85,6 +85,9 @@ func (x *exchange) headerForAgent() http.Header {
 
 // copyHeaderToCaller keeps what the gateway has set already, such as the security headers.
 func (x *exchange) copyHeaderToCaller(from http.Header) {
+	if x.errand != nil { // the answer is the wing's
+		return
+	}
 	dropNominated(from)
 	if cookies := from["Set-Cookie"]; cookies != nil {
 		from["Set-Cookie"] = slices.DeleteFunc(cookies, isOwnCookie)

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"errors"
 	"strings"
 	"time"
 
@@ -65,6 +64,9 @@ func (x *exchange) run() error {
 
 // admit is what a request must pass before anything of it is read.
 func (x *exchange) admit() error {
+	if x.errand != nil { // its visit has passed
+		return nil
+	}
 	ctx := x.r.Context()
 	if err := x.checkHost(x.r, x.client); err != nil {
 		return err
@@ -121,7 +123,8 @@ func (x *exchange) parse() error {
 }
 
 func (x *exchange) checkReplay() error {
-	if x.call.Operation == a2a.FetchCard { // it changes nothing, and comes before a client is set up
+	// A card fetch changes nothing, and comes before a client is set up. An errand's token is its nonce.
+	if x.call.Operation == a2a.FetchCard || x.errand != nil {
 		return nil
 	}
 	var err error
@@ -130,20 +133,8 @@ func (x *exchange) checkReplay() error {
 		RPCID: x.call.ID.String(), RPCIDIsString: x.call.ID.IsString(), MessageID: x.call.MessageID,
 	}, time.Now())
 	x.record.ReplayWarning = x.nonce.Warning
-	if err == nil {
-		return nil
+	if err != nil {
+		x.record.Reason = err.Error()
 	}
-	x.record.Reason = err.Error()
-	switch {
-	case errors.Is(err, replay.ErrReplay):
-		return refusal.New(refusal.ReplayDetected)
-	case errors.Is(err, replay.ErrNoNonce):
-		return refusal.New(refusal.NonceRequired)
-	case errors.Is(err, replay.ErrMalformed):
-		return refusal.Hinted(refusal.InvalidRequest, "%v", err)
-	case errors.Is(err, replay.ErrUnavailable):
-		return refusal.Hinted(refusal.StorageUnavailable, "Try again shortly, or ask the operator to check the gateway's Redis")
-	default:
-		return refusal.New(refusal.ReplayStoreFull)
-	}
+	return replay.Refusal(err)
 }

@@ -35,17 +35,24 @@ func (s *Service) callerOf(user *directory.Standing, claims map[string]any) (*au
 	if user.Role == "" {
 		return nil, refusal.Hinted(refusal.AuthInvalid, "The user has left the token's workspace. Sign in again")
 	}
-	teams := []string{string(user.Slug)}
-	for _, group := range user.Groups {
-		teams = append(teams, string(user.Slug)+"/"+string(group))
-	}
-	slices.Sort(teams)
+	return s.memberAsCaller(user, claims), nil
+}
+
+func (s *Service) memberAsCaller(user *directory.Standing, claims map[string]any) *auth.Caller {
 	key := "identity " + string(user.ID) // without the issuer, so that tasks outlive a new external_url
-	return &auth.Caller{
+	caller := &auth.Caller{
 		Scheme: auth.SchemeBearer, Subject: string(user.ID), Verified: true, Key: key, Owner: key,
-		Issuer: s.issuer, Email: string(user.Email), EmailVerified: true, Teams: teams, Claims: claims,
-		Roles: []string{string(user.Role)}, Permissions: append([]string{}, s.rules.AgentPermissions[user.Role]...),
-	}, nil
+		Issuer: s.issuer, Email: string(user.Email), EmailVerified: true, Claims: claims,
+		Permissions: append([]string{}, s.rules.AgentPermissions[user.Role]...),
+	}
+	if user.Role != "" {
+		caller.Teams, caller.Roles = []string{string(user.Slug)}, []string{string(user.Role)}
+	}
+	for _, group := range user.Groups {
+		caller.Teams = append(caller.Teams, string(user.Slug)+"/"+string(group))
+	}
+	slices.Sort(caller.Teams)
+	return caller
 }
 
 // boundCaller accepts a provider's token with an authz token that was made for its subject and for this service.

@@ -40,6 +40,8 @@ type login struct {
 	Challenge string
 	// Echo is the app's own state or nonce.
 	Echo string
+	// Page is set if the sign-in is for the gateway's own page at this path, and for no app.
+	Page string `json:",omitzero"`
 }
 
 func (s *Service) loginRoutes() []route {
@@ -72,13 +74,16 @@ func (s *Service) setCookie(c *call, name, value string, life time.Duration, sam
 	})
 }
 
-// loginCookie is named after the state, so that sign-ins in two tabs do not cross. Its prefix keeps sibling hosts from setting it.
-func (s *Service) loginCookie(state string) string {
+// cookieName has a prefix that keeps sibling hosts from setting the cookie.
+func (s *Service) cookieName(name string) string {
 	if strings.HasPrefix(s.issuer, "https:") {
-		return "__Host-sentinel_login_" + state
+		return "__Host-sentinel_" + name
 	}
-	return "sentinel_login_" + state
+	return "sentinel_" + name
 }
+
+// loginCookie is named after the state, so that sign-ins in two tabs do not cross.
+func (s *Service) loginCookie(state string) string { return s.cookieName("login_" + state) }
 
 func (c *call) redirect(to string) (any, error) {
 	c.W.Header().Set("Location", to)
@@ -96,7 +101,7 @@ func (s *Service) start(c *call, name, callback string, started login) (any, err
 		return nil, refusal.Hinted(refusal.InvalidRequest, "Give a state or nonce of at most %d bytes", maxEchoed)
 	}
 	started.Attempt = provider.Attempt{Callback: s.issuer + callback, State: rand.Text(), Nonce: rand.Text(), Verifier: directory.NewSecret()}
-	started.Expires = time.Now().Add(loginLife)
+	started.Fresh, started.Expires = started.Page != "", time.Now().Add(loginLife)
 	to, err := idp.SignInURL(c.ctx, started.Attempt)
 	if err != nil {
 		return nil, err
@@ -121,17 +126,18 @@ func (s *Service) resume(c *call) (started login, _ error) {
 	return started, nil
 }
 
-// redeem finishes a sign-in at the provider that the path names, and returns its user.
-func (s *Service) redeem(c *call, started *login) (directory.User, error) {
+// redeem finishes a sign-in at the provider that the path names, and returns its user and when they proved it.
+func (s *Service) redeem(c *call, started *login) (user directory.User, signedIn time.Time, _ error) {
 	idp, err := s.provider(c.params.URLParam("provider"))
 	if err != nil {
-		return directory.User{}, err
+		return user, signedIn, err
 	}
 	person, _, err := idp.Redeem(c.ctx, started.Attempt, c.query("code"))
 	if err != nil {
-		return directory.User{}, err
+		return user, signedIn, err
 	}
-	return s.signIn(c, idp, person)
+	user, err = s.signIn(c, idp, person)
+	return user, time.Now().Add(-person.SinceSignIn), err
 }
 
 func (s *Service) signIn(c *call, idp *provider.Provider, person provider.Person) (directory.User, error) {
@@ -182,13 +188,16 @@ func (s *Service) startAppLogin(c *call) (any, error) {
 
 func (s *Service) finishAppLogin(c *call) (any, error) {
 	started, err := s.resume(c)
+	if err == nil && started.Page != "" {
+		return s.finishPageLogin(c, &started)
+	}
 	if err == nil {
 		err = s.checkClient(c, &started)
 	}
 	if err != nil {
 		return nil, err
 	}
-	user, err := s.redeem(c, &started)
+	user, _, err := s.redeem(c, &started)
 	if err != nil {
 		return nil, err
 	}
@@ -213,7 +222,7 @@ func (s *Service) finishAdminLogin(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	user, err := s.redeem(c, &started)
+	user, _, err := s.redeem(c, &started)
 	if err == nil && !user.Admin {
 		err = notAdmin()
 	}

@@ -118,9 +118,7 @@ func (s *Service) member(c *call, user, workspace directory.ID) (*directory.Stan
 }
 
 func (s *Service) issuePair(member *directory.Standing, family directory.Family) (any, error) {
-	access, err := s.tokens.issue(accessToken, &member.User, s.cfg.AccessTokenTTL, claims{
-		Email: member.Email, Name: member.Name, Workspace: family.WorkspaceID, Slug: member.Slug, Role: member.Role, Groups: groupIDs(member),
-	})
+	access, err := s.tokens.issue(accessToken, &member.User, s.cfg.AccessTokenTTL, memberClaims(member, family.WorkspaceID))
 	if err != nil {
 		return nil, err
 	}

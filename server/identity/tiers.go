@@ -60,8 +60,8 @@ func (s *Service) authenticate(c *call, needs tier) error {
 }
 
 func (s *Service) findUser(c *call, kinds ...kind) (err error) {
-	token, isBearer := auth.CredentialOf(c.R.Header.Get("Authorization"))
-	if !isBearer || token == "" {
+	token, scheme := auth.CredentialOf(c.R.Header.Get("Authorization"))
+	if scheme != auth.Bearer || token == "" {
 		return refusal.New(refusal.AuthRequired)
 	}
 	if c.user, err = s.principalOf(c.ctx, token, kinds...); err == nil {

@@ -84,10 +84,25 @@ func newTokens(issuer string, keys []*jose.PrivateKey) (*tokens, error) {
 	})}, err
 }
 
+func memberClaims(member *directory.Standing, workspace directory.ID) claims {
+	return claims{Email: member.Email, Name: member.Name, Workspace: workspace, Slug: member.Slug, Role: member.Role, Groups: groupIDs(member)}
+}
+
+func (t *tokens) complete(k kind, user *directory.User, more claims) claims {
+	more.Issuer, more.Subject, more.Generation, more.Kind, more.Audience = t.issuer, user.ID, user.Generation, k, k.audience()
+	return more
+}
+
+// claimsOf returns what a member's access token would say, as rules read it.
+func (t *tokens) claimsOf(member *directory.Standing, workspace directory.ID) (raw map[string]any) {
+	encoded, _ := json.Marshal(t.complete(accessToken, &member.User, memberClaims(member, workspace))) // the service's own types cannot fail
+	_ = json.Unmarshal(encoded, &raw)
+	return raw
+}
+
 // issue signs more as a token for user.
 func (t *tokens) issue(k kind, user *directory.User, life time.Duration, more claims) (string, error) {
-	now := time.Now()
-	more.Issuer, more.Subject, more.Generation, more.Kind, more.Audience = t.issuer, user.ID, user.Generation, k, k.audience()
+	now, more := time.Now(), t.complete(k, user, more)
 	if more.IssuedAt, more.Expires = now.Unix(), now.Add(life).Unix(); more.ID == "" {
 		more.ID = directory.NewID()
 	}

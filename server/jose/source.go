@@ -19,13 +19,20 @@ const maxDocumentBytes = 1 << 20
 type Source func(ctx context.Context) (KeySet, error)
 
 // FromURL is the JWKS at an address.
-func FromURL(client *http.Client, address string) Source {
+func FromURL(client *http.Client, address string) Source { return fromURL(client, address, ParseKeySet) }
+
+// FromStrangersURL is FromURL for an address that a caller named, whose set must be small and wholly asymmetric.
+func FromStrangersURL(client *http.Client, address string) Source {
+	return fromURL(client, address, parseStrangersKeySet)
+}
+
+func fromURL(client *http.Client, address string, parse func([]byte) (KeySet, error)) Source {
 	return func(ctx context.Context) (KeySet, error) {
 		document, err := get(ctx, client, address)
 		if err != nil {
 			return KeySet{}, fmt.Errorf("fetch the JWKS: %w", err)
 		}
-		return ParseKeySet(document)
+		return parse(document)
 	}
 }
 

@@ -33,6 +33,7 @@ func (m *Manager) Security() SecurityReport {
 		{"tls", cfg.Listen.TLS.CertFile != "", "listen.tls"},
 		{"credentials_required", security.Auth.NeedsCredential(), "security.auth"},
 		{"credentials_verified", security.Auth.Verifies(), "security.auth.mode"},
+		{"possession_required", security.Auth.RequirePossession, "security.auth.require_possession"},
 		{"global_rate_limit", cfg.Listen.GlobalRateLimit > 0, "listen.global_rate_limit"},
 		{"ip_rate_limit", limit.Enabled && limit.IP.PerIP > 0, "security.rate_limit.ip"},
 		{"user_rate_limit", limit.Enabled && limit.User.PerUser > 0, "security.rate_limit.user"},

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"sync/atomic"
 
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
@@ -19,13 +18,9 @@ import (
 // Client calls the tools of a running gateway.
 type Client struct{ session *sdk.ClientSession }
 
-// Dial opens a session with the management listener at address. With no token it can only read.
-func Dial(ctx context.Context, address string, token config.Secret, version string) (*Client, error) {
-	u, err := url.Parse(address)
-	if err != nil || u.Scheme != "http" || !config.IsLoopback(u.Hostname()) {
-		return nil, errors.New("the management listener is on this machine: expected a URL such as http://127.0.0.1:8081")
-	}
-	base, client := "http://"+u.Host, egress.Trusted(nil)
+// Dial opens a session with the management listener at base. With no token it can only read.
+func Dial(ctx context.Context, base string, token config.Secret, version string) (*Client, error) {
+	client := egress.Trusted(nil)
 	sender := &tokenSender{next: client.Transport, token: token}
 	client.Transport = sender
 	session, err := sdk.NewClient(&sdk.Implementation{Name: "sentinel", Version: version}, nil).Connect(ctx,

@@ -158,6 +158,10 @@ func decisionOf(result any) (Decision, error) {
 	for _, permission := range permissions {
 		decision.Permissions = append(decision.Permissions, text(permission))
 	}
+	violations, _ := fields["violations"].([]any)
+	for _, argument := range violations {
+		decision.Violations = append(decision.Violations, text(argument))
+	}
 	decision.Permissions = slices.Clip(decision.Permissions) // so that an append cannot write into the cache
 	return decision, nil
 }
@@ -167,7 +171,7 @@ func newCache() (*otter.Cache[string, Decision], error) {
 		MaximumWeight: cacheBytes,
 		Weigher: func(key string, decision Decision) uint32 {
 			const stringHeader = 16
-			size := entryOverhead + len(key) + len(decision.Detail) + stringHeader*len(decision.Permissions)
+			size := entryOverhead + len(key) + len(decision.Detail) + stringHeader*(len(decision.Permissions)+len(decision.Violations))
 			return uint32(size) //nolint:gosec // the key and the policy bound it
 		},
 	})

@@ -53,7 +53,7 @@ func fields() []field {
 		{"request", "headers", readHeaders},
 		{"request", "header_lines", func(in *Input, k *keys) value { return headerLines(&in.Request, k) }},
 		{"request", "text", func(in *Input, _ *keys) value { return in.Request.Text }},
-		{"request", "params", readParams},
+		{"request", "params", func(in *Input, _ *keys) value { return objectOr(in.Request.Params) }},
 		{"request", "time", func(in *Input, _ *keys) value { return in.Request.Time.UTC().Format(time.RFC3339Nano) }},
 		{"request", "local_time", readLocalTime},
 
@@ -63,6 +63,10 @@ func fields() []field {
 		{"registry", "assigns_team", func(in *Input, _ *keys) value { return in.Registry.AssignsTeam }},
 		{"registry", "assigns_owner", func(in *Input, _ *keys) value { return in.Registry.AssignsOwner }},
 		{"registry", "read_only", func(in *Input, _ *keys) value { return in.Registry.ReadOnly }},
+
+		{"capability", "name", func(in *Input, _ *keys) value { return in.Capability.Name }},
+		{"capability", "grant", readGrant},
+		{"capability", "arguments", func(in *Input, _ *keys) value { return objectOr(in.Capability.Arguments) }},
 	}
 }
 
@@ -98,11 +102,12 @@ func readSourceIP(in *Input, _ *keys) value {
 	return in.Request.SourceIP.Unmap().WithZone("").String()
 }
 
-func readParams(in *Input, _ *keys) value {
-	if len(in.Request.Params) == 0 {
+// objectOr is the JSON, or an empty object for none.
+func objectOr(raw []byte) value {
+	if len(raw) == 0 {
 		return object{}
 	}
-	return json.RawMessage(in.Request.Params)
+	return json.RawMessage(raw)
 }
 
 func readLocalTime(in *Input, k *keys) value {

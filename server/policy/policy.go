@@ -47,11 +47,12 @@ func SourceAlone(folder Folder) Source {
 
 // Input is a call to decide.
 type Input struct {
-	Caller    *auth.Caller
-	Agent     Agent
-	Request   Request
-	Ownership Ownership
-	Registry  Registry
+	Caller     *auth.Caller
+	Agent      Agent
+	Request    Request
+	Ownership  Ownership
+	Registry   Registry
+	Capability Capability
 }
 
 // Ownership says whose the things are that a call names: each is own, other or unknown.
@@ -115,21 +116,23 @@ const (
 	ByRego      = "rego" // the operators'
 	ByRule      = "rule"
 	ByDefault   = "default"
+	ByGrant     = "grant"
 	ByOwnership = "ownership"
 )
 
 // Decision is the answer to an Input.
 type Decision struct {
 	Allow             bool     `json:"allow"`
-	Rule              string   `json:"rule"`               // the deciding YAML rule, compiler.CustomRule, or ""
-	DecidedBy         string   `json:"decided_by"`         // "" if the evaluation failed
-	Reason            string   `json:"reason"`             // "" for an allow
-	Detail            string   `json:"detail"`             // the cause of a denial, for the record
-	MissingPermission string   `json:"missing_permission"` // set when RBAC refused for want of it
-	Permissions       []string `json:"permissions"`        // the caller's; shared and read-only
-	AllTasks          bool     `json:"all_tasks"`          // the caller sees everyone's tasks
-	ShadowRule        string   `json:"shadow_rule"`        // the shadow rule that would have decided, or ""
-	ShadowEffect      string   `json:"shadow_effect"`      // what it would have done
+	Rule              string   `json:"rule"`                 // the deciding YAML rule, compiler.CustomRule, or ""
+	DecidedBy         string   `json:"decided_by"`           // "" if the evaluation failed
+	Reason            string   `json:"reason"`               // "" for an allow
+	Detail            string   `json:"detail"`               // the cause of a denial, for the record
+	MissingPermission string   `json:"missing_permission"`   // set when RBAC refused for want of it
+	Permissions       []string `json:"permissions"`          // the caller's; shared and read-only
+	AllTasks          bool     `json:"all_tasks"`            // the caller sees everyone's tasks
+	ShadowRule        string   `json:"shadow_rule"`          // the shadow rule that would have decided, or ""
+	ShadowEffect      string   `json:"shadow_effect"`        // what it would have done
+	Violations        []string `json:"violations,omitempty"` // the arguments that break a grant; shared and read-only
 }
 
 // Methods lists the names that a call to one of agents can be judged under.

@@ -17,6 +17,8 @@ const (
 	Forbidden          Reason = "forbidden"
 	PolicyViolation    Reason = "policy_violation"
 	PolicyError        Reason = "policy_error"
+	NotGranted         Reason = "capability_not_granted"
+	ConstraintViolated Reason = "constraint_violated"
 	SSRFBlocked        Reason = "ssrf_blocked"
 	TaskNotFound       Reason = "task_not_found"
 	NotFound           Reason = "not_found"
@@ -107,6 +109,16 @@ func Catalogue() []Entry {
 			PolicyError, http.StatusForbidden, "Request denied by policy",
 			"The policy could not be evaluated. Ask the operator to check the gateway's log",
 			"An evaluation that fails, runs too long or gives no answer denies. The log has the cause, under the request's trace id.",
+		},
+		{
+			NotGranted, http.StatusForbidden, "Capability not granted",
+			"Ask for the capability at /agent/request-capability, and have it approved",
+			"A calling agent runs only the capabilities that were approved for it, and that its JWT does not leave out. A grant ends with its agent or skill.",
+		},
+		{
+			ConstraintViolated, http.StatusForbidden, "The arguments break the grant",
+			"Keep to the grant's constraints, and send no text or other argument that it does not name",
+			"A constrained or declared capability takes only the arguments that it names, each within its bounds. The answer lists the violations.",
 		},
 		{
 			SSRFBlocked, http.StatusForbidden, "Push notification URL blocked",

@@ -48,11 +48,12 @@ func From(err error) *Error {
 func (e *Error) Status() int { return lookup(e.Reason).Status }
 
 // Error returns the reason and the hint, which are safe to show.
-func (e *Error) Error() string { return string(e.Reason) + ": " + e.entry().Hint }
+func (e *Error) Error() string { return string(e.Reason) + ": " + e.Entry().Hint }
 
 func (e *Error) Unwrap() error { return e.Cause }
 
-func (e *Error) entry() Entry {
+// Entry is the catalogue's, with this refusal's own words.
+func (e *Error) Entry() Entry {
 	entry := lookup(e.Reason)
 	if e.Message != "" {
 		entry.Message = e.Message

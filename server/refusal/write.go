@@ -45,7 +45,7 @@ func (e *Error) Body(to Audience) []byte {
 	if e.Reason == TaskNotFound {
 		return to.taskNotFound()
 	}
-	entry := e.entry()
+	entry := e.Entry()
 	return to.envelope(details{
 		Code: entry.Status, Message: entry.Message, Hint: entry.Hint, Reason: entry.Reason,
 		DocsURL: to.BaseURL + DocsPath + string(entry.Reason),
@@ -87,7 +87,7 @@ func (e *Error) Write(w http.ResponseWriter, to Audience) int {
 	header, status := w.Header(), e.Status()
 	contentType, body := "application/json", append(e.Body(to), '\n')
 	if to.Render != nil {
-		contentType, body = to.Render(e.entry())
+		contentType, body = to.Render(e.Entry())
 	}
 	header.Set("Content-Type", contentType)
 	header.Set("Cache-Control", "no-store")
@@ -101,7 +101,7 @@ func (e *Error) Write(w http.ResponseWriter, to Audience) int {
 		if e.Reason == AuthInvalid {
 			challenge += `, error="invalid_token"`
 		}
-		header.Set("WWW-Authenticate", challenge)
+		header.Add("WWW-Authenticate", challenge) // beside any other scheme's
 	case http.StatusMethodNotAllowed:
 		header.Set("Allow", e.Allow)
 	case http.StatusTooManyRequests, http.StatusServiceUnavailable:

@@ -98,10 +98,11 @@ func SignToken(key ed25519.PrivateKey, keyID string, claims Claims) string {
 	if key == nil {
 		_, key, _ = ed25519.GenerateKey(nil)
 	}
-	encode := func(part Claims) string {
-		encoded, _ := json.Marshal(part)
-		return base64.RawURLEncoding.EncodeToString(encoded)
-	}
-	signed := encode(Claims{"alg": "EdDSA", "typ": "JWT", "kid": keyID}) + "." + encode(claims)
+	return signJWT(key, Claims{"alg": "EdDSA", "typ": "JWT", "kid": keyID}, claims)
+}
+
+func signJWT(key ed25519.PrivateKey, header, claims Claims) string {
+	encode := func(part Claims) string { return base64.RawURLEncoding.EncodeToString([]byte(ToJSON(part))) }
+	signed := encode(header) + "." + encode(claims)
 	return signed + "." + base64.RawURLEncoding.EncodeToString(ed25519.Sign(key, []byte(signed)))
 }

@@ -24,8 +24,8 @@ func serveSigning(t *testing.T, edwards bool, config string) *h.Gateway {
 
 func TestCardsSignedByTheSDKVerifyHereAndOursThere(t *testing.T) {
 	t.Parallel()
-	current, compat := startNode(t, "signed-agent.mjs", "ALG=ES256"), startNode(t, "signed-agent.mjs", "ALG=EdDSA", "COMPAT=1")
-	tampered := startNode(t, "signed-agent.mjs", "ALG=ES256", "TAMPER=1")
+	current, compat := h.StartNode(t, "signed-agent.mjs", "ALG=ES256"), h.StartNode(t, "signed-agent.mjs", "ALG=EdDSA", "COMPAT=1")
+	tampered := h.StartNode(t, "signed-agent.mjs", "ALG=ES256", "TAMPER=1")
 	g := serveSigning(t, false, fmt.Sprintf(`agents: [{name: current, url: '%s'}, {name: compat, url: '%s'}, {name: tampered, url: '%s'}]
 security:
   rate_limit: {enabled: false}
@@ -51,7 +51,7 @@ func TestUnsignedCardsOfEitherVersionVerifyInTheSDKOnceSigned(t *testing.T) {
 	t.Parallel()
 	idp := startProvider(t)
 	g := serveSigning(t, true, fmt.Sprintf("agents: [{name: compat, url: '%s'}, {name: legacy, url: '%s'}]\nsecurity: {rate_limit: {enabled: false}, auth: %s}",
-		startNode(t, "agent.mjs", "COMPAT=1"), startNode(t, "agent03.mjs"), idp.auth()))
+		h.StartNode(t, "agent.mjs", "COMPAT=1"), h.StartNode(t, "agent03.mjs"), idp.auth()))
 	for _, name := range []string{"compat", "legacy"} {
 		g.Await(`"agent_healthy","agent":"` + name)
 		runClient(t, "verify-card.mjs", g.URL+"/agents/"+name, idp.token(t, "test-client", ""))

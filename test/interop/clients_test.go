@@ -29,7 +29,7 @@ security:
   rate_limit: {enabled: false}
   replay: {nonce_policy: require}
   push: {allowed_domains: [127.0.0.1], require_https: false, relay: %t}
-`, startNode(t, "agent.mjs", guard, notify), startNode(t, "agent.mjs", guard, notify, "COMPAT=1"), startNode(t, "agent03.mjs", guard, notify),
+`, h.StartNode(t, "agent.mjs", guard, notify), h.StartNode(t, "agent.mjs", guard, notify, "COMPAT=1"), h.StartNode(t, "agent03.mjs", guard, notify),
 		idp.auth(), relay)).AwaitReady()
 }
 

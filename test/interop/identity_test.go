@@ -24,7 +24,7 @@ security: {auth: {mode: jwt}, rate_limit: {user: {burst: 100}, ip: {burst: 100}}
 identity:
   dev: true
   providers: [{name: corp, issuer: '%s', client_id: web-client, client_secret: test-secret}]
-`, port, startNode(t, "agent.mjs"), startNode(t, "idp.mjs", "REDIRECT_URI=http://127.0.0.1:"+port+"/auth/callback/corp")))
+`, port, h.StartNode(t, "agent.mjs"), h.StartNode(t, "idp.mjs", "REDIRECT_URI=http://127.0.0.1:"+port+"/auth/callback/corp")))
 	add := func(args string) string {
 		return h.ParseJSON(h.Run(t, dir, strings.Fields("identity "+args+" --json")...).Want(t, 0).Stdout).Text("id")
 	}

@@ -7,8 +7,6 @@ import (
 	"encoding/base64"
 	"io"
 	"net/http"
-	"os"
-	"os/exec"
 	"strings"
 	"testing"
 
@@ -17,23 +15,10 @@ import (
 
 func TestMain(m *testing.M) { h.Main(m) }
 
-func node(t *testing.T, env []string, args ...string) *exec.Cmd {
-	t.Helper()
-	cmd := exec.Command("node", args...)
-	cmd.Env = append(os.Environ(), env...)
-	return cmd
-}
-
-// startNode runs one of this folder's servers on a free port, and returns its URL.
-func startNode(t *testing.T, script string, env ...string) string {
-	t.Helper()
-	return h.Launch(t, node(t, env, script, h.FreePort(t))).Await(`ready (\S+)`)
-}
-
 // runClient runs one of the check clients, all of whose checks must pass.
 func runClient(t *testing.T, script, base, token string, env ...string) {
 	t.Helper()
-	h.RunCommand(t, node(t, env, script, base, token)).Want(t, 0, "PASS JSONRPC extended card", "PASS HTTP+JSON extended card", " 0 failed")
+	h.RunCommand(t, h.Node(env, script, base, token)).Want(t, 0, "PASS JSONRPC extended card", "PASS HTTP+JSON extended card", " 0 failed")
 }
 
 // provider is the OIDC provider of idp.mjs.
@@ -41,7 +26,7 @@ type provider struct{ url string }
 
 func startProvider(t *testing.T) provider {
 	t.Helper()
-	return provider{startNode(t, "idp.mjs")}
+	return provider{h.StartNode(t, "idp.mjs")}
 }
 
 // auth is the value of security.auth that trusts the provider, through discovery.
@@ -49,11 +34,12 @@ func (p provider) auth() string {
 	return "{mode: jwt, schemes: [{type: bearer, jwt: {issuer: '" + p.url + "', audience: 'urn:sentinel:gateway'}}]}"
 }
 
-func (p provider) token(t *testing.T, client, form string) string {
+func (p provider) token(t *testing.T, client, form string, proof ...string) string {
 	t.Helper()
 	req, err := http.NewRequest(http.MethodPost, p.url+"/token", strings.NewReader("grant_type=client_credentials&scope=a2a:read&"+form))
 	h.Must(t, err)
 	req.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+	req.Header["Dpop"] = proof
 	req.Header.Set("Authorization", "Basic "+base64.StdEncoding.EncodeToString([]byte(client+":test-secret")))
 	resp, err := h.NewClient(t).Do(req)
 	h.Must(t, err)

@@ -38,5 +38,5 @@ security:
 	}
 	env := []string{"CONFIG=" + filepath.Join(dir, "sentinel.yaml"), "SPARE_AGENT=" + h.NewAgent(t).URL}
 	management := g.Await(`"management_listening","url":"([^"]+)"`)
-	h.RunCommand(t, node(t, env, "mcp-client.mjs", management, token, g.URL)).Want(t, 0, "every tool had its effect")
+	h.RunCommand(t, h.Node(env, "mcp-client.mjs", management, token, g.URL)).Want(t, 0, "every tool had its effect")
 }

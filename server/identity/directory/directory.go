@@ -48,17 +48,7 @@ func (d *Directory) write(ctx context.Context, change func(writer) error) error 
 }
 
 func (w writer) read(_ context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
-	rows, err := w.tx.QueryContext(w.ctx, query, args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := scan(rows); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
+	return store.EachIn(w.ctx, w.tx, scan, query, args...)
 }
 
 // exec runs a statement, and returns ifNone if it changes no row.

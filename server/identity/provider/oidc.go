@@ -3,7 +3,6 @@ package provider
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
@@ -66,8 +65,7 @@ func (p *Provider) readIDToken(ctx context.Context, token string, audiences []st
 	if !isList {
 		meantFor = []any{claims["aud"]}
 	}
-	number, _ := claims["exp"].(json.Number)
-	expires, _ := number.Float64()
+	expires, _ := jose.Seconds(claims["exp"])
 	switch {
 	case claims["iss"] != p.Config.Issuer && (p.Config.Type != config.ProviderGoogle || claims["iss"] != strings.TrimPrefix(p.Config.Issuer, "https://")):
 		return Person{}, errors.New("the ID token is another issuer's")
@@ -87,6 +85,9 @@ func (p *Provider) personOf(claims map[string]any) (Person, error) {
 		return value
 	}
 	person := Person{Subject: text("sub"), Email: text("email"), Name: text("name"), Picture: text("picture")}
+	if at, said := jose.Seconds(claims["auth_time"]); said {
+		person.SinceSignIn = max(0, time.Since(time.Unix(int64(at), 0)))
+	}
 	// Entra's users can set their own email; xms_edov says that its domain's owner vouches for it.
 	person.EmailVerified = p.Config.TrustEmail || claims["email_verified"] == true || p.Config.Type == config.ProviderEntra && claims["xms_edov"] == true
 	if person.Subject == "" || len(person.Subject) > 255 || strings.Contains(person.Subject, "\x00") {

@@ -45,11 +45,15 @@ type Provider struct {
 type Person struct {
 	Subject, Email, Name, Picture string
 	EmailVerified                 bool
+	// SinceSignIn is how long ago they proved it. It is 0 if the provider does not say.
+	SinceSignIn time.Duration
 }
 
 // Attempt is what ties the two halves of one sign-in together.
 type Attempt struct {
 	Callback, State, Nonce, Verifier string
+	// Fresh asks the provider not to rely on a session that it has.
+	Fresh bool `json:",omitzero"`
 }
 
 // New returns a provider, and does not contact it yet.
@@ -93,7 +97,13 @@ func (p *Provider) SignInURL(ctx context.Context, attempt Attempt) (string, erro
 	if err != nil {
 		return "", err
 	}
-	return client.AuthCodeURL(attempt.State, oauth2.S256ChallengeOption(attempt.Verifier), oauth2.SetAuthURLParam("nonce", attempt.Nonce)), nil
+	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(attempt.Verifier), oauth2.SetAuthURLParam("nonce", attempt.Nonce)}
+	if attempt.Fresh && p.IsGitHub() {
+		options = append(options, oauth2.SetAuthURLParam("prompt", "select_account")) // the most that it offers
+	} else if attempt.Fresh {
+		options = append(options, oauth2.SetAuthURLParam("max_age", "60"))
+	}
+	return client.AuthCodeURL(attempt.State, options...), nil
 }
 
 // Redeem turns the code that a browser came back with into the person, and the provider's access token.
@@ -116,7 +126,9 @@ func (p *Provider) Redeem(ctx context.Context, attempt Attempt, code string) (Pe
 	idToken, _ := token.Extra("id_token").(string)
 	person, err := p.Verify(ctx, idToken, nil, attempt.Nonce)
 	if err == nil && person.Email == "" && at.UserInfo != "" { // some providers keep the profile out of ID tokens
+		since := person.SinceSignIn
 		person, err = p.userInfo(ctx, at.UserInfo, token.AccessToken, person.Subject)
+		person.SinceSignIn = since
 	}
 	return person, token.AccessToken, err
 }

@@ -38,6 +38,7 @@ type attributes struct {
 	Address     string        `json:"client.address"`
 	Body        string        `json:"a2a.request.body"`
 	Method      string        `json:"a2a.method"`
+	Capability  string        `json:"a2a.capability"`
 
 	Scheme         auth.Scheme `json:"a2a.auth.scheme"`
 	Subject        string      `json:"a2a.auth.subject"`
@@ -62,12 +63,12 @@ func parseRecord(line []byte) (*record, bool) {
 }
 
 // outcome returns what the policy of the day said. It reports false when no policy could change
-// the call's fate: it was refused before policy, or for a task or context that was another's.
+// the call's fate: it was refused before policy, for want of a grant, or for what was another's.
 func (r *record) outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
-	case r.DecidedBy == policy.ByOwnership, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.AgentCard}, a2a.Binding(r.Protocol)):
+	case r.DecidedBy == policy.ByOwnership, r.DecidedBy == policy.ByGrant, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.AgentCard}, a2a.Binding(r.Protocol)):
 		return false, false
 	case r.Status == "allow":
 		return true, true
@@ -81,7 +82,7 @@ func (r *record) outcome() (allowed, open bool) {
 }
 
 // gaps says which facts a call had and its record lacks. Every record lacks the headers.
-type gaps struct{ claims, text, params, ids, address bool }
+type gaps struct{ claims, text, params, ids, address, capability bool }
 
 // fields names the gaps as fields of the input.
 func (g gaps) fields() []string {
@@ -95,6 +96,7 @@ func (g gaps) fields() []string {
 	add(g.text, "request.text")
 	add(g.params, "request.params")
 	add(g.ids, "request.tenant", "request.task_id", "request.context_id", "ownership.tasks", "ownership.context")
+	add(g.capability, "capability.name", "capability.grant", "capability.arguments")
 	add(g.address, "request.source_ip", "request.source_bits")
 	return fields
 }
@@ -123,7 +125,7 @@ func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
 	isCall := r.Operation != a2a.FetchCard
 	return in, gaps{
 		claims: verified && r.Scheme != auth.SchemeAPIKey, text: r.Operation.SendsMessage(),
-		params: isCall && in.Request.Params == nil, ids: isCall, address: err != nil,
+		params: isCall && in.Request.Params == nil, ids: isCall, address: err != nil, capability: r.Capability != "",
 	}, true
 }
 

@@ -1,0 +1,198 @@
+// Package approval is the pages on which people approve calling agents, and revoke them.
+//
+// An approval covers exactly the request that was shown. It needs a sign-in from the last five
+// minutes and, for anything not marked as a low risk, a passkey, which only a code from the
+// operator can enrol: an agent that drives the person's browser has neither. No form can be
+// sent from another site, and a client's words stay text.
+package approval
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"crypto/subtle"
+	"embed"
+	"encoding/base64"
+	"fmt"
+	"html/template"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/server/agentauth/catalog"
+	"github.com/sentinel/sentinel/server/agentauth/ledger"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const (
+	// Path is where a person enters a user code.
+	Path = "/device"
+
+	appsPath    = Path + "/apps"
+	passkeyPath = Path + "/passkey"
+	signInPath  = Path + "/sign-in"
+
+	freshness    = 5 * time.Minute
+	maxFormBytes = 64 << 10
+)
+
+var (
+	//go:embed pages.html
+	markup embed.FS
+	//go:embed pages.css
+	style string
+	//go:embed passkey.js
+	script string
+)
+
+// Pages serves them under one configuration.
+type Pages struct {
+	whole   *config.Config
+	ledger  *ledger.Ledger
+	catalog *catalog.Source
+	people  *identity.Service // nil without identity
+
+	templates *template.Template
+	policy    string // the Content-Security-Policy
+}
+
+// New returns the pages. Without people there is only one, which says to ask the operator.
+func New(whole *config.Config, from *ledger.Ledger, offered *catalog.Source, people *identity.Service) *Pages {
+	hash := func(text string) string {
+		sum := sha256.Sum256([]byte(text))
+		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+	}
+	return &Pages{
+		whole: whole, ledger: from, catalog: offered, people: people,
+		policy: fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; form-action 'self'; base-uri 'none'; frame-ancestors 'none'", hash(style), hash(script)),
+		templates: template.Must(template.New("").Funcs(template.FuncMap{
+			"style":  func() template.CSS { return template.CSS(style) }, //nolint:gosec // it is our own file
+			"script": func() template.JS { return template.JS(script) },  //nolint:gosec // likewise
+			"link":   func(below string) string { return whole.ExternalURL + Path + below },
+		}).ParseFS(markup, "pages.html")),
+	}
+}
+
+// Owns reports whether a path is one of the pages'.
+func Owns(path string) bool { return path == Path || strings.HasPrefix(path, Path+"/") }
+
+// visit is a request for a page.
+type visit struct {
+	*gateway.Visit
+	person *identity.Person // nil if nobody is signed in
+	form   url.Values       // the query, or the body of a POST
+}
+
+func (v *visit) user() string { return string(v.person.ID) }
+
+func (v *visit) isFresh() bool { return time.Since(v.person.SignedIn) < freshness }
+
+// Serve answers with a page, or returns a refusal that is written as one.
+func (p *Pages) Serve(from *gateway.Visit) error {
+	v := &visit{Visit: from, form: from.R.URL.Query()}
+	v.W.Header().Set("Cache-Control", "no-store")
+	v.W.Header().Set("Content-Security-Policy", p.policy)
+	v.W.Header().Set("Referrer-Policy", "same-origin")
+	v.Render = func(entry refusal.Entry) (string, []byte) {
+		return p.render(v, "notice", notice{"That did not work", entry.Hint + "."})
+	}
+	path := strings.TrimSuffix(v.R.URL.Path, "/")
+	found, known := map[string]struct {
+		operation string
+		handle    func(*visit) error
+	}{
+		"GET " + Path: {"approval.show", p.showRequest}, "POST " + Path: {"approval", p.settle},
+		"GET " + appsPath: {"apps.show", p.showApps}, "POST " + appsPath: {"apps.revoke", p.revoke},
+		"GET " + passkeyPath: {"passkey.show", p.showPasskey}, "POST " + passkeyPath: {"passkey.enroll", p.enrolPasskey},
+		"GET " + signInPath: {"sign_in", p.startSignIn},
+	}[v.R.Method+" "+path]
+	if v.Record.ResourceType = "agent_auth"; known {
+		v.Record.Route, v.Record.Operation = path, "agent_auth/"+found.operation
+	}
+	switch err := v.Admit(); {
+	case err != nil:
+		return err
+	case !known:
+		return refusal.Hinted(refusal.NotFound, "There is no such page")
+	case p.people == nil && v.R.Method != http.MethodGet:
+		return refusal.Hinted(refusal.Forbidden, "Only the operator approves agents here")
+	case p.people == nil:
+		return p.show(v, "operator", ledger.UserCode(v.form.Get("code")))
+	}
+	if err := p.identify(v); err != nil {
+		return err
+	}
+	if v.person == nil && path != signInPath {
+		return p.askToSignIn(v, path)
+	}
+	return found.handle(v)
+}
+
+// identify finds who is signed in, and reads the form of a POST that one of their own pages sent.
+func (p *Pages) identify(v *visit) (err error) {
+	if v.person, err = p.people.PersonOf(v.R); v.person != nil {
+		v.Record.AuthScheme, v.Record.Subject, v.Record.Email = string(auth.SchemeBearer), v.user(), string(v.person.Email)
+	}
+	if err != nil || v.R.Method == http.MethodGet {
+		return err
+	}
+	if v.person == nil {
+		return refusal.Hinted(refusal.AuthRequired, "Your sign-in has ended. Go back, and reload the page")
+	}
+	body, err := v.Body(maxFormBytes)
+	if err != nil {
+		return err
+	}
+	v.Record.Change = true
+	if v.form, _ = url.ParseQuery(string(body)); subtle.ConstantTimeCompare([]byte(v.form.Get("form_token")), []byte(v.person.FormToken)) != 1 {
+		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in. Go back, and reload the page")
+	}
+	return nil
+}
+
+func (p *Pages) askToSignIn(v *visit, page string) error {
+	type provider struct{ Name, Link string }
+	var providers []provider
+	for _, known := range p.whole.Identity.Providers {
+		query := url.Values{"provider": {known.Name}, "page": {page}, "code": {v.userCode()}}
+		providers = append(providers, provider{known.Name, p.whole.ExternalURL + signInPath + "?" + query.Encode()})
+	}
+	return p.show(v, "sign-in", providers)
+}
+
+// startSignIn builds the way back itself, so that no link can choose one.
+func (p *Pages) startSignIn(v *visit) error {
+	back := Path
+	if page := v.form.Get("page"); page == appsPath || page == passkeyPath {
+		back = page
+	}
+	if code := v.userCode(); code != "" {
+		back += "?code=" + code
+	}
+	return p.people.StartSignIn(v.Visit, v.form.Get("provider"), back)
+}
+
+func (v *visit) userCode() string { return ledger.UserCode(v.form.Get("code")) }
+
+type notice struct{ Title, Text string }
+
+func (p *Pages) render(v *visit, name string, content any) (contentType string, body []byte) {
+	var page bytes.Buffer
+	if err := p.templates.ExecuteTemplate(&page, name, struct {
+		Person  *identity.Person
+		Content any
+	}{v.person, content}); err != nil {
+		panic(err) // the templates and their types are ours; the gateway answers 500
+	}
+	return "text/html; charset=utf-8", page.Bytes()
+}
+
+func (p *Pages) show(v *visit, name string, content any) error {
+	contentType, body := p.render(v, name, content)
+	v.Answer(http.StatusOK, contentType, body)
+	return nil
+}

@@ -1,0 +1,214 @@
+package agentauth
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"reflect"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agentauth/catalog"
+	"github.com/sentinel/sentinel/server/agentauth/ledger"
+	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const (
+	recheckInterval = time.Second
+	maxViolations   = 64
+)
+
+// execution is one use of a capability by a calling agent.
+type execution struct {
+	gateway.Errand
+	by         *signer
+	capability *catalog.Capability
+	grant      ledger.Grant // zero if the agent has none for this very capability
+	dialect    a2a.Interface
+}
+
+func (s *Service) execute(c *call) (any, error) {
+	by, err := s.activeAgent(c, s.issuer+executePath)
+	if err != nil {
+		return nil, err
+	}
+	var given struct {
+		Capability string          `json:"capability"`
+		Arguments  json.RawMessage `json:"arguments"`
+	}
+	if err := c.read(int64(s.whole.Listen.MaxBodySize), &given); err != nil {
+		return nil, err
+	}
+	if given.Capability == "" {
+		return nil, invalid("Name the capability")
+	}
+	e, err := s.prepare(c, by, given.Capability, a2a.Send)
+	if err != nil {
+		return nil, err
+	}
+	args, err := e.capability.ReadArguments(given.Arguments, len(e.grant.Constraints) > 0)
+	if err == nil && e.grant.Status == ledger.Active { // so that those without a grant cannot use it up
+		err = c.Limit("agent_auth.capabilities[].rate", e.capability.Rate, e.capability.Capability)
+	}
+	if err != nil {
+		return nil, err
+	}
+	order := e.capability.Order(args)
+	order.Stream = e.capability.Card.Streams() && c.headerHas("Accept", "text/event-stream")
+	order.Detach = !order.Stream && c.headerHas("Prefer", "respond-async")
+	e.Request, e.Capability.Arguments, e.Frame = e.dialect.Send(order), args.JSON, e.frame
+	if err = s.run(c, e); len(e.Violations) > 0 {
+		return nil, e.violations(args)
+	}
+	switch {
+	case c.Record.Status != 0:
+		return nil, endStream(c, err)
+	case err != nil:
+		return nil, err
+	default:
+		return s.answer(c, e)
+	}
+}
+
+func (c *call) headerHas(name, value string) bool {
+	return strings.Contains(strings.ToLower(strings.Join(c.R.Header.Values(name), ",")), value)
+}
+
+// prepare gathers the facts for one operation with a capability. It leaves every judgement of the grant to the policy.
+func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*execution, error) {
+	callers, err := s.callersOf(c.ctx, by)
+	if err != nil {
+		return nil, err
+	}
+	e, held := &execution{by: by, capability: s.catalog.Of(c.Agents())[name]}, by.agent.Grant(name)
+	switch {
+	case held != nil && e.capability != nil && held.Target == e.capability.Target:
+		e.grant = *held
+	case c.viewAs(callers...).sees(e.capability):
+	case held != nil:
+		return nil, refusal.Hinted(refusal.NotGranted, "The capability that was granted under this name is no longer offered")
+	default:
+		return nil, noSuchCapability()
+	}
+	c.Record.Capability, e.Agent, e.dialect, e.Caller = name, e.capability.Agent, e.capability.Card.Interfaces()[0], callers[0]
+	if len(callers) > 1 {
+		e.Caller = cmp.Or(c.FirstAllowed(callers, e.Agent, op), e.Caller)
+	}
+	e.Capability = policy.Capability{Name: name, Grant: policy.Grant{
+		Status: string(e.grant.Status), InToken: by.token.covers(name), Constraints: e.grant.Constraints, Declared: e.capability.Arguments,
+	}}
+	return e, nil
+}
+
+// run makes the call, and ends it if the agent loses its right to it meanwhile.
+func (s *Service) run(c *call, e *execution) error {
+	ctx, cancel := context.WithCancelCause(c.ctx)
+	lost := make(chan error, 1)
+	go func() {
+		err := s.watch(ctx, e)
+		cancel(err)
+		lost <- err
+	}()
+	err := c.Run(ctx, &e.Errand)
+	cancel(nil)
+	if why := <-lost; why != nil && err != nil {
+		return why
+	}
+	return err
+}
+
+func (s *Service) watch(ctx context.Context, e *execution) error {
+	ticker := time.NewTicker(recheckInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-ticker.C:
+			if err := s.recheck(ctx, e); err != nil && ctx.Err() == nil {
+				return err
+			}
+		}
+	}
+}
+
+func (s *Service) recheck(ctx context.Context, e *execution) error {
+	now, err := s.standingOf(ctx, e.by.token)
+	if err == nil {
+		err = cmp.Or(now.usable(), stillSigns(e.by.agent, now.agent))
+	}
+	if err != nil {
+		return err
+	}
+	if held := now.agent.Grant(e.grant.Capability); held == nil || !reflect.DeepEqual(*held, e.grant) {
+		return refusal.Hinted(refusal.NotGranted, "The grant has changed since the call began")
+	}
+	return s.ledger.Touch(ctx, now.agent) // an open call is use; max_lifetime bounds it
+}
+
+// violations adds the constraint and the value to each argument that the policy has named.
+func (e *execution) violations(args catalog.Arguments) error {
+	shown := catalog.Shown(e.grant.Constraints)
+	var list []map[string]any
+	for _, argument := range e.Violations[:min(len(e.Violations), maxViolations)] {
+		constraint, constrained := shown[argument]
+		if !constrained {
+			constraint = "not accepted"
+		}
+		list = append(list, map[string]any{"field": argument, "constraint": constraint, "actual": args.Values[argument]})
+	}
+	return (&ledger.Error{Refusal: refusal.New(refusal.ConstraintViolated), Code: string(refusal.ConstraintViolated)}).With("violations", list)
+}
+
+func (e *execution) frame(data []byte) []byte {
+	if data == nil {
+		return nil
+	}
+	outcome := e.dialect.OutcomeOf(data)
+	if outcome.Error != "" {
+		return event("error", errorBody(failureOf(outcome)))
+	}
+	return event("data", outcome.Payload)
+}
+
+func event(name string, data any) []byte {
+	return []byte("event: " + name + "\ndata: " + string(encode(data)) + "\n\n")
+}
+
+// endStream returns err, which only the record will show.
+func endStream(c *call, err error) error {
+	var last []byte
+	if err != nil {
+		last = event("error", errorBody(err))
+	}
+	c.EndStream(append(last, event("done", struct{}{})...))
+	return err
+}
+
+// failureOf is the error for an outcome that is no success, or nil.
+func failureOf(outcome a2a.Outcome) error {
+	var failure *ledger.Error
+	switch {
+	case outcome.Error != "":
+		failure = ledger.Refuse(refusal.UpstreamError, "execution_failed", "The agent answered with an error: %s", outcome.Error)
+	case outcome.State == "failed" || outcome.State == "rejected" || outcome.State == "canceled":
+		failure = ledger.Refuse(refusal.UpstreamError, "execution_failed", "The agent's task has the state %s", outcome.State).With("task", outcome.Result)
+	default:
+		return nil
+	}
+	failure.Refusal.Cause = errors.New("the agent did not do the work")
+	return failure
+}
+
+func (e *execution) outcome() a2a.Outcome {
+	outcome := e.dialect.OutcomeOf(e.Answer)
+	if e.Status >= http.StatusBadRequest && outcome.Error == "" {
+		return a2a.Outcome{Error: http.StatusText(e.Status)}
+	}
+	return outcome
+}

@@ -1,0 +1,102 @@
+package identity
+
+import (
+	"context"
+	"crypto/rand"
+	"net/http"
+	"time"
+
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/identity/directory"
+)
+
+const personLife = time.Hour
+
+// Person is someone who has signed in to the gateway's own pages.
+type Person struct {
+	directory.User
+	// SignedIn is when the provider last made them prove who they are.
+	SignedIn time.Time
+	// FormToken goes into each form that they are shown, where no other site can read it.
+	FormToken string
+}
+
+// personSession is a Person as the browser carries it, sealed.
+type personSession struct {
+	User              directory.ID
+	Generation        int64
+	SignedIn, Expires time.Time
+	FormToken         string
+}
+
+// Directory holds the service's people, workspaces and apps.
+func (s *Service) Directory() *directory.Directory { return s.dir }
+
+// StartSignIn sends the browser to a provider for a fresh sign-in, and then to one of the gateway's own paths.
+func (s *Service) StartSignIn(visit *gateway.Visit, provider, back string) error {
+	c := &call{Visit: visit, ctx: visit.R.Context()}
+	if err := c.limit("login", s.cfg.RateLimit.Login); err != nil {
+		return err
+	}
+	_, err := s.start(c, provider, appCallback+provider, login{Page: back})
+	return err
+}
+
+func (s *Service) finishPageLogin(c *call, started *login) (any, error) {
+	user, signedIn, err := s.redeem(c, started)
+	if err != nil {
+		return nil, err
+	}
+	name := s.cookieName("person")
+	session := personSession{user.ID, user.Generation, signedIn, time.Now().Add(personLife), rand.Text()}
+	s.setCookie(c, name, s.sealer.seal(name, session), personLife, http.SameSiteLaxMode)
+	return c.redirect(s.issuer + started.Page)
+}
+
+// PersonOf returns who is signed in to the pages, or nil.
+func (s *Service) PersonOf(r *http.Request) (*Person, error) {
+	var session personSession
+	cookie, err := r.Cookie(s.cookieName("person"))
+	if err != nil || !s.sealer.open(cookie.Name, cookie.Value, &session) || time.Now().After(session.Expires) {
+		return nil, nil //nolint:nilerr // without a cookie nobody is
+	}
+	standing, err := s.dir.Standing(r.Context(), session.User, "", "")
+	if err != nil || !standing.Active || standing.Generation != session.Generation {
+		return nil, err
+	}
+	return &Person{standing.User, session.SignedIn, session.FormToken}, nil
+}
+
+// Seal hides a value that a page hands to the browser, and binds it to purpose.
+func (s *Service) Seal(purpose string, value any) string {
+	return s.sealer.seal("page "+purpose, value)
+}
+
+// Open reads what Seal made for the same purpose, and reports whether it could.
+func (s *Service) Open(purpose, sealed string, value any) bool {
+	return s.sealer.open("page "+purpose, sealed, value)
+}
+
+// CallersOf returns a user as an access token for each of their workspaces would show them now.
+// One who has no workspace can get no token, and is a caller with no permission.
+func (s *Service) CallersOf(ctx context.Context, user *directory.User) ([]*auth.Caller, error) {
+	memberships, err := s.dir.Memberships(ctx, user.ID)
+	if err != nil {
+		return nil, err
+	}
+	var callers []*auth.Caller
+	for _, workspace := range memberships {
+		member, err := s.dir.Standing(ctx, user.ID, workspace.ID, "")
+		if err != nil {
+			return nil, err
+		}
+		if member.Role != "" {
+			callers = append(callers, s.memberAsCaller(&member, s.tokens.claimsOf(&member, workspace.ID)))
+		}
+	}
+	if len(callers) == 0 {
+		callers = append(callers, s.memberAsCaller(&directory.Standing{User: *user}, nil))
+	}
+	return callers, nil
+}

@@ -1,0 +1,128 @@
+package e2e
+
+import (
+	"net/url"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+// approver is a person's browser on the approval pages.
+type approver struct {
+	*h.Gateway
+	t *testing.T
+}
+
+func newApprovalSite(t *testing.T, security ...string) *site {
+	t.Helper()
+	return newSite(t, "  rate_limit: {all: 0, login: 0}\n"+withMCP+"agent_auth:\n  enabled: true"+declaredCapabilities, security...)
+}
+
+func (s *site) approver(name string, more ...h.Claims) approver {
+	s.t.Helper()
+	browser := s.Browser(s.t)
+	back := browser.Get(browser.Callback("/device/sign-in?provider=corp&page=//evil.example", h.Person(name, more...))).Want(s.t, 302)
+	h.Equal(s.t, "the way back", back.Header.Get("Location"), s.URL+"/device")
+	return approver{browser, s.t}
+}
+
+func (a approver) submit(path string, form url.Values) *h.Response {
+	a.t.Helper()
+	if !form.Has("form_token") {
+		form.Set("form_token", regexp.MustCompile(`name="form_token" value="(\w+)"`).FindStringSubmatch(a.Get("/device/apps").Body)[1])
+	}
+	return a.Post(path, form.Encode(), "Content-Type: application/x-www-form-urlencoded")
+}
+
+func (a approver) approve(code string, capabilities ...string) *h.Response {
+	a.t.Helper()
+	return a.submit("/device", url.Values{"code": {code}, "decision": {"approve"}, "capability": capabilities})
+}
+
+func TestAgentAuthAPersonApprovesAndRevokes(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	member := s.join("ann", "editor")
+	s.join("bob", "editor")
+	ann, bob, host := s.approver("ann"), s.approver("bob"), s.NewHost()
+	h.Lacks(t, s.Get("/capability/list").Body, "echo")
+	agent := host.RegisterWith(h.Claims{
+		"name": "<script>alert(1)</script>", "host_name": "Pay\u0420al", "reason": strings.Repeat("long ", 1000),
+		"capabilities": []any{"balance", "echo_echo", "ops_echo", h.Limited("pay", `{"to":"b\u043eb"}`)},
+	})
+	page := "/device?code=" + agent.Code
+	h.Lacks(t, s.Get(page).Want(t, 200).Body, "balance")
+	shown := ann.Get(page).Want(t, 200).Body
+	h.Contains(t, shown, "&lt;script&gt;alert", "mixes alphabets", "looks like PayPal", "not been connected before", "long…",
+		"amounts to talking to the whole agent echo", `to is &#34;b\u043eb&#34;`, "You cannot use this yourself", "This needs a passkey")
+	h.Lacks(t, shown, "<script>alert", strings.Repeat("long ", 61))
+	h.Contains(t, ann.Get("/device?code="+host.Register("balance", "echo_echo", "ops_echo", "pay").Code).Body, "Approve what is ticked")
+
+	operate(s.Gateway, "approve", agent.Code).Want(t, 409)
+	ann.submit("/device", url.Values{"code": {agent.Code}, "decision": {"approve"}, "form_token": {"forged"}}).Want(t, 403)
+	stale := s.approver("ann", h.Claims{"auth_time": time.Now().Add(-6 * time.Minute).Unix()})
+	h.Contains(t, stale.Get(page).Body, "Sign in again")
+	h.Contains(t, stale.approve(agent.Code, "balance").Want(t, 403).Body, "last five minutes")
+	for _, risky := range []string{"echo_echo", "pay"} {
+		h.Contains(t, ann.approve(agent.Code, "balance", risky).Want(t, 403).Body, "passkey")
+	}
+	ann.approve(agent.Code, "balance", "ops_echo").Want(t, 200)
+	status := agent.Status()
+	h.Equal(t, "the agent", status.Text("user_id")+": "+grantsIn(status), member.id+": echo_echo denied, ops_echo denied, pay denied, balance active")
+
+	s.RecordOf(agent.Execute("balance", "{}").Want(t, 200)).Want(t, "a2a.auth.subject", member.id, "user_email", "ann@example.com", "a2a.auth.teams", `["eng"]`)
+	h.Equal(t, "a forwarded credential", s.agent.LastCall(t).Header.Get("Authorization"), "")
+	h.Contains(t, s.Get("/capability/list", h.Bearer(host.JWT())).Body, "echo_echo")
+	host.RegisterWith(h.Claims{"name": "x", "capabilities": []string{"ops_echo"}}).Registration.Refused(t, 400, "invalid_capabilities")
+
+	second := host.Register("balance")
+	bob.Get("/device?code="+second.Code).Want(t, 404)
+	bob.approve(second.Code, "balance").Want(t, 404)
+	h.Contains(t, bob.Get("/device/apps").Body, "No app acts for you")
+	bob.submit("/device/apps", url.Values{"id": {agent.ID}}).Want(t, 404)
+
+	h.Contains(t, ann.Get("/device/apps").Body, "Connected apps", "&lt;script&gt;", "balance", "Revoke this app")
+	ann.submit("/device/apps", url.Values{"id": {status.Text("host_id")}}).Want(t, 303)
+	agent.Execute("balance", "{}").Refused(t, 403, "host_revoked")
+}
+
+func TestAgentAuthADelegatedAgentNeverDoesMoreThanItsUser(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	member := s.join("ann", "editor")
+	other := s.change("POST /admin/workspaces", object("name", "Art", "slug", "art")).Want(t, 201).Text("id")
+	s.change("POST /admin/users/"+member.id+"/workspaces", object("workspace_id", other, "role", "owner")).Want(t, 201)
+	agent := s.NewHost().Register("balance")
+	s.approver("ann").approve(agent.Code, "balance").Want(t, 200)
+	agent.Execute("balance", "{}").Want(t, 200)
+
+	membership := "/admin/workspaces/" + s.eng + "/members/" + member.id
+	s.change("PATCH "+membership, object("role", "viewer")).Want(t, 200)
+	agent.Execute("balance", "{}").Refused(t, 403, "forbidden")
+	s.change("PATCH "+membership, object("role", "editor")).Want(t, 200)
+	agent.Execute("balance", "{}").Want(t, 200)
+	s.change("POST /admin/users/"+member.id+"/revoke-tokens", "").Want(t, 200)
+	agent.Execute("balance", "{}").Refused(t, 403, "host_revoked")
+	s.agent.WantCalls(t, 2)
+}
+
+func TestAgentAuthLinkingAHostClaimsItsAutonomousAgents(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t, "{auth: {mode: jwt}, rate_limit: {ip: {per_ip: 0}}}")
+	s.join("ann", "editor")
+	ann, host := s.approver("ann"), s.NewHost()
+	lone := host.RegisterWith(h.Claims{"name": "Lone", "mode": "autonomous"})
+	ann.approve(lone.Code).Want(t, 403)
+	s.approver("root").approve(lone.Code).Want(t, 200)
+	ann.approve(host.Register().Code).Want(t, 200)
+	lone.Request("balance").Refused(t, 403, "agent_claimed")
+	h.Contains(t, ann.Get("/device/apps").Body, "Lone")
+
+	for range 17 {
+		ann.Get("/device?code=BBBB-BBBB").Want(t, 404)
+	}
+	ann.Get("/device?code=BBBB-BBBB").Want(t, 429)
+}
