@@ -14,7 +14,7 @@ func (x *exchange) listOwnTasks(up *upstream) error {
 		return err
 	}
 	for next := (a2a.Page{Size: a2a.MaxPageSize}); ; {
-		resp, err := x.send(up, x.call.WithPage(next)) //nolint:bodyclose // readAnswer does
+		resp, err := x.send(up, x.call.WithPage(next))
 		if err != nil {
 			return err
 		}

@@ -38,5 +38,5 @@ func (g *gateway) serveErrorPage(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	_, _ = io.WriteString(w, entry.Page())
+	_, _ = io.WriteString(w, entry.Page()) //nolint:gosec // plain text, all of it the catalogue's
 }

@@ -68,7 +68,7 @@ func unavailable(err error) error {
 // may repeat their config in every message.
 func (r *Relay) Open(ctx context.Context, agent, task, configID string, to Webhook, reuse bool) (*Hook, error) {
 	hook := &Hook{secret: secretPrefix + rand.Text(), agent: agent, task: task, to: to}
-	webhook, _ := json.Marshal(to) //nolint:gosec // for the database alone; strings cannot fail
+	webhook, _ := json.Marshal(to) // strings cannot fail
 	return hook, unavailable(r.db.Write(ctx, func(tx *sql.Tx) error {
 		var count int
 		var same string
