@@ -9,7 +9,7 @@ REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
 
 REGISTRY_COVERAGE := 90
-REGISTRY_FILES    := ^server/(registry/|([a-z]+/)?regist[a-z]+[.]go|manage/agents[.]go)
+REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
 .PHONY: build test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench tools
