@@ -74,7 +74,7 @@ func (s *redisStore) Get(ctx context.Context, key string) (tokens, remaining uin
 }
 
 func (s *redisStore) Burst(ctx context.Context, key string, tokens uint64) error {
-	if _, err := s.change(ctx, key, int64(min(tokens, mostTokens))); err != nil { //nolint:gosec // capped
+	if _, err := s.change(ctx, key, int64(min(tokens, mostTokens))); err != nil {
 		return s.local.Burst(ctx, key, tokens)
 	}
 	return nil
