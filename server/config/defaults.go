@@ -42,6 +42,10 @@ func Default() *Config {
 			CardSignature: CardSignature{Algorithms: []string{"ES256", "EdDSA"}, CacheTTL: time.Hour},
 			Push:          Push{BlockPrivateNetworks: true, RequireHTTPS: true, DNSFailPolicy: "block"},
 		},
+		AgentAuth: AgentAuth{
+			SessionTTL: time.Hour, MaxLifetime: day, ApprovalTTL: 10 * time.Minute, PendingTTL: day,
+			RateLimit: AgentAuthLimits{PerAgent: 60, PerHost: 300, Overall: 3000, PerAddress: 30, UserCodes: 20},
+		},
 		Card:    Cards{Public: true},
 		MCP:     MCP{Port: 8081},
 		Storage: Storage{Dir: ".sentinel"},
