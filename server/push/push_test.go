@@ -110,6 +110,19 @@ func TestOnlyAnOldNotificationIsGivenUpOn(t *testing.T) {
 	h.Equal(t, "given up", len(records), 1)
 }
 
+func TestNothingIsSentOnALeaseThatHasRunOut(t *testing.T) {
+	relay, _ := newRelay(t)
+	hook := open(t, relay, "")
+	h.Must(t, relay.Accept(t.Context(), hook, "application/json", []byte("{}")))
+	var dns network
+	dns.answer.Store("93.184.216.34")
+	relay.checker.Store(dns.checker("block"))
+	for dials, left := range []time.Duration{-time.Second, time.Minute} {
+		h.Must(t, relay.deliverFirst(t.Context(), lease{secret: hook.secret, until: time.Now().Add(left).UnixMilli()}))
+		h.Equal(t, "dials", int(dns.dials.Load()), dials)
+	}
+}
+
 func TestATaskHasACappedNumberOfHooks(t *testing.T) {
 	relay, _ := newRelay(t)
 	var last *Hook
