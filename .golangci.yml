@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [browser, interop, observe, replicas]
+  build-tags: [browser, interop, observe, release, replicas]
   allow-parallel-runners: true
 
 linters:

@@ -5,6 +5,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 # On Linux the race detector needs a C compiler. Without one, the tests run without it.
 RACE    ?= $(shell go list -race runtime >/dev/null 2>&1 && echo -race)
 
+PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
 
@@ -12,10 +13,13 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench tools
+.PHONY: build dist test-release test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
+
+dist:
+	go run ./cmd/dist '$(VERSION)' $(PLATFORMS)
 
 test: test-go test-rego
 
@@ -45,6 +49,9 @@ test-rego: bin/opa
 test-interop: $(NODE_MODULES)
 	go test -count=1 -tags interop ./test/interop/...
 
+test-release: dist
+	go test -count=1 -timeout 30m -tags release ./test/release
+
 # Needs Chromium.
 test-browser: $(NODE_MODULES)
 	go test -count=1 -tags browser ./test/browser
@@ -66,7 +73,7 @@ bin/otelcol: test/tools/otelcol/main.go
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	go vet -tags browser,interop,observe,replicas $(PKGS)
+	go vet -tags browser,interop,observe,release,replicas $(PKGS)
 	bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal

@@ -33,6 +33,14 @@ type Program struct {
 	// Headers and Zones are the only keys of input.request.header_lines and
 	// input.request.local_time on which the result depends.
 	Headers, Zones []string
+
+	// starts has where each rule starts in Rego, by rank, and then where the last one ends.
+	starts []int
+}
+
+// Rule returns the Rego of the rule with a rank.
+func (p *Program) Rule(rank int) string {
+	return string(bytes.TrimSpace(p.Rego[p.starts[rank]:p.starts[rank+1]]))
 }
 
 // module collects what the rules need from the package around them.
@@ -65,7 +73,7 @@ func Compile(rules Rules, options Options) (*Program, error) {
 	m := newModule(options)
 	var compiled bytes.Buffer
 	var shadows []string
-	tiers, tierEnd := 0, 0
+	tiers, tierEnd, starts := 0, 0, []int{0}
 	for rank, rule := range rules.Ordered() {
 		set := "_shadows"
 		if rule.Shadow {
@@ -80,12 +88,16 @@ func Compile(rules Rules, options Options) (*Program, error) {
 		if err := m.writeRule(&compiled, set, result, rule.Effect, rule.Conditions...); err != nil {
 			return nil, fmt.Errorf("%s: rule %q: %w", rule.Position, rule.Name, err)
 		}
+		starts = append(starts, compiled.Len())
 	}
 	if err := m.print(&compiled, constantRule("shadow_names", ast.SetTerm(stringTerms(shadows)...))); err != nil {
 		return nil, err
 	}
 	text, err := m.assemble("rules", entryPoints(len(rules), options.DefaultEffect, tiers, len(shadows) > 0), compiled.Bytes())
-	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones)}, err
+	for i := range starts {
+		starts[i] += len(text) - compiled.Len()
+	}
+	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones), starts: starts}, err
 }
 
 // CompileConditions returns the package sentinel.conditions, in which each condition stands alone.

@@ -46,14 +46,17 @@ func AddressBits(addr netip.Addr) string {
 	return string(bits)
 }
 
+// networkKeys are those under source_ip.
+type networkKeys struct {
+	CIDR    *yamldoc.Node `yaml:"cidr"`
+	NotCIDR *yamldoc.Node `yaml:"not_cidr"`
+}
+
 func (p *parser) parseSourceIP(node *yamldoc.Node) {
 	if !p.filled(node) {
 		return
 	}
-	var keys struct {
-		CIDR    *yamldoc.Node `yaml:"cidr"`
-		NotCIDR *yamldoc.Node `yaml:"not_cidr"`
-	}
+	var keys networkKeys
 	p.decode(node, &keys)
 	p.parseNetworks(keys.CIDR, "source_ip.cidr", false)
 	p.parseNetworks(keys.NotCIDR, "source_ip.not_cidr", true)

@@ -19,23 +19,26 @@ type word struct {
 	node *yamldoc.Node
 }
 
+// conditionKeys are those under conditions.
+type conditionKeys struct {
+	SourceIP      *yamldoc.Node `yaml:"source_ip"`
+	User          *yamldoc.Node `yaml:"user"`
+	UserNot       *yamldoc.Node `yaml:"user_not"`
+	Team          *yamldoc.Node `yaml:"team"`
+	TeamNot       *yamldoc.Node `yaml:"team_not"`
+	Claim         *yamldoc.Node `yaml:"claim"`
+	Agent         *yamldoc.Node `yaml:"agent"`
+	Method        *yamldoc.Node `yaml:"method"`
+	Header        *yamldoc.Node `yaml:"header"`
+	HeaderMissing *yamldoc.Node `yaml:"header_missing"`
+	Time          *yamldoc.Node `yaml:"time"`
+}
+
 func (p *parser) parseConditions(node *yamldoc.Node) {
 	if node != nil && node.Kind() == yamldoc.Null && p.effect == Allow {
 		p.report(node, "nothing is under this key, so the rule would allow every call; to mean that, write `conditions: {}`")
 	}
-	var keys struct {
-		SourceIP      *yamldoc.Node `yaml:"source_ip"`
-		User          *yamldoc.Node `yaml:"user"`
-		UserNot       *yamldoc.Node `yaml:"user_not"`
-		Team          *yamldoc.Node `yaml:"team"`
-		TeamNot       *yamldoc.Node `yaml:"team_not"`
-		Claim         *yamldoc.Node `yaml:"claim"`
-		Agent         *yamldoc.Node `yaml:"agent"`
-		Method        *yamldoc.Node `yaml:"method"`
-		Header        *yamldoc.Node `yaml:"header"`
-		HeaderMissing *yamldoc.Node `yaml:"header_missing"`
-		Time          *yamldoc.Node `yaml:"time"`
-	}
+	var keys conditionKeys
 	p.decode(node, &keys)
 	p.parseSourceIP(keys.SourceIP)
 	p.parseUser(keys.User, "user", false)

@@ -32,6 +32,7 @@ type Rule struct {
 	Effect     Effect
 	Shadow     bool // it only records what it would have done
 	Position   yamldoc.Position
+	YAML       string      // as it was written, without comments
 	Conditions []Condition // in file order; with none, the rule matches every call
 }
 
@@ -76,6 +77,14 @@ func (r *Rules) UnmarshalNode(list *yamldoc.Node) yamldoc.Problems {
 	return problems
 }
 
+// Schema describes the list.
+func (*Rules) Schema() yamldoc.Schema {
+	return yamldoc.SchemaOf([]ruleKeys(nil), map[string]any{
+		"conditions": conditionKeys{}, "source_ip": networkKeys{}, "time": timeKeys{}, "within": "", "outside": "", "timezone": "",
+		"claim": map[string][]string(nil), "header": map[string][]string(nil),
+	})
+}
+
 // Ordered returns the rules as they are tried: lowest priority first, ties in file order.
 func (r Rules) Ordered() Rules {
 	ordered := slices.Clone(r)
@@ -83,14 +92,17 @@ func (r Rules) Ordered() Rules {
 	return ordered
 }
 
+// ruleKeys are those of a rule.
+type ruleKeys struct {
+	Name       string        `yaml:"name"`
+	Priority   int           `yaml:"priority"`
+	Effect     Effect        `yaml:"effect" enum:"allow,deny"`
+	Mode       string        `yaml:"mode" enum:"enforce,shadow"`
+	Conditions *yamldoc.Node `yaml:"conditions"`
+}
+
 func parseRule(node *yamldoc.Node) (Rule, yamldoc.Problems) {
-	var fields struct {
-		Name       string        `yaml:"name"`
-		Priority   int           `yaml:"priority"`
-		Effect     Effect        `yaml:"effect" enum:"allow,deny"`
-		Mode       string        `yaml:"mode" enum:"enforce,shadow"`
-		Conditions *yamldoc.Node `yaml:"conditions"`
-	}
+	var fields ruleKeys
 	p := parser{problems: node.Decode(&fields), effect: fields.Effect}
 	if kind := node.Kind(); kind == yamldoc.Scalar || kind == yamldoc.List {
 		return Rule{}, p.problems
@@ -107,6 +119,6 @@ func parseRule(node *yamldoc.Node) (Rule, yamldoc.Problems) {
 	p.parseConditions(fields.Conditions)
 	return Rule{
 		Name: fields.Name, Priority: fields.Priority, Effect: fields.Effect, Shadow: fields.Mode == "shadow",
-		Position: node.Position(), Conditions: p.conditions,
+		Position: node.Position(), YAML: node.YAML(), Conditions: p.conditions,
 	}, p.problems
 }

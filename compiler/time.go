@@ -38,16 +38,19 @@ func LoadZone(name string) (*time.Location, error) {
 	return time.LoadLocation(name)
 }
 
+// timeKeys are those under time.
+type timeKeys struct {
+	Within   *yamldoc.Node `yaml:"within"`
+	Outside  *yamldoc.Node `yaml:"outside"`
+	Timezone *yamldoc.Node `yaml:"timezone"`
+	Days     *yamldoc.Node `yaml:"days"`
+}
+
 func (p *parser) parseTime(node *yamldoc.Node) {
 	if !p.filled(node) {
 		return
 	}
-	var keys struct {
-		Within   *yamldoc.Node `yaml:"within"`
-		Outside  *yamldoc.Node `yaml:"outside"`
-		Timezone *yamldoc.Node `yaml:"timezone"`
-		Days     *yamldoc.Node `yaml:"days"`
-	}
+	var keys timeKeys
 	understood := p.decode(node, &keys)
 	if understood && p.effect == Allow && keys.Within == nil && keys.Outside == nil && keys.Days == nil {
 		p.report(node, "a time zone alone would not narrow this allow rule; add within, outside or days")

@@ -74,6 +74,14 @@ func (s *Server) serveManagement() {
 	s.log.Info("management_listening", "url", m.url, "writable", s.current.Load().Config.MCP.Auth.Token != "")
 }
 
+// ConsoleURL is the address of the management listener's console, or "" if that is off.
+func (s *Server) ConsoleURL() string {
+	if s.management == nil {
+		return ""
+	}
+	return s.management.url + "/"
+}
+
 // managementRoutes are all behind guardManagement. A route that changes something must still ask for the token itself.
 func (s *Server) managementRoutes() http.Handler {
 	router := chi.NewRouter()
@@ -86,9 +94,7 @@ func (s *Server) managementRoutes() http.Handler {
 	}
 	router.Handle(mcp.Path, refusing(s.management.mcp.Serve))
 	router.Post(agentauth.OperatorPath+"*", refusing(s.operateAgentAuth))
-	router.NotFound(func(w http.ResponseWriter, _ *http.Request) {
-		refusal.Hinted(refusal.NotFound, "Use %s", mcp.Path).Write(w, refusal.Audience{BaseURL: s.url})
-	})
+	router.NotFound(s.console.ServeHTTP)
 	return router
 }
 
@@ -140,11 +146,8 @@ func (m *management) close() {
 	m.mcp.Close()
 }
 
-// remember makes opts feed the ring of recent records. Without a management listener nobody would read it, and it is nil.
-func remember(cfg config.MCP, opts *Options) *manage.Recent {
-	if !cfg.Enabled {
-		return nil
-	}
+// remember makes opts feed the ring of recent records. It does so always, since a reload may bring identity's console.
+func remember(opts *Options) *manage.Recent {
 	recent, also := new(manage.Recent), opts.Observe
 	opts.Observe = func(record *telemetry.Record) {
 		recent.Observe(record)

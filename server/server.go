@@ -21,6 +21,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/console"
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
@@ -67,6 +68,7 @@ type Server struct {
 	relay    *push.Relay
 	registry *registry.Registry
 	manager  *manage.Manager
+	console  *console.Console
 	slots    limits.Slots
 	current  atomic.Pointer[snapshot]
 
@@ -96,7 +98,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	if err := s.openStorage(ctx, cfg); err != nil {
 		return nil, err
 	}
-	recent := remember(cfg.MCP, &opts)
+	recent := remember(&opts)
 	if err := s.startRecorder(ctx, cfg, opts); err != nil {
 		return nil, errors.Join(err, s.closeStorage())
 	}
@@ -114,6 +116,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 		return nil, fmt.Errorf("read the registered agents: %w", err)
 	}
 	s.manager = s.newManager(opts.Version, recent)
+	s.console = console.New(s.manager)
 	if err := s.activateFirst(ctx, cfg); err != nil {
 		return nil, err
 	}

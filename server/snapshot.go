@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/sentinel/sentinel/bundles"
 	"github.com/sentinel/sentinel/server/agentauth"
@@ -63,6 +64,9 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	}
 	if err := s.addAgentAuth(next, previous); err != nil {
 		return nil, err
+	}
+	if next.identity != nil {
+		next.Wings = slices.Insert(next.Wings, 0, s.console.Wing(cfg, next.identity, next.agentAuth))
 	}
 	if next.CardSigner, err = cards.NewSigner(cfg); err != nil {
 		return nil, err

@@ -16,10 +16,11 @@ import (
 
 func newAgentsCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "agents",
-		Short: "List a running gateway's agents, and approve or reject their changed cards",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Use:     "agents",
+		Example: "  sentinel agents list\n  sentinel agents approve billing",
+		Short:   "List a running gateway's agents, and approve or reject their changed cards",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(newAgentsListCommand(),
 		newCardCommand("approve", "Put an agent's pending card in force"), newCardCommand("reject", "Discard an agent's pending card for good"))
@@ -28,9 +29,10 @@ func newAgentsCommand() *cobra.Command {
 
 func newAgentsListCommand() *cobra.Command {
 	return managed(&cobra.Command{
-		Use:   "list [AGENT]",
-		Short: "List the agents and their pending card changes, or one in more detail",
-		Args:  cobra.MaximumNArgs(1),
+		Use:     "list [AGENT]",
+		Example: "  sentinel agents list billing",
+		Short:   "List the agents and their pending card changes, or one in more detail",
+		Args:    cobra.MaximumNArgs(1),
 	}, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {
 		var list agentList
 		only := strings.Join(args, "")
@@ -48,10 +50,11 @@ func newAgentsListCommand() *cobra.Command {
 func newCardCommand(verb, short string) *cobra.Command {
 	var digest string
 	cmd := &cobra.Command{
-		Use:   verb + " AGENT",
-		Short: short,
-		Long:  short + ". It fails if another card is pending than the one that was reviewed.",
-		Args:  cobra.ExactArgs(1),
+		Use:     verb + " AGENT",
+		Example: "  sentinel agents " + verb + " billing",
+		Short:   short,
+		Long:    short + ". It fails if another card is pending than the one that was reviewed.",
+		Args:    cobra.ExactArgs(1),
 	}
 	cmd.Flags().StringVar(&digest, "digest", "", "the `digest` of the change that was reviewed; by default the one last listed")
 	return managed(cmd, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {

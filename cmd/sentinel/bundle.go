@@ -14,10 +14,11 @@ import (
 
 func newBundleCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "bundle",
-		Short: "Build, sign and verify policy bundles",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Use:     "bundle",
+		Example: "  sentinel bundle keygen --out policy\n  sentinel bundle build policy --key policy.key",
+		Short:   "Build, sign and verify policy bundles",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(newBundleKeygenCommand(), newBundleBuildCommand(), newBundleVerifyCommand())
 	return cmd

@@ -33,6 +33,7 @@ func newInitCommand() *cobra.Command {
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().StringVar(&profile, "profile", "dev", "one of "+strings.Join(config.ProfileNames(), ", "))
+	completeWith(cmd, "profile", config.ProfileNames())
 	return cmd
 }
 

@@ -36,6 +36,8 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newServeCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand())
 	root.AddCommand(newStatusCommand(), newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
+	root.AddCommand(newSchemaCommand())
+	addHelpers(root)
 	return root
 }
 

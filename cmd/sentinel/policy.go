@@ -16,8 +16,9 @@ import (
 
 func newPolicyCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "policy",
-		Short: "Compile, try, test, lint and compare policy",
+		Use:     "policy",
+		Example: "  sentinel policy lint\n  sentinel policy eval --user alice --method tasks/cancel",
+		Short:   "Compile, try, test, lint and compare policy",
 		Long: "Each command takes a configuration with its folder and bundles, or a policy folder alone.\n" +
 			"Given both, the folder stands in for security.policy_dir.\n" +
 			"The exit code is 0 when all is well, 1 on findings, and 2 on bad usage or input.",

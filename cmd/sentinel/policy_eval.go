@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/policy/trial"
 )
 
@@ -38,6 +39,7 @@ func newPolicyEvalCommand() *cobra.Command {
 	flags.StringVar(&params, "params", "", "the call's parameters, as a `JSON` object")
 	flags.BoolVar(&request.Push, "push", false, "the message carries a push config")
 	flags.StringVar(&request.Time, "time", "", "when the call arrives, in `RFC3339`; now if left out")
+	completeWith(cmd, "method", policy.Methods(nil))
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
 		request.Headers = map[string][]string{}
 		for _, line := range headers {

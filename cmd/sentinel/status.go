@@ -15,10 +15,11 @@ import (
 
 func newStatusCommand() *cobra.Command {
 	return managed(&cobra.Command{
-		Use:   "status",
-		Short: "Show how a running gateway is doing",
-		Long:  "Show how a running gateway is doing. The exit code is 1 if it cannot be reached or is not ready.",
-		Args:  cobra.NoArgs,
+		Use:     "status",
+		Example: "  sentinel status --json",
+		Short:   "Show how a running gateway is doing",
+		Long:    "Show how a running gateway is doing. The exit code is 1 if it cannot be reached or is not ready.",
+		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, gateway *mcp.Client, _ []string) (toolResult, error) {
 		var status gatewayStatus
 		if err := gateway.Call(ctx, "health_check", nil, &status.Health); err != nil {

@@ -11,10 +11,11 @@ import (
 
 func newStorageCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "storage",
-		Short: "Move the durable state",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		Use:     "storage",
+		Example: "  sentinel storage copy --to postgres://sentinel@db.example.com/sentinel",
+		Short:   "Move the durable state",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(newStorageCopyCommand())
 	return cmd

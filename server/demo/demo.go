@@ -68,7 +68,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil || opts.Once {
 		stop()
 	} else {
-		guide.say("\nStill serving, and printing each decision. Ctrl-C stops.\n")
+		guide.say("\nWatch it in the console: %s\nStill serving, and printing each decision. Ctrl-C stops.\n", gateway.ConsoleURL())
 	}
 	return errors.Join(err, gateway.Wait(ctx))
 }

@@ -26,5 +26,7 @@ security:
         method: [message/stream]
         team_not: [support]
 
+mcp: { enabled: true, port: 0 }
+
 logging:
   level: warn

@@ -21,7 +21,10 @@ func unprocessable(field, problem string) error {
 
 // body decodes the request's JSON. A field is required unless it is a pointer or omitzero.
 func body[T any](c *call) (decoded T, _ error) {
-	text, err := c.Body(maxBodySize)
+	text, err := c.given, error(nil)
+	if text == nil {
+		text, err = c.Body(maxBodySize)
+	}
 	if err != nil {
 		return decoded, err
 	}

@@ -52,7 +52,7 @@ func (s *Service) loginRoutes() []route {
 		{"GET " + appCallback + "{provider}", openTier, "login", browses, limited("login", limits.Login, s.finishAppLogin)},
 		{"GET /auth/admin/login/{provider}", openTier, "admin_login.start", browses, limited("admin_login", limits.AdminLogin, s.startAdminLogin)},
 		{"GET " + adminCallback + "{provider}", openTier, "admin_login", browses, limited("admin_login", limits.AdminLogin, s.finishAdminLogin)},
-		{"GET " + signedInPage, openTier, "admin_login.page", reads, showSignedIn},
+		{"GET " + signedInPage, openTier, "admin_login.page", reads, s.showSignedIn},
 		{"GET /authz/idp/github/login", openTier, "github_login.start", browses, limited("login", limits.Login, s.startGitHubLogin)},
 		{"GET " + githubCallback, openTier, "github_login", browses, limited("login", limits.Login, s.finishGitHubLogin)},
 		{"POST /authz/resolve", maybeKeyTier, "resolve", changes, s.resolve},
@@ -238,7 +238,8 @@ func (s *Service) finishAdminLogin(c *call) (any, error) {
 }
 
 // showSignedIn needs no cookie, because a browser withholds a strict one until it has been on a page of this site.
-func showSignedIn(c *call) (any, error) {
-	c.Answer(http.StatusOK, htmlType, notice("Signed in", "This browser now holds the cookie for the admin routes."))
+func (s *Service) showSignedIn(c *call) (any, error) {
+	c.W.Header().Set("Refresh", "0; url="+s.issuer+ConsolePath+"/")
+	c.Answer(http.StatusOK, htmlType, notice("Signed in", "Going on to the console at "+ConsolePath+"/."))
 	return nil, nil
 }

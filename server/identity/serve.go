@@ -50,6 +50,7 @@ type call struct {
 	params  *chi.Context
 	user    *principal            // nil in tiers without one
 	service *directory.ServiceApp // likewise
+	given   []byte                // stands for the body when a page acts for an admin
 }
 
 // id returns an id from the path, or "" if the route has none of that name.
@@ -91,37 +92,40 @@ func (s *Service) serve(visit *gateway.Visit) error {
 	if err := s.admit(c, found); err != nil {
 		return err
 	}
-	c.Record.Change = found.effect != reads
-	result, err := found.handle(c)
+	result, err := s.run(c, found)
 	if err != nil {
 		return err
-	}
-	if found.tier == adminTier && found.effect != reads {
-		c.Record.Cause = s.dir.NoteActivity(c.ctx, found.operation, c.user.Email, c.Record.ResourceID) // the change has been made, and the audit log has it
 	}
 	return c.reply(found.effect, result)
 }
 
-// admit judges the credentials and the ids in the path.
+// run checks the ids in the path, and handles a request that has been admitted.
+func (s *Service) run(c *call, found *route) (any, error) {
+	for _, name := range c.params.URLParams.Keys {
+		if strings.HasSuffix(name, "id") {
+			id, err := parsed[directory.ID](name, c.params.URLParam(name))
+			if err != nil {
+				return nil, err
+			}
+			c.Record.ResourceID = string(id)
+		}
+	}
+	c.Record.Change = found.effect != reads
+	result, err := found.handle(c)
+	if err == nil && found.tier == adminTier && found.effect != reads {
+		c.Record.Cause = s.dir.NoteActivity(c.ctx, found.operation, c.user.Email, c.Record.ResourceID) // the change has been made, and the audit log has it
+	}
+	return result, err
+}
+
+// admit judges the credentials.
 func (s *Service) admit(c *call, found *route) error {
 	refused := s.authenticate(c, found.tier)
 	// A backend or an admin makes more requests than a person who signs in, and has the gateway's own limits.
 	if refused != nil || c.service == nil && found.tier != adminTier {
 		refused = cmp.Or(c.limit("all", s.cfg.RateLimit.All), refused)
 	}
-	if refused != nil {
-		return refused
-	}
-	for _, name := range c.params.URLParams.Keys {
-		if strings.HasSuffix(name, "id") {
-			id, err := parsed[directory.ID](name, c.params.URLParam(name))
-			if err != nil {
-				return err
-			}
-			c.Record.ResourceID = string(id)
-		}
-	}
-	return nil
+	return refused
 }
 
 func (c *call) limit(key string, perMinute int) error {

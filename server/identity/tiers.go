@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -37,7 +38,7 @@ func (s *Service) authenticate(c *call, needs tier) error {
 	hasKey := c.R.Header.Get(serviceKeyHeader) != ""
 	switch {
 	case needs == adminTier:
-		return s.findAdmin(c)
+		return cmp.Or(s.findAdmin(c), c.requireScript())
 	case needs == userTier, needs == eitherTier && !hasKey:
 		return s.findUser(c, accessToken)
 	case needs == openTier, needs == maybeKeyTier && !hasKey:
@@ -78,15 +79,17 @@ func (s *Service) findAdmin(c *call) (err error) {
 	if c.user, err = s.principalOf(c.ctx, cookie.Value, adminToken); err != nil {
 		return err
 	}
-	c.note(&c.user.User)
-	switch {
-	case !c.user.Admin:
+	if c.note(&c.user.User); !c.user.Admin {
 		return notAdmin()
-	case c.R.Method != http.MethodGet && c.R.Header.Get("X-Requested-With") == "":
-		return refusal.Hinted(refusal.Forbidden, "Send X-Requested-With with each change; another site's page cannot")
-	default:
-		return nil
 	}
+	return nil
+}
+
+func (c *call) requireScript() error {
+	if c.R.Method != http.MethodGet && c.R.Header.Get("X-Requested-With") == "" {
+		return refusal.Hinted(refusal.Forbidden, "Send X-Requested-With with each change; another site's page cannot")
+	}
+	return nil
 }
 
 func notAdmin() error {

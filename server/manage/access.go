@@ -13,6 +13,9 @@ import (
 // Protocol marks the records of the management listener.
 const Protocol = "management"
 
+// ConsoleProtocol marks those of the console on the main listener.
+const ConsoleProtocol = "console"
+
 // TokenHolder is the subject, in records, of whoever has the management token.
 const TokenHolder = "operator"
 
@@ -44,6 +47,6 @@ func (m *Manager) RefuseAnonymous(operation string) error {
 		if m.State().Config.MCP.Auth.Token == "" {
 			return refusal.Hinted(refusal.AuthRequired, "Set mcp.auth.token: without it the management listener is read-only")
 		}
-		return refusal.Hinted(refusal.AuthRequired, "Send mcp.auth.token as a bearer token")
+		return refusal.Hinted(refusal.AuthRequired, "Give mcp.auth.token: as a bearer token, or in the console's form")
 	})
 }

@@ -42,12 +42,13 @@ type Manager struct {
 
 	Version     string
 	Started     time.Time
-	Recent      *Recent // nil without a management listener
+	Recent      *Recent
 	Reload      func(context.Context) (restart []string, err error)
 	Bundles     func() []bundles.Status
 	FlushNonces func(context.Context) (int, error)
 
 	reviews reviews
+	linted  linted
 }
 
 // Actor is who asks for an action.

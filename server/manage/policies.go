@@ -3,6 +3,7 @@ package manage
 import (
 	"context"
 
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy/trial"
@@ -17,6 +18,14 @@ type Rule struct {
 	Shadow     bool             `json:"shadow" jsonschema:"Whether it only records what it would do"`
 	Conditions []string         `json:"conditions" jsonschema:"All must hold; with none, every call matches"`
 	Position   yamldoc.Position `json:"position"`
+}
+
+func ruleOf(rule compiler.Rule) Rule {
+	shown := Rule{rule.Name, rule.Priority, string(rule.Effect), rule.Shadow, []string{}, rule.Position}
+	for _, condition := range rule.Conditions {
+		shown.Conditions = append(shown.Conditions, condition.String())
+	}
+	return shown
 }
 
 // PolicyList is the policy that is in force.
@@ -35,11 +44,7 @@ func (m *Manager) Policies() (PolicyList, error) {
 	}
 	list := PolicyList{state.Policy.Revision(), state.Config.Security.DefaultEffect, []Rule{}, []string{}}
 	for _, rule := range state.Policy.Rules() {
-		shown := Rule{rule.Name, rule.Priority, string(rule.Effect), rule.Shadow, []string{}, rule.Position}
-		for _, condition := range rule.Conditions {
-			shown.Conditions = append(shown.Conditions, condition.String())
-		}
-		list.Policies = append(list.Policies, shown)
+		list.Policies = append(list.Policies, ruleOf(rule))
 	}
 	for _, module := range state.Policy.CustomModules() {
 		list.RegoFiles = append(list.RegoFiles, module.Package.Location.File)

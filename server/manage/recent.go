@@ -17,6 +17,7 @@ const recentKept = 500
 
 // Decision is what is remembered of a record.
 type Decision struct {
+	ID            string       `json:"id"`
 	Time          time.Time    `json:"time"`
 	TraceID       string       `json:"trace_id"`
 	Blocked       bool         `json:"blocked"`
@@ -24,6 +25,9 @@ type Decision struct {
 	Failure       string       `json:"failure,omitempty"`
 	Status        int          `json:"status,omitempty"`
 	Rule          string       `json:"rule,omitempty"`
+	DecidedBy     string       `json:"decided_by,omitempty"`
+	ShadowRule    string       `json:"shadow_rule,omitempty"`
+	Revision      string       `json:"revision,omitempty"`
 	Protocol      string       `json:"protocol,omitempty"`
 	ClientAddress string       `json:"client_address,omitempty"`
 	Untrusted     DecisionText `json:"untrusted"`
@@ -43,7 +47,10 @@ func (t DecisionText) through(filter func(string) string) DecisionText {
 }
 
 // Recent remembers the latest records. Blocked ones have a ring of their own, so that allowed ones cannot push them out.
-type Recent struct{ allowed, blocked ring }
+type Recent struct {
+	allowed, blocked ring
+	tally            tally
+}
 
 type ring struct {
 	mu      sync.Mutex
@@ -55,16 +62,29 @@ type ring struct {
 type remembered struct {
 	Decision
 	trace trace.TraceID
+	span  trace.SpanID
+}
+
+func (e *remembered) shown() Decision {
+	shown := e.Decision
+	shown.ID, shown.Time, shown.TraceID = e.span.String(), shown.Time.UTC(), e.trace.String()
+	shown.Untrusted = shown.Untrusted.through(func(text string) string { return cut(text, shortText+len(cutMark)) })
+	return shown
 }
 
 // Observe takes a finished record.
 func (r *Recent) Observe(rec *telemetry.Record) {
+	if rec.Protocol == ConsoleProtocol && !rec.Change && !rec.Blocked { // a live page would fill the list with itself
+		return
+	}
+	r.tally.add(rec)
 	// The path is copied because it is part of the request line, which may be long and hold a secret.
 	text := DecisionText{rec.Agent, rec.Operation, rec.Subject, strings.Clone(bounded(rec.Path)), rec.Reason}
 	entry := remembered{Decision{
 		Time: rec.Start, Blocked: rec.Blocked, BlockReason: rec.BlockReason, Failure: rec.Failure, Status: rec.Status,
 		Rule: rec.Rule, Protocol: rec.Protocol, ClientAddress: rec.ClientAddress, Untrusted: text.through(bounded),
-	}, rec.TraceID}
+		DecidedBy: rec.Policy.DecidedBy, ShadowRule: rec.Policy.ShadowRule, Revision: rec.Policy.Revision,
+	}, rec.TraceID, rec.SpanID}
 	into := &r.allowed
 	if rec.Blocked {
 		into = &r.blocked
@@ -102,28 +122,54 @@ type Decisions struct {
 	Total    uint64     `json:"total" jsonschema:"How many there have been since the start, whatever the query"`
 }
 
+// DecisionSearch is a DecisionQuery among allowed decisions too.
+type DecisionSearch struct {
+	DecisionQuery
+	// Outcome is allowed, blocked, or "" for both. Words must be in the caller, the operation, the rule, the address or the trace id.
+	Outcome, Words string
+}
+
+func (q DecisionSearch) matches(e *remembered) bool {
+	if q.Agent != "" && e.Untrusted.Agent != q.Agent || q.Reason != "" && e.BlockReason != q.Reason || e.Time.Before(q.Since) {
+		return false
+	}
+	return q.Words == "" || slices.ContainsFunc([]string{e.Untrusted.Subject, e.Untrusted.Operation, e.Rule, e.ClientAddress, e.trace.String()},
+		func(text string) bool {
+			return strings.Contains(strings.ToLower(text), strings.ToLower(strings.TrimSpace(q.Words)))
+		})
+}
+
 // Blocked returns the latest refusals.
-func (r *Recent) Blocked(query DecisionQuery) Decisions { return query.run(&r.blocked) }
+func (r *Recent) Blocked(query DecisionQuery) Decisions {
+	return r.Search(DecisionSearch{DecisionQuery: query, Outcome: "blocked"})
+}
 
-// All returns the latest decisions, allowed or not.
-func (r *Recent) All(query DecisionQuery) Decisions { return query.run(&r.blocked, &r.allowed) }
-
-func (q DecisionQuery) run(rings ...*ring) Decisions {
+// Search returns the latest decisions that match.
+func (r *Recent) Search(q DecisionSearch) Decisions {
 	const defaultLimit = 50
 	found, result := []remembered{}, Decisions{Requests: []Decision{}}
-	for _, from := range rings {
-		entries, count := from.read()
-		found, result.Total = append(found, entries...), result.Total+count
+	for outcome, from := range map[string]*ring{"allowed": &r.allowed, "blocked": &r.blocked} {
+		if q.Outcome == "" || q.Outcome == outcome {
+			entries, count := from.read()
+			found, result.Total = append(found, entries...), result.Total+count
+		}
 	}
-	found = slices.DeleteFunc(found, func(e remembered) bool {
-		return q.Agent != "" && e.Untrusted.Agent != q.Agent || q.Reason != "" && e.BlockReason != q.Reason || e.Time.Before(q.Since)
-	})
+	found = slices.DeleteFunc(found, func(e remembered) bool { return !q.matches(&e) })
 	slices.SortFunc(found, func(a, b remembered) int { return b.Time.Compare(a.Time) })
 	for i := range min(len(found), int(cmp.Or(q.Limit, defaultLimit))) {
-		shown := found[i].Decision
-		shown.Time, shown.TraceID = shown.Time.UTC(), found[i].trace.String()
-		shown.Untrusted = shown.Untrusted.through(func(text string) string { return cut(text, shortText+len(cutMark)) })
-		result.Requests = append(result.Requests, shown)
+		result.Requests = append(result.Requests, found[i].shown())
 	}
 	return result
+}
+
+// Find returns the decision with an id, if it is still remembered.
+func (r *Recent) Find(id string) (Decision, bool) {
+	span, _ := trace.SpanIDFromHex(id) // no record has the zero id
+	for _, from := range []*ring{&r.allowed, &r.blocked} {
+		entries, _ := from.read()
+		if i := slices.IndexFunc(entries, func(e remembered) bool { return e.span == span }); i >= 0 {
+			return entries[i].shown(), true
+		}
+	}
+	return Decision{}, false
 }

@@ -20,7 +20,7 @@ func TestAllowedRecordsDoNotPushOutBlockedOnes(t *testing.T) {
 	if len(blocked.Requests) != recentKept || blocked.Total != 2*recentKept || blocked.Requests[0].Untrusted.Subject != "999" {
 		t.Errorf("kept %d of %d, the newest being %v", len(blocked.Requests), blocked.Total, blocked.Requests[0])
 	}
-	all := recent.All(DecisionQuery{Since: start.Add(4*recentKept - 2)})
+	all := recent.Search(DecisionSearch{DecisionQuery: DecisionQuery{Since: start.Add(4*recentKept - 2)}})
 	if len(all.Requests) != 2 || all.Requests[0].Untrusted.Subject != "1999" {
 		t.Errorf("got %v", all)
 	}

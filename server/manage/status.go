@@ -7,6 +7,7 @@ import (
 
 	"github.com/sentinel/sentinel/bundles"
 	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -91,6 +92,7 @@ type AgentText struct {
 	TeamID      string `json:"team_id,omitempty"`
 	OwnerEmail  string `json:"owner_email,omitempty"`
 	Problem     string `json:"problem,omitempty" jsonschema:"Why it is unhealthy"`
+	Signature   string `json:"signature,omitempty" jsonschema:"How the accepted card is signed, and by which key"`
 }
 
 // StatusOf adds the state of an agent's card to what the registry shows, and sets foreign text apart.
@@ -106,8 +108,20 @@ func (m *Manager) StatusOf(agent Agent) AgentStatus {
 			Name: cut(agent.Name, shortText), Description: cut(agent.Description, shortText),
 			EndpointURL: cut(config.MaskURL(agent.EndpointURL), shortText), TeamID: cut(agent.TeamID, shortText),
 			OwnerEmail: cut(agent.OwnerEmail, shortText), Problem: cut(live.Problem, shortText),
+			Signature: cut(signatureOf(live.Verification), shortText),
 		},
 	}
+}
+
+func signatureOf(verified cards.Verification) string {
+	if verified.Algorithm == "" {
+		return ""
+	}
+	words := verified.Algorithm + " (" + verified.Form + ") by the key " + cmp.Or(cut(verified.KeyID, shortText/4), "with no id")
+	if verified.KeySet != "" {
+		words += " from " + verified.KeySet
+	}
+	return words
 }
 
 // AgentList is every agent, in the order of their slugs.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"time"
 
@@ -103,6 +104,20 @@ func (e *Engine) CustomModules() []*ast.Module {
 		modules = append(modules, e.custom[path])
 	}
 	return modules
+}
+
+// RegoOf returns what the rule with a rank among Rules was compiled to.
+func (e *Engine) RegoOf(rank int) string { return e.program.Rule(rank) }
+
+// CustomSources yields the name and the text of each file of the operators' Rego.
+func (e *Engine) CustomSources() iter.Seq2[string, string] {
+	return func(yield func(file, text string) bool) {
+		for _, path := range sortedKeys(e.custom) {
+			if !yield(e.custom[path].Package.Location.File, string(e.files[path])) {
+				return
+			}
+		}
+	}
 }
 
 // Defines reports whether any source has data or Rego at data.<name>.

@@ -63,7 +63,7 @@ agent_auth:
 
 	// An authenticator that does not check who is there, and then an answer that was made for another request.
 	verifies := func(does bool) {
-		_, err := chromedp.Call(b.ctx, webauthn.SetResponseOverrideBits, webauthn.SetResponseOverrideBitsParams{AuthenticatorID: passkey, IsBadUV: !does})
+		_, err := chromedp.Call(b.ctx, webauthn.SetResponseOverrideBits, webauthn.SetResponseOverrideBitsParams{AuthenticatorID: passkey, IsBadUV: new(!does)})
 		h.Must(t, err)
 	}
 	verifies(false)

@@ -67,7 +67,7 @@ func TestCapabilitiesRunOnRealAgentsInEveryDialect(t *testing.T) {
 
 			h.Contains(t, agent.Execute(capability, `{"text":"ahoy"}`).Want(t, 200).Text("data", "artifacts"), "ahoy")
 			h.Contains(t, agent.Execute(capability, `{"knots":12}`).Want(t, 200).Text("data", "history"), `{"knots":12}`)
-			h.Contains(t, agent.Stream(capability, `{"text":"slow"}`).Rest(), "event: data", "tick 5", "event: done")
+			h.Contains(t, agent.Stream(capability, `{"text":"slow"}`).Rest(), "event: data", "artifactId", "event: done")
 			job := agent.Execute(capability, `{"text":"slow"}`, "Prefer: respond-async").Want(t, 202).Text("status_url")
 			h.Eventually(t, "the job completes", func() bool {
 				return g.Get(strings.TrimPrefix(job, g.URL), h.Bearer(agent.JWT(""))).Want(t, 200).Text("status") == "completed"

@@ -10,7 +10,7 @@ agents:
     url: http://127.0.0.1:9000
     card_change_policy: auto # follow the agent's card as you edit it
 
-# The management listener, for MCP clients, `sentinel status` and `sentinel agents`.
+# The management listener: the console in a browser, MCP clients, `sentinel status` and `sentinel agents`.
 mcp:
   enabled: true
   port: 0 # a free one, which is logged; with a fixed one the commands need no --url

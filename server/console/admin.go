@@ -1,0 +1,102 @@
+package console
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/agentauth"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/identity/directory"
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// admin is who uses the console on the main listener, and what they can reach.
+type admin struct {
+	*identity.Admin
+	directory *directory.Directory
+	agentAuth *agentauth.Service // nil when it is off
+}
+
+// Wing serves the console to identity's admins. It must come before identity's own wing.
+func (c *Console) Wing(cfg *config.Config, people *identity.Service, agentAuth *agentauth.Service) gateway.Wing {
+	external, _ := url.Parse(cfg.ExternalURL) // it was checked
+	routes := c.routes()
+	maps.Copy(routes, c.adminRoutes())
+	return gateway.Wing{
+		Protocol: manage.ConsoleProtocol,
+		Owns:     func(path string) bool { return strings.HasPrefix(path+"/", identity.ConsolePath+"/") },
+		Serve: func(visit *gateway.Visit) error {
+			protect(visit.W.Header())
+			r := &request{Base: external.Path + identity.ConsolePath, Form: visit.R.URL.Query(), http: visit.R, header: visit.W.Header(), answer: visit.Answer}
+			below := cmp.Or(strings.TrimPrefix(visit.R.URL.Path, identity.ConsolePath), "/")
+			visit.Render, visit.Record.Route, visit.Record.ResourceType = c.failurePage(r), identity.ConsolePath+"/*", manage.ConsoleProtocol
+			if err := visit.Admit(); err != nil || r.serveStatic(below) {
+				return err
+			}
+			signedIn, err := people.AdminOf(visit)
+			if err != nil {
+				if refusal.From(err).Status() == http.StatusUnauthorized {
+					visit.Render = func(refusal.Entry) (string, []byte) { return htmlType, c.render(r, "sign-in", cfg) }
+				}
+				return err
+			}
+			r.Admin = &admin{signedIn, people.Directory(), agentAuth}
+			r.change = func(operation string, change func(manage.Actor) error) error {
+				visit.Record.Operation = operation
+				return change(manage.Actor{Record: visit.Record})
+			}
+			if err := r.readAdminsForm(visit); err != nil {
+				return err
+			}
+			return r.route(below, routes)
+		},
+	}
+}
+
+func (r *request) readAdminsForm(visit *gateway.Visit) error {
+	if visit.R.Method != http.MethodPost {
+		return nil
+	}
+	body, err := visit.Body(maxFormBytes)
+	if visit.Record.Change = true; err != nil {
+		return err
+	}
+	if r.Form, _ = url.ParseQuery(string(body)); !r.Admin.Sent(r.Form.Get("form_token")) {
+		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in. Go back, and reload the page")
+	}
+	return nil
+}
+
+func (c *Console) adminRoutes() map[string]func(*request) error {
+	return map[string]func(*request) error{
+		"GET /people": c.showPeople, "POST /people": changePerson,
+		"GET /workspaces": c.showWorkspaces, "POST /workspaces": addWorkspace,
+		"GET /workspace": c.showWorkspace, "POST /workspace": changeMembers,
+		"GET /apps": c.showApps, "POST /apps": c.changeApps,
+		"GET /connected": c.showConnected, "POST /connected": changeConnected,
+		"POST /sign-out": func(r *request) error { return r.do("POST /auth/admin/logout", nil, "/") },
+	}
+}
+
+type fields = map[string]any
+
+// do makes a change through identity's admin API, and goes back to a page.
+func (r *request) do(request string, body fields, page string) error {
+	if _, err := r.Admin.Do(request, body); err != nil {
+		return err
+	}
+	return r.backTo(page)
+}
+
+// id is a field of the form that is to be one segment of a path.
+func (r *request) id(name string) string { return url.PathEscape(r.Form.Get(name)) }
+
+func unknownAction() error {
+	return refusal.Hinted(refusal.InvalidRequest, "Use one of the page's buttons")
+}

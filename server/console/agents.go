@@ -1,0 +1,48 @@
+package console
+
+import (
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+type agentsPage struct {
+	Agents  []manage.AgentStatus
+	Changes []manage.PendingChange
+	// ReadOnly is set if nobody could have the token that a change needs.
+	ReadOnly bool
+}
+
+func (c *Console) showAgents(r *request) error {
+	list, err := c.manager.AgentStatuses(r.http.Context())
+	page := agentsPage{Agents: list.Agents, ReadOnly: r.Admin == nil && c.manager.State().Config.MCP.Auth.Token == ""}
+	for _, agent := range list.Agents {
+		if agent.PendingChange {
+			pending, _ := c.manager.PendingChanges(agent.ID, false) // an agent that has just gone has none
+			page.Changes = append(page.Changes, pending.Changes...)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return c.show(r, "Agents", "agents", page)
+}
+
+func (c *Console) settleCard(r *request) error {
+	verdict, settle := r.Form.Get("action"), c.manager.RejectCard
+	if verdict == "approve" {
+		settle = c.manager.ApproveCard
+	} else if verdict != "reject" {
+		return unknownAction()
+	}
+	err := r.change(verdict+"_card_change", func(actor manage.Actor) error {
+		if r.Form.Get("digest") == "" {
+			return refusal.Hinted(refusal.InvalidRequest, "Give the digest of the card that was shown")
+		}
+		_, err := settle(r.http.Context(), actor, manage.CardChoice{Agent: r.Form.Get("agent"), Digest: r.Form.Get("digest")})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return r.backTo("/agents")
+}

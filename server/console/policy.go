@@ -1,0 +1,85 @@
+package console
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/bundles"
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/policy/lint"
+	"github.com/sentinel/sentinel/server/policy/trial"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const rulesInPage = 100
+
+type policyPage struct {
+	manage.Sources
+	Loaded bool
+	Pages  pages
+	Hits   map[string]uint64
+	// Findings are by rule, and under "" those in Rego.
+	Findings     map[string][]lint.Finding
+	FindingCount int
+	Bundles      []bundles.Status
+
+	Agents  []string
+	Methods []a2a.Operation
+	// Trial is the answer to the form, or else Mistake says what is wrong with it.
+	Trial   *trial.Result
+	Mistake string
+}
+
+func (c *Console) showPolicy(r *request) error {
+	sources, notLoaded := c.manager.PolicySources()
+	page := policyPage{
+		Sources: sources, Loaded: notLoaded == nil, Hits: c.manager.Recent.Hits(), Findings: map[string][]lint.Finding{},
+		Bundles: c.manager.BundleStatus().Bundles, Methods: a2a.Operations(),
+	}
+	for _, finding := range c.manager.Lint(r.http.Context()) {
+		page.Findings[finding.Rule] = append(page.Findings[finding.Rule], finding)
+		page.FindingCount++
+	}
+	words := strings.ToLower(r.Form.Get("q"))
+	page.Rules = slices.DeleteFunc(page.Rules, func(rule manage.RuleSource) bool {
+		return !strings.Contains(strings.ToLower(rule.YAML), words) || r.Form.Has("findings") && page.Findings[rule.Name] == nil
+	})
+	page.Pages = r.pages(len(page.Rules), rulesInPage)
+	page.Rules = page.Rules[min(len(page.Rules), (page.Pages.Number-1)*rulesInPage):min(len(page.Rules), page.Pages.Number*rulesInPage)]
+	for _, agent := range c.manager.State().Agents.All() {
+		page.Agents = append(page.Agents, agent.Config.Name)
+	}
+	if r.Form.Has("method") {
+		var err error
+		if page.Trial, err = c.manager.Evaluate(r.http.Context(), r.trialRequest()); err != nil {
+			page.Mistake = refusal.From(err).Entry().Hint
+		}
+	}
+	return c.show(r, "Policy", "policy", page)
+}
+
+func (r *request) trialRequest() trial.Request {
+	text := func(name string) string { return strings.TrimSpace(r.Form.Get(name)) }
+	request := trial.Request{
+		User: text("user"), Email: text("email"), Teams: r.list("teams"), Roles: r.list("roles"),
+		Agent: text("agent"), Method: text("method"), IP: text("ip"), Time: text("time"), Text: text("text"), Headers: map[string][]string{},
+	}
+	for line := range strings.Lines(text("headers")) {
+		name, value, _ := strings.Cut(line, ":")
+		if name = strings.TrimSpace(name); name != "" {
+			request.Headers[name] = append(request.Headers[name], value)
+		}
+	}
+	return request
+}
+
+// list reads a field whose values are parted by commas or line breaks.
+func (r *request) list(name string) (values []string) {
+	for value := range strings.FieldsFuncSeq(r.Form.Get(name), func(r rune) bool { return r == ',' || r == '\n' }) {
+		if value = strings.TrimSpace(value); value != "" {
+			values = append(values, value)
+		}
+	}
+	return values
+}

@@ -1,0 +1,63 @@
+package manage
+
+import (
+	"context"
+	"sync"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/policy/lint"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// RuleSource is a rule as it was written, and as it runs.
+type RuleSource struct {
+	Rule
+	Rank       int // from 1
+	YAML, Rego string
+}
+
+// RegoSource is a file of the operator's own Rego.
+type RegoSource struct{ File, Text string }
+
+// Sources is the policy in force, to read.
+type Sources struct {
+	Revision, DefaultEffect string
+	Rules                   []RuleSource
+	Rego                    []RegoSource
+}
+
+// PolicySources returns the rules in the order in which they are tried.
+func (m *Manager) PolicySources() (Sources, error) {
+	state := m.State()
+	if state.Policy == nil {
+		return Sources{}, refusal.New(refusal.PolicyNotReady)
+	}
+	sources := Sources{Revision: state.Policy.Revision(), DefaultEffect: state.Config.Security.DefaultEffect}
+	for rank, rule := range state.Policy.Rules() {
+		sources.Rules = append(sources.Rules, RuleSource{ruleOf(rule), rank + 1, rule.YAML, state.Policy.RegoOf(rank)})
+	}
+	for file, text := range state.Policy.CustomSources() {
+		sources.Rego = append(sources.Rego, RegoSource{file, text})
+	}
+	return sources, nil
+}
+
+// linted keeps the findings of one policy, since comparing many rules takes a while.
+type linted struct {
+	mu       sync.Mutex
+	engine   *policy.Engine
+	config   *config.Config
+	findings []lint.Finding
+}
+
+// Lint returns what `sentinel policy lint` finds in the policy in force. It is read-only.
+func (m *Manager) Lint(ctx context.Context) []lint.Finding {
+	state, last := m.State(), &m.linted
+	last.mu.Lock()
+	defer last.mu.Unlock()
+	if state.Policy != nil && (last.engine != state.Policy || last.config != state.Config) {
+		last.engine, last.config, last.findings = state.Policy, state.Config, lint.Check(context.WithoutCancel(ctx), state.Policy, state.Config)
+	}
+	return last.findings
+}
