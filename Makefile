@@ -13,7 +13,7 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build dist test-release test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench tools
+.PHONY: build dist test-release test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench bench-go tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -84,7 +84,11 @@ lint-rego: bin/opa bin/regal
 lint-js: $(NODE_MODULES)
 	test/interop/node_modules/.bin/biome lint --error-on-warnings .
 
-bench:
+# Needs Linux, two cores, and nginx in bin/ or on the PATH. BENCH takes the flags of test/bench.
+bench: build bin/opa
+	PATH='$(CURDIR)/bin':"$$PATH":/usr/sbin go run ./test/bench $(BENCH)
+
+bench-go:
 	go test -run '^$$' -bench . -benchmem $(PKGS)
 
 tools: bin/opa bin/regal bin/golangci-lint

@@ -160,7 +160,7 @@ func documentJSON(t *testing.T, engine *Engine, in *Input) []byte {
 }
 
 func TestTheWholeInputFitsItsSchemaAndHoldsNoCredential(t *testing.T) {
-	in := benchmarkCall()
+	in := typicalCall()
 	for _, name := range []string{
 		"Authorization", "Proxy-Authorization", "Cookie", "X-API-Key", "X-Service-Key", "X-Authz-Token", "DPoP", "X-A2A-Notification-Token",
 	} {
@@ -209,7 +209,7 @@ func TestStockOPADecidesTheSameFromTheFiles(t *testing.T) {
 	for rule, change := range map[string]func(*Input){
 		"": func(*Input) {}, "rule-2": from("10.0.2.1"), "rule-13": with("User-Agent", "Client-13/1"), "rule-4": at("2026-03-04T07:30:30Z"),
 	} {
-		in := benchmarkCall()
+		in := typicalCall()
 		change(in)
 		var input map[string]map[string]any
 		if err := json.Unmarshal(documentJSON(t, engine, in), &input); err != nil {
@@ -234,7 +234,7 @@ func TestTheIndexKeepsMostRulesFromRunning(t *testing.T) {
 		most  int
 	}{"no match": {mixedRules(600), 0}, "many matches": {oneInTenMatches, 16}} {
 		var entered ruleCounter
-		uncached(t, engineFor(t, c.rules), benchmarkCall(), rego.EvalQueryTracer(&entered))
+		uncached(t, engineFor(t, c.rules), typicalCall(), rego.EvalQueryTracer(&entered))
 		if len(entered.rules) > c.most {
 			t.Errorf("%s: %d rules ran, want at most %d: %v", name, len(entered.rules), c.most, entered.rules)
 		}

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"context"
+	"net/http"
 	"net/netip"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/test/harness"
 )
 
 // failer is what testing.TB and rapid.T have in common.
@@ -76,3 +78,19 @@ func uncached(t failer, engine *Engine, in *Input, options ...rego.EvalOption) D
 	}
 	return decision
 }
+
+func typicalCall() *Input {
+	in := call()
+	in.Caller = &auth.Caller{
+		Subject: "alice", Verified: true, Email: "alice@example.com", EmailVerified: true,
+		Teams: []string{"engineering"}, Roles: []string{"developer"}, Scopes: []string{"openid"},
+	}
+	in.Request.SourceIP = netip.MustParseAddr("192.0.2.7")
+	in.Request.Header = http.Header{
+		"User-Agent": {"a2a-go/1.0"}, "Content-Type": {"application/json"}, "Authorization": {"Bearer token"},
+		"Accept": {"*/*"}, "Traceparent": {"00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01"},
+	}
+	return in
+}
+
+func mixedRules(n int) string { return harness.MixedRules(n, 7) }

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/test/harness"
+)
+
+const (
+	sentinelBinary = "bin/sentinel"
+	gatewayPath    = "/agents/bench/"
+	benchRules     = 1000
+)
+
+// gatewayConfig has every check on. The limits count each call, and are too high to refuse one.
+// No rule matches the load, so none lets a decision end early.
+func (b *bench) gatewayConfig(address, agentPath, noncePolicy string, rules int) string {
+	_, port, _ := net.SplitHostPort(address)
+	return strings.ReplaceAll(fmt.Sprintf(`listen: {port: %s, global_rate_limit: MANY, max_connections: 6000, trusted_proxies: [127.0.0.1]}
+agents: [{name: bench, url: 'http://%s%s', max_streams: 6000}]
+logging: {level: error, audit: {output: audit.log}}
+security:
+  auth: {mode: jwt, schemes: [{jwt: {issuer: '%s', audience: %s, jwks_url: 'http://%[2]s/jwks'}}]}
+  replay: {nonce_policy: %[6]s}
+  rate_limit:
+    ip: {per_ip: MANY, burst: MANY}
+    user: {per_user: MANY, burst: MANY}
+    per_agent: MANY
+    work: {max_concurrent: 64, per_minute: MANY, budget: MANY}
+policies:
+%s`, port, b.agent.address, agentPath, issuerName, audience, noncePolicy, harness.MixedRules(rules, time.Now().UTC().Hour()+6)), "MANY", "100000000")
+}
+
+func (b *bench) write(name, content string) (string, error) {
+	dir, err := os.MkdirTemp(b.dir, "")
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(dir, name), os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600)
+}
+
+func (b *bench) startGateway(agentPath, noncePolicy string) (*process, error) {
+	return b.start(func(address string) ([]string, error) {
+		file, err := b.write("sentinel.yaml", b.gatewayConfig(address, agentPath, noncePolicy, benchRules))
+		return []string{sentinelBinary, "serve", "--config", file}, err
+	})
+}

@@ -1,0 +1,102 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// idleGateway is one that has answered a call, and has then been left alone. It also returns its memory.
+func (b *bench) idleGateway(noncePolicy string) (*process, float64, error) {
+	gateway, err := b.startGateway(messagePath, noncePolicy)
+	if err != nil {
+		return nil, 0, err
+	}
+	w, err := dial(gateway.address)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer w.Close()
+	if err := w.call(newSender(gatewayPath, "message/send", sendBytes).request(b.issuer.headers(callerNumber(0), "RS256"), 0)); err != nil {
+		return nil, 0, err
+	}
+	time.Sleep(2 * time.Second)
+	idle, err := gateway.megabytes(resident)
+	return gateway, idle, errors.Join(err, gateway.forgetPeak())
+}
+
+func (b *bench) streams() error {
+	gateway, idle, err := b.idleGateway("require")
+	if err != nil {
+		return err
+	}
+	streams, sender, headers := 5000/b.shrink, newSender(gatewayPath, "message/stream", sendBytes), map[int]string{}
+	for n := range streams {
+		if n < callers {
+			headers[n] = b.issuer.headers(callerNumber(n), "RS256")
+		}
+		w, err := dial(gateway.address)
+		if err != nil {
+			return err
+		}
+		defer w.Close()
+		if err := w.call(sender.request(headers[n%callers], int64(n+1))); err != nil {
+			return err
+		}
+	}
+	open, err := gateway.megabytes(peak)
+	b.atMost("Memory when idle, with 1,000 rules", idle, 60, "MB")
+	b.atMost(fmt.Sprintf("Memory for each of %d open streams", streams), (open-idle)*1024/float64(streams), 80, "KB")
+	return err
+}
+
+// bodies compares two gateways, each of which takes sends of one size, one at a time.
+func (b *bench) bodies() error {
+	const sends = 40
+	var cpu [2]time.Duration
+	var memory [2]float64
+	for i, size := range []int{9 * megabyte / 10, 9 * megabyte} {
+		gateway, idle, err := b.idleGateway("require")
+		if err != nil {
+			return err
+		}
+		w, err := dial(gateway.address)
+		sender, headers, before := newSender(gatewayPath, "message/send", size), b.issuer.headers(callerNumber(0), "RS256"), gateway.cpu()
+		for n := int64(1); n <= sends && err == nil; n++ {
+			err = w.call(sender.request(headers, n))
+		}
+		highest, memoryErr := gateway.megabytes(peak)
+		if cpu[i], memory[i] = gateway.cpu()-before, highest-idle; err != nil || memoryErr != nil {
+			return errors.Join(err, memoryErr)
+		}
+		fmt.Printf("A body of %.1f MB takes %v, and %.0f MB above idle\n", float64(size)/megabyte, (cpu[i] / sends).Round(10*time.Microsecond), memory[i])
+	}
+	b.atMost("Time for a body ten times larger", cpu[1].Seconds()/cpu[0].Seconds(), 12, "x")
+	b.atMost("Memory for a body ten times larger", memory[1]/memory[0], 12, "x")
+	return nil
+}
+
+// flood sends each request from a new address, with a new subject and a new nonce, and lets each through every stage.
+// Every thousandth is a known caller's. Under nonce_policy require a full store would refuse all, so this is under the default.
+func (b *bench) flood() error {
+	gateway, _, err := b.idleGateway("warn")
+	if err != nil {
+		return err
+	}
+	strangers, known := int64(1_000_000/b.shrink), b.issuer.headers(callerNumber(0), "RS256")
+	flood, err := newLoad(gateway.address, gatewayPath, func(number int64) string {
+		if number%1000 == 0 {
+			return known
+		}
+		return b.issuer.headers(callerNumber(int(number)), "EdDSA")
+	})
+	if err == nil {
+		_, err = flood.run(func(number int64) bool { return number-number/1000 < strangers })
+	}
+	if err != nil {
+		return err
+	}
+	highest, err := gateway.megabytes(peak)
+	b.atMost(fmt.Sprintf("Memory with %d addresses, subjects and nonces", strangers), highest, 250, "MB")
+	return err
+}

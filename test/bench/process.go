@@ -1,0 +1,105 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	contendersCore, loadsCore = "0", "1"
+	patience                  = time.Minute
+	megabyte                  = 1 << 20
+)
+
+func pinSelf() error {
+	runtime.GOMAXPROCS(1)
+	return command("taskset", "--all-tasks", "--cpu-list", "--pid", loadsCore, strconv.Itoa(os.Getpid())).Run()
+}
+
+func command(program string, args ...string) *exec.Cmd {
+	return exec.CommandContext(context.Background(), program, args...)
+}
+
+// process is a contender, or a part of one.
+type process struct {
+	cmd     *exec.Cmd
+	address string
+}
+
+func freeAddress() (string, error) {
+	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	return listener.Addr().String(), listener.Close()
+}
+
+// start runs the command line that prepare gives for a free address, and waits until it listens there.
+func (b *bench) start(prepare func(address string) ([]string, error)) (*process, error) {
+	address, err := freeAddress()
+	if err != nil {
+		return nil, err
+	}
+	line, err := prepare(address)
+	if err != nil {
+		return nil, err
+	}
+	p := &process{command("taskset", append([]string{"--cpu-list", contendersCore}, line...)...), address}
+	p.cmd.Stderr = os.Stderr
+	if err := p.cmd.Start(); err != nil {
+		return nil, err
+	}
+	b.running = append(b.running, p)
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+		if conn, err := dial(address); err == nil {
+			return p, conn.Close()
+		}
+	}
+	return nil, fmt.Errorf("%s does not listen", line[0])
+}
+
+func (b *bench) stopAll() {
+	for _, p := range b.running {
+		_, _ = p.cmd.Process.Kill(), p.cmd.Wait()
+	}
+	b.running = nil
+}
+
+func (p *process) file(name string) string {
+	return filepath.Join("/proc", strconv.Itoa(p.cmd.Process.Pid), name)
+}
+
+// cpu is the time that its threads have run so far.
+func (p *process) cpu() (total time.Duration) {
+	threads, _ := filepath.Glob(p.file("task/*/schedstat"))
+	for _, thread := range threads {
+		var ran time.Duration
+		content, _ := os.ReadFile(thread)
+		_, _ = fmt.Sscan(string(content), &ran)
+		total += ran
+	}
+	return total
+}
+
+// The kinds of resident memory: now, and at its peak.
+const resident, peak = "VmRSS:", "VmHWM:"
+
+func (p *process) megabytes(kind string) (float64, error) {
+	status, err := os.ReadFile(p.file("status"))
+	_, line, _ := strings.Cut(string(status), kind)
+	var kilobytes float64
+	_, scanErr := fmt.Sscan(line, &kilobytes)
+	return kilobytes / 1024, errors.Join(err, scanErr)
+}
+
+// forgetPeak makes the peak what is resident now.
+func (p *process) forgetPeak() error { return os.WriteFile(p.file("clear_refs"), []byte("5"), 0) }
