@@ -8,9 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/identity/directory"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -39,7 +38,7 @@ func (s *Service) callerOf(user *directory.Standing, claims map[string]any) (*au
 }
 
 func (s *Service) memberAsCaller(user *directory.Standing, claims map[string]any) *auth.Caller {
-	key := "identity " + string(user.ID) // without the issuer, so that tasks outlive a new external_url
+	key := auth.UserKey(string(user.ID))
 	caller := &auth.Caller{
 		Scheme: auth.SchemeBearer, Subject: string(user.ID), Verified: true, Key: key, Owner: key,
 		Issuer: s.issuer, Email: string(user.Email), EmailVerified: true, Claims: claims,
@@ -84,7 +83,7 @@ func (s *Service) boundCaller(r *http.Request, idpToken, authz string) (*auth.Ca
 }
 
 // vouchedCache holds whom GitHub has named for a token, since asking it on every call would use up its limits.
-type vouchedCache = otter.Cache[[sha256.Size]byte, vouched]
+type vouchedCache = cache.Cache[vouched]
 
 type vouched struct {
 	subject string
@@ -92,12 +91,12 @@ type vouched struct {
 }
 
 func newVouchedCache() *vouchedCache {
-	return otter.Must(&otter.Options[[sha256.Size]byte, vouched]{MaximumSize: 10_000})
+	return cache.New[vouched](10_000, 0, nil)
 }
 
 func (s *Service) checkSubject(ctx context.Context, idpToken string, authz *claims, service *directory.ServiceApp) error {
 	digest := sha256.Sum256([]byte(authz.Provider + " " + idpToken))
-	known, _ := s.vouched.GetIfPresent(digest)
+	known, _ := s.vouched.Get(string(digest[:]))
 	if time.Now().After(known.until) {
 		idp, err := s.provider(authz.Provider)
 		if err != nil {
@@ -108,7 +107,7 @@ func (s *Service) checkSubject(ctx context.Context, idpToken string, authz *clai
 			return refusal.Caused(refusal.AuthInvalid, refusal.From(err).Cause)
 		}
 		if known = (vouched{person.Subject, time.Now().Add(time.Minute)}); idp.IsGitHub() {
-			s.vouched.Set(digest, known)
+			s.vouched.Set(string(digest[:]), known)
 		}
 	}
 	if known.subject != authz.ProviderSubject {

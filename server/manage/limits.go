@@ -47,7 +47,7 @@ func (m *Manager) RateLimits(ctx context.Context, query LimitQuery) (LimitList, 
 		add("ip", addr.WithZone("").String(), state.Limits.PeekIP(ctx, addr))
 	}
 	if query.User != "" {
-		keys := auth.CallerKeys(state.Config.Security.Auth, query.User)
+		keys := auth.CallerKeys(state.Config, query.User)
 		if len(keys) == 0 {
 			return list, refusal.Hinted(refusal.NotFound, "Give user as records show it: no configured credential has this subject")
 		}

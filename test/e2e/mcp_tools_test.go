@@ -92,6 +92,15 @@ func TestMCPReadsLimitsWithoutSpending(t *testing.T) {
 	session.wantFailure("get_rate_limit_status", `{"source_ip":"nowhere"}`, "IP address")
 }
 
+func TestMCPReadsLimitsOfIdentitysUsers(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, withMCP, "{auth: {mode: jwt}, rate_limit: {ip: {per_ip: 0}, user: {per_user: 1, burst: 5}}}")
+	root, session := s.session("root", s.eng), openMCP(t, s.Gateway)
+	s.call(echo, root.bearer).Want(t, 200)
+	h.Equal(t, "what is left", session.call("get_rate_limit_status", object("user", root.id)).Text("limits", 1, "remaining"), "4")
+	h.Lacks(t, session.read("sentinel://config").Text(), h.ClientSecret)
+}
+
 func TestMCPEvaluatesAsPolicyEvalDoes(t *testing.T) {
 	t.Parallel()
 	g, _ := serveEcho(t, withMCP+open+`  egress: {allowed_hosts: [127.0.0.1]}
