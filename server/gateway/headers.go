@@ -55,8 +55,12 @@ func passesToCaller(name string, withCredentials bool) bool {
 	}
 }
 
+// forwardsCredentials never gives a registered agent what the gateway has verified: its owner could use that as the caller.
 func (x *exchange) forwardsCredentials() bool {
-	return x.errand == nil && (x.Config.Security.Auth.Passthrough() || x.agent.Config.ForwardAuthorization)
+	if x.errand != nil || x.agent.Config.Registered != nil && x.caller.Verified {
+		return false
+	}
+	return x.Config.Security.Auth.Passthrough() || x.agent.Config.ForwardAuthorization
 }
 
 func (x *exchange) headerForAgent() http.Header {

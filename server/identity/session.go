@@ -137,9 +137,12 @@ func (s *Service) refresh(c *call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.Record.Subject, c.Record.Reason = string(token.Subject), "the refresh token was reused or revoked"
+	c.Record.Subject = string(token.Subject)
 	family, err := s.dir.Rotate(c.ctx, token.Family, token.ID, time.Now().Add(s.cfg.RefreshTokenTTL))
 	if err != nil {
+		if refusal.From(err).Reason == refusal.AuthInvalid { // a database that fails is no sign of theft
+			c.Record.Reason = "the refresh token was reused or revoked"
+		}
 		return nil, err
 	}
 	// The family was there a moment ago, but its user may have been revoked since.
@@ -151,7 +154,6 @@ func (s *Service) refresh(c *call) (any, error) {
 		return nil, refusal.Hinted(refusal.AuthInvalid, "The session has ended. Sign in again")
 	}
 	c.note(&standing.User)
-	c.Record.Reason = ""
 	return s.issuePair(&standing, family)
 }
 

@@ -76,12 +76,15 @@ func TestIdentityTokensCannotStandInForEachOther(t *testing.T) {
 		"admin": s.admin.Client.Jar.Cookies(home)[0].Value, "authz": s.mint(key, "root").Text("authz_token"),
 	}
 	tokens["forged"] = h.SignToken(nil, tokenPart(root.bearer, 0).Text("kid"), tokenPart(root.bearer, 1).Value.(map[string]any))
+	genuine := strings.Split(tokens["access"], ".")
+	tokens["unsigned"] = base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)) + "." + genuine[1] + "."
+	tokens["spliced"] = genuine[0] + "." + genuine[1] + "." + strings.Split(root.refresh, ".")[2]
 	for name, token := range tokens {
 		for use, resp := range map[string]*h.Response{
-			"access": s.call(echo, h.Bearer(token)), "access ": s.Get("/workspaces", h.Bearer(token)), "refresh": s.renew(token),
+			"access": s.call(echo, h.Bearer(token)), "access/own": s.Get("/workspaces", h.Bearer(token)), "refresh": s.renew(token),
 			"admin": s.Get("/admin/stats", "Cookie: admin_token="+token), "authz": s.call(echo, s.issuer.As("root"), "X-Authz-Token: "+token),
 		} {
-			h.Equal(t, name+" as "+use, resp.Status, map[bool]int{true: 200, false: 401}[name == strings.TrimSpace(use)])
+			h.Equal(t, name+" as "+use, resp.Status, map[bool]int{true: 200, false: 401}[name == strings.TrimSuffix(use, "/own")])
 		}
 	}
 }
@@ -118,24 +121,50 @@ func TestIdentityRevocationHoldsFromTheNextRequest(t *testing.T) {
 		"remove": func(u session) { s.change("DELETE /admin/workspaces/"+s.eng+"/members/"+u.id, "").Want(t, 204) },
 		"deactivate": func(u session) {
 			s.change("PATCH /admin/users/"+u.id, `{"is_active":false}`).Want(t, 200)
+			s.call(echo, u.bearer).Want(t, 401)
 			s.signIn("corp", h.Person("deactivate")).Want(t, 403)
 			s.mint(key, "deactivate").Want(t, 403)
 			s.change("POST /admin/users/bulk-status", object("user_ids", []string{u.id}, "is_active", true)).Want(t, 200)
 		},
 	} {
 		user, other := s.join(name, "editor"), s.session(name, s.eng)
-		authz := "X-Authz-Token: " + s.mint(key, name).Text("authz_token")
+		authz := s.mint(key, name).Text("authz_token")
 		s.call(echo, user.bearer).Want(t, 200)
 		revoke(user)
 		s.call(echo, user.bearer).Want(t, 401, "auth_invalid")
 		s.renew(other.refresh).Want(t, 401)
 		if name != "logout" {
-			s.call(echo, s.issuer.As(name), authz).Want(t, 401)
+			s.call(echo, s.issuer.As(name), "X-Authz-Token: "+authz).Want(t, 401)
+			s.Get("/workspaces/"+s.eng+"/groups", h.Bearer(authz), key).Want(t, map[bool]int{true: 403, false: 401}[name == "remove"])
 		}
 	}
-	user := s.join("ann", "editor")
-	s.change("PATCH /admin/client-apps/"+s.client, `{"revoke_sessions":true}`).Want(t, 200)
-	s.renew(user.refresh).Want(t, 401)
+}
+
+func TestIdentityEndsAnAppsSessionsForGood(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	for _, change := range []string{`{"revoke_sessions":true}`, `{"is_active":false}`} {
+		root, code := s.session("root", s.eng), s.code("root")
+		s.change("PATCH /admin/client-apps/"+s.client, change).Want(t, 200)
+		s.exchange(code, s.eng).Want(t, 400)
+		s.change("PATCH /admin/client-apps/"+s.client, `{"is_active":true}`).Want(t, 200)
+		s.renew(root.refresh).Want(t, 401)
+	}
+}
+
+func TestIdentityTokensNeverReachARegisteredAgent(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "", "{auth: {mode: passthrough-strict}, rate_limit: {enabled: false}, egress: {allowed_hosts: [127.0.0.1]}}")
+	editor, root, agent := s.join("eda", "editor"), s.session("root", s.eng), h.NewAgent(t)
+	_, key := s.service("docs")
+	register(s.Gateway, "hers", agent.URL, "", editor.bearer).Want(t, 201)
+	for _, credentials := range [][]string{{root.bearer}, {s.issuer.As("root"), "X-Authz-Token: " + s.mint(key, "root").Text("authz_token"), key}} {
+		s.call("/agents/hers/", credentials...).Want(t, 200)
+		got := agent.LastCall(t).Header
+		h.Equal(t, "credentials", got.Get("Authorization")+got.Get("X-Authz-Token")+got.Get("X-Service-Key"), "")
+	}
+	s.call("/agents/hers/", h.Bearer("the-agents-own")).Want(t, 200)
+	h.Equal(t, "one that only the agent can check", agent.LastCall(t).Header.Get("Authorization"), "Bearer the-agents-own")
 }
 
 func TestIdentityTokensExpire(t *testing.T) {
@@ -190,6 +219,9 @@ func TestIdentityAuthzTokensAreBound(t *testing.T) {
 	resolve(nil, docs, "workspace_id", someID).Want(t, 403)
 	resolve(h.Claims{"nonce": "n"}, docs, "nonce", "n").Want(t, 200)
 	resolve(h.Claims{"nonce": "n"}, docs, "nonce", "m").Want(t, 400)
+	resolve(nil, docs, "nonce", "n").Want(t, 400)
+	forged := h.SignToken(nil, tokenPart(s.issuer.Token("ann"), 0).Text("kid"), tokenPart(s.issuer.Token("ann", h.Person("ann")), 1).Value.(map[string]any))
+	s.Post("/authz/resolve", object("provider", "corp", "idp_token", forged), docs).Want(t, 400)
 	resolve(h.Claims{"aud": "phone"}, docs).Want(t, 400)
 	resolve(h.Claims{"aud": "phone"}, mobile).Want(t, 200)
 

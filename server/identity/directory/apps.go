@@ -57,12 +57,15 @@ type ClientChange struct {
 	RevokeSessions bool               `json:"revoke_sessions,omitzero"`
 }
 
-// ChangeClient writes to a client app.
+// ChangeClient writes to a client app. Deactivating it ends its sessions and login codes for good.
 func (d *Directory) ChangeClient(ctx context.Context, id ID, change ClientChange) error {
 	return d.write(ctx, func(w writer) error {
 		err := w.exec(missing("client app"), `UPDATE client_apps SET name = COALESCE($2, name), redirect_uris = COALESCE($3, redirect_uris),
 			active = COALESCE($4, active) WHERE id = $1`, id, change.Name, change.RedirectURIs, switchOf(change.Active))
-		if err != nil || !change.RevokeSessions {
+		if ends := change.RevokeSessions || change.Active != nil && !*change.Active; err != nil || !ends {
+			return err
+		}
+		if err := w.exec(nil, `DELETE FROM login_codes WHERE client_id = $1`, id); err != nil {
 			return err
 		}
 		return w.exec(nil, `DELETE FROM refresh_families WHERE client_id = $1`, id)
