@@ -37,6 +37,9 @@ func TestIdentityAdminCookie(t *testing.T) {
 	s.change("PATCH /admin/users/"+ann.id, `{"is_admin":true}`).Want(t, 200)
 	browser.Post("/auth/admin/logout", "", asScript).Want(t, 200)
 	s.Get("/admin/stats", "Cookie: "+strings.Split(cookie, ";")[0]).Want(t, 401)
+	signIn().Want(t, 302)
+	s.change("PATCH /admin/users/"+ann.id, `{"is_active":false}`).Want(t, 200)
+	browser.Get("/admin/stats").Want(t, 401)
 }
 
 func TestIdentityAppsAndKeys(t *testing.T) {
@@ -45,7 +48,9 @@ func TestIdentityAppsAndKeys(t *testing.T) {
 	for _, uri := range []string{"https://good@evil.example/cb", "https://", "https://*.example.com/cb", "null", "https://a.example/cb?x", "https://a.example/cb#", "javascript://a.example/", `https://a.example\.b.example/`} {
 		s.change("POST /admin/client-apps", object("name", "A", "redirect_uris", []string{uri})).Want(t, 422)
 	}
-	s.change("POST /admin/service-apps", object("name", "A", "service_name", "a", "allowed_origins", []string{"https://a.example/"})).Want(t, 422)
+	for _, origin := range []string{"https://a.example/", "https://a.example?x", "https://good@evil.example", "https://*.example.com", "*", "null"} {
+		s.change("POST /admin/service-apps", object("name", "A", "service_name", "a", "allowed_origins", []string{origin})).Want(t, 422)
+	}
 	s.change("PATCH /admin/client-apps/"+s.client, `{"redirect_uris":[null]}`).Want(t, 422)
 
 	id, key := s.service("docs")

@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -92,6 +94,27 @@ func TestIdentityLimitsEachEndpoint(t *testing.T) {
 	s.admin.Get("/admin/stats").Want(t, 200)
 }
 
+func TestIdentityLimitsHaveTheirDefaults(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "  rate_limit: {all: 0}\n", "{auth: {mode: jwt}, rate_limit: {ip: {per_ip: 0}}}")
+	root := s.session("root", s.eng)
+	_, key := s.service("docs")
+	members := "GET /workspaces/" + s.eng
+	for request, left := range map[string]int{ // the two sign-ins have used one of some
+		"GET /auth/callback/corp": 9, "POST /auth/token": 9, "GET /auth/workspaces": 10, "POST /auth/refresh": 10,
+		"GET /auth/admin/login/corp": 4, "GET /auth/admin/callback/corp": 4,
+		members + "/members": 60, members + "/groups/" + someID + "/members": 60, "GET /permissions/resource/docs/page/" + someID + "/enriched": 30,
+	} {
+		passed := 0
+		for passed <= 2*left+2 && ask(s.Gateway, request, "{}", root.bearer, key, fmt.Sprint("X-Forwarded-For: 192.0.2.", passed)).Status != 429 {
+			passed++
+		}
+		if passed < left || passed > 2*left+2 { // a slow run may cross one refill
+			t.Errorf("%s: %d passed, want %d", request, passed, left)
+		}
+	}
+}
+
 func TestIdentityAnswersOnlyItsOwnHostAndApps(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "")
@@ -107,6 +130,12 @@ func TestIdentityAnswersOnlyItsOwnHostAndApps(t *testing.T) {
 	}, []string{app, "", "", ""})
 	h.Equal(t, "credentials", s.Get("/auth/providers", "Origin: "+app).Header.Get("Access-Control-Allow-Credentials"), "true")
 	s.Post("/auth/refresh", strings.Repeat(" ", 11<<20)).Want(t, 413)
+	s.Do(http.MethodPost, "/auth/refresh", io.MultiReader(strings.NewReader(strings.Repeat(" ", 10<<20+1)))).Want(t, 413) // chunked
+	for _, path := range []string{"/auth/providers", "/users/me", "/admin/stats"} {
+		header := s.Get(path).Header
+		h.Equal(t, path, []string{header.Get("Cache-Control"), header.Get("Pragma"), header.Get("X-Frame-Options"), header.Get("Content-Security-Policy")},
+			[]string{"no-store", "no-cache", "DENY", "default-src 'none'; frame-ancestors 'none'"})
+	}
 	s.Get("/auth/token").Want(t, 405)
 }
 

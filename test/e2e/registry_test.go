@@ -104,6 +104,21 @@ func TestWhoMayChangeAnAgent(t *testing.T) {
 	g.Do(http.MethodPatch, "/a2a/echo", nil, owner).Want(t, 405)
 }
 
+func TestEachRegistryWriteNeedsOnlyItsOwnPermission(t *testing.T) {
+	t.Parallel()
+	issuer, url := h.NewIssuer(t), h.NewAgent(t).URL
+	g := h.Serve(t, withJWT(issuer)+exemptLoopback)
+	holding := func(name, permission string) string {
+		return issuer.As(name, h.Claims{"permissions": []string{permission}, "teams": []string{"eng"}})
+	}
+	register(g, "x", url, `,"team_id":"eng"`, holding("olga", "agents.create")).Want(t, 201)
+	update(g, "x", `{"name":"n"}`, holding("olga", "agents.delete")).Want(t, 403)
+	update(g, "x", `{"name":"n"}`, holding("tom", "agents.update")).Want(t, 200)
+	remove(g, "x", holding("olga", "agents.update")).Want(t, 403)
+	g.Post("/a2a/x/invoke", h.Send("hi"), holding("olga", "agents.read")).Want(t, 403)
+	remove(g, "x", holding("olga", "agents.delete")).Want(t, 200)
+}
+
 func TestUnverifiedCallersCannotRegister(t *testing.T) {
 	t.Parallel()
 	g := h.Serve(t, "security:\n  rbac: {default_permissions: [agents.admin]}\n"+exemptLoopback)

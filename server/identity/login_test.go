@@ -1,0 +1,27 @@
+package identity
+
+import (
+	"crypto/rand"
+	"net/http"
+	"net/http/httptest"
+	"testing"
+	"time"
+
+	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/identity/provider"
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+// A cookie's Max-Age binds only an honest browser.
+func TestASignInEndsThoughItsCookieIsKept(t *testing.T) {
+	sealer, err := newSealer([]byte("secret"))
+	h.Must(t, err)
+	s, state := &Service{sealer: sealer}, rand.Text()
+	for _, left := range []time.Duration{time.Minute, -time.Second} {
+		started, name := login{Attempt: provider.Attempt{Callback: "/back"}, Expires: time.Now().Add(left)}, s.loginCookie(state)
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/back?code=c&state="+state, nil)
+		r.Header.Set("Cookie", name+"="+sealer.seal(name, started))
+		_, err := s.resume(&call{Visit: &gateway.Visit{R: r, W: httptest.NewRecorder()}})
+		h.Equal(t, "it goes on", err == nil, left > 0)
+	}
+}
