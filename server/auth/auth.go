@@ -16,8 +16,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/maypok86/otter/v2"
-
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/config"
 )
 
@@ -39,7 +38,7 @@ type Authenticator struct {
 	cfg     config.Auth
 	apiKeys []apiKey
 	issuers map[string]*issuer
-	tokens  *otter.Cache[digest, verifiedToken]
+	tokens  *cache.Cache[verifiedToken]
 	own     []Verifier
 }
 

@@ -6,8 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/jose"
 )
 
@@ -23,30 +22,28 @@ type verifiedToken struct {
 	issuer  *issuer
 	key     jose.Fingerprint
 	expires float64 // Unix seconds
-	bytes   uint32  // about how much memory it holds
+	bytes   int     // about how much memory it holds
 }
 
 // newTokenCache has no timer, and so no goroutine to stop at a reload: expiry is
 // checked on each use, and dead entries are the first to make room.
-func newTokenCache() *otter.Cache[digest, verifiedToken] {
-	return otter.Must(&otter.Options[digest, verifiedToken]{
-		MaximumWeight: tokenCacheBytes,
-		Weigher:       func(_ digest, token verifiedToken) uint32 { return token.bytes },
-	})
+func newTokenCache() *cache.Cache[verifiedToken] {
+	return cache.New(tokenCacheBytes, 0, func(_ string, token verifiedToken) int { return token.bytes })
 }
 
 func (a *Authenticator) verifyToken(ctx context.Context, compact string, sum digest) (*Caller, error) {
-	if known, ok := a.tokens.GetIfPresent(sum); ok {
+	key := string(sum[:])
+	if known, ok := a.tokens.Get(key); ok {
 		if known.issuer.keys.Holds(ctx, known.key) && unixNow() < known.expires {
 			return known.caller, nil
 		}
-		a.tokens.Invalidate(sum)
+		a.tokens.Remove(key)
 	}
 	token, err := a.readToken(ctx, compact)
 	if err != nil {
 		return nil, err
 	}
-	a.tokens.Set(sum, token)
+	a.tokens.Set(key, token)
 	return token.caller, nil
 }
 
@@ -64,7 +61,7 @@ func (a *Authenticator) readToken(ctx context.Context, compact string) (verified
 	if iss == nil {
 		return verifiedToken{}, errors.New("the token's iss is not exactly a configured issuer")
 	}
-	token := verifiedToken{issuer: iss, bytes: uint32(1024 + 4*len(compact))} //nolint:gosec // maxCredentialBytes bounds the length
+	token := verifiedToken{issuer: iss, bytes: 1024 + 4*len(compact)}
 	if token.key, err = iss.keys.Verify(ctx, signed); err != nil {
 		return verifiedToken{}, err
 	}

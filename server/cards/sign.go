@@ -5,8 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/maypok86/otter/v2"
-
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/jose"
 )
@@ -20,7 +19,7 @@ const signedCacheBytes = 32 << 20
 type Signer struct {
 	key    *jose.PrivateKey
 	header map[string]string
-	signed *otter.Cache[[sha256.Size]byte, []byte]
+	signed *cache.Cache[[]byte]
 }
 
 // NewSigner reads card.signing_key, and returns nil if there is none.
@@ -32,11 +31,8 @@ func NewSigner(cfg *config.Config) (*Signer, error) {
 	if key == nil {
 		return nil, nil
 	}
-	signed, err := otter.New(&otter.Options[[sha256.Size]byte, []byte]{
-		MaximumWeight: signedCacheBytes,
-		Weigher:       func(_ [sha256.Size]byte, card []byte) uint32 { return uint32(len(card)) }, //nolint:gosec // a card is a few megabytes at most
-	})
-	return &Signer{key, map[string]string{"typ": "JOSE", "jku": cfg.ExternalURL + KeySetPath}, signed}, err
+	signed := cache.New(signedCacheBytes, 0, func(_ string, card []byte) int { return len(card) })
+	return &Signer{key, map[string]string{"typ": "JOSE", "jku": cfg.ExternalURL + KeySetPath}, signed}, nil
 }
 
 // Keys lists the keys whose public halves callers need.
@@ -54,7 +50,7 @@ func (s *Signer) Sign(unsigned []byte) ([]byte, error) {
 		return unsigned, nil
 	}
 	digest := sha256.Sum256(unsigned)
-	if signed, known := s.signed.GetIfPresent(digest); known {
+	if signed, known := s.signed.Get(string(digest[:])); known {
 		return signed, nil
 	}
 	card, err := decode(unsigned)
@@ -70,6 +66,5 @@ func (s *Signer) Sign(unsigned []byte) ([]byte, error) {
 		signatures = append(signatures, object{"protected": protected, "signature": signature})
 	}
 	card["signatures"] = signatures
-	signed, _ := s.signed.SetIfAbsent(digest, encode(card))
-	return signed, nil
+	return s.signed.GetOrSet(string(digest[:]), func() []byte { return encode(card) }), nil
 }

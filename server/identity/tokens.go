@@ -9,8 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/identity/directory"
 	"github.com/sentinel/sentinel/server/identity/rules"
 	"github.com/sentinel/sentinel/server/jose"
@@ -73,15 +72,12 @@ type tokens struct {
 	issuer   string
 	keys     []*jose.PrivateKey // the first signs
 	trusted  jose.KeySet
-	verified *otter.Cache[[sha256.Size]byte, *claims]
+	verified *cache.Cache[*claims]
 }
 
 func newTokens(issuer string, keys []*jose.PrivateKey) (*tokens, error) {
 	trusted, err := jose.ParseKeySet(jose.PublicJWKS(keys...))
-	return &tokens{issuer, keys, trusted, otter.Must(&otter.Options[[sha256.Size]byte, *claims]{
-		MaximumWeight: tokenCacheBytes,
-		Weigher:       func(_ [sha256.Size]byte, c *claims) uint32 { return uint32(1024 + 4*c.size) }, //nolint:gosec // maxTokenBytes bounds it
-	})}, err
+	return &tokens{issuer, keys, trusted, cache.New(tokenCacheBytes, 0, func(_ string, c *claims) int { return 1024 + 4*c.size })}, err
 }
 
 func memberClaims(member *directory.Standing, workspace directory.ID) claims {
@@ -118,13 +114,13 @@ var errForeignToken = errors.New("the token is not one of this service's")
 // read checks a token's signature, once, and that it is of one of kinds and has not expired.
 func (t *tokens) read(compact string, kinds ...kind) (*claims, error) {
 	digest := sha256.Sum256([]byte(compact))
-	c, known := t.verified.GetIfPresent(digest)
+	c, known := t.verified.Get(string(digest[:]))
 	if !known {
 		var err error
 		if c, err = t.verify(compact); err != nil {
 			return nil, refusal.Caused(refusal.AuthInvalid, err)
 		}
-		t.verified.Set(digest, c)
+		t.verified.Set(string(digest[:]), c)
 	}
 	if !slices.Contains(kinds, c.Kind) || c.Audience != c.Kind.audience() {
 		return nil, refusal.Hinted(refusal.AuthInvalid, "Use a token of the type %s here", kinds[0])

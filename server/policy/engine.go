@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/maypok86/otter/v2"
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
@@ -17,6 +16,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/topdown"
 
 	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/cache"
 )
 
 const (
@@ -45,7 +45,7 @@ type Engine struct {
 	conditions func() (rego.PreparedEvalQuery, error) // for Explain
 	read       selection                              // what the policy reads of the input
 	whole      selection
-	cache      *otter.Cache[string, Decision]
+	cache      *cache.Cache[Decision]
 	caches     bool // false if no input can come twice
 	timeout    time.Duration
 }
@@ -69,7 +69,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 		cacheable = len(key) <= maxCachedInput
 	}
 	if cacheable {
-		if cached, ok := e.cache.GetIfPresent(string(key)); ok {
+		if cached, ok := e.cache.Get(string(key)); ok {
 			return cached, nil
 		}
 	}
@@ -181,13 +181,9 @@ func decisionOf(result any) (Decision, error) {
 	return decision, nil
 }
 
-func newCache() (*otter.Cache[string, Decision], error) {
-	return otter.New(&otter.Options[string, Decision]{
-		MaximumWeight: cacheBytes,
-		Weigher: func(key string, decision Decision) uint32 {
-			const stringHeader = 16
-			size := entryOverhead + len(key) + len(decision.Detail) + stringHeader*(len(decision.Permissions)+len(decision.Violations))
-			return uint32(size) //nolint:gosec // the key and the policy bound it
-		},
+func newCache() *cache.Cache[Decision] {
+	return cache.New(cacheBytes, 0, func(key string, decision Decision) int {
+		const stringHeader = 16
+		return entryOverhead + len(key) + len(decision.Detail) + stringHeader*(len(decision.Permissions)+len(decision.Violations))
 	})
 }

@@ -64,8 +64,8 @@ func TestAFailureDeniesAndIsNotCached(t *testing.T) {
 			if err == nil || !strings.Contains(err.Error(), c.cause) {
 				t.Errorf("the error is %v, want one about %q", err, c.cause)
 			}
-			if decision.Allow || decision.Reason != ReasonPolicyViolation || engine.cache.EstimatedSize() != 0 {
-				t.Errorf("got %+v and %d cached decisions", decision, engine.cache.EstimatedSize())
+			if decision.Allow || decision.Reason != ReasonPolicyViolation || engine.cache.Len() != 0 {
+				t.Errorf("got %+v and %d cached decisions", decision, engine.cache.Len())
 			}
 		})
 	}
@@ -98,15 +98,15 @@ func TestTheCacheKeyHoldsOnlyWhatThePolicyReads(t *testing.T) {
 	in.Request.Text, in.Request.Params, in.Request.TaskID = "hello", []byte("not parsed"), "t1"
 	from("192.0.2.1")(in)
 	in.Request.Time = in.Request.Time.Add(59 * time.Second)
-	if decide(t, engine, in); engine.cache.EstimatedSize() != 1 {
+	if decide(t, engine, in); engine.cache.Len() != 1 {
 		t.Error("what the policy does not read changed the key")
 	}
 	in.Request.Time = in.Request.Time.Add(time.Second)
-	if decide(t, engine, in); engine.cache.EstimatedSize() != 2 {
+	if decide(t, engine, in); engine.cache.Len() != 2 {
 		t.Error("the next minute has the same key")
 	}
 	with("X-A", strings.Repeat("x", maxCachedInput))(in)
-	if decide(t, engine, in); engine.cache.EstimatedSize() != 2 {
+	if decide(t, engine, in); engine.cache.Len() != 2 {
 		t.Error("an oversized input was cached")
 	}
 }

@@ -100,8 +100,8 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	}
 	e.conditions = sync.OnceValues(func() (rego.PreparedEvalQuery, error) { return e.prepareConditions(context.WithoutCancel(ctx)) })
 	e.caches = e.read.repeats()
-	e.cache, err = newCache()
-	return err
+	e.cache = newCache()
+	return nil
 }
 
 func (e *Engine) rego(compiled *ast.Compiler, query string) *rego.Rego {

@@ -4,10 +4,11 @@ import (
 	"context"
 	"slices"
 
-	"github.com/maypok86/otter/v2"
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/metrics"
 	"github.com/open-policy-agent/opa/v1/rego"
+
+	"github.com/sentinel/sentinel/server/cache"
 )
 
 // maxRememberedAnswers bounds the memory of an Objections.
@@ -30,7 +31,7 @@ type Objections struct {
 	unknowns []*ast.Term // the lost ones that it can read
 	full     rego.PreparedEvalQuery
 	partial  rego.PreparedPartialQuery
-	answers  *otter.Cache[string, Answer]
+	answers  *cache.Cache[Answer]
 }
 
 // Objections prepares for calls that lack the given fields of the input, such as request.text.
@@ -59,11 +60,8 @@ func (e *Engine) Objections(ctx context.Context, lacking []string) (*Objections,
 	if o.partial, err = e.rego(e.compiled, anyReason).PrepareForPartial(ctx); err != nil {
 		return nil, err
 	}
-	o.answers, err = otter.New(&otter.Options[string, Answer]{
-		MaximumWeight: maxRememberedAnswers,
-		Weigher:       func(key string, _ Answer) uint32 { return uint32(entryOverhead + len(key)) }, //nolint:gosec // keys are bounded
-	})
-	return o, err
+	o.answers = cache.New(maxRememberedAnswers, 0, func(key string, _ Answer) int { return entryOverhead + len(key) })
+	return o, nil
 }
 
 // modulesBehind returns the modules that the rules at a path depend on, by their file.
@@ -93,7 +91,7 @@ func (o *Objections) Raised(ctx context.Context, in *Input) Answer {
 	}
 	values := o.read.gather(in)
 	key := string(appendKey(nil, values))
-	answer, known := o.answers.GetIfPresent(key)
+	answer, known := o.answers.Get(key)
 	if !known {
 		answer = o.evaluate(ctx, in, values)
 		if o.read.repeats() && len(key) <= maxCachedInput {

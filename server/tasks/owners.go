@@ -20,8 +20,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -49,7 +48,7 @@ type row struct {
 type Owners struct {
 	db        *store.DB
 	log       *slog.Logger
-	cache     *otter.Cache[string, row]
+	cache     *cache.Cache[row]
 	lifetimes atomic.Pointer[config.Tasks]
 
 	writes  chan *write
@@ -63,7 +62,7 @@ type Owners struct {
 func NewOwners(db *store.DB, lifetimes config.Tasks, log *slog.Logger) *Owners {
 	o := &Owners{
 		db: db, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
-		cache: otter.Must(&otter.Options[string, row]{MaximumSize: cachedRows, ExpiryCalculator: otter.ExpiryWriting[string, row](cacheLife)}),
+		cache: cache.New[row](cachedRows, cacheLife, nil),
 	}
 	o.lifetimes.Store(&lifetimes)
 	o.ctx, o.stop = context.WithCancel(context.Background())
@@ -85,7 +84,7 @@ func (o *Owners) SetLifetimes(lifetimes config.Tasks) {
 func (o *Owners) Close() {
 	o.stop()
 	o.running.Wait()
-	o.cache.StopAllGoroutines()
+	o.cache.Close()
 }
 
 // digest is a short, fixed-size name for a list of strings.
@@ -100,7 +99,7 @@ func digest(parts ...string) string {
 
 // cached finds a row that the sweeper cannot have removed yet.
 func (o *Owners) cached(id string) (row, bool) {
-	found, ok := o.cache.GetIfPresent(id)
+	found, ok := o.cache.Get(id)
 	life := o.lifetimes.Load().TTL
 	if found.isContext {
 		life = o.lifetimes.Load().ContextTTL
