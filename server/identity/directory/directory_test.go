@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"fmt"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -19,6 +20,7 @@ func TestRostersAsSpreadsheetsSaveThem(t *testing.T) {
 	for _, file := range []string{
 		plain, utf16, utf16[2:], "\uFEFF" + strings.ReplaceAll(plain, "\n", "\r\n"), strings.ReplaceAll(plain, "\n", "\r"), strings.ReplaceAll(plain, "ë", "\xeb"),
 		"sep=;\n" + strings.ReplaceAll(plain, ",", ";"), ",,,\n" + strings.ReplaceAll(plain, "\n", ",,\n\n"),
+		"People, as of \"today\"\n\nExported by,HR\n" + plain, strings.ReplaceAll(plain, "ë", "ë\x00"),
 		`"Role", "Workspace", "E-mail Address", "Name", "Notes"` + "\n" + `Admin, ENG ,"Zoe@Example.com` + "\u00a0" + `", Zoë,"a, b"`,
 	} {
 		rows, err := ReadRoster([]byte(file))
@@ -26,6 +28,22 @@ func TestRostersAsSpreadsheetsSaveThem(t *testing.T) {
 		rows[0].Line = 0
 		h.Equal(t, file, rows, []Enrolment{{Email: "zoe@example.com", Name: "Zoë", Workspace: "eng", Role: "admin"}})
 	}
+}
+
+func TestAnAmbiguousRosterIsNotGuessedAt(t *testing.T) {
+	const header = "email,workspace,name\n"
+	for file, cause := range map[string]string{
+		header + "a@example.com,eng,\xc8\xe2\xe0\xed":            "CSV UTF-8: by line 2", // Windows-1251
+		header + "a@example.com,eng,Zoë\nb@example.com,eng,\xeb": "CSV UTF-8",
+		"\uFEFF" + header + "\n\xeb@example.com,eng,":            "CSV UTF-8: by line 3",
+		"email,workspace,role,Role\n":                            "one column for the role",
+	} {
+		_, err := ReadRoster([]byte(file))
+		h.Contains(t, fmt.Sprint(err), cause)
+	}
+	rows, err := ReadRoster([]byte("email,workspace,role\na@example.com,eng,\nA@example.com,eng,viewer\na@example.com,hr,owner\na@example.com,eng,admin"))
+	h.Must(t, err)
+	h.Equal(t, "errors", []*string{rows[1].Error, rows[2].Error, rows[3].Error}, []*string{nil, nil, new("role: line 2 has made this member viewer")})
 }
 
 func TestAnEmailIsLoweredOnlyInASCII(t *testing.T) {
