@@ -55,6 +55,7 @@ func TestAgentAuthAPersonApprovesAndRevokes(t *testing.T) {
 	})
 	page := "/device?code=" + agent.Code
 	h.Lacks(t, s.Get(page).Want(t, 200).Body, "balance")
+	h.Contains(t, ann.Get(page).Header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
 	shown := ann.Get(page).Want(t, 200).Body
 	h.Contains(t, shown, "&lt;script&gt;alert", "mixes alphabets", "looks like PayPal", "not been connected before", "long…",
 		"amounts to talking to the whole agent echo", `to is &#34;b\u043eb&#34;`, "You cannot use this yourself", "This needs a passkey")
@@ -67,7 +68,7 @@ func TestAgentAuthAPersonApprovesAndRevokes(t *testing.T) {
 	h.Contains(t, stale.Get(page).Body, "Sign in again")
 	h.Contains(t, stale.approve(agent.Code, "balance").Want(t, 403).Body, "last five minutes")
 	for _, risky := range []string{"echo_echo", "pay"} {
-		h.Contains(t, ann.approve(agent.Code, "balance", risky).Want(t, 403).Body, "passkey")
+		h.Contains(t, ann.approve(agent.Code, "balance", risky).Want(t, 403).Body, "Passkeys need a host name")
 	}
 	ann.approve(agent.Code, "balance", "ops_echo").Want(t, 200)
 	status := agent.Status()
@@ -125,4 +126,31 @@ func TestAgentAuthLinkingAHostClaimsItsAutonomousAgents(t *testing.T) {
 		ann.Get("/device?code=BBBB-BBBB").Want(t, 404)
 	}
 	ann.Get("/device?code=BBBB-BBBB").Want(t, 429)
+}
+
+// A provider that is not sent max_age uses the session that it has, and does not say how old that is.
+func TestAgentAuthASignInOfUnknownAgeIsRefused(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	s.join("ann", "editor")
+	browser := s.Browser(t)
+	back := browser.Get(browser.Callback("/device/sign-in?provider=corp", h.Person("ann", h.Claims{"auth_time": nil})))
+	h.Contains(t, back.Want(t, 403).Body, "auth_time")
+	h.Contains(t, browser.Get("/device/apps").Body, "<h1>Sign in</h1>")
+}
+
+func TestAgentAuthALinkedHostSkipsApprovalOnlyForLowRisks(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	s.join("ann", "editor")
+	host, token := s.NewHost(), operate(s.Gateway, "enroll", "Desk", "balance", "echo_echo", "pay").Want(t, 200).Text("token")
+	s.Post("/host/enroll", object("token", token, "public_key", host.JWK())).Want(t, 200)
+	first := host.Register("balance")
+	h.Equal(t, "before it is linked", grantsIn(first.Registration), "balance pending")
+	s.approver("ann").approve(first.Code, "balance").Want(t, 200)
+	for capability, status := range map[string]string{"balance": "active", "echo_echo": "pending", "pay": "pending"} {
+		h.Equal(t, "a new agent", grantsIn(host.Register(capability).Registration), capability+" "+status)
+	}
+	h.Equal(t, "an escalation", grantsIn(first.Request("pay")), "pay pending")
+	h.Equal(t, "an autonomous agent", host.RegisterWith(h.Claims{"name": "x", "mode": "autonomous"}).Registration.Text("status"), "pending")
 }

@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 )
 
 // ClientSecret is what an Issuer expects of the client whose id is Audience.
@@ -25,6 +26,9 @@ type grant struct {
 func (i *Issuer) serveSignIn(w http.ResponseWriter, r *http.Request) {
 	query, code := r.URL.Query(), rand.Text()
 	claims := Claims{"nonce": query.Get("nonce")}
+	if query.Has("max_age") {
+		claims["auth_time"] = time.Now().Unix()
+	}
 	_ = json.Unmarshal([]byte(query.Get("as")), &claims)
 	i.grants.Store(code, grant{query.Get("code_challenge"), claims})
 	http.Redirect(w, r, query.Get("redirect_uri")+"?"+url.Values{"code": {code}, "state": {query.Get("state")}}.Encode(), http.StatusFound)

@@ -86,7 +86,7 @@ func (p *Provider) personOf(claims map[string]any) (Person, error) {
 	}
 	person := Person{Subject: text("sub"), Email: text("email"), Name: text("name"), Picture: text("picture")}
 	if at, said := jose.Seconds(claims["auth_time"]); said {
-		person.SinceSignIn = max(0, time.Since(time.Unix(int64(at), 0)))
+		person.SinceSignIn, person.saidWhen = max(0, time.Since(time.Unix(int64(at), 0))), true
 	}
 	// Entra's users can set their own email; xms_edov says that its domain's owner vouches for it.
 	person.EmailVerified = p.Config.TrustEmail || claims["email_verified"] == true || p.Config.Type == config.ProviderEntra && claims["xms_edov"] == true

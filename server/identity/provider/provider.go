@@ -47,6 +47,7 @@ type Person struct {
 	EmailVerified                 bool
 	// SinceSignIn is how long ago they proved it. It is 0 if the provider does not say.
 	SinceSignIn time.Duration
+	saidWhen    bool
 }
 
 // Attempt is what ties the two halves of one sign-in together.
@@ -125,6 +126,11 @@ func (p *Provider) Redeem(ctx context.Context, attempt Attempt, code string) (Pe
 	}
 	idToken, _ := token.Extra("id_token").(string)
 	person, err := p.Verify(ctx, idToken, nil, attempt.Nonce)
+	// Whoever drives the browser can take max_age out of the link, and then only this shows it. Google does not take max_age.
+	if err == nil && attempt.Fresh && !person.saidWhen && p.Config.Type != config.ProviderGoogle {
+		return Person{}, "", refusal.Hinted(refusal.Forbidden,
+			"The provider did not say when you signed in. Sign in again, or ask the operator to have it put auth_time in its ID tokens")
+	}
 	if err == nil && person.Email == "" && at.UserInfo != "" { // some providers keep the profile out of ID tokens
 		since := person.SinceSignIn
 		person, err = p.userInfo(ctx, at.UserInfo, token.AccessToken, person.Subject)
