@@ -2,15 +2,13 @@ package agentauth
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"net/http"
 	"net/url"
 	"time"
 
-	"github.com/maypok86/otter/v2"
-
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/egress"
 	"github.com/sentinel/sentinel/server/jose"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -43,14 +41,14 @@ type keySets struct {
 	guard  *egress.Guard
 	client *http.Client
 	log    *slog.Logger
-	byURL  *otter.Cache[string, *jose.RemoteKeySet]
+	byURL  *cache.Cache[*jose.RemoteKeySet]
 }
 
 func newKeySets(exempt []string, log *slog.Logger) *keySets {
 	guard := egress.NewGuard(egress.Rules{Exempt: exempt})
 	return &keySets{
 		guard: guard, log: log, client: guard.Client(egress.Caps{Redirects: maxRedirects}), // a fetch has its own caps on time and size
-		byURL: otter.Must(&otter.Options[string, *jose.RemoteKeySet]{MaximumSize: maxKeySets}),
+		byURL: cache.New[*jose.RemoteKeySet](maxKeySets, 0, nil),
 	}
 }
 
@@ -68,7 +66,7 @@ func (k *keySets) admit(ctx context.Context, field, address string) error {
 }
 
 func (k *keySets) at(address string) *jose.RemoteKeySet {
-	set, _ := k.byURL.ComputeIfAbsent(address, func() (*jose.RemoteKeySet, bool) {
+	return k.byURL.GetOrSet(address, func() *jose.RemoteKeySet {
 		fetch, fetched := jose.FromStrangersURL(k.client, address), time.Now()
 		return jose.NewRemoteKeySet(func(ctx context.Context) (jose.KeySet, error) {
 			keys, err := fetch(ctx)
@@ -78,9 +76,8 @@ func (k *keySets) at(address string) *jose.RemoteKeySet {
 				return jose.KeySet{}, nil
 			}
 			return keys, err
-		}, keySetLife, k.log.With("for", protocol)), false
+		}, keySetLife, k.log.With("for", protocol))
 	})
-	return set
 }
 
 // use calls check with the Ed25519 key that key is or points to. If that fails, it may try a newer one.
@@ -96,9 +93,6 @@ func (k *keySets) use(ctx context.Context, key ledger.Key, check func(jose.Publi
 		public, err := keys.Named(key.KeyID)
 		if err != nil {
 			return err
-		}
-		if public.Ed25519() == "" {
-			return errors.New("the key is not Ed25519")
 		}
 		return check(public)
 	})

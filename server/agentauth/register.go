@@ -18,6 +18,9 @@ const (
 	maxReason = 300
 )
 
+// maxAskingBytes bounds what a request, which anyone can make, leaves in the database.
+const maxAskingBytes = 32 << 10
+
 // asking is the part of a body that asks for capabilities.
 type asking struct {
 	Capabilities   []json.RawMessage `json:"capabilities"`
@@ -32,8 +35,8 @@ func (a asking) request() *ledger.Request {
 
 // wanted reads the grants that are asked for. A capability that may not be asked for looks like one that is not there.
 func (a asking) wanted(offered catalog.Catalog, askable func(*catalog.Capability) bool) ([]ledger.Grant, error) {
-	if len(a.Capabilities) > ledger.MaxGrants {
-		return nil, invalid("Ask for at most %d capabilities", ledger.MaxGrants)
+	if len(a.Capabilities) > ledger.MaxGrants || len(encode(a.Capabilities)) > maxAskingBytes {
+		return nil, invalid("Ask for at most %d capabilities, in at most %d bytes", ledger.MaxGrants, maxAskingBytes)
 	}
 	var grants []ledger.Grant
 	var unknown []string

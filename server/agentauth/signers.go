@@ -160,6 +160,11 @@ func (s *Service) activeAgent(c *call, audiences ...string) (*signer, error) {
 
 func (s *Service) admitAgent(c *call, by *signer, spendsID bool) error {
 	c.Record.AuthScheme, c.Record.Subject, c.Record.CallingAgent = string(auth.SchemeBearer), by.agent.ID, by.agent.ID
+	if by.usable() != nil { // anyone can register an agent, and must not fill the store of ids with it
+		if err := s.limitStranger(c); err != nil {
+			return err
+		}
+	}
 	err := c.Prove(by.token.compact, by.token.claims, s.whole.Security.Auth.RequirePossession)
 	if err == nil && spendsID {
 		err = by.token.spend(c.ctx, s.agentIDs, by.agent.ID)
@@ -194,6 +199,6 @@ func (s *Service) callersOf(ctx context.Context, by *signer) ([]*auth.Caller, er
 
 // autonomous is a verified caller with no team, and the default permissions.
 func (s *Service) autonomous(id string) *auth.Caller {
-	key := protocol + " " + id
+	key := auth.AutonomousKey(id)
 	return &auth.Caller{Scheme: auth.SchemeBearer, Subject: id, Verified: true, Key: key, Owner: key, Issuer: s.issuer}
 }

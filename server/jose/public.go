@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -55,7 +56,7 @@ func (s KeySet) Named(id string) (PublicKey, error) {
 }
 
 func parseStrangersKeySet(document []byte) (KeySet, error) {
-	const mostKeys = 20
+	const mostKeys, longestLabels = 20, 512
 	var jwks struct {
 		Keys []struct {
 			Type string `json:"kty"`
@@ -69,7 +70,12 @@ func parseStrangersKeySet(document []byte) (KeySet, error) {
 			return KeySet{}, errors.New("the JWKS holds a key that is not RSA, EC or OKP")
 		}
 	}
-	return ParseKeySet(document)
+	set, err := ParseKeySet(document)
+	// Any other key, and any label, could keep most of the document in memory.
+	set.keys = slices.DeleteFunc(set.keys, func(key publicKey) bool {
+		return key.family != familyEd25519 || len(key.id)+len(key.algorithm) > longestLabels
+	})
+	return set, err
 }
 
 // TypeOf returns the typ of a compact JWS in lower case, or "". It reads the header alone, and verifies nothing.

@@ -22,6 +22,7 @@ type Source func(ctx context.Context) (KeySet, error)
 func FromURL(client *http.Client, address string) Source { return fromURL(client, address, ParseKeySet) }
 
 // FromStrangersURL is FromURL for an address that a caller named, whose set must be small and wholly asymmetric.
+// Only its Ed25519 keys are kept.
 func FromStrangersURL(client *http.Client, address string) Source {
 	return fromURL(client, address, parseStrangersKeySet)
 }

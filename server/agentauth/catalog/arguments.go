@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"math/big"
 	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -67,6 +68,9 @@ func isPlainNumber(written string) bool {
 	value, err := strconv.ParseFloat(written, 64)
 	if err != nil || len(written) > longest {
 		return false
+	}
+	if digits, _, _ := strings.Cut(strings.ToLower(written), "e"); value == 0 && strings.ContainsAny(digits, "123456789") {
+		return false // so small that a big.Float may round it to 0 too
 	}
 	shortest := strconv.FormatFloat(value, 'g', -1, 64)
 	if written == shortest {
