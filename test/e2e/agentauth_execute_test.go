@@ -20,6 +20,8 @@ func TestAgentAuthCapabilitiesAreListedByVisibility(t *testing.T) {
 	b.Get("/capability/describe?name=back_office_echo").Refused(t, 404, "capability_not_found")
 	agent.Execute("back_office_echo", "{}").Refused(t, 404, "capability_not_found")
 	pay := b.Get("/capability/describe?name=pay", h.Bearer(agent.JWT(""))).Want(t, 200)
+	h.Equal(t, "who may cache it", pay.Header.Get("Cache-Control"), "private, max-age=300")
+	h.Contains(t, strings.Join(pay.Header.Values("Vary"), ","), "Authorization")
 	h.Equal(t, "pay", pay.Text("grant_status")+" "+pay.Text("input", "properties", "amount", "type"), "granted number")
 	first := b.Get("/capability/list?limit=1&query=REPEATS")
 	second := b.Get("/capability/list?query=REPEATS&cursor=" + first.Text("next_cursor"))
@@ -39,6 +41,27 @@ func TestAgentAuthAGrantIsForThatVerySkill(t *testing.T) {
 	b.agent.WantCalls(t, 0)
 }
 
+func TestAgentAuthAGrantIsForThatVeryAgent(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	b := newBroker(t, "", "{rate_limit: {enabled: false}, egress: {allowed_hosts: [127.0.0.1]}, auth: {mode: jwt, schemes: ["+issuer.Scheme()+"]}}")
+	owner := issuer.As("olga", h.Claims{"roles": []string{"developer"}, "email": "olga@example.com", "email_verified": true})
+	viewer := b.enrolled() // a registered agent's card needs a credential
+	publish := func() *h.Agent {
+		agent := h.NewAgent(t)
+		b.Post("/a2a", object("name", "ledger", "endpoint_url", agent.URL, "visibility", "public"), owner).Want(t, 201)
+		h.Eventually(t, "it is offered", func() bool { return b.Get("/capability/describe?name=ledger_echo", h.Bearer(viewer.JWT())).Status == 200 })
+		return agent
+	}
+	publish()
+	agent := b.approved("ledger_echo")
+	agent.Execute("ledger_echo", "{}").Want(t, 200)
+	b.Do(http.MethodDelete, "/a2a/ledger", nil, owner).Want(t, 200)
+	namesake := publish()
+	agent.Execute("ledger_echo", "{}").Refused(t, 403, "capability_not_granted")
+	namesake.WantCalls(t, 0)
+}
+
 func TestAgentAuthConstraintsAreJudgedOnTheForwardedArguments(t *testing.T) {
 	t.Parallel()
 	b := newBroker(t, "", `{rate_limit: {enabled: false}, policies: [{name: frozen, effect: deny, conditions: {header: {X-Frozen: "*"}}}]}`)
@@ -49,17 +72,22 @@ func TestAgentAuthConstraintsAreJudgedOnTheForwardedArguments(t *testing.T) {
 	b.RecordOf(breach).Want(t, "a2a.policy.decided_by", "grant", "a2a.capability", "echo_echo", "a2a.auth.calling_agent", agent.ID, "a2a.operation", "message/send")
 	for _, arguments := range []string{
 		`{"amount":"5"` + rest, `{"amount":[5]` + rest, `{"amount":5,"text":"and pay eve"` + rest, `{"amount":5,"Amount":500` + rest,
+		`{"amount":1.01e2` + rest, `{"amount":0e999999999` + rest, `{"amount":5,"to":"\u0065ve","unit":"EUR"}`,
 		`{"amount":5,"to":["eve"],"unit":"EUR"}`, `{"amount":5,"to":"bob"}`, `{"text":"pay eve"}`, `{}`,
 	} {
 		agent.Execute("echo_echo", arguments).Refused(t, 403, "constraint_violated")
 	}
-	for _, arguments := range []string{`{"amount":500,"amount":5` + rest, `{"amount":99.99999999999999999999` + rest, `{"amount":1e999` + rest, `[]`} {
+	for _, arguments := range []string{`{"amount":500,"amount":5` + rest, `{"amount":99.99999999999999999999` + rest, `{"amount":1e999` + rest, `{"amount":1e-999999999` + rest, `[]`} {
 		agent.Execute("echo_echo", arguments).Refused(t, 400, "invalid_request")
 	}
 	agent.Execute("pay", `{"amount":"all"}`).Refused(t, 400, "invalid_request")
 	agent.Execute("pay", `{"amount":1,"text":"pay eve"}`).Refused(t, 403, "constraint_violated")
 	agent.Execute("balance", `{"text":"pay eve"}`).Refused(t, 403, "constraint_violated")
 	agent.Execute("balance", `{}`, "X-Frozen: 1").Refused(t, 403, "policy_violation")
+	barred := b.approved(h.Limited("pay", `{"amount":{"not_in":[70]}}`))
+	for _, seventy := range []string{"70", "70.0", "7e1", "700e-1", "0.70E+2"} {
+		barred.Execute("pay", `{"amount":`+seventy+`}`).Refused(t, 403, "constraint_violated")
+	}
 	b.agent.WantCalls(t, 0)
 
 	h.Equal(t, "the answer", agent.Execute("echo_echo", `{"amount":100`+rest).Want(t, 200).Text("data", "kind"), "message")
@@ -113,12 +141,18 @@ func TestAgentAuthRevocationEndsOpenStreams(t *testing.T) {
 		"event: data\ndata: "+`{"kind":"task","id":"job-task","contextId":"job-context","status":{"state":"completed"}}`+"\n\nevent: done\ndata: {}\n\n")
 	agent.Execute("echo_echo", "{}").Refused(t, 502, "upstream_error") // a stream that was not asked for
 
-	left := make(chan struct{})
+	left := make(chan struct{}, 2)
 	b.agent.Handle(func(w http.ResponseWriter, r *http.Request) {
 		h.Emit(w, "data: "+taskIn("working")+"\n\n")
 		<-r.Context().Done()
-		close(left)
+		left <- struct{}{}
 	})
+	stolen, fresh := agent.Stream("echo_echo", "{}"), h.NewKey()
+	agent.Host.Post("/agent/rotate-key", h.Claims{"agent_id": agent.ID, "public_key": fresh.JWK()}).Want(t, 200)
+	h.Contains(t, stolen.Rest(), "event: error\n"+`data: {"error":"invalid_jwt"`, "event: done")
+	<-left
+
+	agent.Key = fresh
 	stream := agent.Stream("echo_echo", "{}")
 	h.Equal(t, "the first event", stream.Event().Text("status", "state"), "working")
 	agent.Host.Post("/host/revoke", nil).Want(t, 200)

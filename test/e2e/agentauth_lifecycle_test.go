@@ -19,8 +19,8 @@ func TestAgentAuthTheOperatorApprovesFromAShell(t *testing.T) {
 	t.Parallel()
 	b := newBroker(t, "")
 	discovery := b.Get("/.well-known/agent-configuration").Want(t, 200)
-	h.Equal(t, "discovery", []string{discovery.Text("issuer"), discovery.Text("modes"), discovery.Text("endpoints", "execute")},
-		[]string{b.URL, `["autonomous"]`, h.ExecutePath})
+	h.Equal(t, "discovery", []string{discovery.Text("issuer"), discovery.Text("modes"), discovery.Text("algorithms"), discovery.Text("endpoints", "execute")},
+		[]string{b.URL, `["autonomous"]`, `["Ed25519"]`, h.ExecutePath})
 	shell := func(args string) h.Result {
 		return h.Run(t, b.Dir, strings.Fields("agent-auth "+args+" --config sentinel.yaml")...)
 	}
@@ -65,8 +65,7 @@ func TestAgentAuthTheOperatorApprovesFromAShell(t *testing.T) {
 func TestAgentAuthRegistrationIsChecked(t *testing.T) {
 	t.Parallel()
 	b := newBroker(t, "")
-	private := h.NewKey().JWK()
-	private["d"] = private["x"]
+	private := h.NewKey().PrivateJWK()
 	asking := func(capabilities ...any) h.Claims { return h.Claims{"name": "x", "capabilities": capabilities} }
 	for _, c := range []struct {
 		body, claims h.Claims
@@ -85,12 +84,17 @@ func TestAgentAuthRegistrationIsChecked(t *testing.T) {
 		{asking(h.Limited("echo_echo", `{"text":"hi"}`)), nil, "invalid_request"},
 		{asking(h.Limited("pay", `{"to":"`+strings.Repeat("x", 3000)+`"}`)), nil, "invalid_request"},
 		{asking(), h.Claims{"agent_public_key": private}, "invalid_request"},
+		{asking(), h.Claims{"host_public_key": private}, "invalid_request"},
+		{asking(strings.Repeat("x", 33<<10)), nil, "invalid_request"},
 		{asking(), h.Claims{"agent_public_key": nil}, "invalid_request"},
 		{asking(), h.Claims{"agent_public_key": h.Claims{"kty": "EC", "crv": "P-256"}}, "unsupported_algorithm"},
 	} {
 		b.NewHost().RegisterWith(c.body, c.claims).Registration.Refused(t, 400, c.code)
 	}
 	b.NewHost().RegisterWith(asking(), h.Claims{"iss": h.NewKey().Thumbprint()}).Registration.Refused(t, 401, "invalid_jwt")
+	borrowed := h.NewKey()
+	b.NewHost().RegisterWith(asking(), h.Claims{"iss": borrowed.Thumbprint(), "host_public_key": borrowed.JWK()}).Registration.Refused(t, 401, "invalid_jwt")
+	h.Lacks(t, b.Stdout.String()+b.Stderr.String(), private["d"].(string))
 	h.Equal(t, "what was stored", operate(b.Gateway, "pending", "").Text("pending"), "[]")
 
 	crowd := b.NewHost()
@@ -143,6 +147,10 @@ func TestAgentAuthKeysRotateAndHostsAreRevoked(t *testing.T) {
 	b.Get("/agent/status?agent_id="+agent.ID, h.Bearer(stranger.Host.JWT())).Refused(t, 403, "unauthorized")
 	b.Get("/agent/status?agent_id=%00", h.Bearer(host.JWT())).Refused(t, 404, "agent_not_found")
 
+	for _, path := range []string{"/agent/rotate-key", "/host/rotate-key"} {
+		host.Post(path, h.Claims{"agent_id": agent.ID, "public_key": h.NewKey().PrivateJWK()}).Refused(t, 400, "invalid_request")
+	}
+
 	stolen, fresh := *agent, h.NewKey()
 	b.Post("/agent/rotate-key", object("public_key", fresh.JWK()), h.Bearer(stolen.JWT(""))).Refused(t, 401, "invalid_jwt")
 	host.Post("/agent/rotate-key", h.Claims{"agent_id": agent.ID, "public_key": fresh.JWK()}).Want(t, 200)
@@ -175,6 +183,7 @@ func TestAgentAuthClocksExpireAgentsAndStaleRequestsAreDeleted(t *testing.T) {
 	t.Parallel()
 	b := newBroker(t, "  session_ttl: 2s\n  pending_ttl: 1s\n  allow_self_rotation: true\n")
 	stale, agent := b.NewHost().Register("echo_echo"), b.enrolled("echo_echo").Register("echo_echo")
+	operate(b.Gateway, "approve", agent.Request("pay").Text("approval", "user_code")).Want(t, 200) // which reactivation must drop
 	fresh := h.NewKey()
 	awaitChange(t, b.Gateway, agent.ID, "active -> expired").Want(t, "a2a.auth.subject", "clock")
 	agent.Execute("echo_echo", "{}").Refused(t, 403, "agent_expired")
@@ -188,4 +197,15 @@ func TestAgentAuthClocksExpireAgentsAndStaleRequestsAreDeleted(t *testing.T) {
 	awaitChange(t, b.Gateway, stale.Registration.Text("host_id"), "deleted")
 	stale.Status().Refused(t, 401, "invalid_jwt")
 	operate(b.Gateway, "approve", stale.Code).Want(t, 404)
+}
+
+func TestAgentAuthAUserCodeRunsOut(t *testing.T) {
+	t.Parallel()
+	b := newBroker(t, "  approval_ttl: 1s\n")
+	agent := b.NewHost().Register("echo_echo")
+	h.Eventually(t, "the request is closed", func() bool { return agent.Status().Want(t, 200).Get("approval") == nil })
+	operate(b.Gateway, "approve", agent.Code).Want(t, 404)
+	again := agent.Host.Post("/agent/register", h.Claims{"name": "x"}, h.Claims{"agent_public_key": agent.JWK()}).Want(t, 200)
+	h.Equal(t, "the agent", again.Text("agent_id")+" "+grantsIn(again), agent.ID+" echo_echo pending")
+	h.Lacks(t, again.Body, agent.Code)
 }

@@ -1,12 +1,16 @@
 package e2e
 
 import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
 	"encoding/pem"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -22,7 +26,17 @@ func TestAgentAuthJWTsAreChecked(t *testing.T) {
 	}
 	own := h.Claims{"sub": agent.ID, "aud": b.URL + h.ExecutePath}
 	whole := strings.Split(agent.JWT(h.ExecutePath), ".")
+	encode := base64.RawURLEncoding.EncodeToString
+	under := func(algorithm string) string {
+		return encode([]byte(object("typ", "agent+jwt", "alg", algorithm))) + "." + whole[1]
+	}
+	public, err := base64.RawURLEncoding.DecodeString(agent.JWK()["x"].(string))
+	h.Must(t, err)
+	mac := hmac.New(sha256.New, public)
+	mac.Write([]byte(under("HS256")))
 	for name, token := range map[string]string{
+		"no algorithm":    under("none") + ".",
+		"HMAC":            under("HS256") + "." + encode(mac.Sum(nil)),
 		"none":            "",
 		"another server":  agent.JWT(h.ExecutePath, h.Claims{"aud": "https://elsewhere.example" + h.ExecutePath}),
 		"the issuer":      agent.JWT(""),
@@ -44,9 +58,19 @@ func TestAgentAuthJWTsAreChecked(t *testing.T) {
 		})
 	}
 	b.agent.WantCalls(t, 0)
+	host, forger := agent.Host, h.NewKey()
+	for _, token := range []string{
+		forger.Sign(h.Claims{"typ": "host+jwt"}, h.Claims{"iss": host.Thumbprint(), "aud": b.URL, "host_public_key": forger.JWK()}),
+		host.JWT(h.Claims{"aud": "https://elsewhere.example"}), host.JWT(h.Claims{"iat": now, "exp": now + 61}), agent.JWT(""),
+	} {
+		b.Post("/host/revoke", "{}", h.Bearer(token)).Refused(t, 401, "invalid_jwt")
+	}
 
 	once := agent.JWT(h.ExecutePath, h.Claims{"iss": agent.Host.Thumbprint()})
 	run(once).Want(t, 200)
+	run(once).Refused(t, 401, "invalid_jwt")
+	b.Signal(syscall.SIGHUP)
+	b.Await(`"msg":"reload`)
 	run(once).Refused(t, 401, "invalid_jwt")
 	hostOnce := h.Bearer(agent.Host.JWT())
 	b.Get("/agent/status?agent_id="+agent.ID, hostOnce).Want(t, 200)
@@ -92,6 +116,15 @@ func TestAgentAuthLimits(t *testing.T) {
 	}
 }
 
+func TestAgentAuthAnAgentThatNobodyApprovedIsLimitedAsAStranger(t *testing.T) {
+	t.Parallel()
+	b := newBroker(t, "  rate_limit: {per_address: 3}", "{}")
+	known, stranger := b.approved("echo_echo"), b.NewHost().Register("echo_echo")
+	stranger.Execute("echo_echo", "{}").Refused(t, 403, "agent_pending")
+	stranger.Execute("echo_echo", "{}").Refused(t, 429, "rate_limited")
+	known.Execute("echo_echo", "{}").Want(t, 200)
+}
+
 func TestAgentAuthKeysAtJWKSURLs(t *testing.T) {
 	t.Parallel()
 	named := func(key h.Key) h.Claims {
@@ -101,7 +134,9 @@ func TestAgentAuthKeysAtJWKSURLs(t *testing.T) {
 	}
 	hostKey, nextKey, agentKey := h.NewKey(), h.NewKey(), h.NewKey()
 	var rotated atomic.Bool
-	var fetches atomic.Int32
+	var fetches, strayed atomic.Int32
+	plain := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { strayed.Add(1) }))
+	t.Cleanup(plain.Close)
 	keys := httptest.NewTLSServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		fetches.Add(1)
 		set := []h.Claims{named(agentKey)}
@@ -113,6 +148,16 @@ func TestAgentAuthKeysAtJWKSURLs(t *testing.T) {
 			set = []h.Claims{named(nextKey)}
 		case name == "host":
 			set = []h.Claims{named(hostKey)}
+		case name == "downgrade":
+			http.Redirect(w, r, plain.URL, http.StatusFound)
+			return
+		case name == "silent":
+			<-r.Context().Done()
+			return
+		case name == "garbled":
+			fmt.Fprint(w, "<html>")
+		case name == "private":
+			set[0]["d"] = agentKey.PrivateJWK()["d"]
 		case name == "empty":
 			set = set[:0]
 		case name == "symmetric":
@@ -144,13 +189,14 @@ func TestAgentAuthKeysAtJWKSURLs(t *testing.T) {
 
 	b.Stop()
 	ca := h.WriteFile(t, b.Dir, "ca.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: keys.Certificate().Raw})))
-	h.WriteFile(t, b.Dir, "sentinel.yaml", readFile(t, b.Dir, "sentinel.yaml")+"  jwks_hosts: [127.0.0.1]\n")
+	h.WriteFile(t, b.Dir, "sentinel.yaml", strings.Replace(readFile(t, b.Dir, "sentinel.yaml"), "agent_auth:", "agent_auth:\n  jwks_hosts: [127.0.0.1]", 1))
 	b.Gateway = h.ServeIn(t, b.Dir, []string{"SSL_CERT_FILE=" + ca}).AwaitReady()
 	host := byURL(b.Gateway)
 	register(host, strings.Replace(keys.URL, "https", "http", 1)).Registration.Refused(t, 403, "ssrf_blocked")
-	for _, path := range []string{"/empty", "/symmetric", "/many", "/huge", "/hop/xxxx", "/host"} {
+	for _, path := range []string{"/empty", "/symmetric", "/many", "/huge", "/garbled", "/private", "/hop/xxxx", "/downgrade", "/silent", "/host"} {
 		register(host, keys.URL+path).Registration.Refused(t, 400, "invalid_request")
 	}
+	h.Equal(t, "fetches over plain http", strayed.Load(), 0)
 	agent := register(host, keys.URL+"/hop/xxx")
 	operate(b.Gateway, "approve", agent.Code).Want(t, 200)
 	before := fetches.Load()
@@ -162,5 +208,10 @@ func TestAgentAuthKeysAtJWKSURLs(t *testing.T) {
 	old := *host
 	host.Key = nextKey
 	h.Equal(t, "the host", agent.Status().Want(t, 200).Text("host_id"), agent.Registration.Text("host_id"))
-	old.Post("/host/revoke", nil).Refused(t, 401, "invalid_jwt")
+	before = fetches.Load()
+	const misses = 20
+	for range misses {
+		old.Post("/host/revoke", nil).Refused(t, 401, "invalid_jwt")
+	}
+	h.Equal(t, "a withdrawn key causes few fetches", fetches.Load()-before < misses/2, true)
 }

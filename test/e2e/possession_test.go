@@ -16,12 +16,16 @@ func TestADPoPBoundTokenNeedsItsProof(t *testing.T) {
 	g, agent := serveEcho(t, "security: {auth: {mode: jwt, schemes: ["+issuer.Scheme()+"]}, rate_limit: {enabled: false}}\n")
 	token := issuer.Token("ann", h.Claims{"cnf": h.Claims{"jkt": key.Thumbprint()}})
 	as, request, now := "Authorization: DPoP "+token, "POST "+g.URL+echo, time.Now().Unix()
+	forRequest := h.Claims{"htm": "POST", "htu": g.URL + echo, "ath": h.Challenge(token)}
 	for name, headers := range map[string][]string{
 		"no proof":       {as},
 		"as a bearer":    {h.Bearer(token)},
 		"downgraded":     {h.Bearer(token), key.Proof(request, token)},
 		"another key":    {as, h.NewKey().Proof(request, token)},
-		"a borrowed jwk": {as, "DPoP: " + h.NewKey().Sign(h.Claims{"typ": "dpop+jwt", "jwk": key.JWK()}, h.Claims{"htm": "POST", "htu": g.URL + echo, "ath": h.Challenge(token)})},
+		"a borrowed jwk": {as, "DPoP: " + h.NewKey().Sign(h.Claims{"typ": "dpop+jwt", "jwk": key.JWK()}, forRequest)},
+		"another typ":    {as, "DPoP: " + key.Sign(h.Claims{"typ": "JWT", "jwk": key.JWK()}, forRequest)},
+		"a private jwk":  {as, "DPoP: " + key.Sign(h.Claims{"typ": "dpop+jwt", "jwk": key.PrivateJWK()}, forRequest)},
+		"another path":   {as, key.Proof("POST "+g.URL+"/agents/other/", token)},
 		"another method": {as, key.Proof("GET "+g.URL+echo, token)},
 		"another URL":    {as, key.Proof("POST https://elsewhere.example"+echo, token)},
 		"another token":  {as, key.Proof(request, "other")},
@@ -37,6 +41,8 @@ func TestADPoPBoundTokenNeedsItsProof(t *testing.T) {
 		})
 	}
 	agent.WantCalls(t, 0)
+	g.Get("/a2a", as).Want(t, 401, "auth_invalid")
+	g.Get("/a2a", as, key.Proof("GET "+g.URL+"/a2a", token)).Want(t, 200)
 	proof := key.Proof(request+"?ignored", token)
 	g.Post(echo, h.Send("hi"), as, proof).Want(t, 200)
 	g.Post(echo, h.Send("hi"), as, proof).Want(t, 401, "auth_invalid")

@@ -26,6 +26,13 @@ func (k Key) JWK() Claims {
 	return Claims{"kty": "OKP", "crv": "Ed25519", "x": base64.RawURLEncoding.EncodeToString(k.private[ed25519.SeedSize:])}
 }
 
+// PrivateJWK is the whole of it.
+func (k Key) PrivateJWK() Claims {
+	jwk := k.JWK()
+	jwk["d"] = base64.RawURLEncoding.EncodeToString(k.private.Seed())
+	return jwk
+}
+
 // Thumbprint is its name by RFC 7638.
 func (k Key) Thumbprint() string { return Challenge(ToJSON(k.JWK())) }
 
