@@ -38,9 +38,11 @@ func shareStorage(t testing.TB, dir string) {
 		block = []byte(StorageBlock(servers.NewSchema(t), NewRedis(t).URL))
 		WriteFile(t, dir, keptIn, string(block))
 	}
-	WriteFile(t, dir, "sentinel.yaml", string(config)+string(block))
+	WriteFile(t, dir, "sentinel.yaml", string(block)+string(config)) // in front, since a test may add to its last block
+	sqlite := filepath.Join(dir, ".sentinel", "sentinel.db")
+	_ = os.Remove(sqlite) // an earlier command may have made one
 	t.Cleanup(func() {
-		if _, err := os.Stat(filepath.Join(dir, ".sentinel", "sentinel.db")); err == nil {
+		if _, err := os.Stat(sqlite); err == nil {
 			t.Error("the test used SQLite, in a run that is meant for PostgreSQL")
 		}
 	})
