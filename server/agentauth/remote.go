@@ -15,7 +15,7 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// OperatorPath, and then an action's name, is where the management listener takes an Order.
+// OperatorPath is where the management listener takes an Order. The action's name follows it.
 const OperatorPath = "/agent-auth/"
 
 const maxReportBytes = 64 << 20
@@ -35,7 +35,7 @@ func (s *Service) ServeOperator(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/json")
-	_, _ = w.Write(encode(report))
+	_ = json.NewEncoder(w).Encode(report)
 	return nil
 }
 

@@ -19,7 +19,9 @@ const maxDocumentBytes = 1 << 20
 type Source func(ctx context.Context) (KeySet, error)
 
 // FromURL is the JWKS at an address.
-func FromURL(client *http.Client, address string) Source { return fromURL(client, address, ParseKeySet) }
+func FromURL(client *http.Client, address string) Source {
+	return fromURL(client, address, ParseKeySet)
+}
 
 // FromStrangersURL is FromURL for an address that a caller named, whose set must be small and wholly asymmetric.
 // Only its Ed25519 keys are kept.

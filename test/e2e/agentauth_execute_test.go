@@ -50,7 +50,9 @@ func TestAgentAuthAGrantIsForThatVeryAgent(t *testing.T) {
 	publish := func() *h.Agent {
 		agent := h.NewAgent(t)
 		b.Post("/a2a", object("name", "ledger", "endpoint_url", agent.URL, "visibility", "public"), owner).Want(t, 201)
-		h.Eventually(t, "it is offered", func() bool { return b.Get("/capability/describe?name=ledger_echo", h.Bearer(viewer.JWT())).Status == 200 })
+		h.Eventually(t, "it is offered", func() bool {
+			return b.Get("/capability/describe?name=ledger_echo", h.Bearer(viewer.JWT())).Status == 200
+		})
 		return agent
 	}
 	publish()
