@@ -10,6 +10,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -98,11 +100,18 @@ func (m *Manager) PendingChanges(idOrSlug string, toTokenHolder bool) (PendingLi
 		}
 		for _, change := range criticalFirst(pending.Changes)[:len(pending.Changes)-shown.Omitted] {
 			shown.Untrusted = append(shown.Untrusted,
-				FieldChange{cut(change.Field, shortText), cut(string(change.Old), length), cut(string(change.New), length), change.Critical})
+				FieldChange{cut(change.Field, shortText), cut(readable(change.Old), length), cut(readable(change.New), length), change.Critical})
 		}
 		list.Changes = append(list.Changes, shown)
 	}
 	return list, nil
+}
+
+// readable spells out the characters that JSON need not escape.
+func readable(value []byte) string {
+	plain := jsontext.Value(slices.Clone(value))
+	_ = plain.Format() // what is absent stays so
+	return string(plain)
 }
 
 func criticalFirst(changes cards.Diff) cards.Diff {
