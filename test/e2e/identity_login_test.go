@@ -206,6 +206,7 @@ func TestIdentityWithGitHub(t *testing.T) {
 	back := browser.Get(browser.Callback(login+"https://docs.example.com/cb", nil)).Want(t, 302)
 	h.Equal(t, "redirect", back.Header.Get("Location"), "https://docs.example.com/cb#id_token=ours&nonce=n")
 	callback := browser.Callback(login+"https://docs.example.com/cb", nil)
+	browser.Get(s.Browser(t).Callback(login+"https://docs.example.com/cb", nil)).Want(t, 400) // here no nonce stands behind the state
 	s.change("PATCH /admin/service-apps/"+id, `{"allowed_origins":[]}`).Want(t, 200)
 	browser.Get(callback).Want(t, 400)
 }
