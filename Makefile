@@ -13,7 +13,7 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build dist test-release test test-go test-rego cover test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench bench-go tools
+.PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench bench-go tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -39,6 +39,15 @@ endif
 cover: test-go
 	go tool covdata textfmt -i '$(COVER_DIR)' -o cover.out
 	awk -v module="$$(go list -m)" -v registry='$(REGISTRY_FILES)' -v least=$(REGISTRY_COVERAGE) -f test/coverage.awk cover.out
+
+# Go fuzzes one target at a time. An input that fails is written to the package's testdata/fuzz, where it is a test.
+FUZZTIME ?= 2m
+fuzz:
+	set -e; for dir in $$(go list -f '{{.Dir}}' $(PKGS)); do \
+		for target in $$(grep -hos '^func Fuzz[A-Za-z]*' "$$dir"/*_test.go | cut -c6-); do \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 5s -parallel 1 "$$dir"; \
+		done; \
+	done
 
 # The coverage run prints a report instead of the failures, so the plain run comes first.
 test-rego: bin/opa

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-var plainScalar = regexp.MustCompile(`^[A-Za-z0-9_./-][A-Za-z0-9_./@ -]*$`)
+var plainScalar = regexp.MustCompile(`^-?[A-Za-z0-9_./]([A-Za-z0-9_./@ -]*[A-Za-z0-9_./@-])?$`)
 
 // YAML writes a mapping out again: its own values alone, whatever else shared their lines.
 func (n *Node) YAML() string {
@@ -43,7 +43,7 @@ func (n *Node) inline() string {
 		}
 		return "{" + strings.Join(parts, ", ") + "}"
 	}
-	if n.quoted || !plainScalar.MatchString(n.text) {
+	if n.quoted || strings.HasPrefix(n.text, "...") || !plainScalar.MatchString(n.text) {
 		return strconv.Quote(n.text)
 	}
 	return n.text

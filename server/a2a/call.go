@@ -107,6 +107,9 @@ func (c *Call) parse(req Request) error {
 	if err != nil {
 		return err
 	}
+	if strings.EqualFold(c.Tenant, legacyPrefix) { // a 0.3 agent would serve the call with no tenant, where ids have other owners
+		return invalid("Use another tenant than %q, which starts the paths of A2A 0.3. For 0.3, send no %s", c.Tenant, VersionHeader)
+	}
 	return c.readQuery(query)
 }
 

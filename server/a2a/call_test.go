@@ -62,6 +62,7 @@ func TestAmbiguousCallsAreRefused(t *testing.T) {
 		rpc("CreateTaskPushNotificationConfig", `{"taskId":"t","url":"a","pushNotificationConfig":{"url":"b"}}`),
 		`POST /v1/tasks/t/pushNotificationConfigs {"name":"tasks/u/pushNotificationConfigs/c","pushNotificationConfig":{"url":"a"}}`,
 		`POST /a/message:send {"tenant":"b"}`, "GET /tasks/t%2Fu", "GET /tasks/t%3Acancel", `GET /tasks/t {"id":"u"}`,
+		"GET /V1/tasks/t", "GET /%761/tasks/t", rpc("GetTask", `{"tenant":"v1","id":"t"}`),
 	} {
 		if _, err := parse(request); err == nil || !strings.HasPrefix(err.Error(), "invalid_request") {
 			t.Errorf("%s: got %v", request, err)

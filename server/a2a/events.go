@@ -25,7 +25,6 @@ type Event struct {
 type EventReader struct {
 	source  *bufio.Reader
 	afterCR bool
-	started bool
 }
 
 // NewEventReader reads events from source.
@@ -43,8 +42,8 @@ func (r *EventReader) Next() (Event, error) {
 		if event.Raw, err = r.appendLine(event.Raw); err != nil && !errors.Is(err, io.EOF) {
 			return Event{}, err
 		}
-		if !r.started {
-			r.started, event.Raw = true, bytes.TrimPrefix(event.Raw, []byte("\uFEFF"))
+		if start == 0 { // any block may be the first that a client gets, and it would drop the mark
+			event.Raw = bytes.TrimLeft(event.Raw, "\uFEFF")
 		}
 		line := event.Raw[start:]
 		if len(line) > 0 {

@@ -19,6 +19,9 @@ const (
 	maxOpened  = 8 // levels; the deepest field that is read sits at five
 )
 
+// maxNesting is the decoder's own bound, which holds for free-form values too.
+const maxNesting = 10_000
+
 // value is a JSON value and its place in the document. Only the protocol's own
 // objects and lists are opened; anything else is validated and kept as it is.
 type value struct {
@@ -97,6 +100,8 @@ func describeSyntax(err error) error {
 		return err
 	case errors.Is(err, jsontext.ErrDuplicateName):
 		return fmt.Errorf("a key is repeated at byte %d", syntax.ByteOffset)
+	case strings.Count(string(syntax.JSONPointer), "/") >= maxNesting:
+		return fmt.Errorf("it is nested more than %d deep", maxNesting)
 	default:
 		return fmt.Errorf("it is not valid UTF-8 JSON at byte %d", syntax.ByteOffset)
 	}

@@ -49,7 +49,7 @@ func (c *Call) parseREST(req Request) error {
 }
 
 // findRoute settles the version, and leaves the tenant escaped. Under 1.0 a
-// leading /v1 is a tenant like any other, as the official servers have it.
+// leading /v1 is read as a tenant, as the official servers have it.
 func (c *Call) findRoute(segments []string) (route, bool) {
 	if segments[0] == legacyPrefix && c.Version == V03 {
 		return matchRoute(segments[1:], V03)

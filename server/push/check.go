@@ -22,7 +22,7 @@ import (
 const (
 	requestTimeout = 10 * time.Second
 	maxURLLength   = 2048
-	maxSecretBytes = 8 << 10
+	maxSecretBytes = 32 << 10 // as a caller's own token
 	maxAnswerBytes = 4 << 10
 )
 
