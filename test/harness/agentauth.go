@@ -3,6 +3,7 @@ package harness
 import (
 	"crypto/ed25519"
 	"crypto/rand"
+	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"maps"
@@ -19,6 +20,12 @@ type Key struct{ private ed25519.PrivateKey }
 func NewKey() Key {
 	_, private, _ := ed25519.GenerateKey(nil)
 	return Key{private}
+}
+
+// KeyNamed is the same key in every run, and so no secret.
+func KeyNamed(name string) Key {
+	seed := sha256.Sum256([]byte(name))
+	return Key{ed25519.NewKeyFromSeed(seed[:])}
 }
 
 // JWK is its public half.

@@ -1,0 +1,42 @@
+package store_test
+
+import (
+	"database/sql"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/store"
+	"github.com/sentinel/sentinel/server/store/storetest"
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+// The fixtures are written, and used through the binary, in test/e2e/upgrade_test.go.
+func TestEveryRowOfEachReleaseSurvivesTheMigrations(t *testing.T) {
+	fixtures, _ := filepath.Glob("testdata/*.db")
+	h.Equal(t, "there are fixtures", len(fixtures) > 0, true)
+	for _, fixture := range fixtures {
+		content, err := os.ReadFile(fixture)
+		h.Must(t, err)
+		dir := t.TempDir()
+		before, err := sql.Open("sqlite", h.WriteFile(t, dir, "before.db", string(content)))
+		h.Must(t, err)
+		t.Cleanup(func() { _ = before.Close() })
+		h.WriteFile(t, dir, "sentinel.db", string(content))
+		after := storetest.OpenAt(t, config.Storage{Dir: dir})
+
+		h.Must(t, store.EachIn(t.Context(), before, func(tables *sql.Rows) error {
+			var table, columns, was, is string
+			h.Must(t, tables.Scan(&table, &columns))
+			row := "json_array(" + columns + ")"
+			dump := "SELECT json_group_array(" + row + " ORDER BY " + row + ") FROM " + table
+			h.Must(t, before.QueryRowContext(t.Context(), dump).Scan(&was))
+			h.Must(t, after.QueryRow(t.Context(), dump).Scan(&is))
+			h.Equal(t, fixture+" has a row in "+table, was != "[]", true)
+			h.Equal(t, fixture+": "+table, is, was)
+			return nil
+		}, `SELECT name, (SELECT group_concat('"' || c.name || '"') FROM pragma_table_info(m.name) AS c) FROM sqlite_schema AS m
+			WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name <> 'goose_db_version'`))
+	}
+}
