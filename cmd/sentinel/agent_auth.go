@@ -45,7 +45,8 @@ func agentAuthAction(use, short, example, capabilityUsage string) *cobra.Command
 	}
 	var order agentauth.Order
 	if capabilityUsage != "" {
-		cmd.Flags().StringSliceVar(&order.Capabilities, "capability", nil, capabilityUsage)
+		// A slice flag would read an empty value as none given, which approves everything.
+		cmd.Flags().StringArrayVar(&order.Capabilities, "capability", nil, capabilityUsage)
 	}
 	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {
 		order.Subject = strings.Join(args, "")
@@ -117,6 +118,9 @@ func writeAsks(out *strings.Builder, verb string, asks []approval.Ask) {
 			out.WriteString(", which amounts to talking to the whole agent")
 		} else if len(ask.Limits) > 0 {
 			out.WriteString(", only if " + strings.Join(ask.Limits, " and "))
+		}
+		if ask.FreeText {
+			out.WriteString(", which leaves free text and so amounts to talking to the whole agent")
 		}
 		out.WriteString("\n")
 	}

@@ -86,12 +86,13 @@ func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*
 		return nil, err
 	}
 	e, held := &execution{by: by, capability: s.catalog.Of(c.Agents())[name]}, by.agent.Grant(name)
-	switch {
-	case held != nil && e.capability != nil && held.Target == e.capability.Target:
+	if held != nil && e.capability != nil && held.Target == e.capability.Target {
 		e.grant = *held
-	case c.viewAs(callers...).sees(e.capability):
+	}
+	switch {
+	case e.grant.Status == ledger.Active || c.viewAs(callers...).sees(e.capability): // merely asking must not reveal a schema
 	case held != nil:
-		return nil, refusal.Hinted(refusal.NotGranted, "The capability that was granted under this name is no longer offered")
+		return nil, refusal.Hinted(refusal.NotGranted, "What the agent asked for under this name is no longer offered to it")
 	default:
 		return nil, noSuchCapability()
 	}

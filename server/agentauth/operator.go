@@ -98,7 +98,7 @@ func (s *Service) approve(tx *ledger.Tx, order Order) (Report, error) {
 	}
 	for _, name := range order.Capabilities {
 		if !slices.ContainsFunc(agent.Waiting(), func(grant ledger.Grant) bool { return grant.Capability == name }) {
-			return Report{}, invalid("The agent has not asked for %s", name)
+			return Report{}, invalid("The agent has not asked for %q", name)
 		}
 	}
 	return settle(tx, order.Subject, ledger.Verdict{Approves: func(grant ledger.Grant) bool {
@@ -130,7 +130,7 @@ func (s *Service) inviteHost(tx *ledger.Tx, order Order) (Report, error) {
 	for _, name := range order.Capabilities {
 		capability := s.offered()[name]
 		if capability == nil {
-			return Report{}, invalid("No agent offers the capability %s", name)
+			return Report{}, invalid("No agent offers the capability %q", name)
 		}
 		defaults = append(defaults, capability.Target)
 	}

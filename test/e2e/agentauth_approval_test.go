@@ -105,6 +105,9 @@ func TestAgentAuthADelegatedAgentNeverDoesMoreThanItsUser(t *testing.T) {
 	agent.Execute("balance", "{}").Refused(t, 403, "forbidden")
 	s.change("PATCH "+membership, object("role", "editor")).Want(t, 200)
 	agent.Execute("balance", "{}").Want(t, 200)
+	s.change("DELETE "+membership, "").Want(t, 204) // an owner elsewhere, and no longer of the team
+	h.Lacks(t, s.Get("/capability/list", h.Bearer(agent.JWT(""))).Want(t, 200).Body, "balance")
+	agent.Execute("balance", "{}").Refused(t, 403, "forbidden")
 	s.change("POST /admin/users/"+member.id+"/revoke-tokens", "").Want(t, 200)
 	agent.Execute("balance", "{}").Refused(t, 403, "host_revoked")
 	s.agent.WantCalls(t, 2)
@@ -153,4 +156,53 @@ func TestAgentAuthALinkedHostSkipsApprovalOnlyForLowRisks(t *testing.T) {
 	}
 	h.Equal(t, "an escalation", grantsIn(first.Request("pay")), "pay pending")
 	h.Equal(t, "an autonomous agent", host.RegisterWith(h.Claims{"name": "x", "mode": "autonomous"}).Registration.Text("status"), "pending")
+}
+
+func TestAgentAuthOnlyTheOperatorGivesALinkedHostItsDefaultsBack(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	s.join("ann", "editor")
+	s.Stop()
+	h.WriteFile(t, s.Dir, "sentinel.yaml", strings.Replace(s.config, "visibility: team, team_id: eng,", "", 1)) // autonomous agents have no team
+	s.Gateway = h.ServeIn(t, s.Dir, nil).AwaitReady()
+	h.Eventually(t, "it is offered", func() bool { return s.Get("/capability/describe?name=echo_echo").Status == 200 })
+	host, token := s.NewHost(), operate(s.Gateway, "enroll", "Desk", "echo_echo").Want(t, 200).Text("token")
+	s.Post("/host/enroll", object("token", token, "public_key", host.JWK())).Want(t, 200)
+	s.approver("ann").approve(host.Register().Code).Want(t, 200)
+
+	lone := func(capabilities ...string) *h.CallingAgent {
+		return host.RegisterWith(h.Claims{"name": "x", "mode": "autonomous", "capabilities": capabilities})
+	}
+	s.approver("root").approve(lone().Code).Want(t, 200) // nothing is ticked, so it takes no passkey
+	next := lone("echo_echo")
+	h.Equal(t, "after an approval without a passkey", grantsIn(next.Registration), "echo_echo pending")
+	operate(s.Gateway, "approve", next.Code).Want(t, 200)
+	h.Equal(t, "after the operator's", grantsIn(lone("echo_echo").Registration), "echo_echo active")
+}
+
+func TestAgentAuthALooseConstraintDoesNotHideTheWarning(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	s.join("ann", "editor")
+	ann, host := s.approver("ann"), s.NewHost()
+	for constraints, warns := range map[string]bool{
+		`{"prompt":{"not_in":[""]}}`: true, `{"n":{"max":1},"prompt":{"not_in":[0,"x"]}}`: true,
+		`{"n":{"not_in":[0]}}`: false, `{"prompt":{"in":["a","b"],"not_in":["b"]}}`: false,
+	} {
+		page := ann.Get("/device?code="+host.Register(h.Limited("echo_echo", constraints)).Code).Want(t, 200).Body
+		h.Equal(t, constraints, strings.Contains(page, "talking to the whole agent"), warns)
+	}
+	h.Contains(t, h.Run(t, s.Dir, "agent-auth", "pending", "--url", managementOf(s.Gateway).URL, "--token", mcpToken).Want(t, 0).Stdout,
+		`only if prompt is none of "", which leaves free text and so amounts to talking to the whole agent`)
+}
+
+func TestAgentAuthAskingForAHiddenCapabilityDoesNotShowItsSchema(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	member := s.join("ann", "editor")
+	agent := s.NewHost().Register("pay")
+	ann := s.approver("ann")
+	s.change("DELETE /admin/workspaces/"+s.eng+"/members/"+member.id, "").Want(t, 204)
+	ann.approve(agent.Code).Want(t, 200)
+	h.Lacks(t, agent.Execute("pay", "{}").Refused(t, 403, "capability_not_granted").Body, "amount")
 }

@@ -41,6 +41,7 @@ func TestAgentAuthTheOperatorApprovesFromAShell(t *testing.T) {
 
 	pending := shell("pending").Want(t, 0, agent.Code, "talking to the whole agent", "only if amount is at most 5", "mixes alphabets", "looks like Google")
 	h.Lacks(t, pending.Stdout, "\x1b", "\u202e", `\u202e`)
+	shell("approve "+agent.Code+" --capability=").Want(t, 1, `has not asked for ""`) // as from an unset variable
 	shell("approve "+strings.ToLower(agent.Code)+" --capability echo_echo").Want(t, 0, agent.ID+" is active")
 	shell("approve "+agent.Code).Want(t, 1, "No request is waiting")
 	h.Equal(t, "grants", grantsIn(agent.Status()), "pay denied, echo_echo active")
@@ -197,6 +198,21 @@ func TestAgentAuthClocksExpireAgentsAndStaleRequestsAreDeleted(t *testing.T) {
 	awaitChange(t, b.Gateway, stale.Registration.Text("host_id"), "deleted")
 	stale.Status().Refused(t, 401, "invalid_jwt")
 	operate(b.Gateway, "approve", stale.Code).Want(t, 404)
+}
+
+func TestAgentAuthUseDoesNotOutlastTheOtherClocks(t *testing.T) {
+	t.Parallel()
+	for setting, want := range map[string]struct {
+		code         string
+		reactivation int
+	}{"max_lifetime": {"agent_expired", 200}, "absolute_lifetime": {"absolute_lifetime_exceeded", 403}} {
+		t.Run(setting, func(t *testing.T) {
+			t.Parallel()
+			agent := newBroker(t, "  "+setting+": 1s\n").enrolled("echo_echo").Register("echo_echo")
+			h.Eventually(t, "it is refused", func() bool { return agent.Execute("echo_echo", "{}").Text("error") == want.code })
+			agent.Host.Post("/agent/reactivate", h.Claims{"agent_id": agent.ID}).Want(t, want.reactivation)
+		})
+	}
 }
 
 func TestAgentAuthAUserCodeRunsOut(t *testing.T) {

@@ -34,6 +34,8 @@ type Ask struct {
 	Limits      []string `json:"limits,omitzero"`
 	// Open is set if nothing keeps it to its skill, so that it amounts to talking to the whole agent.
 	Open bool `json:"open"`
+	// FreeText is set if its limits, which the client chose, amount to the same.
+	FreeText bool `json:"free_text,omitzero"`
 	// Unavailable is set if it is gone, or not this approver's to use.
 	Unavailable bool `json:"unavailable,omitzero"`
 }
@@ -42,7 +44,10 @@ type Ask struct {
 func (a Ask) NeedsPasskey() bool { return a.Risk != config.RiskLow }
 
 func askOf(grant ledger.Grant) Ask {
-	return Ask{Name: grant.Capability, Limits: catalog.InWords(grant.Constraints), Open: !grant.Declared && len(grant.Constraints) == 0}
+	return Ask{
+		Name: grant.Capability, Limits: catalog.InWords(grant.Constraints),
+		Open: !grant.Declared && len(grant.Constraints) == 0, FreeText: !grant.Declared && catalog.LeaveFreeText(grant.Constraints),
+	}
 }
 
 // Summarize describes the request of an agent that is waiting. A nil usable means that all which is offered is.

@@ -92,6 +92,19 @@ func isCompound(value any) bool {
 	return isList || isObject
 }
 
+// LeaveFreeText reports whether some argument may be any string but a few.
+func LeaveFreeText(constraints ledger.Constraints) bool {
+	for _, operators := range constraints {
+		barred, _ := operators["not_in"].([]any)
+		for _, value := range barred {
+			if _, isText := value.(string); isText && len(operators) == 1 {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // Shown is constraints as clients write them.
 func Shown(constraints ledger.Constraints) map[string]any {
 	shown := map[string]any{}

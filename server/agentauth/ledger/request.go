@@ -151,7 +151,8 @@ func (tx *Tx) Settle(code string, verdict Verdict) (*Agent, error) {
 	}
 	switch {
 	case a.Mode == Autonomous:
-		host.Vouched = true
+		// An admin's approval may have taken no passkey, so it must not unlock defaults that need one.
+		host.Vouched = host.Vouched || verdict.UserID == "" || len(host.Defaults) == 0
 	case verdict.UserID == "":
 		err = refusal.Hinted(refusal.Conflict, "This agent would act for a person, who must approve it at /device")
 	case host.UserID == "":
