@@ -142,14 +142,16 @@ func (m *Manager) survey(ctx context.Context, state State, endpoint string) (*su
 		return nil, err
 	}
 	planned := registry.Entry{EndpointURL: endpoint, Addresses: addresses}
-	for _, own := range m.Listeners() {
-		if planned.Reaches(own, state.Egress.Resolve(ctx, own)) {
+	// As it would if the addresses were the other's too. Only then is DNS asked.
+	mayReach := func(other string) bool { return planned.Reaches(other, addresses) }
+	for _, own := range append(m.Listeners(), state.Config.ExternalURL) {
+		if mayReach(own) && planned.Reaches(own, state.Egress.Resolve(ctx, own)) {
 			return nil, refusal.Hinted(refusal.Conflict, "Give the agent's own address: this one is the gateway's")
 		}
 	}
 	place := &survey{addresses, map[string][]netip.Addr{}}
 	for i := range state.Config.Agents {
-		if other := state.Config.Agents[i].URL; planned.Reaches(other, addresses) { // as it would if they were the other's too
+		if other := state.Config.Agents[i].URL; mayReach(other) {
 			place.others[other] = state.Egress.Resolve(ctx, other)
 		}
 	}

@@ -170,6 +170,19 @@ func TestWhatTheRegistryDoesNotTake(t *testing.T) {
 	register(g, "second", agent.URL+"/second", "", owner).Want(t, 201)
 }
 
+// Through the proxy in front of it, the gateway would call itself from its own address.
+func TestNoAgentIsRegisteredAtTheExternalURL(t *testing.T) {
+	t.Parallel()
+	issuer, front := h.NewIssuer(t), h.NewAgent(t).URL
+	g := h.Serve(t, withJWT(issuer)+exemptLoopback+"external_url: "+front)
+	owner := developer(issuer, "olga")
+	register(g, "mine", h.NewAgent(t).URL, "", owner).Want(t, 201)
+	for _, url := range []string{front + "/agents/other", strings.Replace(front, "127.0.0.1", "localhost", 1)} {
+		register(g, "alias", url, "", owner).Want(t, 409, "conflict")
+		update(g, "mine", `{"endpoint_url":"`+url+`"}`, owner).Want(t, 409, "conflict")
+	}
+}
+
 func TestRegisteredAgentsAreDurableAndGuarded(t *testing.T) {
 	t.Parallel()
 	issuer, agent := h.NewIssuer(t), h.NewAgent(t)
