@@ -54,6 +54,15 @@ func TestIdentityAccountsAreNeverLinkedByEmail(t *testing.T) {
 	h.Equal(t, "email", s.Get("/users/me", ann.bearer).Text("email"), "ann@new.example")
 }
 
+func TestIdentityAnImportLocksNobodyOut(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	ann := s.join("ann", "viewer")
+	s.change("POST /admin/import/csv/execute", "email,workspace_slug,role\nann@new.example,eng,owner").Want(t, 200)
+	s.RecordOf(s.signIn("corp", h.Person("ann", h.Claims{"email": "ann@new.example"})).Want(t, 302)).
+		Want(t, "a2a.auth.subject", ann.id, "user_email", "ann@example.com")
+}
+
 func TestIdentityCodesAreSpentOnce(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "")

@@ -77,7 +77,7 @@ func (d *Directory) SignIn(ctx context.Context, account Account, profile User) (
 				}
 			}
 		case profile.Email != "":
-			err = w.exec(taken, `UPDATE users SET email = $2 WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM users WHERE email = $2 AND id <> $1)`, id, profile.Email)
+			err = w.followEmail(taken, id, profile.Email)
 		}
 		if err == nil && profile.Admin {
 			err = w.exec(nil, `UPDATE users SET admin = 1 WHERE id = $1`, id)
@@ -91,6 +91,13 @@ func (d *Directory) SignIn(ctx context.Context, account Account, profile User) (
 		err = refusal.Hinted(refusal.Forbidden, "This account is deactivated")
 	}
 	return user, err
+}
+
+// followEmail gives a user the email that their provider has now. If it was added beforehand for
+// someone who has never signed in, they keep their old one, or an import could lock them out.
+func (w writer) followEmail(ifTaken error, id ID, email Email) error {
+	return w.exec(ifTaken, `UPDATE users SET email = CASE WHEN EXISTS (SELECT 1 FROM users WHERE email = $2) THEN email ELSE $2 END
+		WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM users JOIN user_accounts ON user_id = users.id WHERE email = $2 AND users.id <> $1)`, id, email)
 }
 
 // link does nothing if the user with this email has an account already.
