@@ -20,14 +20,17 @@ import (
 )
 
 func newIdentityCommand() *cobra.Command {
+	help := func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	cmd := &cobra.Command{
 		Use:     "identity",
 		Short:   "Make the first app, service, workspace and member",
 		Long:    "These commands write to the database directly, so the gateway need not be running.",
 		Example: "  sentinel identity workspace add --slug eng",
+		Args:    cobra.NoArgs,
+		RunE:    help,
 	}
 	for _, add := range []*cobra.Command{newAppAdd(), newServiceAdd(), newWorkspaceAdd(), newMemberAdd()} {
-		noun := &cobra.Command{Use: add.Use, Short: add.Short, Example: add.Example}
+		noun := &cobra.Command{Use: add.Use, Short: add.Short, Example: add.Example, Args: cobra.NoArgs, RunE: help}
 		add.Use = "add"
 		noun.AddCommand(add)
 		cmd.AddCommand(noun)

@@ -103,6 +103,8 @@ func TestIdentityCommandsWorkWithAndWithoutAServer(t *testing.T) {
 	add(1, "workspace", "--slug", "hr")
 	add(1, "member", "--workspace", "nowhere", "--email", "ann@example.com")
 	add(2, "app", "--name", "A", "--redirect-uri", "https://*.example.com")
+	h.Run(t, s.Dir, "identity", "members").Want(t, 2, "unknown command")
+	h.Run(t, s.Dir, "identity", "member", "remove").Want(t, 2, "unknown command")
 	h.Run(t, s.Dir, "identity", "workspace", "add", "--slug", "ops").Want(t, 0, "id: ", `"a2a.operation":"identity/workspace.add"`)
 	s.Gateway = h.ServeIn(t, s.Dir, nil)
 	h.Equal(t, "the user who signs in", s.session("ann", hr).id, ann)
