@@ -140,6 +140,20 @@ func TestIdentityRevocationHoldsFromTheNextRequest(t *testing.T) {
 	}
 }
 
+func TestIdentityRevocationsOutliveACrash(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	left, revoked, kept := s.join("lea", "editor"), s.join("rex", "editor"), s.join("kim", "editor")
+	s.Post("/auth/logout", "", left.bearer).Want(t, 200)
+	s.change("POST /admin/users/"+revoked.id+"/revoke-tokens", "").Want(t, 200)
+	s.Kill()
+	s.Gateway = h.ServeIn(t, s.Dir, nil).AwaitReady()
+	for user, status := range map[session]int{left: 401, revoked: 401, kept: 200} {
+		s.call(echo, user.bearer).Want(t, status)
+		s.renew(user.refresh).Want(t, status)
+	}
+}
+
 func TestIdentityEndsAnAppsSessionsForGood(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "")
@@ -201,9 +215,19 @@ func TestIdentityKeyRotatesWithNoFailedCall(t *testing.T) {
 	s.call(echo, h.Bearer(renewed)).Want(t, 200)
 }
 
+func TestIdentitySharesItsKeySetWithTheCardKey(t *testing.T) {
+	t.Parallel()
+	cardKey := h.NewCardKey("")
+	s := newSite(t, "card: {signing_key: '"+h.WriteFile(t, t.TempDir(), "card.pem", cardKey.PEM())+"'}\n")
+	root := s.session("root", s.eng)
+	h.Contains(t, s.Get("/.well-known/jwks.json").Body, cardKey.Thumbprint(), tokenPart(root.bearer, 0).Text("kid"))
+	byCardKey := cardKey.Compact(tokenPart(root.bearer, 1).Text(), h.Claims{"kid": cardKey.Thumbprint()})
+	s.call(echo, h.Bearer(byCardKey)).Want(t, 401)
+}
+
 func TestIdentityAuthzTokensAreBound(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, "")
+	s := newSite(t, "  service_name: edge\n")
 	s.join("ann", "editor")
 	const origin = "Origin: https://docs.example.com"
 	_, docs := s.service("docs", "allowed_origins", []string{"https://DOCS.example.com:443"})
@@ -232,6 +256,9 @@ func TestIdentityAuthzTokensAreBound(t *testing.T) {
 	s.call(echo, ann, forDocs, agents).Want(t, 401)
 	s.call(echo, ann, forEcho).Want(t, 200)
 	s.call("/agents/ops/", ann, forEcho).Want(t, 401)
+	s.Get("/a2a/echo", ann, forEcho).Want(t, 401)
+	_, edge := s.service("edge")
+	s.Get("/a2a/echo", ann, "X-Authz-Token: "+s.mint(edge, "ann").Text("authz_token")).Want(t, 200)
 	s.call(echo, s.issuer.As("bob"), forEcho).Want(t, 401)
 	s.call(echo, s.issuer.As("ann", h.Claims{"aud": "another"}), forEcho).Want(t, 401)
 	s.call(echo, ann).Want(t, 401)
