@@ -81,7 +81,7 @@ func TestMCPListenerRefusesOtherSitesAndMethods(t *testing.T) {
 	listener.Post("/mcp", "{", acceptMCP).Want(t, 400)
 	listener.Post("/mcp", h.RPC("tools/list", "{}"), acceptMCP, "Mcp-Session-Id: "+strings.Repeat("0", 32)).Want(t, 404)
 	session.try("evaluate_policy", `{"text":"`+strings.Repeat("x", 256<<10)+`"}`).Want(t, 413, "body_too_large")
-	listener.Get("/other").Want(t, 404, "not_found")
+	h.Contains(t, listener.Get("/other").Want(t, 404).Body, "no such page")
 	h.Equal(t, "the callers' listener", initializeMCP(g).Header.Get("Mcp-Session-Id"), "")
 	h.Equal(t, "exit code", g.Stop(), 0)
 }
