@@ -9,6 +9,7 @@ import (
 
 	"github.com/sentinel/sentinel/server"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/memory"
 )
 
 func newServeCommand() *cobra.Command {
@@ -47,6 +48,7 @@ func newServeCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			memory.Pace(cmd.Context())
 			return gateway.Wait(cmd.Context())
 		},
 	}

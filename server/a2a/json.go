@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -35,15 +36,24 @@ type value struct {
 
 type scanner struct {
 	doc     []byte
-	decoder *jsontext.Decoder
+	input   bytes.Buffer
+	decoder jsontext.Decoder
 	values  int
 	opens   func(folded string) bool
+	// pending holds the children, so far, of each value that is being read.
+	pending []value
 }
+
+// scanners saves each call the growing of a decoder's tables.
+var scanners = sync.Pool{New: func() any { return &scanner{} }}
 
 // scan reads doc as one JSON value with no repeated keys and nothing after it.
 // It opens the members whose folded names opens knows, and the elements of their lists.
 func scan(doc []byte, opens func(folded string) bool, options ...jsontext.Options) (*value, error) {
-	s := scanner{doc: doc, decoder: jsontext.NewDecoder(bytes.NewBuffer(doc), options...), opens: opens}
+	s := scanners.Get().(*scanner)
+	defer s.release()
+	s.doc, s.input, s.values, s.opens = doc, *bytes.NewBuffer(doc), 0, opens
+	s.decoder.Reset(&s.input, options...)
 	root := &value{}
 	if err := s.read(root, 0, true); err != nil {
 		return nil, describeSyntax(err)
@@ -52,6 +62,14 @@ func scan(doc []byte, opens func(folded string) bool, options ...jsontext.Option
 		return nil, errors.New("more follows the JSON value")
 	}
 	return root, nil
+}
+
+// release keeps only a scanner that has finished a small document, so that the pool holds nothing large.
+func (s *scanner) release() {
+	const small = 8 << 10
+	if len(s.doc) <= small && len(s.pending) == 0 {
+		scanners.Put(s)
+	}
 }
 
 func (s *scanner) read(v *value, depth int, open bool) error {
@@ -70,6 +88,7 @@ func (s *scanner) read(v *value, depth int, open bool) error {
 		return err
 	}
 	v.at, v.opened = int(s.decoder.InputOffset())-1, true
+	first := len(s.pending)
 	for next := s.decoder.PeekKind(); next != '}' && next != ']'; next = s.decoder.PeekKind() {
 		var child value
 		if kind == '{' {
@@ -80,11 +99,12 @@ func (s *scanner) read(v *value, depth int, open bool) error {
 			child.name = name.String()
 			child.folded = fold(child.name)
 		}
-		v.children = append(v.children, child)
-		if err := s.read(&v.children[len(v.children)-1], depth+1, kind == '[' || s.opens(child.folded)); err != nil {
+		if err := s.read(&child, depth+1, kind == '[' || s.opens(child.folded)); err != nil {
 			return err
 		}
+		s.pending = append(s.pending, child)
 	}
+	v.children, s.pending = slices.Clone(s.pending[first:]), s.pending[:first]
 	_, err := s.decoder.ReadToken()
 	v.raw = s.doc[v.at:s.decoder.InputOffset()]
 	return err

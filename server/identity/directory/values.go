@@ -62,9 +62,9 @@ const maxTextLength = 2048
 
 var (
 	isEmail  = regexp.MustCompile(`^[^\s\pC@:,;<>"]+@[^\s\pC@:,;<>"]+$`)
-	isSlug   = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]{0,98}[a-z0-9])?$`)
-	isLabel  = regexp.MustCompile(`^[a-z][a-z0-9_.-]{0,254}$`)
-	isAction = regexp.MustCompile(`^[a-z][a-z0-9_.:-]{0,254}$`)
+	isSlug   = regexp.MustCompile(`^[a-z0-9]([a-z0-9-]*[a-z0-9])?$`)
+	isLabel  = regexp.MustCompile(`^[a-z][a-z0-9_.-]*$`)
+	isAction = regexp.MustCompile(`^[a-z][a-z0-9_.:-]*$`)
 	isHost   = regexp.MustCompile(`^([a-zA-Z0-9_.-]+|\[[0-9a-fA-F:.]+\])(:[0-9]{1,5})?$`)
 )
 
@@ -122,17 +122,17 @@ func (v *Email) UnmarshalText(text []byte) error {
 
 // UnmarshalText checks the text.
 func (v *Slug) UnmarshalText(text []byte) error {
-	return accept(v, string(text), isSlug.Match(text), "up to 100 lower-case letters, digits and inner hyphens")
+	return accept(v, string(text), len(text) <= 100 && isSlug.Match(text), "up to 100 lower-case letters, digits and inner hyphens")
 }
 
 // UnmarshalText checks the text.
 func (v *Label) UnmarshalText(text []byte) error {
-	return accept(v, string(text), isLabel.Match(text), "a lower-case letter, then more of them, digits, '_', '.' and '-'")
+	return accept(v, string(text), len(text) <= MaxNameLength && isLabel.Match(text), "a lower-case letter, then more of them, digits, '_', '.' and '-'")
 }
 
 // UnmarshalText checks the text.
 func (v *Action) UnmarshalText(text []byte) error {
-	return accept(v, string(text), isAction.Match(text), "a lower-case letter, then more of them, digits, '_', '.', ':' and '-'")
+	return accept(v, string(text), len(text) <= MaxNameLength && isAction.Match(text), "a lower-case letter, then more of them, digits, '_', '.', ':' and '-'")
 }
 
 // UnmarshalText checks the text.

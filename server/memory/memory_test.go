@@ -1,0 +1,32 @@
+package memory
+
+import (
+	"runtime"
+	"runtime/metrics"
+	"testing"
+)
+
+func percent() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/gogc:percent"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
+}
+
+func TestTheGoalFollowsTheHeapUnlessGOGCIsSet(t *testing.T) {
+	before := percent()
+	t.Setenv("GOGC", "100")
+	if Pace(t.Context()); percent() != before {
+		t.Errorf("GOGC was overruled: %d", percent())
+	}
+	t.Setenv("GOGC", "")
+	if Pace(t.Context()); percent() != mostPercent {
+		t.Errorf("a small heap may grow by %d%%", percent())
+	}
+	large := make([]byte, 4*headroom)
+	for cycles := 0; percent() != leastPercent; cycles++ {
+		if runtime.GC(); cycles == 1000 {
+			t.Fatalf("a large heap may grow by %d%%", percent())
+		}
+	}
+	runtime.KeepAlive(large)
+}
