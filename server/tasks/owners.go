@@ -14,8 +14,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"log/slog"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -141,26 +139,9 @@ func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (map[st
 		rows[found.id] = found
 		o.remember(found)
 		return nil
-	}, query+placeholders(1, len(missing)), missing...)
+	}, query+o.db.Placeholders(1, len(missing)), missing...)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrStorage, err)
 	}
 	return rows, nil
-}
-
-// placeholders is ($1,$2),($3,$4) for two rows of two columns.
-func placeholders(rows, columns int) string {
-	var text strings.Builder
-	for i := range rows * columns {
-		switch {
-		case i == 0:
-			text.WriteString("($")
-		case i%columns == 0:
-			text.WriteString("),($")
-		default:
-			text.WriteString(",$")
-		}
-		text.WriteString(strconv.Itoa(i + 1))
-	}
-	return text.String() + ")"
 }

@@ -6,10 +6,15 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 )
 
-// maxBatch calls share one transaction, and so one wait for the disk.
-const maxBatch = 64
+const (
+	// maxBatch calls share one transaction, and so one wait for the disk.
+	maxBatch = 64
+	// gatherTime is how long a batch waits to grow while calls crowd each other. A lone call never waits.
+	gatherTime = 2 * time.Millisecond
+)
 
 // The first to store a row owns it. Later writes only move its time, and only in the owner's name.
 const (
@@ -50,7 +55,7 @@ func (o *Owners) store(rows []row) (map[string]row, error) {
 }
 
 func (o *Owners) writeBatches() {
-	for {
+	for crowded := false; ; {
 		var batch []*write
 		select {
 		case <-o.ctx.Done():
@@ -58,10 +63,14 @@ func (o *Owners) writeBatches() {
 		case first := <-o.writes:
 			batch = append(batch, first)
 		}
+		if crowded && len(o.writes) < maxBatch/2 {
+			time.Sleep(gatherTime)
+		}
 		for len(batch) < maxBatch && len(o.writes) > 0 {
 			batch = append(batch, <-o.writes)
 		}
 		stored, err := o.commit(batch)
+		crowded = len(batch)+len(o.writes) > 1
 		for _, w := range batch {
 			w.stored = stored
 			w.done <- err
@@ -92,10 +101,10 @@ func (o *Owners) commit(batch []*write) (map[string]row, error) {
 	ctx, cancel := context.WithTimeout(o.ctx, queryTimeout)
 	defer cancel()
 	err := o.db.WriteUnordered(ctx, func(tx *sql.Tx) error {
-		if err := upsert(ctx, tx, insertTasks, 4, tasks, rows); err != nil {
+		if err := o.upsert(ctx, tx, insertTasks, 4, tasks, rows); err != nil {
 			return err
 		}
-		return upsert(ctx, tx, insertContexts, 3, contexts, rows)
+		return o.upsert(ctx, tx, insertContexts, 3, contexts, rows)
 	})
 	if err != nil {
 		return nil, err
@@ -107,11 +116,11 @@ func (o *Owners) commit(batch []*write) (map[string]row, error) {
 }
 
 // upsert runs one of the inserts, and corrects rows by what it returns.
-func upsert(ctx context.Context, tx *sql.Tx, statement string, columns int, values []any, rows map[string]row) error {
+func (o *Owners) upsert(ctx context.Context, tx *sql.Tx, statement string, columns int, values []any, rows map[string]row) error {
 	if len(values) == 0 {
 		return nil
 	}
-	result, err := tx.QueryContext(ctx, fmt.Sprintf(statement, placeholders(len(values)/columns, columns)), values...)
+	result, err := tx.QueryContext(ctx, fmt.Sprintf(statement, o.db.Placeholders(len(values)/columns, columns)), values...)
 	if err != nil {
 		return err
 	}
