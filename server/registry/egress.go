@@ -76,12 +76,13 @@ func (e *Egress) Resolve(ctx context.Context, endpoint string) []netip.Addr {
 func (e *Egress) Agents(entries []Entry) []config.Agent {
 	agents := make([]config.Agent, len(entries))
 	for i := range entries {
-		host, _ := hostAndPort(entries[i].EndpointURL)
+		entry := &entries[i]
+		host, _ := hostAndPort(entry.EndpointURL)
 		exempt := []string{host}
-		for _, addr := range entries[i].Addresses {
+		for _, addr := range entry.Addresses {
 			exempt = append(exempt, addr.String())
 		}
-		agents[i] = entries[i].Agent()
+		agents[i] = entry.Agent()
 		agents[i].Registered.Exempt = slices.DeleteFunc(exempt, func(host string) bool { return !e.guard.Lists(host) })
 	}
 	return agents
@@ -95,7 +96,11 @@ func (e *Entry) Reaches(other string, otherAddresses []netip.Addr) bool {
 		return port == otherPort
 	}
 	// Under https a certificate ties a name to its server, and many names may share one address.
-	if _, err := netip.ParseAddr(host); err != nil && strings.HasPrefix(strings.ToLower(e.EndpointURL), "https:") {
+	isName := func(host string) bool {
+		_, err := netip.ParseAddr(host)
+		return err != nil
+	}
+	if isName(host) && isName(otherHost) && strings.HasPrefix(strings.ToLower(e.EndpointURL), "https:") {
 		return false
 	}
 	isLocal := func(addr netip.Addr) bool { return addr.Unmap().IsLoopback() || addr.Unmap().IsUnspecified() }

@@ -78,6 +78,7 @@ func TestAnAgentIsExemptOnlyWhereItWasRegistered(t *testing.T) {
 func TestWhichURLsAreOneServer(t *testing.T) {
 	shared := []netip.Addr{netip.MustParseAddr("10.0.0.5")}
 	for pair, want := range map[[2]string]bool{
+		{"https://a.example", "https://192.0.2.1"}:        true,
 		{"https://A.example.:443/x", "https://a.example"}: true, {"http://a.example", "http://b.example"}: true,
 		{"https://10.0.0.5", "https://b.example"}: true, {"https://a.example", "https://b.example"}: false,
 		{"http://a.example:81", "http://a.example"}: false,
