@@ -21,8 +21,8 @@ type resolved struct {
 }
 
 // resolve tells an app that has signed someone in itself who they are here, and with a workspace mints their authz token.
-func (s *Service) resolve(c *call) (any, error) {
-	service, err := c.service, error(nil)
+func (s *Service) resolve(c *call) (_ any, err error) {
+	service := c.service
 	if service == nil {
 		if service, err = s.serviceAt(c.ctx, directory.Origin(c.R.Header.Get("Origin"))); err != nil {
 			return nil, err

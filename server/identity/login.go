@@ -18,7 +18,9 @@ import (
 const (
 	loginLife = 10 * time.Minute
 	// maxEchoed bounds what an app asks to have sent back, which must fit a cookie.
-	maxEchoed = 512
+	maxEchoed = 1024
+	// A browser drops a larger cookie in silence.
+	maxCookieBytes = 4096
 
 	appCallback   = "/auth/callback/"
 	adminCallback = "/auth/admin/callback/"
@@ -107,7 +109,11 @@ func (s *Service) start(c *call, name, callback string, started login) (any, err
 		return nil, err
 	}
 	cookie := s.loginCookie(started.State)
-	s.setCookie(c, cookie, s.sealer.seal(cookie, started), loginLife, http.SameSiteLaxMode)
+	sealed := s.sealer.seal(cookie, started)
+	if len(cookie)+len(sealed) > maxCookieBytes {
+		return nil, refusal.Hinted(refusal.InvalidRequest, "Give a shorter state or redirect_uri: together they do not fit a cookie")
+	}
+	s.setCookie(c, cookie, sealed, loginLife, http.SameSiteLaxMode)
 	return c.redirect(to)
 }
 

@@ -93,8 +93,8 @@ func newSealer(secret []byte) (sealer, error) {
 
 // seal binds value to the name of its cookie.
 func (s sealer) seal(name string, value any) string {
-	plain, _ := json.Marshal(value) // the service's own types cannot fail
-	return base64.RawURLEncoding.EncodeToString(s.cipher.Seal(nil, nil, plain, []byte(name)))
+	plain, _ := json.Marshal(value)                                                           // the service's own types cannot fail
+	return base64.RawURLEncoding.EncodeToString(s.cipher.Seal(nil, nil, plain, []byte(name))) //nolint:gosec // this cipher draws its own nonce
 }
 
 func (s sealer) open(name, sealed string, value any) bool {

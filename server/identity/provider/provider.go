@@ -78,8 +78,8 @@ func (p *Provider) permit(endpoint *url.URL) error {
 	return errors.New("the discovery document names an endpoint that is not https")
 }
 
-func (p *Provider) oauth(ctx context.Context, attempt Attempt) (*oauth2.Config, *endpoints, error) {
-	at, scopes, err := p.githubEndpoints(), []string{"read:user", "user:email"}, error(nil)
+func (p *Provider) oauth(ctx context.Context, attempt Attempt) (_ *oauth2.Config, at *endpoints, err error) {
+	at, scopes := p.githubEndpoints(), []string{"read:user", "user:email"}
 	if !p.IsGitHub() {
 		scopes = []string{"openid", "email", "profile"}
 		if at, err = p.discover(ctx); err != nil {
