@@ -13,4 +13,6 @@ func Schema() yamldoc.Schema {
 func (*Networks) Schema() yamldoc.Schema { return yamldoc.SchemaOf([]string(nil), nil) }
 
 // Schema describes a schema, which may have any keyword.
-func (*InputSchema) Schema() yamldoc.Schema { return yamldoc.Schema{"type": []string{"object", "null"}} }
+func (*InputSchema) Schema() yamldoc.Schema {
+	return yamldoc.Schema{"type": []string{"object", "null"}}
+}

@@ -87,7 +87,7 @@ identity:
 	console := issuer + "/admin/console/"
 	b := newTab(t).open(console).inspect("admin-sign-in").signInAs("ada").see("Decisions", "ada@example.com")
 
-	b.open(console+"people").see("Revoke tokens").inspect("people")
+	b.open(console + "people").see("Revoke tokens").inspect("people")
 	b.open(console+"workspaces").see("No workspaces yet").typeInto("[name=slug]", "eng\r").see("Team in rules").inspect("workspaces")
 	b.click("td a").see("Add a member", "ada@example.com").inspect("workspace")
 	b.open(console+"apps").typeInto("[aria-label='Service name']", "docs\r").see("shown only this once").inspect("apps")
