@@ -11,6 +11,9 @@ type Agent struct {
 
 func (p *parser) parseAgent(node *yamldoc.Node) {
 	if words := p.words(node); len(words) > 0 {
+		for i := range words {
+			words[i].node = words[i].node.Detached()
+		}
 		p.add(Agent{origin("agent", node), texts(words), words})
 	}
 }

@@ -134,6 +134,16 @@ func (n *Node) Problem(format string, args ...any) Problem {
 	return Problem{Position: n.Position(), Path: n.Path(), Message: fmt.Sprintf(format, args...)}
 }
 
+// Detached returns a scalar that still knows its place, and does not keep the rest of its document in memory.
+func (n *Node) Detached() *Node {
+	if n == nil {
+		return nil
+	}
+	alone := *n
+	alone.items, alone.entries, alone.parent = nil, nil, n.parent.Detached()
+	return &alone
+}
+
 // showKey cuts a key where a value may have run into it, as in {secret:abc}.
 func showKey(key string) string {
 	if end := strings.IndexAny(key, ":= \t\n"); end >= 0 && end < len(key)-1 {
