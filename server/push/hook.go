@@ -56,20 +56,13 @@ func digest(text string) string {
 	return hex.EncodeToString(sum[:16])
 }
 
-func unavailable(err error) error {
-	if _, refused := errors.AsType[*refusal.Error](err); refused || err == nil {
-		return err
-	}
-	return refusal.Caused(refusal.StorageUnavailable, err)
-}
-
 // Open returns the hook for the push config configID of task. Either may be "" as yet.
 // With reuse, a task that has this very webhook keeps its hook, so that clients
 // may repeat their config in every message.
 func (r *Relay) Open(ctx context.Context, agent, task, configID string, to Webhook, reuse bool) (*Hook, error) {
 	hook := &Hook{secret: secretPrefix + rand.Text(), agent: agent, task: task, to: to}
 	webhook, _ := json.Marshal(to) // strings cannot fail
-	return hook, unavailable(r.db.Write(ctx, func(tx *sql.Tx) error {
+	return hook, refusal.OfStorage(r.db.Write(ctx, func(tx *sql.Tx) error {
 		var count int
 		var same string
 		if task != "" {
@@ -102,7 +95,7 @@ func (r *Relay) Find(ctx context.Context, secret string) (*Hook, error) {
 	if revoked || errors.Is(err, sql.ErrNoRows) {
 		return nil, nil
 	}
-	return hook, unavailable(err)
+	return hook, refusal.OfStorage(err)
 }
 
 func (r *Relay) load(ctx context.Context, secret string) (_ *Hook, revoked bool, _ error) {
@@ -124,7 +117,7 @@ func (r *Relay) Bind(ctx context.Context, hook *Hook, task string) error {
 	if hook.task != "" {
 		return nil
 	}
-	return unavailable(r.db.Write(ctx, func(tx *sql.Tx) error {
+	return refusal.OfStorage(r.db.Write(ctx, func(tx *sql.Tx) error {
 		return tx.QueryRowContext(ctx, `UPDATE push_hooks SET task = CASE WHEN task = '' THEN $2 ELSE task END WHERE id = $1 RETURNING task`,
 			hook.secret, task).Scan(&hook.task)
 	}))
@@ -137,7 +130,7 @@ func (r *Relay) Confirm(ctx context.Context, hook *Hook, configID string) error 
 	}
 	_, err := r.db.Exec(ctx, `UPDATE push_hooks SET config = $3, revoked = CASE WHEN id = $1 THEN 0 ELSE 1 END
 		WHERE task = $2 AND (id = $1 OR config = $3)`, hook.secret, hook.task, digest(configID))
-	return unavailable(err)
+	return refusal.OfStorage(err)
 }
 
 // Abandon ends a hook that the agent did not take, unless it was in use before.
@@ -150,7 +143,7 @@ func (r *Relay) Abandon(ctx context.Context, hook *Hook) {
 // Revoke ends the hooks of a deleted push config. What they have queued is still delivered.
 func (r *Relay) Revoke(ctx context.Context, task, configID string) error {
 	_, err := r.db.Exec(ctx, `UPDATE push_hooks SET revoked = 1 WHERE task = $1 AND config = $2 AND config <> ''`, task, digest(configID))
-	return unavailable(err)
+	return refusal.OfStorage(err)
 }
 
 const secretPattern = secretPrefix + `[A-Z2-7]{26}`
@@ -179,7 +172,7 @@ func (r *Relay) Restore(ctx context.Context, answer []byte) ([]byte, error) {
 			continue
 		}
 		if err != nil {
-			return nil, unavailable(err)
+			return nil, refusal.OfStorage(err)
 		}
 		restored, done = append(append(restored, answer[done:match[0]]...), hook.to.URL...), match[1]
 	}

@@ -56,7 +56,7 @@ func (r *Relay) Accept(ctx context.Context, hook *Hook, mediaType string, body [
 		return err
 	})
 	r.nudge()
-	return unavailable(err)
+	return refusal.OfStorage(err)
 }
 
 // checkTask holds the hook to one task. An agent often notifies before it has
@@ -72,7 +72,7 @@ func (r *Relay) checkTask(ctx context.Context, hook *Hook, body []byte) error {
 	}
 	claim, err := r.owners.Find(ctx, hook.agent, string(hook.to.Owner), call)
 	if err != nil {
-		return unavailable(err)
+		return refusal.OfStorage(err)
 	}
 	task := claim.TaskKey(subject.TaskID)
 	if hook.task == "" || hook.task == task {
@@ -83,7 +83,7 @@ func (r *Relay) checkTask(ctx context.Context, hook *Hook, body []byte) error {
 	if errors.Is(err, tasks.ErrTaken) || err == nil && hook.task != task {
 		return refusal.Hinted(refusal.Forbidden, "Post only the notifications of the task that this URL was given for")
 	}
-	return unavailable(err)
+	return refusal.OfStorage(err)
 }
 
 // first reads the notification that is next in line for a hook.

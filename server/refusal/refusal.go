@@ -44,6 +44,14 @@ func From(err error) *Error {
 	return Caused(Internal, err)
 }
 
+// OfStorage passes nil and a refusal on, and takes any other error for a failure of the database.
+func OfStorage(err error) error {
+	if _, refused := errors.AsType[*Error](err); refused || err == nil {
+		return err
+	}
+	return Caused(StorageUnavailable, err)
+}
+
 // Status is the HTTP status of the refusal.
 func (e *Error) Status() int { return lookup(e.Reason).Status }
 

@@ -121,7 +121,7 @@ func (l *Ledger) Touch(ctx context.Context, a *Agent) error {
 	}
 	a.Used = now.UTC().Truncate(time.Millisecond)
 	_, err := l.db.Exec(ctx, `UPDATE calling_agents SET used = $2 WHERE id = $1`, a.ID, now.UnixMilli())
-	return asRefusal(err)
+	return refusal.OfStorage(err)
 }
 
 // Register returns the host's agent with this key. If there was none it is new, and has no status yet.

@@ -12,7 +12,6 @@ import (
 	"database/sql"
 	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"strings"
 	"time"
 
@@ -61,7 +60,7 @@ func (l *Ledger) Change(ctx context.Context, by string, change func(*Tx) error) 
 		return change(tx)
 	})
 	if err != nil {
-		return asRefusal(err)
+		return refusal.OfStorage(err)
 	}
 	for _, event := range tx.events {
 		l.report(event)
@@ -108,7 +107,7 @@ func documents[T any](ctx context.Context, read reader, complete func(*T, int64)
 		found = append(found, next)
 		return nil
 	}, query, args...)
-	return found, asRefusal(err)
+	return found, refusal.OfStorage(err)
 }
 
 func first[T any](found []*T, err error) (*T, error) {
@@ -142,11 +141,4 @@ func plainID(id string) string {
 		return "none"
 	}
 	return id
-}
-
-func asRefusal(err error) error {
-	if _, refused := errors.AsType[*refusal.Error](err); refused || err == nil {
-		return err
-	}
-	return refusal.Caused(refusal.StorageUnavailable, err)
 }

@@ -19,7 +19,7 @@ func (l *Ledger) Passkey(ctx context.Context, user string) (credential string, _
 	if errors.Is(err, sql.ErrNoRows) {
 		return "", nil
 	}
-	return credential, asRefusal(err)
+	return credential, refusal.OfStorage(err)
 }
 
 // InvitePasskey returns the one-time code with which a user may enrol a passkey. One that they have stops working.

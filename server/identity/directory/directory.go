@@ -9,7 +9,6 @@ package directory
 import (
 	"context"
 	"database/sql"
-	"errors"
 	"reflect"
 	"strconv"
 	"time"
@@ -44,7 +43,7 @@ type writer struct {
 func (d *Directory) write(ctx context.Context, change func(writer) error) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	return asRefusal(d.db.Write(ctx, func(tx *sql.Tx) error { return change(writer{ctx, tx}) }))
+	return refusal.OfStorage(d.db.Write(ctx, func(tx *sql.Tx) error { return change(writer{ctx, tx}) }))
 }
 
 func (w writer) read(_ context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
@@ -88,7 +87,7 @@ func list[T any](ctx context.Context, from source, query string, args ...any) ([
 		found = append(found, next)
 		return err
 	}, query, args...)
-	return found, asRefusal(err)
+	return found, refusal.OfStorage(err)
 }
 
 func fieldsOf(v reflect.Value) (pointers []any) {
@@ -133,13 +132,6 @@ func page[T any](ctx context.Context, d *Directory, paging Paging, columns, from
 	items, err := list[T](ctx, d.read, "SELECT "+columns+" FROM "+from+" ORDER BY "+order+
 		" LIMIT "+strconv.Itoa(paging.Size)+" OFFSET "+strconv.Itoa((paging.Page-1)*paging.Size), args...)
 	return Page[T]{items, total, paging.Page, paging.Size}, err
-}
-
-func asRefusal(err error) error {
-	if _, refused := errors.AsType[*refusal.Error](err); refused || err == nil {
-		return err
-	}
-	return refusal.Caused(refusal.StorageUnavailable, err)
 }
 
 func missing(what string) error { return refusal.Hinted(refusal.NotFound, "There is no such %s", what) }
