@@ -134,3 +134,26 @@ func TestAChangeThatCannotBeStoredIsNotApplied(t *testing.T) {
 	}
 	h.Equal(t, "card", string(pin.Accepted().Current), plain)
 }
+
+func TestADiffPastItsBoundsShowsTheEnclosingField(t *testing.T) {
+	db, v := storetest.Open(t), trusting(t, false)
+	fields := func(name string, count int) cards.Diff {
+		card := func(value int) *cards.Edition {
+			members := make([]string, count)
+			for i := range members {
+				members[i] = fmt.Sprintf(`"k%d":%d`, i, value)
+			}
+			return verify(t, v, fmt.Sprintf(`{%q:{%s}}`, name, strings.Join(members, ",")))
+		}
+		pin := loadPin(t, db, fmt.Sprint(len(name), "-", count))
+		_, _, err := pin.Observe(t.Context(), card(1), false)
+		h.Must(t, err)
+		_, changes, err := pin.Observe(t.Context(), card(2), false)
+		h.Must(t, err)
+		return changes
+	}
+	h.Equal(t, "changes among many fields", len(fields("x", 499)), 499)
+	h.Equal(t, "changes among too many", len(fields("x", 500)), 1)
+	h.Equal(t, "changes under a long path", len(fields(strings.Repeat("x", 199), 2)), 2)
+	h.Equal(t, "changes under too long a path", len(fields(strings.Repeat("x", 200), 2)), 1)
+}

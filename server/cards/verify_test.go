@@ -223,6 +223,7 @@ func TestAJKUCountsOnlyOnAListedHost(t *testing.T) {
 		{"127.0.0.1", insecure.URL + "/keys", 0, cards.Unsigned},
 		{"127.0.0.1", secure.URL + "/moved", 1, cards.Unsigned},
 		{"127.0.0.1", secure.URL + "/huge", 1, cards.Unsigned},
+		{"127.0.0.1", secure.URL + "/" + strings.Repeat("k", 2048), 0, cards.Unsigned},
 	} {
 		fetches.Store(0)
 		v := verifier(t, roots, func(cfg *config.CardSignature) { cfg.JKUHosts = []string{c.host} })

@@ -53,6 +53,7 @@ func TestRefusals(t *testing.T) {
 		{"agents: [{url: 'https://a.example'}]", "needs a name"},
 		{"agents: [{name: a}]", "needs a url"},
 		{"agents: [{name: .., url: 'https://a.example'}]", "a name is"},
+		{"agents: [{name: " + strings.Repeat("a", 65) + ", url: 'https://a.example'}]", "a name is up to 64"},
 		{"agents: [{name: a/b, url: 'https://a.example'}]", "a name is"},
 		{"agents: [&a {name: '${SECRET}', url: 'https://a.example'}, *a]", "duplicate name"},
 		{"agents: [&a {name: a, url: 'https://a.example', default: true}, {<<: *a, name: b}]", "the default already"},

@@ -11,6 +11,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"math/big"
 	"strings"
 	"testing"
 
@@ -121,6 +122,14 @@ func TestRefusesAmbiguousInput(t *testing.T) {
 	for _, document := range []string{`<html>`, `{"error":"busy"}`, `{"keys":[` + strings.Repeat("{},", maxKeys) + `{}]}`} {
 		if _, err := ParseKeySet([]byte(document)); err == nil {
 			t.Errorf("%.20s is taken for a key set", document)
+		}
+	}
+}
+
+func TestAnRSAKeyIsBounded(t *testing.T) {
+	for bits, want := range map[uint]string{maxRSABits: familyRSA, maxRSABits + 1: ""} {
+		if got := familyOfKey(&rsa.PublicKey{N: new(big.Int).Lsh(big.NewInt(1), bits-1)}); got != want {
+			t.Errorf("a key of %d bits is of the family %q", bits, got)
 		}
 	}
 }

@@ -26,6 +26,16 @@ func TestAllowedRecordsDoNotPushOutBlockedOnes(t *testing.T) {
 	}
 }
 
+func TestAFullTallyCountsOnlyTheKeysThatItHas(t *testing.T) {
+	var counts map[int]uint64
+	for key := range maxTallied + 1 {
+		count(&counts, key)
+	}
+	if count(&counts, 0); len(counts) != maxTallied || counts[0] != 2 {
+		t.Errorf("%d keys, and the first was counted %d times", len(counts), counts[0])
+	}
+}
+
 func TestCut(t *testing.T) {
 	for text, want := range map[string]string{
 		"plain é": "plain é", "a\r\nb": "a  b", "\x1b[2J": "\ufffd[2J", "a\u202eb\U000e0041": "a\ufffdb\ufffd", "\xff": "\ufffd",

@@ -46,3 +46,26 @@ func TestTheBoundsOfTheOutbox(t *testing.T) {
 		h.Contains(t, fmt.Sprint(relay.Accept(t.Context(), hook, "application/json", []byte("{}"))), "too many notifications")
 	}
 }
+
+func TestTheBoundsOfDeliveries(t *testing.T) {
+	relay, _ := newRelay(t)
+	taken := 0
+	for owner := range maxWorkers {
+		for range maxWorkersPerOwner + 1 {
+			if relay.takeWorker(fmt.Sprint(owner)) {
+				taken++
+			}
+		}
+		h.Equal(t, "workers", taken, min((owner+1)*maxWorkersPerOwner, maxWorkers))
+	}
+	relay.returnWorker("0")
+	h.Equal(t, "a returned worker is taken", relay.takeWorker("another"), true)
+}
+
+func TestAHostNameIsBounded(t *testing.T) {
+	checker := new(network).checker("allow")
+	for over, refused := range []bool{false, true} {
+		host := strings.Repeat("a.", 125) + strings.Repeat("b", 3+over)
+		h.Equal(t, "refused", checker.Check(t.Context(), &a2a.PushConfig{URL: "https://" + host}) != nil, refused)
+	}
+}

@@ -50,6 +50,11 @@ func TestEntriesAreCapped(t *testing.T) {
 	h.Must(t, entries[0].Fits(entries, nil))
 }
 
+func TestAnEndpointsAddressesAreCapped(t *testing.T) {
+	guard := newEgress(config.Egress{}, func(context.Context, string) ([]netip.Addr, error) { return make([]netip.Addr, maxAddresses+1), nil })
+	h.Equal(t, "addresses", len(guard.Resolve(t.Context(), "https://many.example")), maxAddresses)
+}
+
 func fakeEgress(exempt ...string) *Egress {
 	return newEgress(config.Egress{AllowedHosts: exempt}, func(_ context.Context, host string) ([]netip.Addr, error) {
 		addr, ok := map[string]string{"in.example.com": "10.0.0.5", "out.example.com": "93.184.216.34", "a.svc.local": "10.9.9.9"}[host]

@@ -71,9 +71,43 @@ func TestTheGatewaysBoundsAreRefusedByName(t *testing.T) {
 	})
 
 	agent.Handle(h.Answer(result(`{"tasks":[],"nextPageToken":"more"}`)))
-	wantRefusals(t, []overBound{{g.Post(echo, h.RPC("ListTasks", "{}"), ann), 502, "filter"}})
+	wantRefusals(t, []overBound{{g.Post(echo, h.RPC("ListTasks", "{}"), ann), 502, "Narrow the list"}})
 	agent.Handle(func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("X-Large", letters(257<<10)) })
 	g.Post(echo, h.Send("hi"), ann).Want(t, 502, "upstream_error")
+	agent.Handle(h.Answer(result(`{"kind":"message"}`) + strings.Repeat(" ", 64<<20)))
+	g.Post(echo, h.Send("hi"), ann).Want(t, 502, "upstream_error")
+}
+
+func TestOnlyTheStartOfARefusedBodyIsSearchedForItsID(t *testing.T) {
+	t.Parallel()
+	g, _ := serveEcho(t, open+"listen: {max_body_size: 1KB}")
+	for padding, id := range map[int]any{1<<20 - 100: "late", 1 << 20: nil} {
+		refused := g.Post(echo, `{"jsonrpc":"2.0","method":"message/send","params":"`+letters(padding)+`","id":"late"}`)
+		h.Equal(t, "the id", refused.Want(t, 413).Get("id"), id)
+	}
+}
+
+func TestWhatCallingAgentsAreShownIsCut(t *testing.T) {
+	t.Parallel()
+	b, skills := newBroker(t, ""), fmt.Sprintf(`{"id":%q},{"id":"wordy","description":%q},`, letters(257), letters(1001))
+	agent, arguments := b.approved(h.Limited("echo_echo", `{"amount":1}`)), `{"amount":1`
+	for i := range 65 {
+		arguments += fmt.Sprintf(`,"more%d":1`, i)
+	}
+	breach := agent.Execute("echo_echo", arguments+"}").Refused(t, 403, "constraint_violated")
+	h.Equal(t, "violations", strings.Count(breach.Body, `"field"`), 64)
+
+	for i := 3; i <= 1001; i++ {
+		skills += fmt.Sprintf(`{"id":"s%d"},`, i)
+	}
+	b.agent.SetCard(strings.Replace(h.DefaultCard, `"skills":[`, `"skills":[`+skills, 1))
+	describe := func(skill string) *h.Response { return b.Get("/capability/describe?name=echo_" + skill) }
+	h.Eventually(t, "the last skill is offered", func() bool { return describe("s1000").Status == 200 })
+	describe("s1001").Want(t, 404)
+	describe(letters(257)).Want(t, 404)
+	h.Equal(t, "a description", describe("wordy").Text("description"), letters(999)+"…")
+	page := b.Get("/capability/list?limit=2000")
+	h.Equal(t, "a page", fmt.Sprint(strings.Count(page.Body, `"name"`), " ", page.Text("has_more")), "1000 true")
 }
 
 func TestTheBoundsOfPeopleAndCallingAgentsAreRefusedByName(t *testing.T) {

@@ -70,6 +70,7 @@ func TestTheConsoleChangesOnlyWithTheToken(t *testing.T) {
 	approve(digest, "").Want(t, 401)
 	approve(digest, "wrong").Want(t, 401)
 	approve(digest, mcpToken, "Origin: https://evil.example").Want(t, 403)
+	approve(letters(64<<10), mcpToken).Want(t, 400)
 	approve("another", mcpToken).Want(t, 409)
 	h.Equal(t, "the card", g.Get(echo+cardPath).Text("description"), "A test agent.")
 	approve(digest, mcpToken).Want(t, 303)

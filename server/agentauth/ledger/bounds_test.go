@@ -66,3 +66,21 @@ func TestTheLastPlaceIsGivenAndNoMore(t *testing.T) {
 		}))
 	}
 }
+
+func TestTheOldestJobMakesRoom(t *testing.T) {
+	l, ctx := New(storetest.Open(t), &config.Default().AgentAuth, func(Event) {}), t.Context()
+	var job Job
+	h.Must(t, l.Change(ctx, "test", func(tx *Tx) error {
+		host, err := tx.Introduce("host", Key{Thumbprint: "host"})
+		h.Must(t, err)
+		agent, err := tx.Register(host, "agent", Autonomous, Key{X: "agent"})
+		h.Must(t, err)
+		h.Must(t, tx.Ask(host, agent, []Grant{{}}, nil))
+		job.AgentID = agent.ID
+		return tx.exec(numbers(maxJobsOfAgent) + `INSERT INTO capability_jobs SELECT 'j' || i, id, 9000000000000 + i, '{}' FROM n, calling_agents`)
+	}))
+	h.Must(t, l.StartJob(ctx, &job))
+	var jobs, oldest int
+	h.Must(t, l.db.QueryRow(ctx, `SELECT COUNT(*), COUNT(CASE id WHEN 'j1' THEN 1 END) FROM capability_jobs`).Scan(&jobs, &oldest))
+	h.Equal(t, "jobs, and the oldest among them", []int{jobs, oldest}, []int{maxJobsOfAgent, 0})
+}

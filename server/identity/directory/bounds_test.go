@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sentinel/sentinel/server/store/storetest"
 	h "github.com/sentinel/sentinel/test/harness"
@@ -55,5 +56,23 @@ func TestTheLastPlaceIsGivenAndNoMore(t *testing.T) {
 	} {
 		h.Equal(t, "before "+cause, add("g1"), nil)
 		h.Contains(t, fmt.Sprint(add("g2")), "there may be "+cause)
+	}
+}
+
+func TestTheSignInThatWasUsedLongestAgoMakesRoom(t *testing.T) {
+	d, ctx, expires := New(storetest.Open(t)), t.Context(), time.Now().Add(time.Hour)
+	ann := signedIn(t, d, "ann")
+	workspace, err := d.AddWorkspace(ctx, "eng", "", nil, &ann)
+	h.Must(t, err)
+	app, err := d.AddClient(ctx, "App", nil)
+	h.Must(t, err)
+	families := make([]Family, maxFamilies+1)
+	for i := range families {
+		families[i] = Family{ID: NewID(), UserID: ann, WorkspaceID: workspace.ID, ClientID: app.ID, Newest: NewID()}
+		h.Must(t, d.StartFamily(ctx, families[i], expires.Add(time.Duration(i)*time.Second)))
+	}
+	for i, ended := range []bool{true, false} {
+		_, err := d.Rotate(ctx, families[i].ID, families[i].Newest, expires)
+		h.Equal(t, fmt.Sprint("sign-in ", i, " has ended"), err != nil, ended)
 	}
 }
