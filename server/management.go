@@ -13,10 +13,10 @@ import (
 	"time"
 
 	"github.com/go-chi/chi/v5"
-	"golang.org/x/net/netutil"
 
 	"github.com/sentinel/sentinel/server/agentauth"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/mcp"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -49,7 +49,7 @@ func (s *Server) bindManagement(ctx context.Context, cfg config.MCP) error {
 	}
 	address := strings.TrimSuffix(listener.Addr().String(), ":80") // as clients write it
 	s.management = &management{
-		listener: netutil.LimitListener(listener, maxManagementConnections), url: "http://" + address,
+		listener: gateway.LimitListener(listener, maxManagementConnections), url: "http://" + address,
 		hosts: []string{address, strings.Replace(address, config.ManagementHost, "localhost", 1)},
 		mcp:   mcp.NewServer(s.manager),
 		http: &http.Server{

@@ -9,9 +9,8 @@ import (
 	"net"
 	"net/http"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -65,7 +64,7 @@ func (s *Server) serveMetrics(ctx context.Context, cfg config.Prometheus) error 
 		MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}}
 	go func() {
-		if err := s.scrapes.http.Serve(netutil.LimitListener(listener, maxScrapeConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.scrapes.http.Serve(gateway.LimitListener(listener, maxScrapeConnections)); !errors.Is(err, http.ErrServerClosed) {
 			s.log.Error("metrics_failed", "error", err)
 		}
 	}()

@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
@@ -55,7 +53,7 @@ func WatchConnections(server *http.Server, listener net.Listener, most int, reco
 	if most == 0 {
 		return listener
 	}
-	return netutil.LimitListener(listener, most+spareConnections)
+	return LimitListener(listener, most+spareConnections)
 }
 
 // accept runs on the listener's one goroutine.
