@@ -87,8 +87,9 @@ func (b *bench) throughput() error {
 			return fmt.Errorf("%s: %w", c.name, err)
 		}
 	}
-	for range b.rounds {
-		for _, c := range all {
+	for round := range b.rounds {
+		for turn := range all {
+			c := all[(round+turn)%len(all)]
 			if err := c.takeTurn(b.round); err != nil {
 				return fmt.Errorf("%s: %w", c.name, err)
 			}

@@ -52,7 +52,7 @@ func (w *wire) read() error {
 	}
 }
 
-// call sends a request, and fails unless the answer is a 200 with no error in it.
+// call sends a request, and fails unless the answer is a 200 with a result in its body or its first event.
 func (w *wire) call(request []byte) error {
 	_ = w.SetDeadline(time.Now().Add(patience))
 	if _, err := w.Write(request); err != nil {
@@ -61,7 +61,11 @@ func (w *wire) call(request []byte) error {
 	if err := w.read(); err != nil {
 		return err
 	}
-	if !bytes.HasPrefix(w.start, []byte("HTTP/1.1 200")) || len(w.body) > 0 && !bytes.Contains(w.body, []byte(`"result"`)) {
+	if len(w.body) == 0 { // a stream, whose first chunk has its size on one line and the event on the next
+		_, _ = w.reader.ReadSlice('\n')
+		w.body, _ = w.reader.ReadBytes('\n')
+	}
+	if !bytes.HasPrefix(w.start, []byte("HTTP/1.1 200")) || !bytes.Contains(w.body, []byte(`"result"`)) {
 		return fmt.Errorf("got %s %.300s", w.start, w.body)
 	}
 	return nil
