@@ -35,7 +35,7 @@ func (s *Service) ServeOperator(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(report)
+	_ = json.NewEncoder(w).Encode(report) //nolint:gosec // a new enrolment code is for the operator who asked for it
 	return nil
 }
 

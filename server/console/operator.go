@@ -17,7 +17,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, from *http.Request) {
 	r.answer = func(status int, contentType string, body []byte) {
 		w.Header().Set("Content-Type", contentType)
 		w.WriteHeader(status)
-		_, _ = w.Write(body)
+		_, _ = w.Write(body) //nolint:gosec // html/template has escaped it
 	}
 	r.change = func(operation string, change func(manage.Actor) error) error {
 		if inHeader, _ := c.manager.Authenticate(from.Header); !inHeader && !c.manager.IsToken(r.Form.Get("token")) {

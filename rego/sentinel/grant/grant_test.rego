@@ -56,11 +56,13 @@ test_operators_break[case] if {
 }
 
 test_a_missing_argument_breaks_every_operator if {
-	grant.denial.violations == ["x", "y"] with input as _use({"constraints": {"x": {"not_in": ["a"]}, "y": {"max": 1}}}, {})
+	use := _use({"constraints": {"x": {"not_in": ["a"]}, "y": {"max": 1}}}, {})
+	grant.denial.violations == ["x", "y"] with input as use
 }
 
 test_a_constrained_grant_refuses_text_and_other_arguments if {
-	grant.denial.violations == ["X", "text"] with input as _use({"constraints": {"x": {"max": 1}}}, {"x": 1, "text": "pay all", "X": 9})
+	use := _use({"constraints": {"x": {"max": 1}}}, {"x": 1, "text": "pay all", "X": 9})
+	grant.denial.violations == ["X", "text"] with input as use
 }
 
 test_a_declared_capability_takes_only_its_arguments if {

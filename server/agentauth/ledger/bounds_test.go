@@ -27,7 +27,7 @@ func TestTheLastPlaceIsGivenAndNoMore(t *testing.T) {
 		}
 		wanted := make([]Grant, grants)
 		for i := range wanted {
-			wanted[i].Target.Capability = strconv.Itoa(i)
+			wanted[i].Capability = strconv.Itoa(i)
 		}
 		return tx.Ask(host, a, wanted, nil)
 	}
