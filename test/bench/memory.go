@@ -30,6 +30,11 @@ func (b *bench) streams() error {
 	if err != nil {
 		return err
 	}
+	binary, err := gateway.megabytes(ofBinary)
+	if err != nil {
+		return err
+	}
+	fmt.Printf("Idle, it has %.0f MB of its own, and %.0f MB of the binary's pages\n", idle-binary, binary)
 	streams, sender, headers := 5000/b.shrink, newSender(gatewayPath, "message/stream", sendBytes), map[int]string{}
 	for n := range streams {
 		if n < callers {

@@ -90,8 +90,8 @@ func (p *process) cpu() (total time.Duration) {
 	return total
 }
 
-// The kinds of resident memory: now, and at its peak.
-const resident, peak = "VmRSS:", "VmHWM:"
+// The kinds of resident memory: now, at its peak, and the part that is pages of the binary.
+const resident, peak, ofBinary = "VmRSS:", "VmHWM:", "RssFile:"
 
 func (p *process) megabytes(kind string) (float64, error) {
 	status, err := os.ReadFile(p.file("status"))
