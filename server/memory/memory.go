@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	// headroom is how far the heap may grow between two collections, unless that is less than leastPercent of it.
+	// Between two collections the heap may grow by headroom, up to ceiling, and always by leastPercent.
 	headroom     = 64 << 20
-	leastPercent = 50
+	ceiling      = 160 << 20
+	leastPercent = 25
 	// The collector's own floor of 4 MB grows with the percentage.
 	mostPercent = 100 * headroom / (4 << 20)
 )
@@ -39,5 +40,6 @@ func adjust(ctx context.Context) {
 }
 
 func percentFor(live uint64) int {
-	return int(min(max(100*headroom/max(live, 1), leastPercent), mostPercent))
+	room := min(headroom, ceiling-min(live, ceiling))
+	return int(min(max(100*room/max(live, 1), leastPercent), mostPercent))
 }

@@ -30,3 +30,11 @@ func TestTheGoalFollowsTheHeapUnlessGOGCIsSet(t *testing.T) {
 	}
 	runtime.KeepAlive(large)
 }
+
+func TestTheRoomShrinksAsTheHeapNearsTheCeiling(t *testing.T) {
+	for megabytes, want := range map[uint64]int{0: mostPercent, 32: 200, 64: 100, 100: 60, 150: leastPercent, 1000: leastPercent} {
+		if got := percentFor(megabytes << 20); got != want {
+			t.Errorf("%d MB may grow by %d%%, want %d%%", megabytes, got, want)
+		}
+	}
+}

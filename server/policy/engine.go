@@ -23,7 +23,7 @@ const (
 	// A decision takes well under a millisecond; this leaves room for a starved machine.
 	evaluationTimeout = 2 * time.Second
 
-	cacheBytes     = 32 << 20
+	cacheBytes     = 8 << 20
 	entryOverhead  = 256     // bytes of an entry besides its key and permissions, roughly
 	maxCachedInput = 8 << 10 // a larger input is unlikely to come again
 )
