@@ -44,9 +44,18 @@ func (b *bench) write(name, content string) (string, error) {
 	return filepath.Join(dir, name), os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600)
 }
 
-func (b *bench) startGateway(agentPath, noncePolicy string) (*process, error) {
+func (b *bench) startGateway(agentPath, noncePolicy string, rules int) (*process, error) {
 	return b.start(func(address string) ([]string, error) {
-		file, err := b.write("sentinel.yaml", b.gatewayConfig(address, agentPath, noncePolicy, benchRules))
+		file, err := b.write("sentinel.yaml", b.gatewayConfig(address, agentPath, noncePolicy, rules))
 		return []string{sentinelBinary, "serve", "--config", file}, err
 	})
+}
+
+func (b *bench) callOnce(gateway *process) error {
+	w, err := dial(gateway.address)
+	if err != nil {
+		return err
+	}
+	defer w.Close()
+	return w.call(newSender(gatewayPath, "message/send", sendBytes).request(b.issuer.headers(callerNumber(0), "RS256"), 0))
 }

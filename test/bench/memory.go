@@ -8,16 +8,11 @@ import (
 
 // idleGateway is one that has answered a call, and has then been left alone. It also returns its memory.
 func (b *bench) idleGateway(noncePolicy string) (*process, float64, error) {
-	gateway, err := b.startGateway(messagePath, noncePolicy)
+	gateway, err := b.startGateway(messagePath, noncePolicy, benchRules)
 	if err != nil {
 		return nil, 0, err
 	}
-	w, err := dial(gateway.address)
-	if err != nil {
-		return nil, 0, err
-	}
-	defer w.Close()
-	if err := w.call(newSender(gatewayPath, "message/send", sendBytes).request(b.issuer.headers(callerNumber(0), "RS256"), 0)); err != nil {
+	if err := b.callOnce(gateway); err != nil {
 		return nil, 0, err
 	}
 	time.Sleep(2 * time.Second)

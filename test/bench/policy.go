@@ -12,17 +12,24 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 )
 
-// loadPolicy goes from the text of a configuration to an engine, and says how long that took.
-func (b *bench) loadPolicy(rules int) (*policy.Engine, time.Duration, error) {
-	text := b.gatewayConfig("127.0.0.1:0", messagePath, "require", rules)
-	runtime.GC()
-	began := time.Now()
-	cfg, err := config.Parse("sentinel.yaml", []byte(text), nil)
+func (b *bench) engine(rules int) (*policy.Engine, error) {
+	cfg, err := config.Parse("sentinel.yaml", []byte(b.gatewayConfig("127.0.0.1:0", messagePath, "require", rules)), nil)
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
-	engine, err := policy.New(context.Background(), policy.SourceOf(cfg))
-	return engine, time.Since(began), err
+	return policy.New(context.Background(), policy.SourceOf(cfg))
+}
+
+// timeLoading is the binary's CPU time up to its first answer.
+// In this process, the heap of earlier measures would set the collector's pace.
+func (b *bench) timeLoading(rules int) (time.Duration, error) {
+	defer b.stopAll()
+	gateway, err := b.startGateway(messagePath, "require", rules)
+	if err != nil {
+		return 0, err
+	}
+	err = b.callOnce(gateway)
+	return gateway.cpu(), err
 }
 
 func inputOf(c caller) *policy.Input {
@@ -54,10 +61,15 @@ func (b *bench) policy() error {
 	loads, decisions := map[int][]time.Duration{}, map[int][]time.Duration{}
 	for range min(b.rounds, 5) {
 		for _, rules := range sizes {
-			engine, loading, err := b.loadPolicy(rules)
+			loading, err := b.timeLoading(rules)
 			if err != nil {
 				return err
 			}
+			engine, err := b.engine(rules)
+			if err != nil {
+				return err
+			}
+			runtime.GC()
 			deciding, err := decide(engine)
 			if err != nil {
 				return err
@@ -70,6 +82,7 @@ func (b *bench) policy() error {
 		fmt.Printf("%6d rules load in %v, and an uncached decision takes %v\n", rules, median(loads[rules]).Round(time.Millisecond), median(decisions[rules]).Round(time.Microsecond))
 	}
 	b.atMost("An uncached decision, 10,000 rules against 10", median(decisions[10_000]).Seconds()/median(decisions[10]).Seconds(), 2, "x")
-	b.atMost("Loading 10,000 rules against 1,000", median(loads[10_000]).Seconds()/median(loads[1000]).Seconds(), 12, "x")
+	start := median(loads[10]) // what any policy costs would flatter the ratio
+	b.atMost("Loading 10,000 rules against 1,000", (median(loads[10_000])-start).Seconds()/(median(loads[1000])-start).Seconds(), 12, "x")
 	return nil
 }

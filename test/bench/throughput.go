@@ -56,8 +56,8 @@ func (b *bench) startContenders() ([]*contender, error) {
 		return nil, err
 	}
 	all := []*contender{
-		{name: "Sentinel, a message", path: gatewayPath, parts: []*process{started(b.startGateway(messagePath, "require"))}},
-		{name: "Sentinel, a new task", path: gatewayPath, parts: []*process{started(b.startGateway(taskPath, "require"))}},
+		{name: "Sentinel, a message", path: gatewayPath, parts: []*process{started(b.startGateway(messagePath, "require", benchRules))}},
+		{name: "Sentinel, a new task", path: gatewayPath, parts: []*process{started(b.startGateway(taskPath, "require", benchRules))}},
 		{name: "Bare Go proxy", path: messagePath, parts: []*process{started(b.startBareProxy())}},
 		{name: "nginx with OPA", path: messagePath, parts: []*process{started(b.startNginx(opa.address)), opa}},
 		{name: "nginx, no checks", path: messagePath, parts: []*process{started(b.startNginx(""))}},
@@ -103,7 +103,7 @@ func (b *bench) throughput() error {
 
 // headersOfCallers returns each caller's headers, and the same with the policy's input.
 func (b *bench) headersOfCallers() (plain, withInput []string, _ error) {
-	engine, _, err := b.loadPolicy(benchRules)
+	engine, err := b.engine(benchRules)
 	if err != nil {
 		return nil, nil, err
 	}
