@@ -262,3 +262,12 @@ func TestCauseReachesOnlyTheOperationalLog(t *testing.T) {
 		t.Errorf("operational log: %v", notes)
 	}
 }
+
+func TestALongCauseIsCut(t *testing.T) {
+	b := newBench(t, Options{})
+	b.record(func(rec *Record) { rec.Cause = errors.New(strings.Repeat("a", 3000)) })
+	b.lines()
+	if cause, _ := parseLines(t, b.notes.String())[0]["cause"].(string); len(cause) > 2048+len("…") || !strings.HasSuffix(cause, "a…") {
+		t.Errorf("a cause of %d bytes: %.40s", len(cause), cause)
+	}
+}

@@ -87,6 +87,18 @@ func TestOnlyTheStartOfARefusedBodyIsSearchedForItsID(t *testing.T) {
 	}
 }
 
+func TestOnlyTheStartOfAWebhooksAnswerIsRead(t *testing.T) {
+	t.Parallel()
+	webhook := h.NewWebhook(t)
+	g, _ := serveEcho(t, open+"  push: {require_challenge: true, "+toLoopback+"}")
+	for length, status := range map[int]int{4 << 10: 200, 4<<10 + 1: 403} {
+		webhook.Handle(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = fmt.Fprintf(w, "%*s", length, r.FormValue("validationToken"))
+		})
+		g.Post(echo, sendWithPush(pushTo(webhook.URL))).Want(t, status)
+	}
+}
+
 func TestWhatCallingAgentsAreShownIsCut(t *testing.T) {
 	t.Parallel()
 	b, skills := newBroker(t, ""), fmt.Sprintf(`{"id":%q},{"id":"wordy","description":%q},`, letters(257), letters(1001))
@@ -127,6 +139,7 @@ func TestTheBoundsOfPeopleAndCallingAgentsAreRefusedByName(t *testing.T) {
 		{withState(1025), 400, "at most 1024 bytes"},
 		{s.change("POST /admin/users/bulk-status", object("is_active", true, "user_ids", slices.Repeat([]string{someID}, 1001))), 422, "1000"},
 		{s.admin.Get("/admin/users?page_size=101"), 422, "100"},
+		{s.admin.Get("/admin/users?page=1000001"), 422, "1000000"},
 		{s.Post("/permissions/accessible", object("service_name", "docs", "resource_type", "doc", "action", "view", "workspace_id", s.eng, "limit", 10_001),
 			key, ann.bearer), 422, "from 1 to 10000"},
 		{registerWith(h.Claims{"padding": letters(16 << 10)}), 401, "at most 16384 bytes"},
