@@ -1,12 +1,10 @@
 package e2e
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -17,31 +15,23 @@ import (
 func TestTheOperatorsListenersHoldBackConnectionsPastTheirBound(t *testing.T) {
 	t.Parallel()
 	g, _ := serveEcho(t, withMCP+scraped+open)
-	for address, most := range map[string]int{managementOf(g).URL: 256, g.MetricsURL(): 64} {
-		target, err := url.Parse(address)
-		h.Must(t, err)
-		ask := func() net.Conn {
-			conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", target.Host)
-			h.Must(t, err)
-			context.AfterFunc(t.Context(), func() { _ = conn.Close() })
-			_, err = fmt.Fprintf(conn, "GET /nothing HTTP/1.1\r\nHost: %s\r\n\r\n", target.Host)
-			h.Must(t, err)
-			return conn
-		}
-		answered := func(conn net.Conn, within time.Duration) bool {
-			h.Must(t, conn.SetReadDeadline(time.Now().Add(within)))
-			n, _ := conn.Read(make([]byte, 1))
-			return n > 0
-		}
+	answered := func(conn net.Conn, within time.Duration) bool {
+		h.Must(t, conn.SetReadDeadline(time.Now().Add(within)))
+		n, _ := conn.Read(make([]byte, 1))
+		return n > 0
+	}
+	metrics := &h.Gateway{URL: strings.TrimSuffix(g.MetricsURL(), "/metrics")}
+	for listener, most := range map[*h.Gateway]int{managementOf(g): 256, metrics: 64} {
+		request := "GET /nothing HTTP/1.1\r\nHost: " + strings.TrimPrefix(listener.URL, "http://") + "\r\n\r\n"
 		var last net.Conn
 		for range most {
-			last = ask()
-			h.Equal(t, "one within the bound is answered", answered(last, time.Minute), true)
+			last = dial(t, listener, request)
+			h.Equal(t, "one within the bound is answered", answered(last, h.Timeout), true)
 		}
-		waiting := ask()
+		waiting := dial(t, listener, request)
 		h.Equal(t, "one past the bound is answered", answered(waiting, 500*time.Millisecond), false)
 		h.Must(t, last.Close())
-		h.Equal(t, "it is answered once there is room", answered(waiting, time.Minute), true)
+		h.Equal(t, "it is answered once there is room", answered(waiting, h.Timeout), true)
 	}
 }
 

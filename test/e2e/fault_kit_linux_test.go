@@ -3,7 +3,6 @@ package e2e
 import (
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -122,18 +121,6 @@ func quitAtRest(t *testing.T, g *h.Gateway) map[string][]string {
 		t.Fatal("SIGQUIT printed no goroutine")
 	}
 	return stacks
-}
-
-// dial opens a connection to g, and sends start.
-func dial(t *testing.T, g *h.Gateway, start string) net.Conn {
-	t.Helper()
-	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(g.URL, "http://"))
-	h.Must(t, err)
-	t.Cleanup(func() { _ = conn.Close() })
-	h.Must(t, conn.SetDeadline(time.Now().Add(h.Timeout)))
-	_, err = io.WriteString(conn, start)
-	h.Must(t, err)
-	return conn
 }
 
 // rawPost is a request that announces a body of size bytes.

@@ -3,7 +3,11 @@ package e2e
 
 import (
 	"fmt"
+	"io"
+	"net"
+	"strings"
 	"testing"
+	"time"
 
 	h "github.com/sentinel/sentinel/test/harness"
 )
@@ -38,4 +42,16 @@ func serveEcho(t *testing.T, config string, agentKeys ...string) (*h.Gateway, *h
 	t.Helper()
 	agent := h.NewAgent(t)
 	return h.Serve(t, agentBlock(agent, agentKeys...)+config).AwaitReady(), agent
+}
+
+// dial opens a connection to g, and sends start.
+func dial(t *testing.T, g *h.Gateway, start string) net.Conn {
+	t.Helper()
+	conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", strings.TrimPrefix(g.URL, "http://"))
+	h.Must(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	h.Must(t, conn.SetDeadline(time.Now().Add(h.Timeout)))
+	_, err = io.WriteString(conn, start)
+	h.Must(t, err)
+	return conn
 }
