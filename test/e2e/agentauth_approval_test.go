@@ -206,3 +206,24 @@ func TestAgentAuthAskingForAHiddenCapabilityDoesNotShowItsSchema(t *testing.T) {
 	ann.approve(agent.Code).Want(t, 200)
 	h.Lacks(t, agent.Execute("pay", "{}").Refused(t, 403, "capability_not_granted").Body, "amount")
 }
+
+func TestAgentAuthGuessesAndAdminLoginsAreLimitedAsConfigured(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "  rate_limit: {admin_login: 2}\nagent_auth: {enabled: true, rate_limit: {user_codes: 1}}\n", "{auth: {mode: jwt}}")
+	s.Get("/auth/admin/login/corp").Want(t, 302) // the second, after the site's own
+	s.Get("/auth/admin/login/corp").Want(t, 429)
+	root := s.approver("root")
+	root.Get("/device?code=BBBB-BBBB").Want(t, 404)
+	root.Get("/device?code=BBBB-BBBB").Want(t, 429)
+}
+
+func TestAgentAuthABroadRequestGetsAWarning(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "agent_auth:\n  enabled: true"+declaredCapabilities+"    - {name: fifth, agent: echo, skill: echo}\n")
+	root, four := s.approver("root"), []any{"balance", "echo_echo", "ops_echo", "pay"}
+	page := func(capabilities ...any) string {
+		return root.Get("/device?code="+s.NewHost().Register(capabilities...).Code).Want(t, 200).Body
+	}
+	h.Lacks(t, page(four...), "unusually broad")
+	h.Contains(t, page(append(four, "fifth")...), "unusually broad")
+}

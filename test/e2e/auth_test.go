@@ -109,3 +109,15 @@ func TestOneIssuerCannotSpeakForAnother(t *testing.T) {
 	g.Get(echo+cardPath, h.Bearer("sk_robot_0123456789")).Want(t, 200)
 	g.Post(echo, h.Send("hi"), h.Bearer("sk_robot_0123456789")).Want(t, 403)
 }
+
+func TestAKeyWithdrawnFromTheJWKSURLStopsWorkingAfterTheCacheTTL(t *testing.T) {
+	t.Parallel()
+	issuer, keys, key := h.NewIssuer(t), h.NewWebhook(t), h.NewCardKey("k")
+	keys.Handle(h.Answer(key.JWKS()))
+	g, _ := serveEcho(t, fmt.Sprintf("security: {auth: {mode: jwt, schemes: [%s]}, rate_limit: {enabled: false}}",
+		issuer.Scheme("jwks_url: '"+keys.URL+"/keys'", "cache_ttl: 1s")))
+	token := h.Bearer(key.Compact(object("iss", issuer.URL, "aud", h.Audience, "sub", "ann", "exp", time.Now().Add(time.Hour).Unix())))
+	g.Post(echo, h.Send("hi"), token).Want(t, 200)
+	keys.Handle(h.Answer(h.NewCardKey("next").JWKS()))
+	h.Eventually(t, "the token is refused", func() bool { return g.Post(echo, h.Send("hi"), token).Status == 401 })
+}

@@ -205,3 +205,13 @@ func TestCardIsFollowedWithTheAgentFlag(t *testing.T) {
 		g.Stop()
 	}
 }
+
+func TestCardLosesItsTrustAfterTheCacheTTLOfAWithdrawnKey(t *testing.T) {
+	t.Parallel()
+	agent, keys, key := h.NewAgent(t), h.NewWebhook(t), h.NewCardKey("k")
+	keys.Handle(h.Answer(key.JWKS()))
+	agent.SetCard(key.Sign(canonicalCard))
+	g := h.Serve(t, agentBlock(agent, fastPoll)+open+"  card_signature: {require: true, cache_ttl: 1s, trusted_jwks_urls: ['"+keys.URL+"/keys']}").AwaitReady()
+	keys.Handle(h.Answer(h.NewCardKey("next").JWKS()))
+	g.Await("agent_card_signature_failed")
+}

@@ -129,3 +129,10 @@ func (s *site) service(name string, more ...any) (id, key string) {
 func (s *site) call(path string, headers ...string) *h.Response {
 	return s.Post(path, h.Send("hi"), headers...)
 }
+
+// adminToken signs the admin in again, and returns the cookie's value.
+func (s *site) adminToken() string {
+	cookies := s.admin.Get(s.admin.Callback("/auth/admin/login/corp", h.Person("root"))).Header["Set-Cookie"]
+	token, _, _ := strings.Cut(strings.TrimPrefix(cookies[len(cookies)-1], "admin_token="), ";")
+	return token
+}

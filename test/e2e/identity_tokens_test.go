@@ -189,6 +189,17 @@ func TestIdentityTokensExpire(t *testing.T) {
 	h.Eventually(t, "the other does", func() bool { return strings.Contains(s.renew(pair.Text("refresh_token")).Body, "expired") })
 }
 
+func TestIdentityAdminAndAuthzTokensLastAsConfigured(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "  admin_token_ttl: 20m\n  authz_token_ttl: 2m\n")
+	s.join("ann", "editor")
+	_, key := s.service("docs")
+	for token, life := range map[string]float64{s.adminToken(): 1200, s.mint(key, "ann").Text("authz_token"): 120} {
+		claims := tokenPart(token, 1)
+		h.Equal(t, claims.Text("type"), claims.Get("exp").(float64)-claims.Get("iat").(float64), life)
+	}
+}
+
 func TestIdentityKeyRotatesWithNoFailedCall(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "")

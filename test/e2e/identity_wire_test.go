@@ -26,8 +26,7 @@ func TestIdentityTokensHaveTheClaimsThatSDKsRead(t *testing.T) {
 	_, key := s.service("docs")
 	pair, minted := s.exchange(s.code("root"), s.eng), s.mint(key, "root")
 	h.Equal(t, "lives", []string{pair.Text("token_type"), pair.Text("expires_in"), minted.Text("expires_in")}, []string{"bearer", "900", "300"})
-	cookies := s.admin.Get(s.admin.Callback("/auth/admin/login/corp", h.Person("root"))).Header["Set-Cookie"]
-	admin, _, _ := strings.Cut(strings.TrimPrefix(cookies[len(cookies)-1], "admin_token="), ";")
+	admin := s.adminToken()
 	for _, token := range []struct {
 		compact, kind, claims string
 		life                  float64

@@ -81,3 +81,9 @@ func TestTheDocumentedPolicyFolderPassesAndBuilds(t *testing.T) {
 	h.Run(t, dir, "policy", "eval", "--user", "erik").Want(t, 1, `deny by rule "billing-is-for-finance"`)
 	h.Run(t, dir, "policy", "eval", "--user", "erik", "--text", "Project Heron", "--json").Want(t, 1, "confidential project", "team@v1")
 }
+
+func TestOperatorsRegoCannotReachTheNetwork(t *testing.T) {
+	t.Parallel()
+	dir := policyProject(t, "sentinel.yaml", open+"  policy_dir: policy", "policy/a.rego", "package sentinel.custom\ndeny contains \"x\" if http.send({})")
+	h.Run(t, dir, "validate").Want(t, 1, "http.send is not available")
+}

@@ -30,6 +30,7 @@ func TestRulesDecideInOrder(t *testing.T) {
     - {name: bad-network, priority: 10, effect: deny, conditions: {source_ip: {cidr: 203.0.113.0/24}}}
     - {name: old-client, priority: 10, effect: deny, conditions: {header: {User-Agent: "Old/1.?*"}}}
     - {name: contractors, priority: 10, effect: deny, conditions: {claim: {org.kind: contractor}, header_missing: X-Ticket}}
+    - {name: outsiders, priority: 10, effect: deny, conditions: {header: {X-Staff-Only: "*"}, team_not: eng}}
     - {name: shift, priority: 60, effect: allow, conditions: {user: worker, time: {within: %q, timezone: Asia/Tokyo}}}
     - {name: off-shift, priority: 60, effect: allow, conditions: {user: owl, time: {outside: %[1]q, timezone: Asia/Tokyo}}}
 `, window))
@@ -49,6 +50,8 @@ func TestRulesDecideInOrder(t *testing.T) {
 		{[]string{contractor, "X-Ticket: 7"}, 200, "staff"},
 		{[]string{contractor, "X-Ticket: 7", "Connection: X-Ticket"}, 403, "contractors"},
 		{[]string{issuer.As("worker")}, 200, "shift"},
+		{[]string{issuer.As("worker"), "X-Staff-Only: 1"}, 403, "outsiders"},
+		{[]string{staff, "X-Staff-Only: 1"}, 200, "staff"},
 		{[]string{issuer.As("owl")}, 403, ""},
 	} {
 		decidedBy(t, g, g.Post(echo, h.Send("hi"), c.headers...), c.status, c.rule)
