@@ -67,6 +67,28 @@ func TestTheLastPlaceIsGivenAndNoMore(t *testing.T) {
 	}
 }
 
+func TestHostsFromBeforeARevocationOfTokensMakeRoom(t *testing.T) {
+	l, ctx := New(storetest.Open(t), &config.Default().AgentAuth, func(Event) {}), t.Context()
+	connect := func(name string, generation int64) error {
+		return l.Change(ctx, "ann", func(tx *Tx) error {
+			host, err := tx.Introduce(name, Key{Thumbprint: name})
+			h.Must(t, err)
+			agent, err := tx.Register(host, name, Delegated, Key{X: name})
+			h.Must(t, err)
+			h.Must(t, tx.Ask(host, agent, nil, &Request{}))
+			_, err = tx.Settle(agent.Request.UserCode, Verdict{UserID: "ann", UserGeneration: generation, Approves: func(Grant) bool { return true }})
+			return err
+		})
+	}
+	for i := range maxHostsOfUser {
+		h.Must(t, connect(strconv.Itoa(i), 0))
+	}
+	h.Must(t, connect("new", 1))
+	hosts, err := l.HostsOf(ctx, "ann")
+	h.Must(t, err)
+	h.Equal(t, "active hosts", len(hosts), 1)
+}
+
 func TestTheOldestJobMakesRoom(t *testing.T) {
 	l, ctx := New(storetest.Open(t), &config.Default().AgentAuth, func(Event) {}), t.Context()
 	var job Job

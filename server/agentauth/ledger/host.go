@@ -105,7 +105,11 @@ func (l *Ledger) hostWithKey(ctx context.Context, read reader, key Key) (*Host, 
 
 // HostsOf lists the active hosts that are linked to a user.
 func (l *Ledger) HostsOf(ctx context.Context, user string) ([]*Host, error) {
-	return l.hosts(ctx, l.db.Each, `user_id = $1 AND status = 'active' ORDER BY id`, user)
+	return l.hostsOf(ctx, l.db.Each, user)
+}
+
+func (l *Ledger) hostsOf(ctx context.Context, read reader, user string) ([]*Host, error) {
+	return l.hosts(ctx, read, `user_id = $1 AND status = 'active' ORDER BY id`, user)
 }
 
 // ActiveHosts lists up to limit of the active hosts whose ids follow after.
@@ -229,10 +233,8 @@ func (tx *Tx) Revoke(id string, owns func(*Host) bool) (Status, error) {
 
 // link hands a host to a user. What its autonomous agents were granted ends.
 func (tx *Tx) link(host *Host, user string, generation int64) error {
-	if n, err := tx.count(`calling_hosts WHERE user_id = $1 AND status = 'active'`, user); err != nil {
+	if err := tx.makeRoomForLink(user, generation); err != nil {
 		return err
-	} else if n >= maxHostsOfUser {
-		return overLimit("Revoke a connected app first: a person may have %d", maxHostsOfUser)
 	}
 	host.UserID, host.UserGeneration, host.Vouched = user, generation, false
 	live, err := tx.agents(`host_id = $1 AND status IN ('active', 'expired')`, host.ID)
@@ -243,6 +245,27 @@ func (tx *Tx) link(host *Host, user string, generation int64) error {
 		}
 	}
 	return err
+}
+
+// makeRoomForLink revokes the hosts from before a revocation of the user's tokens. They would
+// otherwise keep their places until they call, and the user is not shown them.
+func (tx *Tx) makeRoomForLink(user string, generation int64) error {
+	linked, err := tx.ledger.hostsOf(tx.ctx, tx.each, user)
+	if err != nil {
+		return err
+	}
+	kept := 0
+	for _, host := range linked {
+		if host.UserGeneration >= generation {
+			kept++
+		} else if _, err := tx.EndHost(host, Revoked); err != nil {
+			return err
+		}
+	}
+	if kept >= maxHostsOfUser {
+		return overLimit("Revoke a connected app first: a person may have %d", maxHostsOfUser)
+	}
+	return nil
 }
 
 func (tx *Tx) saveHost(h *Host) error {
