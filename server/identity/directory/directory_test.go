@@ -46,6 +46,20 @@ func TestAnAmbiguousRosterIsNotGuessedAt(t *testing.T) {
 	h.Equal(t, "errors", []*string{rows[1].Error, rows[2].Error, rows[3].Error}, []*string{nil, nil, new("role: line 2 has made this member viewer")})
 }
 
+func TestAnImportThatFailsCountsOnlyWhatItStored(t *testing.T) {
+	d, ctx := New(storetest.Open(t)), t.Context()
+	_, err := d.AddWorkspace(ctx, "eng", "", nil, nil)
+	h.Must(t, err)
+	rows := make([]Enrolment, importBatch+2)
+	for i := range rows {
+		rows[i] = Enrolment{Email: Email(fmt.Sprint(i, "@example.com")), Name: Name(fmt.Sprint(i % (len(rows) - 1))), Workspace: "eng", Role: Viewer}
+	}
+	h.Must(t, d.exec(ctx, nil, `CREATE UNIQUE INDEX refuses_the_last_row ON users (name)`))
+	done, err := d.Enrol(ctx, rows)
+	h.Equal(t, "it failed", err != nil, true)
+	h.Equal(t, "users and memberships", []int{done.UsersCreated, done.MembershipsAdded}, []int{importBatch, importBatch})
+}
+
 func TestAnEmailIsLoweredOnlyInASCII(t *testing.T) {
 	email, err := Parse[Email]("\u212AIM@example.com")
 	h.Must(t, err)

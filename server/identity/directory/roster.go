@@ -191,11 +191,12 @@ type Imported struct {
 func (d *Directory) Enrol(ctx context.Context, rows []Enrolment) (Imported, error) {
 	done := Imported{Errors: []string{}}
 	workspaces, err := d.FindWorkspaces(ctx, rows)
+	if err != nil {
+		return done, err
+	}
 	for batch := range slices.Chunk(rows, importBatch) {
-		if err != nil {
-			break
-		}
-		err = d.write(ctx, func(w writer) error {
+		committed := done
+		err := d.write(ctx, func(w writer) error {
 			for _, row := range batch {
 				if row.Error != nil {
 					done.Errors = append(done.Errors, fmt.Sprintf("line %d: %s", row.Line, *row.Error))
@@ -205,8 +206,11 @@ func (d *Directory) Enrol(ctx context.Context, rows []Enrolment) (Imported, erro
 			}
 			return nil
 		})
+		if err != nil {
+			return committed, err
+		}
 	}
-	return done, err
+	return done, nil
 }
 
 func (w writer) enrol(row Enrolment, workspace ID, done *Imported) error {
