@@ -40,7 +40,7 @@ func nameTaken(kind Kind) error {
 func (d *Directory) AddCircle(ctx context.Context, kind Kind, circle Circle) (Circle, error) {
 	circle.ID, circle.Created = NewID(), now()
 	return circle, d.write(ctx, func(w writer) error {
-		err := w.lock(circle.WorkspaceID)
+		err := w.requireWorkspace(circle.WorkspaceID)
 		if err == nil {
 			err = w.exec(nameTaken(kind), `INSERT INTO circles (id, kind, workspace_id, name, description, created_by, created)
 				VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING`,

@@ -17,7 +17,7 @@ import (
 	"github.com/sentinel/sentinel/server/store"
 )
 
-const queryTimeout = 10 * time.Second
+const writeTimeout = 10 * time.Second
 
 // Directory is the identity tables of a database.
 type Directory struct{ db *store.DB }
@@ -29,8 +29,6 @@ func New(db *store.DB) *Directory { return &Directory{db} }
 type source func(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error
 
 func (d *Directory) read(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
 	return d.db.Each(ctx, scan, query, args...)
 }
 
@@ -41,7 +39,7 @@ type writer struct {
 }
 
 func (d *Directory) write(ctx context.Context, change func(writer) error) error {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	return refusal.OfStorage(d.db.Write(ctx, func(tx *sql.Tx) error { return change(writer{ctx, tx}) }))
 }

@@ -69,9 +69,9 @@ func (d *Directory) RemoveWorkspace(ctx context.Context, id ID) error {
 	return d.exec(ctx, missing("workspace"), `DELETE FROM workspaces WHERE id = $1`, id)
 }
 
-// lock makes other writers to the workspace wait for this transaction.
-func (w writer) lock(workspace ID) error {
-	return w.exec(missing("workspace"), `UPDATE workspaces SET created = created WHERE id = $1`, workspace)
+func (w writer) requireWorkspace(id ID) error {
+	_, err := one[ID](w.ctx, w.read, missing("workspace"), `SELECT id FROM workspaces WHERE id = $1`, id)
+	return err
 }
 
 // Membership is a workspace as one of its members sees it.
@@ -112,7 +112,7 @@ func (d *Directory) Member(ctx context.Context, workspace, user ID) (Member, err
 // AddMember adds a user who exists, and is not a member yet.
 func (d *Directory) AddMember(ctx context.Context, workspace, user ID, role Role) (Member, error) {
 	err := d.write(ctx, func(w writer) error {
-		if err := w.lock(workspace); err != nil {
+		if err := w.requireWorkspace(workspace); err != nil {
 			return err
 		}
 		return w.join(conflict("This user is a member already"), workspace, user, role)
@@ -132,7 +132,7 @@ func (w writer) join(ifMember error, workspace, user ID, role Role) error {
 // its shares and their sessions in it. Permit sees the role that is replaced, and may refuse.
 func (d *Directory) ChangeMember(ctx context.Context, workspace, user ID, role Role, permit func(present Role) error) error {
 	return d.write(ctx, func(w writer) error {
-		if err := w.lock(workspace); err != nil {
+		if err := w.requireWorkspace(workspace); err != nil {
 			return err
 		}
 		present, err := one[Role](ctx, w.read, missing("member"), `SELECT role FROM members WHERE workspace_id = $1 AND user_id = $2`, workspace, user)
