@@ -106,9 +106,13 @@ func (c *call) number(name string, usual, most int) (int, error) {
 	}
 	value, err := strconv.Atoi(c.query(name))
 	if err != nil || value < 1 || value > most {
-		return 0, unprocessable(name, "expected a whole number from 1 to "+strconv.Itoa(most))
+		return 0, outOfRange(name, most)
 	}
 	return value, nil
+}
+
+func outOfRange(field string, most int) error {
+	return unprocessable(field, "expected a whole number from 1 to "+strconv.Itoa(most))
 }
 
 func (c *call) paging() (directory.Paging, error) {

@@ -113,7 +113,7 @@ func (s *Service) listAccessible(c *call) (any, error) {
 		err = s.requireScope(c, given.Service, given.Workspace)
 	}
 	if err == nil && given.Limit != nil && (*given.Limit < 1 || *given.Limit > maxAccessible) {
-		err = unprocessable("body/limit", "expected a whole number from 1 to 10000")
+		err = outOfRange("body/limit", maxAccessible)
 	}
 	if err != nil {
 		return nil, err

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -62,8 +61,7 @@ func object(pairs ...any) string {
 	for i := 0; i < len(pairs); i += 2 {
 		fields[fmt.Sprint(pairs[i])] = pairs[i+1]
 	}
-	encoded, _ := json.Marshal(fields)
-	return string(encoded)
+	return h.ToJSON(fields)
 }
 
 // ask sends "METHOD path".

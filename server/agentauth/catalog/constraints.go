@@ -19,10 +19,6 @@ const maxConstraintBytes = 2048
 
 var isArgumentName = regexp.MustCompile(`^[A-Za-z0-9_.$@-]{1,64}$`)
 
-func operatorWords() map[string]string {
-	return map[string]string{"eq": "is", "min": "is at least", "max": "is at most", "in": "is one of", "not_in": "is none of"}
-}
-
 // ReadConstraints checks what a client asks to be held to. A bare value is the operator eq.
 func (c *Capability) ReadConstraints(given map[string]json.RawMessage) (ledger.Constraints, error) {
 	var constraints ledger.Constraints
@@ -120,11 +116,13 @@ func Shown(constraints ledger.Constraints) map[string]any {
 
 // InWords is constraints as a person reads them, with each character that is not plain ASCII spelt out.
 func InWords(constraints ledger.Constraints) (lines []string) {
-	words := operatorWords()
+	operators := []struct{ name, words string }{
+		{"eq", "is"}, {"min", "is at least"}, {"max", "is at most"}, {"in", "is one of"}, {"not_in", "is none of"},
+	}
 	for _, argument := range slices.Sorted(maps.Keys(constraints)) {
-		for _, operator := range []string{"eq", "min", "max", "in", "not_in"} {
-			if bound, ok := constraints[argument][operator]; ok {
-				lines = append(lines, argument+" "+words[operator]+" "+literal(bound))
+		for _, operator := range operators {
+			if bound, ok := constraints[argument][operator.name]; ok {
+				lines = append(lines, argument+" "+operator.words+" "+literal(bound))
 			}
 		}
 	}
