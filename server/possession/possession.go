@@ -1,7 +1,7 @@
 // Package possession checks that whoever presents a bound token holds its key.
 //
 // A token's cnf claim names a DPoP key (RFC 9449), a client certificate (RFC 8705) or both.
-// Each that it names must be proved, and a binding of any other kind is refused. A DPoP
+// Each that it names must be proved, and a cnf that names neither is refused. A DPoP
 // proof is good for one request: its method, its URL and its token, one time.
 package possession
 
