@@ -19,7 +19,7 @@ func newAgentAuthCommand() *cobra.Command {
 		Short:   "Approve, deny and revoke the agents that call a running gateway",
 		Example: "  sentinel agent-auth pending\n  sentinel agent-auth approve WDJB-MJHT",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE:    showHelp,
 	}
 	cmd.AddCommand(
 		agentAuthAction("pending", "List the requests that wait for approval", "", ""),

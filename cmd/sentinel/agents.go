@@ -20,7 +20,7 @@ func newAgentsCommand() *cobra.Command {
 		Example: "  sentinel agents list\n  sentinel agents approve billing",
 		Short:   "List a running gateway's agents, and approve or reject their changed cards",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE:    showHelp,
 	}
 	cmd.AddCommand(newAgentsListCommand(),
 		newCardCommand("approve", "Put an agent's pending card in force"), newCardCommand("reject", "Discard an agent's pending card for good"))

@@ -18,7 +18,7 @@ func newBundleCommand() *cobra.Command {
 		Example: "  sentinel bundle keygen --out policy\n  sentinel bundle build policy --key policy.key",
 		Short:   "Build, sign and verify policy bundles",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE:    showHelp,
 	}
 	cmd.AddCommand(newBundleKeygenCommand(), newBundleBuildCommand(), newBundleVerifyCommand())
 	return cmd
@@ -50,8 +50,7 @@ func newBundleKeygenCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVarP(&name, "out", "o", "", "the `name` of the two files, without an extension")
-	_ = cmd.MarkFlagRequired("out") // it fails only for a flag that does not exist
-	return cmd
+	return requireFlags(cmd, "out")
 }
 
 func newBundleVerifyCommand() *cobra.Command {
@@ -85,8 +84,7 @@ func newBundleVerifyCommand() *cobra.Command {
 	}
 	cmd.Flags().StringArrayVar(&keyFiles, "key", nil, "a PEM `file` with a public key that may have signed; repeat it for several")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	_ = cmd.MarkFlagRequired("key")
-	return cmd
+	return requireFlags(cmd, "key")
 }
 
 func describeBundle(cmd *cobra.Command, verb, file string, bundle *bundles.Bundle, asJSON bool) error {

@@ -56,8 +56,7 @@ func newBundleBuildCommand() *cobra.Command {
 	cmd.Flags().StringVar(&revision, "revision", "", "the `name` of this version in records (default: a digest of the policy)")
 	cmd.Flags().StringVarP(&output, "output", "o", "bundle.tar.gz", "the `file` to write")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	_ = cmd.MarkFlagRequired("key")
-	return cmd
+	return requireFlags(cmd, "key")
 }
 
 // proveFolder fails unless the folder compiles and passes its own tests.

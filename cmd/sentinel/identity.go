@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -20,17 +19,16 @@ import (
 )
 
 func newIdentityCommand() *cobra.Command {
-	help := func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	cmd := &cobra.Command{
 		Use:     "identity",
 		Short:   "Make the first app, service, workspace and member",
 		Long:    "These commands write to the database directly, so the gateway need not be running.",
 		Example: "  sentinel identity workspace add --slug eng",
 		Args:    cobra.NoArgs,
-		RunE:    help,
+		RunE:    showHelp,
 	}
 	for _, add := range []*cobra.Command{newAppAdd(), newServiceAdd(), newWorkspaceAdd(), newMemberAdd()} {
-		noun := &cobra.Command{Use: add.Use, Short: add.Short, Example: add.Example, Args: cobra.NoArgs, RunE: help}
+		noun := &cobra.Command{Use: add.Use, Short: add.Short, Example: add.Example, Args: cobra.NoArgs, RunE: showHelp}
 		add.Use = "add"
 		noun.AddCommand(add)
 		cmd.AddCommand(noun)
@@ -88,18 +86,6 @@ func addRecorded(ctx context.Context, cfg *config.Config, stderr io.Writer, noun
 		return err
 	})
 	return made, err
-}
-
-// textFlag adds a flag whose value checks itself, so that a bad one is a usage error.
-func textFlag(cmd *cobra.Command, value encoding.TextUnmarshaler, name, usage string) {
-	cmd.Flags().Func(name, usage, func(text string) error { return value.UnmarshalText([]byte(text)) })
-}
-
-func requireFlags(cmd *cobra.Command, names ...string) *cobra.Command {
-	for _, name := range names {
-		_ = cmd.MarkFlagRequired(name) // it has just been added
-	}
-	return cmd
 }
 
 func newAppAdd() *cobra.Command {

@@ -41,6 +41,9 @@ func newRootCommand() *cobra.Command {
 	return root
 }
 
+// showHelp runs a command that only groups others. Without it, cobra would let an unknown one exit 0.
+func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+
 // exitError is a failure with an exit code of its own. Without a cause it has been reported already.
 type exitError struct {
 	code  int

@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"io"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -23,7 +21,7 @@ func newPolicyCommand() *cobra.Command {
 			"Given both, the folder stands in for security.policy_dir.\n" +
 			"The exit code is 0 when all is well, 1 on findings, and 2 on bad usage or input.",
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE: showHelp,
 	}
 	cmd.AddCommand(newPolicyCompileCommand(), newPolicyEvalCommand(), newPolicyTestCommand(), newPolicyLintCommand(), newPolicyDiffCommand())
 	return cmd
@@ -35,9 +33,6 @@ type loadedPolicy struct {
 	cfg    *config.Config // nil for a folder alone
 	agents []config.Agent
 }
-
-// toolResult is printed as text or as JSON.
-type toolResult = fmt.Stringer
 
 // policyTool gives cmd the flags, the output and the exit codes that all the tools share.
 // run gets the arguments that follow the folder, and reports whether all is well.
@@ -114,15 +109,4 @@ func loadPolicy(ctx context.Context, file, dir string) (*loadedPolicy, error) {
 	}
 	engine, err := policy.New(ctx, source)
 	return &loadedPolicy{engine, cfg, cfg.Agents}, err
-}
-
-func printResult(out io.Writer, result toolResult, asJSON bool) error {
-	if !asJSON {
-		_, err := io.WriteString(out, result.String())
-		return err
-	}
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(result)
 }

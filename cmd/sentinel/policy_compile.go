@@ -14,7 +14,7 @@ func newPolicyCompileCommand() *cobra.Command {
 		Example: "  sentinel policy compile -o out\n  opa eval -d out -i input.json data.sentinel.decision",
 	}
 	cmd.Flags().StringVarP(&out, "out", "o", "", "the `folder` to write to")
-	_ = cmd.MarkFlagRequired("out") // it fails only for a flag that does not exist
+	requireFlags(cmd, "out")
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
 		files, err := p.engine.Export(out)
 		return compiledPolicy{out, p.engine.Revision(), files}, true, err

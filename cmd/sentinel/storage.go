@@ -15,7 +15,7 @@ func newStorageCommand() *cobra.Command {
 		Example: "  sentinel storage copy --to postgres://sentinel@db.example.com/sentinel",
 		Short:   "Move the durable state",
 		Args:    cobra.NoArgs,
-		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE:    showHelp,
 	}
 	cmd.AddCommand(newStorageCopyCommand())
 	return cmd
@@ -51,6 +51,5 @@ func newStorageCopyCommand() *cobra.Command {
 	}
 	addConfigFlag(cmd, &path)
 	cmd.Flags().StringVar(&to, "to", "", "the `URL` of the PostgreSQL database")
-	_ = cmd.MarkFlagRequired("to") // the flag exists
-	return cmd
+	return requireFlags(cmd, "to")
 }

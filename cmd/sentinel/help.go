@@ -20,8 +20,3 @@ func addHelpers(root *cobra.Command) {
 		cmd.Example = "  " + example
 	}
 }
-
-// completeWith has the shell offer these words for a flag.
-func completeWith(cmd *cobra.Command, flag string, words []string) {
-	_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)) // it fails only for a flag that does not exist
-}
