@@ -60,9 +60,7 @@ func (c *checker) cards(cfg *Config, root *yamldoc.Node) {
 	signature, at := &cfg.Security.CardSignature, root.Lookup("security", "card_signature")
 	for i, address := range signature.TrustedJWKSURLs {
 		entry := at.Lookup("trusted_jwks_urls", i)
-		if u := c.httpURL(address, entry); u != nil && u.Scheme == "http" && !IsLoopback(u.Hostname()) {
-			c.fail(entry, "plain http is allowed only to loopback; use https")
-		}
+		c.alwaysEncrypted(c.httpURL(address, entry), entry)
 	}
 	c.hostPatterns(signature.JKUHosts, at.Lookup("jku_hosts"))
 	c.positive(signature.CacheTTL, at.Lookup("cache_ttl"))

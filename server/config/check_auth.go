@@ -1,10 +1,13 @@
 package config
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 	"time"
 	"unicode"
+
+	"golang.org/x/net/http/httpguts"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
@@ -164,5 +167,16 @@ func (c *checker) issuer(j *JWT, at *yamldoc.Node) {
 		if *path = strings.TrimSpace(*path); *path == "" {
 			c.fail(at.Lookup("claims", key), "must name a claim, such as realm_access.roles")
 		}
+	}
+}
+
+func (c *checker) callerHeader(cfg *Config, at *yamldoc.Node) {
+	name := &cfg.Security.Auth.CallerHeader
+	switch *name = http.CanonicalHeaderKey(*name); {
+	case *name == "":
+	case !httpguts.ValidHeaderFieldName(*name) || *name == "Authorization" || *name == "Cookie":
+		c.fail(at, "expected the name of a header that holds no credential, such as X-End-User")
+	case len(cfg.Listen.TrustedProxies) == 0:
+		c.warn(at, "this header counts only from a trusted proxy, and listen.trusted_proxies is empty")
 	}
 }

@@ -41,10 +41,21 @@ func (c *checker) baseURL(raw *string, at *yamldoc.Node) *url.URL {
 	return u
 }
 
+func leavesInPlainText(u *url.URL) bool {
+	return u != nil && u.Scheme == "http" && !IsLoopback(u.Hostname())
+}
+
 // encrypted refuses plain http that leaves the machine, unless the switch named is on.
 func (c *checker) encrypted(u *url.URL, allowInsecure bool, switchName string, at *yamldoc.Node) {
-	if u != nil && u.Scheme == "http" && !allowInsecure && !IsLoopback(u.Hostname()) {
+	if leavesInPlainText(u) && !allowInsecure {
 		c.fail(at, "plain http is allowed only to loopback; use https, or set "+switchName+": true in the configuration file")
+	}
+}
+
+// alwaysEncrypted is encrypted for a URL that has no such switch.
+func (c *checker) alwaysEncrypted(u *url.URL, at *yamldoc.Node) {
+	if leavesInPlainText(u) {
+		c.fail(at, "plain http is allowed only to loopback; use https")
 	}
 }
 

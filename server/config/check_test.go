@@ -110,6 +110,8 @@ func TestRefusals(t *testing.T) {
 		{"telemetry: {prometheus: {listen: 'localhost:99999'}}", "expected host:port"},
 		{"telemetry: {prometheus: {listen: 'http://localhost:9464'}}", "expected host:port"},
 
+		{"security: {card_signature: {trusted_jwks_urls: 'http://a.example/keys'}}", "only to loopback"},
+		{"identity: {providers: {issuer: 'http://a.example'}}", "only to loopback"},
 		{"identity: {}", "identity needs external_url"},
 		{"security: {replay: {store: Redis}}", "needs storage.redis_url"},
 		{"security: {replay: {redis_url: 'redis://:hunter2@r'}}\nstorage: {redis_url: 'redis://s'}", "differs from storage.redis_url"},

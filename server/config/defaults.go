@@ -34,7 +34,7 @@ func Default() *Config {
 				CleanupInterval: time.Minute,
 				NoncePolicy:     NonceWarn,
 				NonceSource:     NonceAuto,
-				Store:           "memory",
+				Store:           StoreMemory,
 			},
 			DefaultEffect: Allow,
 			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}},

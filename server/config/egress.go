@@ -39,7 +39,7 @@ func (c *checker) egress(cfg *Config, security *yamldoc.Node) {
 	}
 }
 
-// hostPatterns checks a list of exemptions, none of which may stand for every host.
+// hostPatterns checks a list of exemptions, none of which may be *.
 func (c *checker) hostPatterns(patterns []string, list *yamldoc.Node) {
 	for i := range patterns {
 		if prefix, err := netip.ParsePrefix(strings.TrimSpace(patterns[i])); err == nil {

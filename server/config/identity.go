@@ -146,8 +146,8 @@ func (c *checker) provider(p *Provider, at *yamldoc.Node) {
 	}
 	if issuer := p.Issuer; issuer == "" {
 		c.fail(at.Lookup("issuer"), "this provider needs an issuer; Entra's is https://login.microsoftonline.com/TENANT_ID/v2.0")
-	} else if u := c.baseURL(&issuer, at.Lookup("issuer")); u != nil && u.Scheme == "http" && !IsLoopback(u.Hostname()) {
-		c.fail(at.Lookup("issuer"), "plain http is allowed only to loopback; use https")
+	} else {
+		c.alwaysEncrypted(c.baseURL(&issuer, at.Lookup("issuer")), at.Lookup("issuer"))
 	}
 	if p.Type == ProviderGitHub {
 		p.Issuer = strings.TrimRight(p.Issuer, "/")

@@ -109,6 +109,13 @@ type UserLimit struct {
 	CleanupInterval time.Duration `yaml:"cleanup_interval"`
 }
 
+// Work limits sends and streams. 0 is off.
+type Work struct {
+	MaxConcurrent int `yaml:"max_concurrent"`
+	PerMinute     int `yaml:"per_minute"`
+	Budget        int `yaml:"budget"` // cost a minute
+}
+
 // What happens to a repeated nonce, and where a nonce is looked for.
 const (
 	NonceWarn    = "warn"
@@ -135,4 +142,18 @@ type Replay struct {
 type RBAC struct {
 	Roles              map[string][]string `yaml:"roles"` // the operator's own; rego/ has the predefined ones
 	DefaultPermissions []string            `yaml:"default_permissions"`
+}
+
+// The values of a key that allows or denies.
+const (
+	Allow = "allow"
+	Deny  = "deny"
+)
+
+// Tasks says how long owners are remembered, and what happens without one.
+type Tasks struct {
+	Unknown        string        `yaml:"unknown" enum:"deny,allow"`
+	ClientContexts string        `yaml:"client_contexts" enum:"allow,deny"`
+	TTL            time.Duration `yaml:"ttl"`
+	ContextTTL     time.Duration `yaml:"context_ttl"`
 }
