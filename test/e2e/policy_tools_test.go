@@ -51,6 +51,18 @@ func TestPolicyEvalExplains(t *testing.T) {
 	h.Run(t, dir, append(call, "--role", "viewer")...).Want(t, 1, "deny by RBAC: missing permission agents.invoke")
 }
 
+func TestPolicyEvalJudgesTheRegistrysMethodsAsTheRegistryDoes(t *testing.T) {
+	t.Parallel()
+	dir := policyProject(t, "sentinel.yaml", `agents: [{name: echo, url: 'http://127.0.0.1:1', extra_methods: agents/list}]
+security: {default_effect: deny}`)
+	eval := func(method string) h.Result {
+		return h.Run(t, dir, "policy", "eval", "--user", "al", "--method", method)
+	}
+	eval("agents/delete").Want(t, 1, "missing permission agents.delete")
+	eval("agents/get").Want(t, 0, "allow by default")
+	eval("agents/list").Want(t, 1, "deny by default") // the agent's own method
+}
+
 func TestPolicyToolsRefuseBadInput(t *testing.T) {
 	t.Parallel()
 	dir := toolsProject(t, "broken/a.rego", "package sentinel.custom\ndeny contains 1 if input.calller", "empty/README.md", "", "cut.gz", "\x1f\x8b\x08")

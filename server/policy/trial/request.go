@@ -96,10 +96,7 @@ func (r *Request) agent(agents []config.Agent) (policy.Agent, error) {
 func (r *Request) request(agents []config.Agent, now time.Time) (request policy.Request, err error) {
 	operation := a2a.Operation(policy.MethodName(cmp.Or(r.Method, string(a2a.Send))))
 	request = policy.Request{
-		Method: string(operation), CreatesPush: r.Push, Protocol: string(a2a.JSONRPC), Header: http.Header{}, Text: r.Text, Time: now,
-	}
-	if operation == a2a.FetchCard {
-		request.Protocol = string(a2a.AgentCard)
+		Method: string(operation), CreatesPush: r.Push, Protocol: protocolOf(operation, agents), Header: http.Header{}, Text: r.Text, Time: now,
 	}
 	if known := policy.Methods(agents); len(agents) > 0 && !slices.Contains(known, request.Method) {
 		return request, fmt.Errorf("%q is not an A2A method, or one of an agent's extra_methods%s", r.Method, yamldoc.Suggest(r.Method, known))
@@ -130,4 +127,18 @@ func (r *Request) request(agents []config.Agent, now time.Time) (request policy.
 		request.Params, err = json.Marshal(r.Params)
 	}
 	return request, err
+}
+
+// protocolOf says where a method is asked for. An extra method may have the name of one of the registry's.
+func protocolOf(operation a2a.Operation, agents []config.Agent) string {
+	isExtra := func(agent config.Agent) bool { return slices.Contains(agent.ExtraMethods, string(operation)) }
+	switch string(operation) {
+	case string(a2a.FetchCard):
+		return string(a2a.AgentCard)
+	case policy.ListAgents, policy.GetAgent, policy.CreateAgent, policy.UpdateAgent, policy.DeleteAgent, policy.ShareHost:
+		if !slices.ContainsFunc(agents, isExtra) {
+			return policy.RegistryProtocol
+		}
+	}
+	return string(a2a.JSONRPC)
 }
