@@ -7,6 +7,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/test/harness"
 )
 
 // kindsFor lints rules, each written as "effect conditions", and lists the findings as rule:kind.
@@ -96,5 +97,19 @@ func TestFindingsInRego(t *testing.T) {
 		if got := kindsFor(t, verifying, rego); got != want {
 			t.Errorf("%q gave %q, want %q", rego, got, want)
 		}
+	}
+}
+
+func BenchmarkTenThousandRules(b *testing.B) {
+	cfg, err := config.Parse("sentinel.yaml", []byte("policies:\n"+harness.MixedRules(10_000, 6)), nil)
+	if err != nil {
+		b.Fatal(err)
+	}
+	engine, err := policy.New(b.Context(), policy.SourceOf(cfg))
+	if err != nil {
+		b.Fatal(err)
+	}
+	for b.Loop() {
+		Check(b.Context(), engine, cfg)
 	}
 }
