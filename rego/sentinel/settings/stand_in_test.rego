@@ -1,5 +1,5 @@
 # METADATA
-# description: Stands in for security.rbac, which the gateway supplies as data.
+# description: Stands in for security.rbac and security.tasks, which the gateway supplies as data.
 package sentinel.settings
 
 # METADATA
