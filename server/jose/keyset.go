@@ -45,16 +45,18 @@ type KeySet struct{ keys []publicKey }
 // ParseKeySet reads a JWKS. It passes over each key that is not a sound public signing key.
 func ParseKeySet(document []byte) (KeySet, error) {
 	var jwks struct {
-		Keys []json.RawMessage `json:"keys"`
+		Keys json.RawMessage `json:"keys"`
 	}
-	if err := json.Unmarshal(document, &jwks); err != nil || jwks.Keys == nil {
+	// Go writes an emptied list as null. To take that for a failed fetch would keep the withdrawn keys in force.
+	var entries []json.RawMessage
+	if json.Unmarshal(document, &jwks) != nil || json.Unmarshal(jwks.Keys, &entries) != nil {
 		return KeySet{}, errors.New(`not a JWKS: expected a JSON object with a "keys" list`)
 	}
-	if len(jwks.Keys) > maxKeys {
+	if len(entries) > maxKeys {
 		return KeySet{}, fmt.Errorf("the JWKS has more than %d keys", maxKeys)
 	}
 	var set KeySet
-	for _, raw := range jwks.Keys {
+	for _, raw := range entries {
 		if key, ok := parseKey(raw); ok {
 			set.keys = append(set.keys, key)
 		}

@@ -62,8 +62,8 @@ func parseStrangersKeySet(document []byte) (KeySet, error) {
 			Type string `json:"kty"`
 		} `json:"keys"`
 	}
-	if json.Unmarshal(document, &jwks) != nil || len(jwks.Keys) == 0 || len(jwks.Keys) > mostKeys {
-		return KeySet{}, fmt.Errorf("expected a JWKS with 1 to %d keys", mostKeys)
+	if json.Unmarshal(document, &jwks) != nil || len(jwks.Keys) > mostKeys {
+		return KeySet{}, fmt.Errorf("expected a JWKS with at most %d keys", mostKeys)
 	}
 	for _, key := range jwks.Keys {
 		if key.Type != "RSA" && key.Type != "EC" && key.Type != "OKP" {

@@ -106,6 +106,31 @@ func TestWithdrawnKeyDiesEvenWhenIdle(t *testing.T) {
 	})
 }
 
+func TestAnEmptiedSetIsAWithdrawalAndNoOutage(t *testing.T) {
+	for whose, parse := range map[string]func([]byte) (KeySet, error){"an issuer's": ParseKeySet, "a stranger's": parseStrangersKeySet} {
+		for _, emptied := range []string{`{"keys":[]}`, `{"keys":null}`} {
+			synctest.Test(t, func(t *testing.T) {
+				key := newEdKey()
+				full, message := `{"keys":[`+jwkOf(key.Public(), "")+`]}`, sign("EdDSA", key, "")
+				published := full
+				keys := NewRemoteKeySet(func(context.Context) (KeySet, error) { return parse([]byte(published)) }, testTTL, slog.New(slog.DiscardHandler))
+				used := accept(t, keys, message)
+
+				published = emptied
+				time.Sleep(testTTL)
+				held := keys.Holds(t.Context(), used)
+				if _, err := keys.Verify(t.Context(), message); held || !errors.Is(err, ErrUnknownKey) {
+					t.Errorf("%s key outlives %s: held %v, %v", whose, emptied, held, err)
+				}
+
+				published = full
+				time.Sleep(retryEmpty)
+				accept(t, keys, message)
+			})
+		}
+	}
+}
+
 func TestBusyCallersNeverWaitForARefresh(t *testing.T) {
 	withProvider(t, func(t *testing.T, p *provider, keys *RemoteKeySet) {
 		p.delay = 2 * time.Second
