@@ -64,6 +64,29 @@ func ParseKeySet(document []byte) (KeySet, error) {
 	return set, nil
 }
 
+func parseStrangersKeySet(document []byte) (KeySet, error) {
+	const mostKeys, longestLabels = 20, 512
+	var jwks struct {
+		Keys []struct {
+			Type string `json:"kty"`
+		} `json:"keys"`
+	}
+	if json.Unmarshal(document, &jwks) != nil || len(jwks.Keys) > mostKeys {
+		return KeySet{}, fmt.Errorf("expected a JWKS with at most %d keys", mostKeys)
+	}
+	for _, key := range jwks.Keys {
+		if key.Type != "RSA" && key.Type != "EC" && key.Type != "OKP" {
+			return KeySet{}, errors.New("the JWKS holds a key that is not RSA, EC or OKP")
+		}
+	}
+	set, err := ParseKeySet(document)
+	// Any other key, and any label, could keep most of the document in memory.
+	set.keys = slices.DeleteFunc(set.keys, func(key publicKey) bool {
+		return key.family != familyEd25519 || len(key.id)+len(key.algorithm) > longestLabels
+	})
+	return set, err
+}
+
 func parseKey(raw []byte) (publicKey, bool) {
 	parsed, err := jwk.ParseKey(raw)
 	if err != nil || !verifies(parsed) {
@@ -142,6 +165,17 @@ func (k publicKey) fits(algorithm, keyID string) bool {
 	return k.family == familyOf(algorithm) &&
 		(k.algorithm == "" || k.algorithm == algorithm) &&
 		(k.id == "" || keyID == "" || k.id == keyID || k.thumbprint == keyID)
+}
+
+// Named returns the key of the set that has this kid.
+func (s KeySet) Named(id string) (PublicKey, error) {
+	for _, key := range s.keys {
+		if key.id == id {
+			key.id = ""
+			return PublicKey{key}, nil
+		}
+	}
+	return PublicKey{}, ErrUnknownKey
 }
 
 func (s KeySet) holds(fingerprint Fingerprint) bool {

@@ -11,6 +11,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"math/big"
 	"strings"
 	"testing"
@@ -131,5 +132,20 @@ func TestAnRSAKeyIsBounded(t *testing.T) {
 		if got := familyOfKey(&rsa.PublicKey{N: new(big.Int).Lsh(big.NewInt(1), bits-1)}); got != want {
 			t.Errorf("a key of %d bits is of the family %q", bits, got)
 		}
+	}
+}
+
+func TestOnlySmallEd25519KeysAreKeptOfAStrangersSet(t *testing.T) {
+	toText := base64.RawURLEncoding.EncodeToString
+	edwards, _, _ := ed25519.GenerateKey(nil)
+	other, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	point, _ := other.PublicKey.Bytes()
+	document := fmt.Appendf(nil, `{"keys":[{"kty":"OKP","crv":"Ed25519","x":%q,"kid":"good"},{"kty":"OKP","crv":"Ed25519","x":%[1]q,"kid":%q},
+		{"kty":"EC","crv":"P-256","x":%q,"y":%q,"kid":"other"}]}`, toText(edwards), strings.Repeat("k", 1000), toText(point[1:33]), toText(point[33:]))
+	if all, err := ParseKeySet(document); err != nil || len(all.keys) != 3 {
+		t.Fatalf("the document has %d sound keys: %v", len(all.keys), err)
+	}
+	if set, err := parseStrangersKeySet(document); err != nil || len(set.keys) != 1 || set.keys[0].id != "good" {
+		t.Errorf("%d keys were kept: %v", len(set.keys), err)
 	}
 }

@@ -97,6 +97,18 @@ func (k *PrivateKey) Sign(more map[string]string, payload []byte) (protected, si
 	return protected, base64.RawURLEncoding.EncodeToString(raw), err
 }
 
+// CanSign reports whether the key has its private half.
+func (k *PrivateKey) CanSign() bool { return k.sign != nil }
+
+// ID is the key's thumbprint.
+func (k *PrivateKey) ID() string { return k.id }
+
+// SignJWT returns claims, which are JSON, as a compact JWT.
+func (k *PrivateKey) SignJWT(claims []byte) (string, error) {
+	protected, signature, err := k.Sign(map[string]string{"typ": "JWT"}, claims)
+	return protected + "." + base64.RawURLEncoding.EncodeToString(claims) + "." + signature, err
+}
+
 // PublicJWKS is the document that publishes the public halves of keys.
 func PublicJWKS(keys ...*PrivateKey) []byte {
 	entries := make([]string, len(keys))

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/pem"
 	"errors"
 
@@ -34,16 +33,4 @@ func NewRSAKey() ([]byte, error) {
 	}
 	der, err := x509.MarshalPKCS8PrivateKey(key)
 	return pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), err
-}
-
-// CanSign reports whether the key has its private half.
-func (k *PrivateKey) CanSign() bool { return k.sign != nil }
-
-// ID is the key's thumbprint.
-func (k *PrivateKey) ID() string { return k.id }
-
-// SignJWT returns claims, which are JSON, as a compact JWT.
-func (k *PrivateKey) SignJWT(claims []byte) (string, error) {
-	protected, signature, err := k.Sign(map[string]string{"typ": "JWT"}, claims)
-	return protected + "." + base64.RawURLEncoding.EncodeToString(claims) + "." + signature, err
 }

@@ -84,6 +84,22 @@ func (s *Signed) Header() (Header, error) {
 // Claims reads the payload as a JWT's claims. Numbers are json.Number.
 func (s *Signed) Claims() (map[string]any, error) { return decodeObject(s.payload) }
 
+// TypeOf returns the typ of a compact JWS in lower case, or "". It reads the header alone, and verifies nothing.
+func TypeOf(compact string) string {
+	encoded, _, _ := strings.Cut(compact, ".")
+	header, _ := base64.RawURLEncoding.DecodeString(encoded)
+	fields, _ := decodeObject(header)
+	kind, _ := fields["typ"].(string)
+	return strings.TrimPrefix(strings.ToLower(kind), "application/")
+}
+
+// Seconds reads a claim that is a time.
+func Seconds(claim any) (float64, bool) {
+	number, _ := claim.(json.Number)
+	value, err := number.Float64()
+	return value, err == nil
+}
+
 // decodeObject refuses what two readers could take differently: repeated names and broken UTF-8.
 func decodeObject(text []byte) (map[string]any, error) {
 	if !jsontext.Value(text).IsValid() {
