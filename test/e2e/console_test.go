@@ -120,3 +120,13 @@ func TestIdentityAdminsGetTheConsole(t *testing.T) {
 	post("/sign-out", "").Want(t, 303)
 	s.admin.Get(base+"/").Want(t, 401)
 }
+
+func TestTheConsoleWarnsOfLimitsThatLeaveFreeText(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	for warnings, limits := range []string{`{"prompt":{"in":["a"]}}`, `{"prompt":{"not_in":[""]}}`} {
+		s.NewHost().Register(h.Limited("echo_echo", limits))
+		page := s.admin.Get("/admin/console/connected").Want(t, 200).Body
+		h.Equal(t, "warnings after "+limits, strings.Count(page, "leave it free text"), warnings)
+	}
+}
