@@ -12,17 +12,24 @@ type agentsPage struct {
 	ReadOnly bool
 }
 
+func (c *Console) agentNames() (names []string) {
+	for _, agent := range c.manager.State().Agents.All() {
+		names = append(names, agent.Config.Name)
+	}
+	return names
+}
+
 func (c *Console) showAgents(r *request) error {
 	list, err := c.manager.AgentStatuses(r.http.Context())
+	if err != nil {
+		return err
+	}
 	page := agentsPage{Agents: list.Agents, ReadOnly: r.Admin == nil && c.manager.State().Config.MCP.Auth.Token == ""}
 	for _, agent := range list.Agents {
 		if agent.PendingChange {
 			pending, _ := c.manager.PendingChanges(agent.ID, false) // an agent that has just gone has none
 			page.Changes = append(page.Changes, pending.Changes...)
 		}
-	}
-	if err != nil {
-		return err
 	}
 	return c.show(r, "Agents", "agents", page)
 }

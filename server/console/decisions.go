@@ -30,14 +30,12 @@ func (c *Console) showDecisions(r *request) error {
 		period = time.Minute
 	}
 	page := decisionsPage{
-		Health: c.manager.Health(), Plot: plotOf(recent.Timeline(plotBars, period)), Causes: recent.TopCauses(listedCauses), Reasons: refusal.Catalogue(),
+		Health: c.manager.Health(), Plot: plotOf(recent.Timeline(plotBars, period)), Causes: recent.TopCauses(listedCauses),
+		Agents: c.agentNames(), Reasons: refusal.Catalogue(),
 		Decisions: recent.Search(manage.DecisionSearch{
 			DecisionQuery: manage.DecisionQuery{Agent: r.Form.Get("agent"), Reason: r.Form.Get("reason"), Limit: listedDecisions},
 			Outcome:       r.Form.Get("outcome"), Words: r.Form.Get("q"),
 		}),
-	}
-	for _, agent := range c.manager.State().Agents.All() {
-		page.Agents = append(page.Agents, agent.Config.Name)
 	}
 	return c.show(r, "Decisions", "decisions", page)
 }

@@ -35,7 +35,7 @@ func (c *Console) showPolicy(r *request) error {
 	sources, notLoaded := c.manager.PolicySources()
 	page := policyPage{
 		Sources: sources, Loaded: notLoaded == nil, Hits: c.manager.Recent.Hits(), Findings: map[string][]lint.Finding{},
-		Bundles: c.manager.BundleStatus().Bundles, Methods: a2a.Operations(),
+		Bundles: c.manager.BundleStatus().Bundles, Agents: c.agentNames(), Methods: a2a.Operations(),
 	}
 	for _, finding := range c.manager.Lint(r.http.Context()) {
 		page.Findings[finding.Rule] = append(page.Findings[finding.Rule], finding)
@@ -47,9 +47,6 @@ func (c *Console) showPolicy(r *request) error {
 	})
 	page.Pages = r.pages(len(page.Rules), rulesInPage)
 	page.Rules = page.Rules[min(len(page.Rules), (page.Pages.Number-1)*rulesInPage):min(len(page.Rules), page.Pages.Number*rulesInPage)]
-	for _, agent := range c.manager.State().Agents.All() {
-		page.Agents = append(page.Agents, agent.Config.Name)
-	}
 	if r.Form.Has("method") {
 		var err error
 		if page.Trial, err = c.manager.Evaluate(r.http.Context(), r.trialRequest()); err != nil {
@@ -74,9 +71,9 @@ func (r *request) trialRequest() trial.Request {
 	return request
 }
 
-// list reads a field whose values are parted by commas or line breaks.
+// list reads a field whose values are parted by commas.
 func (r *request) list(name string) (values []string) {
-	for value := range strings.FieldsFuncSeq(r.Form.Get(name), func(r rune) bool { return r == ',' || r == '\n' }) {
+	for value := range strings.SplitSeq(r.Form.Get(name), ",") {
 		if value = strings.TrimSpace(value); value != "" {
 			values = append(values, value)
 		}
