@@ -2,9 +2,6 @@ package server
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
 	"net"
 	"net/http"
 	"slices"
@@ -16,7 +13,6 @@ import (
 
 	"github.com/sentinel/sentinel/server/agentauth"
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/mcp"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -31,11 +27,9 @@ const (
 
 // management is the listener for operators, which only this machine can reach.
 type management struct {
-	listener net.Listener
-	url      string
-	hosts    []string // the Host headers that name it
-	mcp      *mcp.Server
-	http     *http.Server
+	sideListener
+	hosts []string // the Host headers that name it
+	mcp   *mcp.Server
 }
 
 // bindManagement takes the port before the gateway serves anything, so that no agent can be registered at it.
@@ -43,20 +37,12 @@ func (s *Server) bindManagement(ctx context.Context, cfg config.MCP) error {
 	if !cfg.Enabled {
 		return nil
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(config.ManagementHost, strconv.Itoa(cfg.Port)))
+	side, err := s.bindSide(ctx, net.JoinHostPort(config.ManagementHost, strconv.Itoa(cfg.Port)), "mcp.port", maxManagementConnections, managementPatience)
 	if err != nil {
-		return fmt.Errorf("%w; choose another mcp.port", err)
+		return err
 	}
-	address := strings.TrimSuffix(listener.Addr().String(), ":80") // as clients write it
-	s.management = &management{
-		listener: gateway.LimitListener(listener, maxManagementConnections), url: "http://" + address,
-		hosts: []string{address, strings.Replace(address, config.ManagementHost, "localhost", 1)},
-		mcp:   mcp.NewServer(s.manager),
-		http: &http.Server{
-			ReadHeaderTimeout: headerTimeout, ReadTimeout: managementPatience, WriteTimeout: managementPatience, IdleTimeout: idleTimeout,
-			MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
-		},
-	}
+	host := strings.TrimPrefix(side.url, "http://")
+	s.management = &management{side, []string{host, strings.Replace(host, config.ManagementHost, "localhost", 1)}, mcp.NewServer(s.manager)}
 	return nil
 }
 
@@ -65,12 +51,7 @@ func (s *Server) serveManagement() {
 	if m == nil {
 		return
 	}
-	m.http.Handler = s.guardManagement(s.managementRoutes())
-	go func() {
-		if err := m.http.Serve(m.listener); !errors.Is(err, http.ErrServerClosed) {
-			s.log.Error("management_failed", "error", err)
-		}
-	}()
+	m.serve(s.guardManagement(s.managementRoutes()), s.log, "management_failed")
 	s.log.Info("management_listening", "url", m.url, "writable", s.current.Load().Config.MCP.Auth.Token != "")
 }
 

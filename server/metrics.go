@@ -2,25 +2,17 @@ package server
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"log/slog"
 	"math"
-	"net"
 	"net/http"
 
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
 const maxScrapeConnections = 64
 
 // scrapeListener is where Prometheus reads the metrics.
-type scrapeListener struct {
-	url  string
-	http *http.Server
-}
+type scrapeListener struct{ sideListener }
 
 // startRecorder opens the outputs of a gateway that serves, which alone has metrics.
 func (s *Server) startRecorder(ctx context.Context, cfg *config.Config, opts Options) (err error) {
@@ -53,21 +45,14 @@ func (s *Server) serveMetrics(ctx context.Context, cfg config.Prometheus) error 
 	if cfg.Listen == "" {
 		return nil
 	}
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", cfg.Listen)
+	side, err := s.bindSide(ctx, cfg.Listen, "telemetry.prometheus.listen", maxScrapeConnections, headerTimeout)
 	if err != nil {
-		return fmt.Errorf("%w; choose another telemetry.prometheus.listen", err)
+		return err
 	}
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", s.recorder.MetricsHandler())
-	s.scrapes = &scrapeListener{url: "http://" + listener.Addr().String(), http: &http.Server{
-		Handler: routes, ReadHeaderTimeout: headerTimeout, ReadTimeout: headerTimeout, WriteTimeout: headerTimeout, IdleTimeout: idleTimeout,
-		MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
-	}}
-	go func() {
-		if err := s.scrapes.http.Serve(gateway.LimitListener(listener, maxScrapeConnections)); !errors.Is(err, http.ErrServerClosed) {
-			s.log.Error("metrics_failed", "error", err)
-		}
-	}()
+	s.scrapes = &scrapeListener{side}
+	s.scrapes.serve(routes, s.log, "metrics_failed")
 	s.log.Info("metrics_listening", "url", s.scrapes.url+"/metrics")
 	return nil
 }
