@@ -16,7 +16,6 @@ import (
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/mcp"
 	"github.com/sentinel/sentinel/server/refusal"
-	"github.com/sentinel/sentinel/telemetry"
 )
 
 const (
@@ -125,16 +124,4 @@ func (m *management) close() {
 	}
 	_ = m.listener.Close() // in case it was never served
 	m.mcp.Close()
-}
-
-// remember makes opts feed the ring of recent records. It does so always, since a reload may bring identity's console.
-func remember(opts *Options) *manage.Recent {
-	recent, also := new(manage.Recent), opts.Observe
-	opts.Observe = func(record *telemetry.Record) {
-		recent.Observe(record)
-		if also != nil {
-			also(record)
-		}
-	}
-	return recent
 }

@@ -1,33 +1,6 @@
 package server
 
-import (
-	"context"
-	"time"
-
-	"github.com/sentinel/sentinel/server/manage"
-)
-
-func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manager {
-	return &manage.Manager{
-		State: func() manage.State {
-			current := s.current.Load()
-			return manage.State{Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress, Limits: current.Limits}
-		},
-		Registry: s.registry, ServeRegistry: s.serveRegistry, Listeners: s.listeners, Recorder: s.recorder,
-		Version: version, Started: time.Now(), Recent: recent, Reload: s.Reload, Bundles: s.Bundles, FlushNonces: s.nonces.Flush,
-	}
-}
-
-func (s *Server) listeners() []string {
-	urls := []string{s.url}
-	if s.management != nil {
-		urls = append(urls, s.management.url)
-	}
-	if s.scrapes != nil {
-		urls = append(urls, s.scrapes.url)
-	}
-	return urls
-}
+import "context"
 
 // serveRegistry swaps in a snapshot with the registry's present agents.
 func (s *Server) serveRegistry(ctx context.Context) error {

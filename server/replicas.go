@@ -2,30 +2,13 @@ package server
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/replay"
-	"github.com/sentinel/sentinel/server/store"
 )
 
 // replicaPoll is how often a replica looks for what the others have changed.
 const replicaPoll = 500 * time.Millisecond
-
-func (s *Server) openStorage(ctx context.Context, cfg *config.Config) (err error) {
-	if s.db, err = store.Open(ctx, cfg.Storage); err != nil {
-		return err
-	}
-	signsPeopleIn := cfg.Identity != nil && !cfg.Identity.Dev
-	if s.redis, err = store.OpenRedis(ctx, cfg.Storage, signsPeopleIn, s.log); err != nil {
-		return errors.Join(err, s.db.Close())
-	}
-	s.nonces = replay.NewStore(s.redis)
-	return nil
-}
-
-func (s *Server) closeStorage() error { return errors.Join(s.redis.Close(), s.db.Close()) }
 
 // followReplicas takes up the other replicas' registry changes and card decisions.
 // While the database is gone, what was last read stays in force.

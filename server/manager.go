@@ -1,0 +1,42 @@
+package server
+
+import (
+	"time"
+
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manager {
+	return &manage.Manager{
+		State: func() manage.State {
+			current := s.current.Load()
+			return manage.State{Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress, Limits: current.Limits}
+		},
+		Registry: s.registry, ServeRegistry: s.serveRegistry, Listeners: s.listeners, Recorder: s.recorder,
+		Version: version, Started: time.Now(), Recent: recent, Reload: s.Reload, Bundles: s.Bundles, FlushNonces: s.nonces.Flush,
+	}
+}
+
+func (s *Server) listeners() []string {
+	urls := []string{s.url}
+	if s.management != nil {
+		urls = append(urls, s.management.url)
+	}
+	if s.scrapes != nil {
+		urls = append(urls, s.scrapes.url)
+	}
+	return urls
+}
+
+// remember makes opts feed the ring of recent records. It does so always, since a reload may bring identity's console.
+func remember(opts *Options) *manage.Recent {
+	recent, also := new(manage.Recent), opts.Observe
+	opts.Observe = func(record *telemetry.Record) {
+		recent.Observe(record)
+		if also != nil {
+			also(record)
+		}
+	}
+	return recent
+}
