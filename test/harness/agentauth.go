@@ -1,72 +1,10 @@
 package harness
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
 	"encoding/json"
-	"maps"
 	"net/http"
-	"strings"
 	"testing"
-	"time"
 )
-
-// Key is a client's Ed25519 key.
-type Key struct{ private ed25519.PrivateKey }
-
-// NewKey makes one.
-func NewKey() Key {
-	_, private, _ := ed25519.GenerateKey(nil)
-	return Key{private}
-}
-
-// KeyNamed is the same key in every run, and so no secret.
-func KeyNamed(name string) Key {
-	seed := sha256.Sum256([]byte(name))
-	return Key{ed25519.NewKeyFromSeed(seed[:])}
-}
-
-// JWK is its public half.
-func (k Key) JWK() Claims {
-	return Claims{"kty": "OKP", "crv": "Ed25519", "x": base64.RawURLEncoding.EncodeToString(k.private[ed25519.SeedSize:])}
-}
-
-// PrivateJWK is the whole of it.
-func (k Key) PrivateJWK() Claims {
-	jwk := k.JWK()
-	jwk["d"] = base64.RawURLEncoding.EncodeToString(k.private.Seed())
-	return jwk
-}
-
-// Thumbprint is its name by RFC 7638.
-func (k Key) Thumbprint() string { return Challenge(ToJSON(k.JWK())) }
-
-// Sign makes a JWT that lives a minute and has a new jti. Each of claims overrides those before, and nil removes.
-func (k Key) Sign(header Claims, claims ...Claims) string {
-	now := time.Now().Unix()
-	all := Claims{"iat": now, "exp": now + 60, "jti": rand.Text()}
-	for _, more := range claims {
-		maps.Copy(all, more)
-	}
-	maps.DeleteFunc(all, func(_ string, value any) bool { return value == nil })
-	header["alg"] = "EdDSA"
-	return signJWT(k.private, header, all)
-}
-
-// Proof is the DPoP header line for "METHOD url" with a token.
-func (k Key) Proof(request, token string, more ...Claims) string {
-	method, address, _ := strings.Cut(request, " ")
-	claims := append([]Claims{{"htm": method, "htu": address, "ath": Challenge(token), "exp": nil}}, more...)
-	return "DPoP: " + k.Sign(Claims{"typ": "dpop+jwt", "jwk": k.JWK()}, claims...)
-}
-
-// ToJSON encodes a value, with its keys sorted.
-func ToJSON(value any) string {
-	encoded, _ := json.Marshal(value)
-	return string(encoded)
-}
 
 // Host is an Agent Auth client that departs from the protocol as the official one does.
 type Host struct {

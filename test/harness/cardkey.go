@@ -2,13 +2,10 @@ package harness
 
 import (
 	"crypto/ed25519"
-	"crypto/sha256"
 	"crypto/x509"
 	"encoding/base64"
-	"encoding/json"
 	"encoding/pem"
 	"fmt"
-	"maps"
 	"net/http/httptest"
 	"strings"
 	"testing"
@@ -16,26 +13,12 @@ import (
 
 // CardKey is an Ed25519 key that signs cards. It shares no code with the gateway.
 type CardKey struct {
-	ID      string
-	private ed25519.PrivateKey
+	Key
+	ID string
 }
 
 // NewCardKey makes up a key.
-func NewCardKey(id string) CardKey {
-	_, private, _ := ed25519.GenerateKey(nil)
-	return CardKey{id, private}
-}
-
-// JWK is the public key, with the members that its thumbprint covers.
-func (k CardKey) JWK() Claims {
-	return Claims{"crv": "Ed25519", "kty": "OKP", "x": base64.RawURLEncoding.EncodeToString(k.private[ed25519.SeedSize:])}
-}
-
-// Thumbprint is the key's RFC 7638 name.
-func (k CardKey) Thumbprint() string {
-	digest := sha256.Sum256([]byte(JSON{k.JWK()}.Text()))
-	return base64.RawURLEncoding.EncodeToString(digest[:])
-}
+func NewCardKey(id string) CardKey { return CardKey{NewKey(), id} }
 
 // JWKS is a key set with this key.
 func (k CardKey) JWKS() string {
@@ -59,14 +42,7 @@ func (k CardKey) PEM() string {
 
 // Compact signs payload as a whole, with more header members if given. A nil value removes one.
 func (k CardKey) Compact(payload string, more ...Claims) string {
-	header := Claims{"alg": "EdDSA", "typ": "JOSE", "kid": k.ID}
-	for _, extra := range more {
-		maps.Copy(header, extra)
-	}
-	maps.DeleteFunc(header, func(_ string, value any) bool { return value == nil })
-	encoded, _ := json.Marshal(header)
-	input := base64.RawURLEncoding.EncodeToString(encoded) + "." + base64.RawURLEncoding.EncodeToString([]byte(payload))
-	return input + "." + base64.RawURLEncoding.EncodeToString(ed25519.Sign(k.private, []byte(input)))
+	return signCompact(k.private, overridden(Claims{"alg": "EdDSA", "typ": "JOSE", "kid": k.ID}, more), payload)
 }
 
 // Signature is an entry of a card's signatures, over payload.

@@ -65,6 +65,12 @@ func WriteFile(t testing.TB, dir, name, content string) string {
 	return path
 }
 
+// ToJSON encodes a value, with its keys sorted.
+func ToJSON(value any) string {
+	encoded, _ := json.Marshal(value)
+	return string(encoded)
+}
+
 // JSON is a decoded document.
 type JSON struct{ Value any }
 
@@ -99,7 +105,6 @@ func (j JSON) Text(path ...any) string {
 	case string:
 		return value
 	default:
-		encoded, _ := json.Marshal(value)
-		return string(encoded)
+		return ToJSON(value)
 	}
 }

@@ -3,9 +3,7 @@ package harness
 import (
 	"crypto/ed25519"
 	"crypto/rand"
-	"encoding/base64"
 	"encoding/json"
-	"maps"
 	"net/http"
 	"net/http/httptest"
 	"sync"
@@ -57,9 +55,9 @@ func NewIssuer(t testing.TB) *Issuer {
 func (i *Issuer) Rotate() {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	public, private, _ := ed25519.GenerateKey(nil)
-	i.keyID, i.key = rand.Text(), private
-	i.keys = append(i.keys, Claims{"kty": "OKP", "crv": "Ed25519", "kid": i.keyID, "x": base64.RawURLEncoding.EncodeToString(public)})
+	key := NewKey()
+	i.keyID, i.key = rand.Text(), key.private
+	i.keys = append(i.keys, overridden(key.JWK(), []Claims{{"kid": i.keyID}}))
 }
 
 // Fetches counts the requests for the key set.
@@ -80,11 +78,7 @@ func (i *Issuer) Scheme(more ...string) string {
 
 // Token is a valid token for subject, with more claims if given.
 func (i *Issuer) Token(subject string, more ...Claims) string {
-	claims := Claims{"iss": i.URL, "aud": Audience, "sub": subject, "exp": time.Now().Add(time.Hour).Unix()}
-	for _, extra := range more {
-		maps.Copy(claims, extra)
-	}
-	maps.DeleteFunc(claims, func(_ string, value any) bool { return value == nil })
+	claims := overridden(Claims{"iss": i.URL, "aud": Audience, "sub": subject, "exp": time.Now().Add(time.Hour).Unix()}, more)
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	return SignToken(i.key, i.keyID, claims)
@@ -98,11 +92,5 @@ func SignToken(key ed25519.PrivateKey, keyID string, claims Claims) string {
 	if key == nil {
 		_, key, _ = ed25519.GenerateKey(nil)
 	}
-	return signJWT(key, Claims{"alg": "EdDSA", "typ": "JWT", "kid": keyID}, claims)
-}
-
-func signJWT(key ed25519.PrivateKey, header, claims Claims) string {
-	encode := func(part Claims) string { return base64.RawURLEncoding.EncodeToString([]byte(ToJSON(part))) }
-	signed := encode(header) + "." + encode(claims)
-	return signed + "." + base64.RawURLEncoding.EncodeToString(ed25519.Sign(key, []byte(signed)))
+	return signCompact(key, Claims{"alg": "EdDSA", "typ": "JWT", "kid": keyID}, ToJSON(claims))
 }
