@@ -51,7 +51,7 @@ security:
     - {name: no-bots, priority: 1, effect: deny, conditions: {header: {User-Agent: 'bot*'}}}
     - {name: no-sends-at-night, priority: 2, effect: deny, mode: shadow, conditions: {method: message/send, time: {outside: '07:00-19:00'}}}
 `, agent.URL, h.FreePort(t))).AwaitReady()
-	console := g.Await(`"msg":"management_listening","url":"([^"]+)"`)
+	console := g.ManagementURL()
 	b := newTab(t).open(console).see("No calls yet").inspect("empty")
 
 	g.Post("/agents/echo/", h.Send("hi")).Want(t, 200)

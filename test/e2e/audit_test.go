@@ -67,8 +67,7 @@ func TestAClosedStandardOutputIsReportedToo(t *testing.T) {
 	defer writer.Close()
 	h.Must(t, reader.Close())
 	serve.ExtraFiles = []*os.File{writer}
-	g := &h.Gateway{Process: h.Launch(t, serve), Client: h.NewClient(t)}
-	g.URL = g.Await(`"msg":"listening","url":"([^"]+)"`)
+	g := h.AwaitGateway(h.Launch(t, serve))
 	g.Post("/", "{")
 	g.Await(`"msg":"cannot write the audit log`)
 	g.Get("/healthz").Want(t, 200)

@@ -16,7 +16,7 @@ const (
 // managementOf is g, with requests going to its management listener.
 func managementOf(g *h.Gateway) *h.Gateway {
 	management := *g
-	management.URL = g.Await(`"msg":"management_listening","url":"([^"]+)"`)
+	management.URL = g.ManagementURL()
 	return &management
 }
 

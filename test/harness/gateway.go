@@ -27,9 +27,19 @@ func Serve(t testing.TB, config string, env ...string) *Gateway {
 func ServeIn(t testing.TB, dir string, env []string, args ...string) *Gateway {
 	t.Helper()
 	shareStorage(t, dir)
-	g := &Gateway{Process: Launch(t, Command(dir, env, append([]string{"serve"}, args...)...)), Dir: dir, Client: NewClient(t)}
-	g.URL = g.Await(`"msg":"listening","url":"([^"]+)"`)
-	return g
+	return AwaitGateway(Launch(t, Command(dir, env, append([]string{"serve"}, args...)...)))
+}
+
+// AwaitGateway waits until a `sentinel serve` that was launched listens.
+func AwaitGateway(p *Process) *Gateway {
+	p.t.Helper()
+	return &Gateway{Process: p, URL: p.Await(`"msg":"listening","url":"([^"]+)"`), Dir: p.cmd.Dir, Client: NewClient(p.t)}
+}
+
+// ManagementURL is the address of the management listener, for a gateway with mcp.enabled.
+func (g *Gateway) ManagementURL() string {
+	g.t.Helper()
+	return g.Await(`"msg":"management_listening","url":"([^"]+)"`)
 }
 
 // NewClient returns a client with connections of its own, which follows no redirect.

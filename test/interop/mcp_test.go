@@ -37,6 +37,5 @@ security:
 		g.Await(`"agent_card_change_detected","agent":"` + name)
 	}
 	env := []string{"CONFIG=" + filepath.Join(dir, "sentinel.yaml"), "SPARE_AGENT=" + h.NewAgent(t).URL}
-	management := g.Await(`"management_listening","url":"([^"]+)"`)
-	h.RunCommand(t, h.Node(env, "mcp-client.mjs", management, token, g.URL)).Want(t, 0, "every tool had its effect")
+	h.RunCommand(t, h.Node(env, "mcp-client.mjs", g.ManagementURL(), token, g.URL)).Want(t, 0, "every tool had its effect")
 }

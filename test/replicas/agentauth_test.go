@@ -24,7 +24,7 @@ func newBrokers(t *testing.T, behind *h.Agent, security string) (cluster, *h.Cal
 	host := c[0].NewHost()
 	host.Claims["aud"] = balancer
 	agent := host.Register("echo_echo")
-	h.Run(t, t.TempDir(), "agent-auth", "approve", agent.Code, "--url", managementURL(c[1]), "--token", mcpToken).Want(t, 0)
+	h.Run(t, t.TempDir(), "agent-auth", "approve", agent.Code, "--url", c[1].ManagementURL(), "--token", mcpToken).Want(t, 0)
 	return c, agent
 }
 

@@ -49,16 +49,17 @@ func newCluster(t *testing.T, config string) cluster {
 
 func startTogether(t *testing.T, n int, config string) cluster {
 	t.Helper()
-	c := make(cluster, n)
-	for i := range c {
+	processes := make([]*h.Process, n)
+	for i := range processes {
 		dir := t.TempDir()
 		h.WriteFile(t, dir, "sentinel.yaml", config)
-		c[i] = &h.Gateway{Process: h.Launch(t, h.Command(dir, nil, "serve", "--port", "0")), Dir: dir, Client: h.NewClient(t)}
-		t.Cleanup(func() { h.Lacks(t, c[i].Stdout.String()+c[i].Stderr.String(), servers.Password) })
+		p := h.Launch(t, h.Command(dir, nil, "serve", "--port", "0"))
+		t.Cleanup(func() { h.Lacks(t, p.Stdout.String()+p.Stderr.String(), servers.Password) })
+		processes[i] = p
 	}
-	for _, g := range c {
-		g.URL = g.Await(`"msg":"listening","url":"([^"]+)"`)
-		g.AwaitReady()
+	c := make(cluster, n)
+	for i, p := range processes {
+		c[i] = h.AwaitGateway(p).AwaitReady()
 	}
 	return c
 }
@@ -80,15 +81,11 @@ func (c cluster) race(n int, request func(g *h.Gateway, i int) *h.Response) map[
 	return statuses
 }
 
-func managementURL(g *h.Gateway) string {
-	return g.Await(`"msg":"management_listening","url":"([^"]+)"`)
-}
-
 // callTool returns the result of one of g's MCP tools.
 func callTool(t *testing.T, g *h.Gateway, tool, arguments string) h.JSON {
 	t.Helper()
 	listener, headers := *g, []string{"Accept: application/json, text/event-stream", h.Bearer(mcpToken)}
-	listener.URL = managementURL(g)
+	listener.URL = g.ManagementURL()
 	session := listener.Post("/mcp", h.RPC("initialize", `{"protocolVersion":"2025-11-25","capabilities":{},"clientInfo":{"name":"test","version":"1"}}`), headers...)
 	headers = append(headers, "Mcp-Session-Id: "+session.Want(t, 200).Header.Get("Mcp-Session-Id"))
 	resp := listener.Post("/mcp", h.RPC("tools/call", fmt.Sprintf(`{"name":%q,"arguments":%s}`, tool, arguments)), headers...)

@@ -71,8 +71,8 @@ func TestACardApprovalShowsEverywhere(t *testing.T) {
 	agent.SetCard(strings.Replace(h.DefaultCard, "1.0.0", "2.0.0", 1))
 	h.ServeIn(t, c[0].Dir, nil, "--port", "0").Await("agent_card_change_detected")
 	wantEverywhere("1.0.0")
-	h.Run(t, t.TempDir(), "agents", "list", "--url", managementURL(c[1])).Want(t, 0, `"1.0.0" -> "2.0.0"`)
-	h.Run(t, t.TempDir(), "agents", "approve", "echo", "--url", managementURL(c[1]), "--token", mcpToken).Want(t, 0)
+	h.Run(t, t.TempDir(), "agents", "list", "--url", c[1].ManagementURL()).Want(t, 0, `"1.0.0" -> "2.0.0"`)
+	h.Run(t, t.TempDir(), "agents", "approve", "echo", "--url", c[1].ManagementURL(), "--token", mcpToken).Want(t, 0)
 	wantEverywhere("2.0.0")
 }
 
