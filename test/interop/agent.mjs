@@ -40,12 +40,11 @@ function report(bus, ids, state, text) {
 }
 
 const executor = {
-  async execute({ taskId, contextId, task, userMessage, referenceTasks }, bus) {
+  async execute({ taskId, contextId, task, userMessage }, bus) {
     const ids = { taskId, contextId };
     const plan = planFor(userMessage);
     open.set(taskId, contextId);
-    const metadata = referenceTasks && { referencesSeen: referenceTasks.map((t) => t.id) };
-    const fresh = { ...Task.fromJSON({ id: taskId, contextId, status: statusOf('SUBMITTED'), metadata }), history: [userMessage] };
+    const fresh = { ...Task.fromJSON({ id: taskId, contextId, status: statusOf('SUBMITTED') }), history: [userMessage] };
     bus.publish(AgentEvent.task(task ? { ...task, status: fresh.status } : fresh));
     for (let n = 1; n <= plan.ticks; n++) {
       await sleep(300);

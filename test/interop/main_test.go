@@ -16,9 +16,9 @@ import (
 func TestMain(m *testing.M) { h.Main(m) }
 
 // runClient runs one of the check clients, all of whose checks must pass.
-func runClient(t *testing.T, script, base, token string, env ...string) {
+func runClient(t *testing.T, script, base, token string) {
 	t.Helper()
-	h.RunCommand(t, h.Node(env, script, base, token)).Want(t, 0, "PASS JSONRPC extended card", "PASS HTTP+JSON extended card", " 0 failed")
+	h.RunCommand(t, h.Node(nil, script, base, token)).Want(t, 0, "PASS JSONRPC extended card", "PASS HTTP+JSON extended card", " 0 failed")
 }
 
 // provider is the OIDC provider of idp.mjs.
