@@ -65,7 +65,7 @@ func (p *parser) parseSourceIP(node *yamldoc.Node) {
 func (p *parser) parseNetworks(node *yamldoc.Node, key string, negated bool) {
 	var prefixes []netip.Prefix
 	for _, w := range p.words(node) {
-		if prefix, ok := parsePrefix(strings.TrimSpace(w.text)); ok {
+		if prefix, ok := ParsePrefix(w.text); ok {
 			prefixes = append(prefixes, prefix)
 		} else {
 			p.report(w.node, "%q is not a CIDR range or an address; expected one such as 10.0.0.0/8 or 2001:db8::/32", w.text)
@@ -76,7 +76,10 @@ func (p *parser) parseNetworks(node *yamldoc.Node, key string, negated bool) {
 	}
 }
 
-func parsePrefix(text string) (netip.Prefix, bool) {
+// ParsePrefix reads a CIDR range, or an address as a range of one. An IPv4-mapped range is IPv4,
+// and one that is wider than the mapped addresses, such as ::ffff:10.0.0.0/8, is refused.
+func ParsePrefix(text string) (netip.Prefix, bool) {
+	text = strings.TrimSpace(text)
 	if addr, err := netip.ParseAddr(text); err == nil {
 		text = fmt.Sprintf("%s/%d", addr, addr.BitLen())
 	}

@@ -39,6 +39,8 @@ func TestRefusals(t *testing.T) {
 		{"listen: {max_body_size: -1MB}", "expected a size"},
 		{"listen: {max_body_size: 2GB}", "at most 1GB"},
 		{"listen: {trusted_proxies: '${SECRET}'}", "CIDR"},
+		{"listen: {trusted_proxies: '::ffff:10.0.0.0/8'}", "CIDR"},
+		{"security: {egress: {allowed_hosts: '::ffff:10.0.0.0/8'}}", "expected a host name"},
 		{"listen: {allowed_hosts: 'https://gw.example'}", "expected a host name"},
 		{"listen: {cors_origins: 'https://app.example/page'}", "expected an origin"},
 		{"listen: {tls: {cert_file: c.pem}}", "set both"},

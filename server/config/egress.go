@@ -1,9 +1,9 @@
 package config
 
 import (
-	"net/netip"
 	"strings"
 
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
 
@@ -42,8 +42,8 @@ func (c *checker) egress(cfg *Config, security *yamldoc.Node) {
 // hostPatterns checks a list of exemptions, none of which may be *.
 func (c *checker) hostPatterns(patterns []string, list *yamldoc.Node) {
 	for i := range patterns {
-		if prefix, err := netip.ParsePrefix(strings.TrimSpace(patterns[i])); err == nil {
-			patterns[i] = prefix.Masked().String()
+		if prefix, ok := compiler.ParsePrefix(patterns[i]); ok && strings.Contains(patterns[i], "/") {
+			patterns[i] = prefix.String()
 			continue
 		}
 		c.allowedHost(&patterns[i], list.Lookup(i))

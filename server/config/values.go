@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
 
@@ -83,19 +84,11 @@ func (ns *Networks) UnmarshalNode(node *yamldoc.Node) yamldoc.Problems {
 type network netip.Prefix
 
 func (n *network) UnmarshalText(text []byte) error {
-	cidr := strings.TrimSpace(string(text))
-	if addr, err := netip.ParseAddr(cidr); err == nil {
-		cidr += "/" + strconv.Itoa(addr.BitLen())
-	}
-	prefix, err := netip.ParsePrefix(cidr)
-	if err != nil {
+	prefix, ok := compiler.ParsePrefix(string(text))
+	if !ok {
 		return errors.New("expected an IP address or a CIDR range, such as 203.0.113.5 or 10.0.0.0/8")
 	}
-	const mappedBits = 96
-	if prefix.Addr().Is4In6() && prefix.Bits() >= mappedBits {
-		prefix = netip.PrefixFrom(prefix.Addr().Unmap(), prefix.Bits()-mappedBits)
-	}
-	*n = network(prefix.Masked())
+	*n = network(prefix)
 	return nil
 }
 
