@@ -6,6 +6,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/agentauth/catalog"
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
+	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/jose"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -95,7 +96,7 @@ func (s *Service) registeringHost(c *call) (by *signer, key ledger.Key, err erro
 		err = s.verifyHostKey(c, t, key)
 	}
 	if err == nil {
-		c.Record.Subject = "unverified:" + key.Thumbprint
+		c.Record.Subject = auth.UnverifiedPrefix + key.Thumbprint
 	}
 	return by, key, err
 }
