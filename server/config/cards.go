@@ -71,7 +71,7 @@ func (c *checker) cards(cfg *Config, root *yamldoc.Node) {
 }
 
 func (c *checker) algorithms(names []string, at *yamldoc.Node) {
-	known := strings.Fields("ES256 EdDSA ES384 ES512 RS256 RS384 RS512 PS256 PS384 PS512")
+	known := strings.Fields(jose.Algorithms)
 	if len(names) == 0 {
 		c.fail(at, "must not be empty")
 	}

@@ -53,13 +53,15 @@ func newEdKey() ed25519.PrivateKey {
 
 func TestVerifiesEachAsymmetricAlgorithm(t *testing.T) {
 	rsaKey := must(rsa.GenerateKey(rand.Reader, 2048))
-	for algorithm, key := range map[string]crypto.Signer{
+	keys := map[string]crypto.Signer{
 		"RS256": rsaKey, "RS384": rsaKey, "RS512": rsaKey, "PS256": rsaKey, "PS384": rsaKey, "PS512": rsaKey,
 		"ES256": must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)),
 		"ES384": must(ecdsa.GenerateKey(elliptic.P384(), rand.Reader)),
 		"ES512": must(ecdsa.GenerateKey(elliptic.P521(), rand.Reader)),
 		"EdDSA": newEdKey(), "Ed25519": newEdKey(),
-	} {
+	}
+	for algorithm := range strings.FieldsSeq(Algorithms + " Ed25519") {
+		key := keys[algorithm]
 		set, message := setOf(jwkOf(key.Public(), `"kid":"k","alg":"`+algorithm+`",`)), sign(algorithm, key, `"kid":"k",`)
 		if used, err := set.Verify(message); err != nil || !set.holds(used) {
 			t.Errorf("%s: %v", algorithm, err)

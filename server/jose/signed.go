@@ -16,6 +16,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
+// Algorithms are the accepted signature algorithms, separated by spaces.
+const Algorithms = "ES256 ES384 ES512 EdDSA RS256 RS384 RS512 PS256 PS384 PS512"
+
 // The reasons why a message is refused.
 var (
 	ErrMalformed  = errors.New("not a well-formed JWS")

@@ -23,7 +23,7 @@ import (
 
 const (
 	// Challenge tells a refused client which proofs are taken.
-	Challenge = `DPoP error="invalid_dpop_proof", algs="ES256 ES384 ES512 EdDSA RS256 RS384 RS512 PS256 PS384 PS512"`
+	Challenge = `DPoP error="invalid_dpop_proof", algs="` + jose.Algorithms + `"`
 
 	proofLife     = time.Minute
 	clockSkew     = 30 * time.Second
