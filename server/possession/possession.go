@@ -1,8 +1,8 @@
 // Package possession checks that whoever presents a bound token holds its key.
 //
 // A token's cnf claim names a DPoP key (RFC 9449), a client certificate (RFC 8705) or both.
-// Each that it names must be proved, and a cnf that names neither is refused. A DPoP
-// proof is good for one request: its method, its URL and its token, one time.
+// Each that it names must be proved, and a cnf with neither, or with any other, is refused.
+// A DPoP proof is good for one request: its method, its URL and its token, one time.
 package possession
 
 import (
@@ -32,6 +32,8 @@ const (
 
 	keyBinding         = "jkt"
 	certificateBinding = "x5t#S256"
+	// keycloakNote is no binding: Keycloak puts it beside jkt, to say what kind of proof is meant.
+	keycloakNote = "kc-jkt-type"
 )
 
 // Presented is a verified token, and the request that it came with.
@@ -59,7 +61,7 @@ func (p Presented) Check(spent *replay.Once) error {
 	switch {
 	case !IsBound(p.Claims):
 		return unproved("Use a token that is bound to a key, with cnf.jkt or cnf.x5t#S256: security.auth.require_possession is on")
-	case key == nil && certificate == nil:
+	case key == nil && certificate == nil, !allCheckable(bindings):
 		return unproved("Bind the token with cnf.jkt or cnf.x5t#S256: no other cnf can be checked")
 	case certificate != nil && !p.cameWith(certificate):
 		return unproved("Connect with the client certificate that the token is bound to")
@@ -68,6 +70,15 @@ func (p Presented) Check(spent *replay.Once) error {
 	default:
 		return nil
 	}
+}
+
+func allCheckable(bindings map[string]any) bool {
+	for name, value := range bindings {
+		if name != keyBinding && name != certificateBinding && (name != keycloakNote || value != "DPoP") {
+			return false
+		}
+	}
+	return true
 }
 
 func (p Presented) cameWith(certificate any) bool {

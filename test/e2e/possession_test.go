@@ -49,6 +49,20 @@ func TestADPoPBoundTokenNeedsItsProof(t *testing.T) {
 	g.Post(echo, h.Send("hi"), issuer.As("bob")).Want(t, 200)
 }
 
+func TestEveryMemberOfCnfMustBeProved(t *testing.T) {
+	t.Parallel()
+	issuer, key := h.NewIssuer(t), h.NewKey()
+	g, _ := serveEcho(t, withJWT(issuer))
+	for _, c := range []struct {
+		member string
+		value  any
+		status int
+	}{{"kid", "x", 401}, {"jwk", h.NewKey().JWK(), 401}, {"kc-jkt-type", "other", 401}, {"kc-jkt-type", "DPoP", 200}} {
+		token := issuer.Token("ann", h.Claims{"cnf": h.Claims{"jkt": key.Thumbprint(), c.member: c.value}})
+		g.Post(echo, h.Send("hi"), "Authorization: DPoP "+token, key.Proof("POST "+g.URL+echo, token)).Want(t, c.status)
+	}
+}
+
 func TestACertificateBoundTokenNeedsItsCertificate(t *testing.T) {
 	t.Parallel()
 	dir, issuer, agent := t.TempDir(), h.NewIssuer(t), h.NewAgent(t)
