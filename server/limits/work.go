@@ -13,7 +13,8 @@ type Share struct {
 	releases []func()
 	taken    []bucket
 	budgets  []bucket
-	cost     uint64
+	cost     uint64 // what each budget has been charged
+	reported bool
 }
 
 type bucket struct {
@@ -76,17 +77,18 @@ func (l *Limits) admit(ctx context.Context, share *Share, slots *Slots, work con
 // reports the highest counts. What a budget cannot cover empties it.
 func (s *Share) Charge(ctx context.Context, reported float64) {
 	cost := uint64(math.Ceil(min(reported, math.MaxInt32)))
+	if s.reported && cost <= s.cost {
+		return
+	}
 	for _, budget := range s.budgets {
 		switch {
 		case cost > s.cost:
 			budget.limit.spend(ctx, budget.key, cost-s.cost)
-		case cost == 0 && s.cost == 1:
+		case cost == 0:
 			budget.limit.giveBack(ctx, budget.key)
 		}
 	}
-	if cost > s.cost || s.cost == 1 {
-		s.cost = cost
-	}
+	s.cost, s.reported = cost, true
 }
 
 // Refund undoes the admission of a call that the agent never saw.
