@@ -16,6 +16,11 @@ const (
 
 type digest [16]byte
 
+func digestOf(key string) digest {
+	sum := sha256.Sum256([]byte(key))
+	return digest(sum[:])
+}
+
 // keySet caps the number and the size of the keys that reach a store.
 type keySet struct {
 	capacity    int
@@ -34,9 +39,7 @@ func newKeySet(capacity int, idle, sweep time.Duration) *keySet {
 // bucketOf names the bucket of key. A full set sends new keys to the overflow bucket
 // and evicts nobody, so a flood neither harms known callers nor resets their counts.
 func (s *keySet) bucketOf(key string, now time.Time) string {
-	sum := sha256.Sum256([]byte(key))
-	id := digest(sum[:])
-	elapsed := now.Sub(s.start)
+	id, elapsed := digestOf(key), now.Sub(s.start)
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -49,4 +52,13 @@ func (s *keySet) bucketOf(key string, now time.Time) string {
 	}
 	s.lastUsed[id] = elapsed
 	return string(id[:])
+}
+
+// usedSince is bucketOf for a reader: it neither adds key nor keeps it alive.
+func (s *keySet) usedSince(key string, since time.Time) (bucket string, used bool) {
+	id := digestOf(key)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	last, known := s.lastUsed[id]
+	return string(id[:]), known && last > since.Sub(s.start)
 }

@@ -2,7 +2,6 @@ package limits
 
 import (
 	"context"
-	"crypto/sha256"
 	"net/netip"
 	"time"
 )
@@ -49,14 +48,4 @@ func (l *limit) peek(ctx context.Context, key string) Gauge {
 		}
 	}
 	return gauge
-}
-
-// usedSince is bucketOf for a reader: it neither adds key nor keeps it alive.
-func (s *keySet) usedSince(key string, since time.Time) (bucket string, used bool) {
-	sum := sha256.Sum256([]byte(key))
-	id := digest(sum[:])
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	last, known := s.lastUsed[id]
-	return string(id[:]), known && last > since.Sub(s.start)
 }
