@@ -21,15 +21,12 @@ type content struct {
 	files    map[string][]byte // the operators' Rego, by its path among Engine.Files
 	modules  map[string]*ast.Module
 	data     *dataTree
-	definers map[string]definer // by the path of a Rego rule
+	definers []definer // in the order of their sources
 	problems yamldoc.Problems
 }
 
 func readContent(src Source) (*content, error) {
-	c := &content{
-		rules: slices.Clone(src.Rules), files: map[string][]byte{}, modules: map[string]*ast.Module{},
-		data: &dataTree{}, definers: map[string]definer{},
-	}
+	c := &content{rules: slices.Clone(src.Rules), files: map[string][]byte{}, modules: map[string]*ast.Module{}, data: &dataTree{}}
 	for i, folder := range src.Folders {
 		for _, file := range folder.Paths() {
 			if !fs.ValidPath(file) {

@@ -19,8 +19,9 @@ const (
 	sourcesDir = "sources"
 )
 
-// definer is the source that first defined a Rego rule, and where.
+// definer is the source that defined a Rego rule, and where.
 type definer struct {
+	name     ast.Ref
 	source   int
 	position yamldoc.Position
 }
@@ -41,6 +42,10 @@ func (c *content) addRego(source int, folder Folder, file string) {
 	}
 	// Stock OPA loads only this spelling of the extension.
 	path := fmt.Sprintf("%s/%d-%s/%s.rego", sourcesDir, source+1, folder.Name, file[:len(file)-len(".rego")])
+	if twin := c.modules[path]; twin != nil {
+		c.report(yamldoc.Position{File: shown}, "its name differs from %s only in the case of .rego; rename one", twin.Package.Location.File)
+		return
+	}
 	c.files[path], c.modules[path] = text, module
 }
 
@@ -53,11 +58,17 @@ func (c *content) checkRule(source int, name ast.Ref, rule *ast.Rule) {
 		}
 		return
 	}
-	if first, defined := c.definers[name.String()]; !defined {
-		c.definers[name.String()] = definer{source, at}
-	} else if first.source != source {
-		c.report(at, "%s is already defined by another source, at %s", name, first.position)
+	for _, first := range c.definers {
+		if first.source == source {
+			break // the rest are this source's too
+		}
+		// OPA merges a rule into the object that another builds at a shorter path.
+		if name.HasPrefix(first.name) || first.name.HasPrefix(name) {
+			c.report(at, "%s is already defined by another source, at %s", first.name, first.position)
+			return
+		}
 	}
+	c.definers = append(c.definers, definer{name, source, at})
 }
 
 // parseRego returns a module with its text in UTF-8.

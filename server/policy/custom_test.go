@@ -113,3 +113,28 @@ deny contains "late" if time.now_ns() > time.parse_rfc3339_ns("2026-03-03T00:00:
 		}
 	}
 }
+
+func TestNoRegoFileHidesAnother(t *testing.T) {
+	folder := folderOf("f", "a.REGO", "package sentinel.custom\ndeny contains 1", "a.rego", "package lib")
+	if _, err := New(t.Context(), Source{Folders: []Folder{folder}}); err == nil || !strings.Contains(err.Error(), "f/a.REGO") {
+		t.Errorf("got %v, want an error that names the other file", err)
+	}
+}
+
+func TestNoSourceAddsKeysToAnothersHelper(t *testing.T) {
+	const whole, key = "package lib\nexempt[name] := true if some name in [\"root\"]", "package lib\nexempt.alice := true"
+	for _, c := range []struct {
+		first, second string
+		loads         bool
+	}{
+		{whole, key, false},
+		{key, whole, false},
+		{whole, "package lib.exempt\nalice := true", false},
+		{whole + "\nexempt.bob := true", "package lib\nexempted := true", true},
+	} {
+		_, err := New(t.Context(), Source{Folders: []Folder{folderOf("one", "a.rego", c.first), folderOf("two", "a.rego", c.second)}})
+		if (err == nil) != c.loads || err != nil && !strings.Contains(err.Error(), "by another source, at one/a.rego:2:1") {
+			t.Errorf("%q beside %q gave %v", c.second, c.first, err)
+		}
+	}
+}
