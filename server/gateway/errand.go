@@ -1,9 +1,7 @@
 package gateway
 
 import (
-	"bytes"
 	"context"
-	"io"
 	"net/http"
 
 	"github.com/sentinel/sentinel/server/a2a"
@@ -34,7 +32,6 @@ func (v *Visit) Run(ctx context.Context, errand *Errand) error {
 	x.errand, x.agent, x.path = errand, errand.Agent, call.Path
 	x.r = v.R.Clone(ctx)
 	x.r.Method, x.r.URL.RawQuery = call.Method, call.Query
-	x.r.Body, x.r.ContentLength = io.NopCloser(bytes.NewReader(call.Body)), int64(len(call.Body))
 	for _, name := range []string{a2a.VersionHeader, "Content-Encoding", x.Config.Security.Auth.CallerHeader} {
 		x.r.Header.Del(name)
 	}

@@ -24,8 +24,14 @@ const (
 
 // readBody reads the whole body. With an error it returns what it got.
 func (x *exchange) readBody(most int64) ([]byte, error) {
+	if x.errand != nil { // its visit has been read, so a read deadline would now cancel the call
+		if body := x.errand.Request.Body; int64(len(body)) <= most {
+			return body, nil
+		}
+		return nil, x.tooLarge(most)
+	}
 	if x.r.ContentLength > most {
-		return x.peekBody(), tooLarge(most)
+		return x.peekBody(), x.tooLarge(most)
 	}
 	// Memory follows the bytes that arrive, not the length that is announced.
 	body := make([]byte, 0, min(max(x.r.ContentLength, 0), stride)+1)
@@ -34,7 +40,7 @@ func (x *exchange) readBody(most int64) ([]byte, error) {
 		body = body[:len(body)+n]
 		switch {
 		case int64(len(body)) > most:
-			return body, tooLarge(most)
+			return body, x.tooLarge(most)
 		case errors.Is(err, io.EOF):
 			return body, nil
 		case errors.Is(err, os.ErrDeadlineExceeded):
@@ -52,7 +58,10 @@ func (x *exchange) readBody(most int64) ([]byte, error) {
 	}
 }
 
-func tooLarge(most int64) error {
+func (x *exchange) tooLarge(most int64) error {
+	if most != int64(x.Config.Listen.MaxBodySize) {
+		return refusal.Hinted(refusal.BodyTooLarge, "Send at most %d bytes", most)
+	}
 	return refusal.Hinted(refusal.BodyTooLarge, "Send at most %d bytes, or raise listen.max_body_size", most)
 }
 
