@@ -43,13 +43,9 @@ func (x *exchange) identify() (*auth.Caller, error) {
 	return x.Auth.Authenticate(x.r)
 }
 
-// findEndUser reads security.auth.caller_header. From anyone but a trusted
-// proxy it is removed, so that neither the policy nor the agent believes it.
+// findEndUser reads security.auth.caller_header, which newExchange has left only to trusted proxies.
 func (x *exchange) findEndUser() error {
 	name := x.Config.Security.Auth.CallerHeader
-	if !x.client.ViaTrustedProxy {
-		delete(x.r.Header, name)
-	}
 	switch named := x.r.Header[name]; {
 	case len(named) == 0:
 		return nil

@@ -50,6 +50,9 @@ func (g *gateway) newExchange(w http.ResponseWriter, r *http.Request) *exchange 
 	x := &exchange{gateway: g, w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r), share: &limits.Share{}}
 	x.record.ClientAddress = x.client.Addr.String()
 	x.record.Policy.Revision = g.revision()
+	if !x.client.ViaTrustedProxy { // neither the policy nor the agent may believe whom a stranger names
+		delete(r.Header, g.Config.Security.Auth.CallerHeader)
+	}
 	return x
 }
 

@@ -174,3 +174,17 @@ func TestEndUsersCountOnlyFromATrustedProxy(t *testing.T) {
 	h.Equal(t, "what the agent is told", agent.LastCall(t).Header.Get("X-End-User"), "")
 	g.Post(echo, h.Send("hi"), "X-End-User: ben").Want(t, 429)
 }
+
+func TestAStrangersEndUserOpensNoCard(t *testing.T) {
+	t.Parallel()
+	const security = `security:
+  auth: {caller_header: X-End-User}
+  default_effect: deny
+  policies:
+    - {name: ann, effect: allow, conditions: {header: {X-End-User: ann}}}
+    - {name: named, effect: allow, conditions: {header: {X-Other: ann}}}
+`
+	g, _ := serveEcho(t, security)
+	g.Get(echo+cardPath, "X-Other: ann").Want(t, 200)
+	g.Get(echo+cardPath, "X-End-User: ann").Want(t, 401, "auth_required")
+}
