@@ -143,7 +143,7 @@ func (a *Authenticator) verifyOwn(r *http.Request, credential string) (*Caller, 
 
 // CheckOwn refuses a caller whom the gateway itself vouches for, but who has a name of another issuer's.
 func (a *Authenticator) CheckOwn(caller *Caller) error {
-	if !(&issuer{foreign: prefixesBeside("", a.cfg.Schemes)}).qualify(caller) {
+	if hasNameUnder(caller, prefixesBeside("", a.cfg.Schemes)) {
 		return errors.New("the user's email or a team starts with another issuer's prefix")
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/config"
@@ -98,29 +99,28 @@ func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 	if err := checkBounds([]string{caller.Email}, caller.Teams, caller.Roles, caller.Scopes, caller.Permissions); err != nil {
 		return nil, err
 	}
-	if !iss.qualify(caller) {
+	if iss.qualify(caller); hasNameUnder(caller, iss.foreign) {
 		return nil, errors.New("the token's subject, email or a team starts with a prefix that is not its issuer's")
 	}
 	return caller, nil
 }
 
-// qualify puts the issuer's prefix before the caller's names, and reports whether all are its own.
-func (iss *issuer) qualify(caller *Caller) bool {
-	names := []*string{&caller.Subject}
+// qualify puts the issuer's prefix before the caller's names.
+func (iss *issuer) qualify(caller *Caller) {
+	caller.Subject = iss.cfg.Prefix + caller.Subject
 	if caller.Email != "" {
-		names = append(names, &caller.Email)
+		caller.Email = iss.cfg.Prefix + caller.Email
 	}
-	for i := range caller.Teams {
-		names = append(names, &caller.Teams[i])
+	for i, team := range caller.Teams {
+		caller.Teams[i] = iss.cfg.Prefix + team
 	}
-	for _, name := range names {
-		*name = iss.cfg.Prefix + *name
-		lower := strings.ToLower(*name)
-		for _, prefix := range iss.foreign {
-			if strings.HasPrefix(lower, prefix) {
-				return false
-			}
-		}
+}
+
+// hasNameUnder reports whether the subject, the email or a team starts with one of the lower-case prefixes.
+func hasNameUnder(caller *Caller, prefixes []string) bool {
+	isUnder := func(name string) bool {
+		lower := strings.ToLower(name)
+		return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(lower, prefix) })
 	}
-	return true
+	return isUnder(caller.Subject) || isUnder(caller.Email) || slices.ContainsFunc(caller.Teams, isUnder)
 }
