@@ -23,7 +23,7 @@ type Record struct {
 	Path       string // without the query, which may hold secrets
 	Route      string // the path's pattern: it names the span, so it holds no caller's text
 
-	Protocol      string // json-rpc, rest or agent-card
+	Protocol      string // an A2A binding, or one of the gateway's own services
 	Agent         string
 	Operation     string // the 0.3 name
 	ClientAddress string

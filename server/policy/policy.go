@@ -92,7 +92,7 @@ func FindAgent(agents []config.Agent, name string) (Agent, bool) {
 type Request struct {
 	Method                    string // the 0.3 name, "agent/card", or a literal extra method
 	CreatesPush               bool   // a send that carries a push config
-	Protocol                  string // json-rpc, rest or agent-card
+	Protocol                  string // json-rpc, rest, agent-card or registry
 	Tenant, TaskID, ContextID string
 	SourceIP                  netip.Addr
 	Header                    http.Header // as received; the engine withholds credentials
