@@ -48,7 +48,8 @@ func passesToCaller(name string, withCredentials bool) bool {
 	switch name {
 	case "Set-Cookie":
 		return withCredentials
-	case "Location", "Content-Location", "Refresh", "Alt-Svc", "X-Powered-By", "Strict-Transport-Security", "Clear-Site-Data", "Etag":
+	case "Location", "Content-Location", "Refresh", "Alt-Svc", "X-Powered-By", "Strict-Transport-Security", "Clear-Site-Data", "Etag",
+		"Nel", "Report-To", "Service-Worker-Allowed":
 		return false
 	default:
 		return !isHopOrFraming(name) && !strings.HasPrefix(name, "Access-Control-")

@@ -138,7 +138,8 @@ func TestHeadersOnTheWayBack(t *testing.T) {
 	t.Parallel()
 	g, agent := serveEcho(t, open)
 	agent.Handle(func(w http.ResponseWriter, _ *http.Request) {
-		for _, name := range []string{"Server", "Content-Security-Policy", "Access-Control-Allow-Origin", "Set-Cookie", "A2A-Extensions"} {
+		for _, name := range []string{"Server", "Content-Security-Policy", "Access-Control-Allow-Origin", "Set-Cookie", "A2A-Extensions",
+			"Strict-Transport-Security", "Alt-Svc", "Clear-Site-Data", "Nel", "Report-To", "Service-Worker-Allowed"} {
 			w.Header().Set(name, "agent")
 		}
 		w.WriteHeader(http.StatusTeapot)
@@ -150,6 +151,7 @@ func TestHeadersOnTheWayBack(t *testing.T) {
 			"Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'", "Cross-Origin-Embedder-Policy": "require-corp",
 			"Cross-Origin-Opener-Policy": "same-origin", "Cross-Origin-Resource-Policy": "same-origin", "X-Permitted-Cross-Domain-Policies": "none",
 			"Strict-Transport-Security": "", "Access-Control-Allow-Origin": "", "Set-Cookie": "",
+			"Alt-Svc": "", "Clear-Site-Data": "", "Nel": "", "Report-To": "", "Service-Worker-Allowed": "",
 		} {
 			h.Equal(t, name, strings.Join(resp.Header.Values(name), "|"), want)
 		}
