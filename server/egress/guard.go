@@ -14,6 +14,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/sentinel/sentinel/compiler"
 )
 
 const resolveTimeout = 5 * time.Second
@@ -77,7 +79,7 @@ func NewGuard(rules Rules) *Guard {
 		}
 	}
 	for _, entry := range rules.Exempt {
-		if network, ok := parseNetwork(entry); ok {
+		if network, ok := compiler.ParsePrefix(entry); ok {
 			g.networks = append(g.networks, network)
 		} else {
 			g.names = append(g.names, canonicalName(entry))
@@ -85,18 +87,6 @@ func NewGuard(rules Rules) *Guard {
 	}
 	g.secure, g.plain = g.newTransport("https"), g.newTransport("http")
 	return g
-}
-
-func parseNetwork(entry string) (netip.Prefix, bool) {
-	const mappedBits = 96
-	network, err := netip.ParsePrefix(entry)
-	if addr, addrErr := netip.ParseAddr(entry); addrErr == nil {
-		network, err = addr.Prefix(addr.BitLen())
-	}
-	if network.Addr().Is4In6() && network.Bits() >= mappedBits {
-		network = netip.PrefixFrom(network.Addr().Unmap(), network.Bits()-mappedBits)
-	}
-	return network, err == nil
 }
 
 func canonicalName(host string) string { return strings.TrimSuffix(strings.ToLower(host), ".") }
