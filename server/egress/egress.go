@@ -31,7 +31,7 @@ var ErrTooLarge = errors.New("the body is too large")
 // may be private. Nil roots are the system's. The request's context bounds a call.
 func Trusted(roots *x509.CertPool) *http.Client {
 	return &http.Client{
-		Transport:     newTransport(roots),
+		Transport:     &transport{general: newTransport(roots)},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"mime"
 	"net"
 	"net/http"
+	"runtime"
 	"strconv"
 	"time"
 
@@ -191,6 +192,8 @@ func (x *exchange) answer(status int, body []byte) {
 	if x.write(body) != nil {
 		x.record.Failure = string(refusal.CallerLeft)
 	}
+	// The answer leaves when the handler returns. Those that are ready together then leave together, and wake the peer once.
+	runtime.Gosched()
 }
 
 // failure names what ended a call in flight.

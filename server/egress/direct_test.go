@@ -1,0 +1,169 @@
+//go:build unix
+
+package egress
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+const (
+	fine   = "HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\nfine"
+	forged = "HTTP/1.1 200 OK\r\nContent-Length: 6\r\n\r\nforged"
+)
+
+// parrot is a server that answers each request with its body, or with the text under that name.
+type parrot struct {
+	client *http.Client
+	url    string
+	conns  chan net.Conn // as they are accepted
+	ended  chan struct{} // one for each that has ended
+}
+
+func newParrot(t *testing.T, named map[string]string) *parrot {
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	h.Must(t, err)
+	p := &parrot{Trusted(nil), "http://" + listener.Addr().String(), make(chan net.Conn, 8), make(chan struct{}, 8)}
+	t.Cleanup(func() { p.client.CloseIdleConnections(); _ = listener.Close() })
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			p.conns <- conn
+			go p.serve(conn, named)
+		}
+	}()
+	return p
+}
+
+func (p *parrot) serve(conn net.Conn, named map[string]string) {
+	in := bufio.NewReader(conn)
+	for req, err := http.ReadRequest(in); err == nil; req, err = http.ReadRequest(in) {
+		body, _ := io.ReadAll(req.Body)
+		answer, ok := named[string(body)]
+		if !ok {
+			answer = string(body)
+		}
+		_, _ = io.WriteString(conn, answer)
+	}
+	_ = conn.Close()
+	p.ended <- struct{}{}
+}
+
+func (p *parrot) post(ctx context.Context, body string) (*http.Response, error) {
+	req, _ := http.NewRequestWithContext(ctx, http.MethodPost, p.url, strings.NewReader(body))
+	return p.client.Do(req)
+}
+
+// ask returns the answer's body, or the error.
+func (p *parrot) ask(ctx context.Context, body string) string {
+	resp, err := p.post(ctx, body)
+	if err != nil {
+		return err.Error()
+	}
+	defer resp.Body.Close()
+	answer, err := io.ReadAll(resp.Body)
+	if err != nil {
+		return err.Error()
+	}
+	return string(answer)
+}
+
+func TestAConnectionServesAgainOnlyAfterACleanAnswer(t *testing.T) {
+	named := map[string]string{"huge": "HTTP/1.1 200 OK\r\nX: " + strings.Repeat("x", maxHeaderBytes) + "\r\nContent-Length: 0\r\n\r\n"}
+	for name, c := range map[string]struct {
+		answer, want string
+		conns        int
+	}{
+		"a length":           {fine, "fine", 1},
+		"chunks and trailer": {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nfine\r\n0\r\nX: y\r\n\r\n", "fine", 1},
+		"an interim answer":  {"HTTP/1.1 103 Early Hints\r\n\r\n" + fine, "fine", 1},
+		"a goodbye":          {strings.Replace(fine, "\r\n", "\r\nConnection: close\r\n", 1), "fine", 2},
+		"a second answer":    {fine + forged, "fine", 2},
+		"another protocol":   {"HTTP/1.1 101 Switching Protocols\r\n\r\n", "", 2},
+		"a broken chunk":     {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n", "invalid byte", 2},
+		"garbage":            {"garbage\r\n\r\n", "malformed", 2},
+		"only interim ones":  {strings.Repeat("HTTP/1.1 100 Continue\r\n\r\n", maxInterim) + fine, errEndlessHeaders.Error(), 2},
+		"endless headers":    {"huge", errEndlessHeaders.Error(), 2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newParrot(t, named)
+			h.Contains(t, p.ask(t.Context(), c.answer), c.want)
+			h.Equal(t, "the next answer", p.ask(t.Context(), fine), "fine")
+			h.Equal(t, "connections", len(p.conns), c.conns)
+		})
+	}
+}
+
+func TestAConnectionThatStirredWhileIdleIsNotUsed(t *testing.T) {
+	for name, stir := range map[string]func(net.Conn){
+		"the server hung up": func(conn net.Conn) { _ = conn.Close() },
+		"the server spoke":   func(conn net.Conn) { _, _ = io.WriteString(conn, forged) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newParrot(t, nil)
+			p.ask(t.Context(), fine)
+			stir(<-p.conns)
+			_, _ = p.client.Transport.(*transport).idle.waiting[0].socket.Read(make([]byte, 1)) // until that has arrived
+			h.Equal(t, "the next answer", p.ask(t.Context(), fine), "fine")
+		})
+	}
+}
+
+func TestAnAnswerThatIsLeftUnreadEndsItsConnection(t *testing.T) {
+	p := newParrot(t, nil)
+	resp, err := p.post(t.Context(), strings.TrimSuffix(fine, "fine"))
+	h.Must(t, err)
+	h.Must(t, resp.Body.Close())
+	<-p.ended
+	_, err = resp.Body.Read(make([]byte, 1))
+	h.Equal(t, "a later read", errors.Is(err, http.ErrBodyReadAfterClose), true)
+}
+
+func TestTheContextEndsACallWithItsCause(t *testing.T) {
+	for _, unfinished := range []string{"HTTP/1.1 200 OK\r\n", strings.TrimSuffix(fine, "ne")} {
+		p := newParrot(t, nil)
+		ctx, cancel := context.WithTimeoutCause(t.Context(), 200*time.Millisecond, errors.New("too slow"))
+		h.Contains(t, p.ask(ctx, unfinished), "too slow")
+		cancel()
+		<-p.ended
+	}
+}
+
+func TestIdleConnectionsAreFewAndExpire(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var idle idleConns
+		var peers []net.Conn
+		put := func() {
+			socket, peer := net.Pipe()
+			idle.put(&directConn{host: fmt.Sprint(len(peers)), socket: socket, isQuiet: func() bool { return true }})
+			peers = append(peers, peer)
+		}
+		open := func(after time.Duration) (count int) {
+			time.Sleep(after)
+			for _, peer := range peers {
+				if peer.SetDeadline(time.Time{}) == nil {
+					count++
+				}
+			}
+			return count
+		}
+		for range idleConnsPerHost + 1 {
+			put()
+		}
+		h.Equal(t, "open at first", open(idleTimeout/2), idleConnsPerHost)
+		put()
+		h.Equal(t, "another host's", idle.take("other") == nil, true)
+		h.Equal(t, "open once the first have expired", open(idleTimeout*3/4), 1)
+		h.Equal(t, "open in the end", open(idleTimeout), 0)
+	})
+}
