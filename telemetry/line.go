@@ -28,10 +28,9 @@ func appendLine(b []byte, rec *Record, end time.Time, fields []field) []byte {
 		b = append(b, ',')
 		if f.group != group {
 			group = f.group
-			b = append(appendString(b, group), ':', '{')
+			b = append(appendKey(b, group), '{')
 		}
-		b = append(appendString(b, f.key), ':')
-		b = f.appendJSON(b)
+		b = f.appendJSON(appendKey(b, f.key))
 	}
 	return append(b, "}}\n"...)
 }
@@ -55,6 +54,9 @@ func (f *field) appendJSON(b []byte) []byte {
 		return appendString(b, f.text)
 	}
 }
+
+// appendKey needs no escaping, because no key is a caller's.
+func appendKey(b []byte, key string) []byte { return append(append(append(b, '"'), key...), '"', ':') }
 
 func appendString(b []byte, s string) []byte {
 	b, _ = jsontext.AppendQuote(b, s) // its one error is invalid UTF-8, which it replaces

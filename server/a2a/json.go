@@ -54,14 +54,14 @@ func scan(doc []byte, opens func(folded string) bool, options ...jsontext.Option
 	defer s.release()
 	s.doc, s.input, s.values, s.opens = doc, *bytes.NewBuffer(doc), 0, opens
 	s.decoder.Reset(&s.input, options...)
-	root := &value{}
-	if err := s.read(root, 0, true); err != nil {
+	root, err := s.read(0, true)
+	if err != nil {
 		return nil, describeSyntax(err)
 	}
 	if _, err := s.decoder.ReadToken(); !errors.Is(err, io.EOF) {
 		return nil, errors.New("more follows the JSON value")
 	}
-	return root, nil
+	return &root, nil
 }
 
 // release keeps only a scanner that has finished a small document, so that the pool holds nothing large.
@@ -72,42 +72,41 @@ func (s *scanner) release() {
 	}
 }
 
-func (s *scanner) read(v *value, depth int, open bool) error {
+func (s *scanner) read(depth int, open bool) (value, error) {
 	if s.values++; s.values > maxValues {
-		return fmt.Errorf("it has more than %d parts and fields", maxValues)
+		return value{}, fmt.Errorf("it has more than %d parts and fields", maxValues)
 	}
 	kind := s.decoder.PeekKind()
 	if !open || depth >= maxOpened || kind != '{' && kind != '[' {
 		raw, err := s.decoder.ReadValue()
 		end := int(s.decoder.InputOffset())
-		v.at = end - len(raw)
-		v.raw = s.doc[v.at:end]
-		return err
+		return value{at: end - len(raw), raw: s.doc[end-len(raw) : end]}, err
 	}
 	if _, err := s.decoder.ReadToken(); err != nil {
-		return err
+		return value{}, err
 	}
-	v.at, v.opened = int(s.decoder.InputOffset())-1, true
-	first := len(s.pending)
+	start, first := int(s.decoder.InputOffset())-1, len(s.pending)
 	for next := s.decoder.PeekKind(); next != '}' && next != ']'; next = s.decoder.PeekKind() {
-		var child value
+		var name, folded string
 		if kind == '{' {
-			name, err := s.decoder.ReadToken()
+			token, err := s.decoder.ReadToken()
 			if err != nil {
-				return err
+				return value{}, err
 			}
-			child.name = name.String()
-			child.folded = fold(child.name)
+			name = token.String()
+			folded = fold(name)
 		}
-		if err := s.read(&child, depth+1, kind == '[' || s.opens(child.folded)); err != nil {
-			return err
+		child, err := s.read(depth+1, kind == '[' || s.opens(folded))
+		if err != nil {
+			return value{}, err
 		}
+		child.name, child.folded = name, folded
 		s.pending = append(s.pending, child)
 	}
-	v.children, s.pending = slices.Clone(s.pending[first:]), s.pending[:first]
+	children := slices.Clone(s.pending[first:])
+	s.pending = s.pending[:first]
 	_, err := s.decoder.ReadToken()
-	v.raw = s.doc[v.at:s.decoder.InputOffset()]
-	return err
+	return value{at: start, raw: s.doc[start:s.decoder.InputOffset()], opened: true, children: children}, err
 }
 
 // describeSyntax says where a document is broken without quoting any of it.
@@ -130,10 +129,14 @@ func describeSyntax(err error) error {
 // fold maps all the names that some JSON library takes for one key to one string.
 func fold(name string) string {
 	return strings.Map(func(r rune) rune {
-		if r == '_' || r == '-' {
+		switch {
+		case 'a' <= r && r <= 'z':
+			return r
+		case r == '_' || r == '-':
 			return -1
+		default:
+			return unicode.ToLower(unicode.ToUpper(r))
 		}
-		return unicode.ToLower(unicode.ToUpper(r))
 	}, name)
 }
 

@@ -31,7 +31,10 @@ const maxCredentialBytes = 32 << 10
 // digest stands for a credential, so that none is kept.
 type digest [sha256.Size]byte
 
-func digestOf(credential string) digest { return sha256.Sum256([]byte(credential)) }
+func digestOf(credential string) digest {
+	var room [1024]byte // keeps the copy of a usual token off the heap
+	return sha256.Sum256(append(room[:0], credential...))
+}
 
 // Authenticator judges credentials under one configuration. It is safe for concurrent use.
 type Authenticator struct {
