@@ -40,6 +40,7 @@ func newServeCommand() *cobra.Command {
 				load = func() (*config.Config, error) { return withPort(loadConfig(path)) }
 				opts.Load = load
 			}
+			started := memory.Pace(cmd.Context())
 			cfg, err := load()
 			if err != nil {
 				return err
@@ -48,7 +49,7 @@ func newServeCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			memory.Pace(cmd.Context())
+			started()
 			return gateway.Wait(cmd.Context())
 		},
 	}

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 )
 
 const (
@@ -19,27 +20,65 @@ const (
 	leastPercent = 25
 	// The collector's own floor of 4 MB grows with the percentage.
 	mostPercent = 100 * headroom / (4 << 20)
+
+	// Go never moves an object, so a policy that is compiled between few collections stays spread over all
+	// the memory that compiling it took. A heap of up to smallHeap is quick to walk, so the start collects it often.
+	smallHeap    = 20 << 20
+	tightPercent = 15
+	usualPercent = 100
 )
 
-// Pace gives back what starting up has used, and sets the collector's goal after each cycle until ctx is done.
-func Pace(ctx context.Context) {
-	debug.FreeOSMemory()
-	if os.Getenv("GOGC") == "" {
-		adjust(ctx)
+// pacer sets the collector's goal after each cycle.
+type pacer struct {
+	mu         sync.Mutex
+	percentFor func(live uint64) int
+}
+
+// Pace sets the collector's goal until ctx is done. Calling started gives back what starting up has used.
+func Pace(ctx context.Context) (started func()) {
+	runtime.MemProfileRate = 0 // nothing serves that profile
+	if os.Getenv("GOGC") != "" {
+		return release
+	}
+	p := &pacer{percentFor: percentAtStart}
+	p.follow(ctx)
+	return func() {
+		release()
+		p.mu.Lock()
+		p.percentFor = percentInService
+		p.mu.Unlock()
+		p.adjust()
 	}
 }
 
-func adjust(ctx context.Context) {
-	if ctx.Err() != nil {
-		return
+func release() {
+	runtime.GC() // a pool keeps its contents through one cycle
+	debug.FreeOSMemory()
+}
+
+func (p *pacer) follow(ctx context.Context) {
+	if ctx.Err() == nil {
+		p.adjust()
+		runtime.AddCleanup(new(*byte), p.follow, ctx) // garbage at once, so this runs after the next cycle
 	}
+}
+
+func (p *pacer) adjust() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	walked := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
 	metrics.Read(walked)
-	debug.SetGCPercent(percentFor(walked[0].Value.Uint64() + walked[1].Value.Uint64()))
-	runtime.AddCleanup(new(*byte), adjust, ctx) // garbage at once, so this runs after the next cycle
+	debug.SetGCPercent(p.percentFor(walked[0].Value.Uint64() + walked[1].Value.Uint64()))
 }
 
-func percentFor(live uint64) int {
+func percentAtStart(live uint64) int {
+	if live <= smallHeap {
+		return tightPercent
+	}
+	return usualPercent
+}
+
+func percentInService(live uint64) int {
 	room := min(headroom, ceiling-min(live, ceiling))
 	return int(min(max(100*room/max(live, 1), leastPercent), mostPercent))
 }

@@ -15,11 +15,15 @@ func percent() uint64 {
 func TestTheGoalFollowsTheHeapUnlessGOGCIsSet(t *testing.T) {
 	before := percent()
 	t.Setenv("GOGC", "100")
-	if Pace(t.Context()); percent() != before {
+	if Pace(t.Context())(); percent() != before {
 		t.Errorf("GOGC was overruled: %d", percent())
 	}
 	t.Setenv("GOGC", "")
-	if Pace(t.Context()); percent() != mostPercent {
+	started := Pace(t.Context())
+	if percent() != tightPercent || percentAtStart(2*smallHeap) != usualPercent {
+		t.Errorf("at the start a small heap may grow by %d%%, and a large one by %d%%", percent(), percentAtStart(2*smallHeap))
+	}
+	if started(); percent() != mostPercent {
 		t.Errorf("a small heap may grow by %d%%", percent())
 	}
 	large := make([]byte, 4*headroom)
@@ -33,7 +37,7 @@ func TestTheGoalFollowsTheHeapUnlessGOGCIsSet(t *testing.T) {
 
 func TestTheRoomShrinksAsTheHeapNearsTheCeiling(t *testing.T) {
 	for megabytes, want := range map[uint64]int{0: mostPercent, 32: 200, 64: 100, 100: 60, 150: leastPercent, 1000: leastPercent} {
-		if got := percentFor(megabytes << 20); got != want {
+		if got := percentInService(megabytes << 20); got != want {
 			t.Errorf("%d MB may grow by %d%%, want %d%%", megabytes, got, want)
 		}
 	}

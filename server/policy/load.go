@@ -129,9 +129,11 @@ func (e *Engine) compile(ctx context.Context, replaced map[string][]byte) (*ast.
 		return nil, err
 	}
 	defer e.store.Abort(ctx, txn)
+	compact(modules[RulesFile])
 	if compiled.WithPathConflictsCheck(storage.NonEmpty(ctx, e.store, txn)).Compile(modules); compiled.Failed() {
 		return nil, regoProblems("", compiled.Errors)
 	}
+	modules[RulesFile].Rules = nil // the compiler has a copy, whose else branches still lead to this module
 	return compiled, nil
 }
 
