@@ -5,6 +5,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -12,9 +13,8 @@ import (
 )
 
 const (
-	sentinelBinary = "bin/sentinel"
-	gatewayPath    = "/agents/bench/"
-	benchRules     = 1000
+	gatewayPath = "/agents/bench/"
+	benchRules  = 1000
 )
 
 // gatewayConfig has every check on. The limits count each call, and are too high to refuse one.
@@ -44,10 +44,17 @@ func (b *bench) write(name, content string) (string, error) {
 	return filepath.Join(dir, name), os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600)
 }
 
-func (b *bench) startGateway(agentPath, noncePolicy string, rules int) (*process, error) {
+// install copies the binary, as an operator would. The file that the linker has just written
+// lies in the kernel's cache in larger pieces, of which more count as resident.
+func (b *bench) install() error {
+	b.binary = filepath.Join(b.dir, "sentinel")
+	return command("cp", "bin/sentinel", b.binary).Run()
+}
+
+func (b *bench) startGateway(agentPath, noncePolicy string, rules int, environment ...string) (*process, error) {
 	return b.start(func(address string) ([]string, error) {
 		file, err := b.write("sentinel.yaml", b.gatewayConfig(address, agentPath, noncePolicy, rules))
-		return []string{sentinelBinary, "serve", "--config", file}, err
+		return slices.Concat([]string{"env"}, environment, []string{b.binary, "serve", "--config", file}), err
 	})
 }
 

@@ -23,6 +23,7 @@ type bench struct {
 	shrink int
 
 	dir     string
+	binary  string
 	agent   *agent
 	issuer  *issuer
 	running []*process
@@ -54,7 +55,7 @@ func (b *bench) run(only []string) (err error) {
 	}
 	defer os.RemoveAll(b.dir)
 	defer b.stopAll()
-	if err := pinSelf(); err != nil {
+	if err := errors.Join(pinSelf(), b.install()); err != nil {
 		return err
 	}
 	if b.issuer, err = newIssuer(); err != nil {

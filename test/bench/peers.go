@@ -62,7 +62,7 @@ func (b *bench) startOPA() (*process, error) {
 			return nil, err
 		}
 		compiled := filepath.Join(filepath.Dir(file), "compiled")
-		if out, err := command(sentinelBinary, "policy", "compile", "--config", file, "-o", compiled).CombinedOutput(); err != nil {
+		if out, err := command(b.binary, "policy", "compile", "--config", file, "-o", compiled).CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("%w: %s", err, out)
 		}
 		err = os.WriteFile(filepath.Join(compiled, "bench.rego"), []byte("package bench\n\nallow if data.sentinel.decision.allow\n"), 0o600)

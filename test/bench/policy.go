@@ -24,7 +24,7 @@ func (b *bench) engine(rules int) (*policy.Engine, error) {
 // In this process, the heap of earlier measures would set the collector's pace.
 func (b *bench) timeLoading(rules int) (time.Duration, error) {
 	defer b.stopAll()
-	gateway, err := b.startGateway(messagePath, "require", rules)
+	gateway, err := b.startGateway(messagePath, "require", rules, "GOGC=100") // its own pacing slows only a small policy, which would flatter the ratio
 	if err != nil {
 		return 0, err
 	}
