@@ -7,6 +7,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/store"
+	"github.com/sentinel/sentinel/server/tasks"
 )
 
 func newStorageCommand() *cobra.Command {
@@ -38,7 +39,7 @@ func newStorageCopyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			copied, err := store.Copy(cmd.Context(), cfg.Storage.Dir, config.Secret(to))
+			copied, err := store.Copy(cmd.Context(), cfg.Storage.Dir, config.Secret(to), tasks.Settle)
 			if err != nil {
 				return err
 			}

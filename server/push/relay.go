@@ -86,7 +86,11 @@ func (r *Relay) sweepRegularly() {
 }
 
 func (r *Relay) sweep(now time.Time) {
-	if _, err := r.db.Exec(r.ctx, sweepHooks, now.Add(-orphanLife).UnixMilli()); err != nil && r.ctx.Err() == nil {
+	err := r.owners.Settle(r.ctx)
+	if err == nil {
+		_, err = r.db.Exec(r.ctx, sweepHooks, now.Add(-orphanLife).UnixMilli())
+	}
+	if err != nil && r.ctx.Err() == nil {
 		r.log.Warn("expired_webhooks_not_removed", "error", err)
 	}
 }

@@ -76,6 +76,9 @@ func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB) error {
 	return err
 }
 
+// IsSQLite reports whether the database is a local file, whose writes all take turns.
+func (db *DB) IsSQLite() bool { return db.dialect == goose.DialectSQLite3 }
+
 // Row is a query for one row, which Scan runs.
 type Row func(into ...any) error
 
@@ -98,6 +101,9 @@ func (db *DB) Each(ctx context.Context, scan func(*sql.Rows) error, query string
 	return EachIn(ctx, db.reader, scan, query, args...)
 }
 
+// Reader is Each, or the same within a transaction.
+type Reader func(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error
+
 // querier is a pool or a transaction.
 type querier interface {
 	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
@@ -109,6 +115,10 @@ func EachIn(ctx context.Context, from querier, scan func(*sql.Rows) error, query
 	if err != nil {
 		return err
 	}
+	return scanAll(rows, scan)
+}
+
+func scanAll(rows *sql.Rows, scan func(*sql.Rows) error) error {
 	defer rows.Close()
 	for rows.Next() {
 		if err := scan(rows); err != nil {
@@ -122,11 +132,7 @@ func EachIn(ctx context.Context, from querier, scan func(*sql.Rows) error, query
 func (db *DB) Exec(ctx context.Context, query string, args ...any) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	result, err := db.unordered.ExecContext(ctx, query, args...)
-	if err != nil {
-		return 0, err
-	}
-	return result.RowsAffected()
+	return changedBy(db.unordered.ExecContext(ctx, query, args...))
 }
 
 // Write commits all that change does through its transaction, or none of it. Writes take turns,

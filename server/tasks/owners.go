@@ -9,7 +9,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"database/sql"
 	"encoding/base64"
 	"encoding/binary"
 	"fmt"
@@ -42,9 +41,35 @@ type row struct {
 	read int64
 }
 
+// replaces reports whether r may take the place of the row that is stored under its id.
+func (r row) replaces(stored row) bool {
+	return r.owner == stored.owner && r.stamp > stored.stamp && (r.isContext || stored.stamp == 0)
+}
+
+type rowsByID map[string]row
+
+func (rows rowsByID) ids(isContext bool) (ids []string) {
+	for id, r := range rows {
+		if r.isContext == isContext {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
+// ledger keeps rows in the database.
+type ledger interface {
+	// read returns the rows that exist of ids, which are all of tasks or all of contexts.
+	read(ctx context.Context, isContext bool, ids []string) (rowsByID, error)
+	// write commits rows, and corrects any that the database holds otherwise.
+	write(ctx context.Context, rows rowsByID) error
+	settle(ctx context.Context) error
+}
+
 // Owners is the durable record of owners, behind a bounded cache.
 type Owners struct {
 	db        *store.DB
+	ledger    ledger
 	log       *slog.Logger
 	cache     *cache.Cache[row]
 	lifetimes atomic.Pointer[config.Tasks]
@@ -59,8 +84,11 @@ type Owners struct {
 // NewOwners starts the writer and the sweeper. Close stops them.
 func NewOwners(db *store.DB, lifetimes config.Tasks, log *slog.Logger) *Owners {
 	o := &Owners{
-		db: db, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
+		db: db, ledger: tables{db}, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
 		cache: cache.New[row](cachedRows, cacheLife, nil),
+	}
+	if db.IsSQLite() {
+		o.ledger = newJournal(db)
 	}
 	o.lifetimes.Store(&lifetimes)
 	o.ctx, o.stop = context.WithCancel(context.Background())
@@ -77,6 +105,9 @@ func (o *Owners) SetLifetimes(lifetimes config.Tasks) {
 	default:
 	}
 }
+
+// Settle sees to it that the tables hold every owner stored so far. A query that names them needs that first.
+func (o *Owners) Settle(ctx context.Context) error { return o.ledger.settle(ctx) }
 
 // Close stops the background work. The database stays open.
 func (o *Owners) Close() {
@@ -111,10 +142,10 @@ func (o *Owners) remember(r row) {
 	o.cache.Set(r.id, r)
 }
 
-// find returns the rows that exist of ids, which are all of tasks or all of contexts.
-func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (map[string]row, error) {
-	rows := make(map[string]row, len(ids))
-	var missing []any
+// find is the ledger's read, through the cache.
+func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (rowsByID, error) {
+	rows := make(rowsByID, len(ids))
+	var missing []string
 	for _, id := range ids {
 		if found, ok := o.cached(id); ok {
 			rows[id] = found
@@ -125,23 +156,15 @@ func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (map[st
 	if len(missing) == 0 {
 		return rows, nil
 	}
-	query := "SELECT id, owner, finished FROM task_owners WHERE id IN "
-	if isContext {
-		query = "SELECT id, owner, used FROM context_owners WHERE id IN "
-	}
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	err := o.db.Each(ctx, func(result *sql.Rows) error {
-		found := row{isContext: isContext}
-		if err := result.Scan(&found.id, &found.owner, &found.stamp); err != nil {
-			return err
-		}
-		rows[found.id] = found
-		o.remember(found)
-		return nil
-	}, query+o.db.Placeholders(1, len(missing)), missing...)
+	stored, err := o.ledger.read(ctx, isContext, missing)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrStorage, err)
+	}
+	for id, found := range stored {
+		rows[id] = found
+		o.remember(found)
 	}
 	return rows, nil
 }

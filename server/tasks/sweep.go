@@ -27,6 +27,10 @@ func (o *Owners) sweepRegularly() {
 			continue
 		case <-time.After(min(max(min(life.TTL, life.ContextTTL)/10, 100*time.Millisecond), time.Minute)):
 		}
+		if err := o.Settle(o.ctx); err != nil {
+			o.warnOfSweep(err)
+			continue
+		}
 		o.sweep(sweepTasks, life.TTL)
 		o.sweep(sweepContexts, life.ContextTTL+life.ContextTTL/touchShare)
 	}
@@ -37,11 +41,15 @@ func (o *Owners) sweep(statement string, life time.Duration) {
 		ctx, cancel := context.WithTimeout(o.ctx, queryTimeout)
 		removed, err := o.db.Exec(ctx, statement, time.Now().Add(-life).UnixMilli())
 		cancel()
-		if err != nil && o.ctx.Err() == nil {
-			o.log.Warn("expired_owners_not_removed", "error", err)
-		}
+		o.warnOfSweep(err)
 		if removed == 0 {
 			return
 		}
+	}
+}
+
+func (o *Owners) warnOfSweep(err error) {
+	if err != nil && o.ctx.Err() == nil {
+		o.log.Warn("expired_owners_not_removed", "error", err)
 	}
 }

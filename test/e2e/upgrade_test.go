@@ -12,6 +12,9 @@ import (
 
 	_ "modernc.org/sqlite" // the driver
 
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/store/storetest"
+	"github.com/sentinel/sentinel/server/tasks"
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
@@ -74,6 +77,9 @@ func TestWriteAFixture(t *testing.T) {
 	s.Post(echo, sendWithPush(pushTo(webhook.URL), `"taskId":"t1"`), ann.bearer).Want(t, 200)
 	s.Post(relayPath(t, s.agent), task("t1", "of-t1", "working")).Want(t, 200)
 
+	// So t1's owner is in the tables, and t2's only in the journal.
+	h.Must(t, tasks.Settle(t.Context(), storetest.OpenAt(t, config.Storage{Dir: filepath.Dir(s.database())})))
+
 	agent := fixtureAgent(s.Gateway)
 	asked := agent.Host.Post("/agent/register", h.Claims{"name": "Helper", "capabilities": []string{"balance"}}, h.Claims{"agent_public_key": agent.JWK()})
 	agent.ID = asked.Want(t, 200).Text("agent_id")
@@ -124,7 +130,9 @@ func useFixture(t *testing.T, fixture string) {
 
 	s.agent.Handle(h.Answer(result(task("t1", "of-t1", "working"))))
 	h.Equal(t, "the owner's task", getTask(s.Gateway, "t1", ann.bearer).Text("result", "id"), "t1")
-	s.RecordOf(getTask(s.Gateway, "t1", bob.bearer)).Want(t, "reason", "the task belongs to another caller")
+	for _, id := range []string{"t1", "t2"} {
+		s.RecordOf(getTask(s.Gateway, id, bob.bearer)).Want(t, "reason", "the task belongs to another caller")
+	}
 
 	s.call("/agents/registered/", ann.bearer).Want(t, 200)
 	s.call("/agents/registered/", bob.bearer).Want(t, 403)

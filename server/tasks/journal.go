@@ -1,0 +1,210 @@
+package tasks
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"maps"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/sentinel/sentinel/server/store"
+)
+
+const (
+	// maxJournaled rows wait in the journal, and in memory, before they move to the tables.
+	maxJournaled = 8192
+
+	selectEntries = "SELECT number, owners FROM owner_journal WHERE number > $1 ORDER BY number"
+	insertEntry   = "INSERT INTO owner_journal (number, owners) VALUES ($1, $2)"
+)
+
+// journal is the ledger on SQLite. Ids are random, so each new row changes a page of its own in its
+// table, and a commit would write and sync all those pages. Here a commit appends one entry instead,
+// and thousands of rows move to the tables at once, sharing their pages.
+//
+// The database is the truth: each use first reads the entries that this process has not seen.
+type journal struct {
+	tables
+	prepared *store.Prepared
+
+	mu      sync.Mutex
+	last    int64    // the number of the last entry that waiting reflects
+	waiting rowsByID // the rows that the tables may lack
+	lines   int      // how many lines those took
+}
+
+// entry is one commit. One without rows says that all before it are in the tables.
+type entry struct {
+	number int64
+	rows   []row
+}
+
+func newJournal(db *store.DB) *journal {
+	t := tables{db}
+	return &journal{tables: t, prepared: db.Prepare(selectEntries, insertEntry, t.query(false), t.query(true)), waiting: rowsByID{}}
+}
+
+// Settle moves the owners that wait in db's journal to their tables, which is where PostgreSQL looks for them.
+func Settle(ctx context.Context, db *store.DB) error { return newJournal(db).settle(ctx) }
+
+func (j *journal) read(ctx context.Context, isContext bool, ids []string) (rowsByID, error) {
+	found := rowsByID{}
+	if _, _, err := j.catchUp(ctx, j.db.Each); err != nil {
+		return nil, err
+	}
+	return found, j.readInto(ctx, found, j.db.Each, isContext, j.findWaiting(found, ids))
+}
+
+// findWaiting adds to found the rows of ids that wait, and returns the other ids.
+func (j *journal) findWaiting(found rowsByID, ids []string) (others []string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for _, id := range ids {
+		if r, ok := j.waiting[id]; ok {
+			found[id] = r
+		} else {
+			others = append(others, id)
+		}
+	}
+	return others
+}
+
+func (j *journal) write(ctx context.Context, rows rowsByID) error {
+	return j.commit(ctx, rows, maxJournaled)
+}
+
+func (j *journal) settle(ctx context.Context) error { return j.commit(ctx, nil, 0) }
+
+// commit adds an entry with what is new among rows. If the journal would then have more than
+// room lines, it moves them all to the tables instead.
+func (j *journal) commit(ctx context.Context, rows rowsByID, room int) error {
+	var added entry
+	err := j.prepared.Write(ctx, func(tx *sql.Tx, within store.Reader) error {
+		last, lines, err := j.catchUp(ctx, within)
+		if err != nil {
+			return err
+		}
+		news, err := j.sift(ctx, within, rows)
+		switch {
+		case err != nil:
+			return err
+		case lines+len(news) > room:
+			if err := j.moveToTables(ctx, tx, news); err != nil {
+				return err
+			}
+			added = entry{number: last + 1}
+		case len(news) > 0:
+			added = entry{number: last + 1, rows: news}
+		default:
+			return nil
+		}
+		return within(ctx, nil, insertEntry, added.number, encodeRows(added.rows))
+	})
+	if err == nil {
+		j.apply(added)
+	}
+	return err
+}
+
+// sift returns those of rows that are news, and corrects the others by what is stored.
+func (j *journal) sift(ctx context.Context, within store.Reader, rows rowsByID) ([]row, error) {
+	known := rowsByID{}
+	for _, isContext := range []bool{false, true} {
+		if err := j.readInto(ctx, known, within, isContext, j.findWaiting(known, rows.ids(isContext))); err != nil {
+			return nil, err
+		}
+	}
+	news := make([]row, 0, len(rows))
+	for id, wanted := range rows {
+		if stored, ok := known[id]; !ok || wanted.replaces(stored) {
+			news = append(news, wanted)
+		} else {
+			rows[id] = stored
+		}
+	}
+	return news, nil
+}
+
+func (j *journal) moveToTables(ctx context.Context, tx *sql.Tx, news []row) error {
+	j.mu.Lock()
+	all := maps.Clone(j.waiting)
+	j.mu.Unlock()
+	for _, r := range news {
+		all[r.id] = r
+	}
+	if err := j.writeIn(ctx, tx, all); err != nil {
+		return err
+	}
+	_, err := tx.ExecContext(ctx, "DELETE FROM owner_journal")
+	return err
+}
+
+// catchUp returns the last entry's number, and how many lines the journal has.
+func (j *journal) catchUp(ctx context.Context, each store.Reader) (last int64, lines int, _ error) {
+	last, _ = j.position()
+	err := each(ctx, func(result *sql.Rows) (err error) {
+		var next entry
+		var text string
+		if err := result.Scan(&next.number, &text); err != nil {
+			return err
+		}
+		if next.rows, err = decodeRows(text); err != nil {
+			return fmt.Errorf("owner_journal, entry %d: %w", next.number, err)
+		}
+		j.apply(next)
+		return nil
+	}, selectEntries, last)
+	last, lines = j.position()
+	return last, lines, err
+}
+
+func (j *journal) position() (last int64, lines int) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.last, j.lines
+}
+
+func (j *journal) apply(next entry) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if next.number <= j.last { // a reader was quicker
+		return
+	}
+	j.last, j.lines = next.number, j.lines+len(next.rows)
+	if len(next.rows) == 0 {
+		j.waiting, j.lines = rowsByID{}, 0
+	}
+	for _, r := range next.rows {
+		j.waiting[r.id] = r
+	}
+}
+
+// encodeRows writes a line for each: task or context, the id, the owner, the stamp, and a task's context.
+func encodeRows(rows []row) string {
+	text := make([]byte, 0, 100*len(rows))
+	for _, r := range rows {
+		kind := "task"
+		if r.isContext {
+			kind = "context"
+		}
+		for _, field := range []string{kind, r.id, r.owner, r.context} {
+			text = append(append(text, field...), ',')
+		}
+		text = append(strconv.AppendInt(text, r.stamp, 10), '\n')
+	}
+	return string(text)
+}
+
+func decodeRows(text string) (rows []row, _ error) {
+	for line := range strings.Lines(text) {
+		fields := strings.Split(strings.TrimSuffix(line, "\n"), ",")
+		stamp, err := strconv.ParseInt(fields[len(fields)-1], 10, 64)
+		if err != nil || len(fields) != 5 || fields[0] != "task" && fields[0] != "context" {
+			return nil, fmt.Errorf("line %d is damaged", len(rows)+1)
+		}
+		rows = append(rows, row{isContext: fields[0] == "context", id: fields[1], owner: fields[2], context: fields[3], stamp: stamp})
+	}
+	return rows, nil
+}
