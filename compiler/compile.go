@@ -33,6 +33,9 @@ type Program struct {
 	// Headers and Zones are the only keys of input.request.header_lines and
 	// input.request.local_time on which the result depends.
 	Headers, Zones []string
+	// Edges are, by zone, the minutes of the day at which a window starts or ends, sorted.
+	// From one to the next, or to midnight, the clock does not change the result.
+	Edges map[string][]int
 
 	// starts has where each rule starts in Rego, by rank, and then where the last one ends.
 	starts []int
@@ -50,6 +53,7 @@ type module struct {
 	facts           map[fact]bool
 	claims          map[string]bool
 	zones           map[string]bool
+	edges           map[string][]int // by zone
 	headers         map[string]bool
 	expectedHeaders map[string]bool
 	affixLengths    map[string][]int // by header; negative for a suffix
@@ -60,7 +64,7 @@ func newModule(options Options) *module {
 	return &module{
 		options: options,
 		format:  format.Opts{RegoVersion: ast.RegoV1, Capabilities: ast.CapabilitiesForThisVersion()},
-		facts:   map[fact]bool{}, claims: map[string]bool{}, zones: map[string]bool{},
+		facts:   map[fact]bool{}, claims: map[string]bool{}, zones: map[string]bool{}, edges: map[string][]int{},
 		headers: map[string]bool{}, expectedHeaders: map[string]bool{}, affixLengths: map[string][]int{},
 	}
 }
@@ -97,7 +101,7 @@ func Compile(rules Rules, options Options) (*Program, error) {
 	for i := range starts {
 		starts[i] += len(text) - compiled.Len()
 	}
-	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones), starts: starts}, err
+	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones), Edges: m.edges, starts: starts}, err
 }
 
 // CompileConditions returns the package sentinel.conditions, in which each condition stands alone.

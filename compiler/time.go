@@ -159,6 +159,8 @@ func (c Days) emit(b *body) {
 // "09:" is an hour, "09:3" ten minutes and "09:35" one.
 func (c Window) emit(b *body) {
 	b.module.zones[c.Zone] = true
+	b.module.addEdge(c.Zone, c.Start)
+	b.module.addEdge(c.Zone, c.End)
 	word, from, length := "within", c.Start, c.End-c.Start
 	if length < 0 {
 		length += minutesPerDay
@@ -179,6 +181,12 @@ func (c Window) emit(b *body) {
 	}
 	b.note(word + " " + clock(c.Start) + "-" + clock(c.End))
 	b.add(startsWithAny(b.fact(localTime, c.Zone, "clock"), prefixes))
+}
+
+func (m *module) addEdge(zone string, minute int) {
+	if at, found := slices.BinarySearch(m.edges[zone], minute); !found {
+		m.edges[zone] = slices.Insert(m.edges[zone], at, minute)
+	}
 }
 
 func clock(minutes int) string { return fmt.Sprintf("%02d:%02d", minutes/60, minutes%60) }

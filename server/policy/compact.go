@@ -15,6 +15,9 @@ func compact(module *ast.Module) {
 	for i, rule := range module.Rules {
 		places[i] = ast.Location{File: rule.Location.File, Row: rule.Location.Row, Col: 1}
 		ast.WalkNodes(rule, func(node ast.Node) bool {
+			if node.Loc() == nil { // not the parser's, and so perhaps a term that all of OPA shares
+				return false
+			}
 			node.SetLoc(&places[i])
 			if term, ok := node.(*ast.Term); ok {
 				switch term.Value.(type) {

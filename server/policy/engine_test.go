@@ -19,7 +19,7 @@ import (
 
 // loadRego makes an engine whose whole policy is the given rules of package sentinel.
 func loadRego(t *testing.T, rules string) (*Engine, error) {
-	files := map[string][]byte{"test.rego": []byte("package sentinel\n" + rules), dataFile: []byte("{}")}
+	files := map[string][]byte{"test.rego": []byte("package sentinel\n" + rules), RulesFile: []byte("package sentinel.rules"), dataFile: []byte("{}")}
 	engine := &Engine{files: files, timeout: evaluationTimeout}
 	return engine, engine.load(t.Context(), &compiler.Program{})
 }
@@ -91,19 +91,20 @@ func TestTheCacheKeyHoldsOnlyWhatThePolicyReads(t *testing.T) {
 	engine := engineFor(t, `
 - {name: a, effect: deny, conditions: {header: {X-A: a}, claim: {tier: free}, time: {within: "01:00-02:00"}}}`)
 	in := call()
+	in.Request.Time = in.Request.Time.Truncate(24 * time.Hour)
 	decide(t, engine, in)
 
 	in.Caller.Claims = map[string]any{"jti": "1"}
 	in.Request.Header = http.Header{"Traceparent": {"1"}}
 	in.Request.Text, in.Request.Params, in.Request.TaskID = "hello", []byte("not parsed"), "t1"
 	from("192.0.2.1")(in)
-	in.Request.Time = in.Request.Time.Add(59 * time.Second)
+	in.Request.Time = in.Request.Time.Add(time.Hour - time.Second)
 	if decide(t, engine, in); engine.cache.Len() != 1 {
 		t.Error("what the policy does not read changed the key")
 	}
 	in.Request.Time = in.Request.Time.Add(time.Second)
 	if decide(t, engine, in); engine.cache.Len() != 2 {
-		t.Error("the next minute has the same key")
+		t.Error("the window's start has the same key")
 	}
 	with("X-A", strings.Repeat("x", maxCachedInput))(in)
 	if decide(t, engine, in); engine.cache.Len() != 2 {

@@ -114,9 +114,22 @@ func readLocalTime(in *Input, k *keys) value {
 	times := make(object, len(k.zones))
 	for i, zone := range k.zones {
 		local := in.Request.Time.In(zone)
-		times[i] = member{k.named[i], object{{"clock", local.Format("15:04")}, {"day", local.Weekday().String()}}}
+		hour, minute, _ := local.Clock()
+		shown := time.Duration(k.held(k.named[i], hour*60+minute)) * time.Minute
+		times[i] = member{k.named[i], object{{"clock", time.Time{}.Add(shown).Format("15:04")}, {"day", local.Weekday().String()}}}
 	}
 	return times
+}
+
+// held is the minute of the day that the policy sees in a zone.
+func (k *keys) held(zone string, minute int) int {
+	if k.edges == nil {
+		return minute
+	}
+	if passed, _ := slices.BinarySearch(k.edges[zone], minute+1); passed > 0 {
+		return k.edges[zone][passed-1]
+	}
+	return 0
 }
 
 func readHeaders(in *Input, k *keys) value {

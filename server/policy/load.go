@@ -95,6 +95,7 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	if e.read, err = selectFields(paths); err != nil {
 		return err
 	}
+	e.read.holdClocks(compiled.Modules, program)
 	if e.whole, err = selectFields(append(paths, inputPath{})); err != nil {
 		return err
 	}

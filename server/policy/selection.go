@@ -79,6 +79,7 @@ type keys struct {
 	all   bool
 	named []string         // sorted; those that a module spells out
 	zones []*time.Location // for local_time: named, loaded
+	edges map[string][]int // for local_time: if set, each zone's clock stays at its last edge
 }
 
 func (k *keys) wants(name string) bool {
@@ -89,12 +90,17 @@ func (k *keys) wants(name string) bool {
 	return found
 }
 
+// isUnder reports whether path reads the field, or a part of it.
+func (f field) isUnder(path inputPath) bool {
+	return (path.depth < 1 || path.parts[0] == f.group) && (path.depth < 2 || path.parts[1] == f.name)
+}
+
 func selectFields(paths []inputPath) (selection, error) {
 	var selected selection
 	for _, f := range fields() {
 		k := &keys{}
 		for _, path := range paths {
-			if path.depth > 0 && path.parts[0] != f.group || path.depth > 1 && path.parts[1] != f.name {
+			if !f.isUnder(path) {
 				continue
 			}
 			if path.depth > 2 {
@@ -132,6 +138,19 @@ func (k *keys) loadZones() error {
 		k.zones = append(k.zones, zone)
 	}
 	return nil
+}
+
+// holdClocks lets the clocks move only when a window starts or ends, if nothing but the compiled
+// rules reads them. Otherwise each new minute would outdate every cached decision at once.
+func (s selection) holdClocks(modules map[string]*ast.Module, program *compiler.Program) {
+	others := maps.Clone(modules)
+	delete(others, RulesFile)
+	paths := inputPaths(others, program)
+	for _, f := range s {
+		if f.name == "local_time" && !slices.ContainsFunc(paths, f.isUnder) {
+			f.keys.edges = program.Edges
+		}
+	}
 }
 
 // repeats reports whether two calls can look the same. Each has its own time, and its own ids in params.
