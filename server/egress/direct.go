@@ -10,8 +10,10 @@ import (
 	"net"
 	"net/http"
 	"runtime"
+	"strings"
 	"sync"
 	"sync/atomic"
+	"unicode"
 )
 
 const (
@@ -33,8 +35,15 @@ type transport struct {
 	idle    idleConns
 }
 
+// goesDirect leaves to http.Transport what only that does: repeating a call that has a key, and spelling a name in ASCII.
+func goesDirect(req *http.Request) bool {
+	return canPeek && req.URL.Scheme == "http" && req.Method == http.MethodPost && 0 < req.ContentLength && req.ContentLength <= maxDirectBody &&
+		req.Header["Idempotency-Key"] == nil && req.Header["X-Idempotency-Key"] == nil &&
+		!strings.ContainsFunc(req.URL.Host, func(r rune) bool { return r > unicode.MaxASCII })
+}
+
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	if !canPeek || req.URL.Scheme != "http" || req.Method != http.MethodPost || req.ContentLength <= 0 || req.ContentLength > maxDirectBody {
+	if !goesDirect(req) {
 		return t.general.RoundTrip(req)
 	}
 	ctx := req.Context()

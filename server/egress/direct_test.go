@@ -139,6 +139,20 @@ func TestTheContextEndsACallWithItsCause(t *testing.T) {
 	}
 }
 
+func TestWhatOnlyTheGeneralTransportDoesIsLeftToIt(t *testing.T) {
+	for name, change := range map[string]func(*http.Request){
+		"":            func(*http.Request) {},
+		"TLS":         func(r *http.Request) { r.URL.Scheme = "https" },
+		"a long body": func(r *http.Request) { r.ContentLength = maxDirectBody + 1 },
+		"a key":       func(r *http.Request) { r.Header.Set("Idempotency-Key", "1") },
+		"a name":      func(r *http.Request) { r.URL.Host = "bücher.example" },
+	} {
+		req, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://agent.example", strings.NewReader("{}"))
+		change(req)
+		h.Equal(t, "direct with "+name, goesDirect(req), name == "")
+	}
+}
+
 func TestIdleConnectionsAreFewAndExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var idle idleConns
