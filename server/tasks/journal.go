@@ -5,8 +5,7 @@ import (
 	"database/sql"
 	"fmt"
 	"maps"
-	"strconv"
-	"strings"
+	"slices"
 	"sync"
 
 	"github.com/sentinel/sentinel/server/store"
@@ -15,6 +14,8 @@ import (
 const (
 	// maxJournaled rows wait in the journal, and in memory, before they move to the tables.
 	maxJournaled = 8192
+	// maxMoved rows move in one commit, so that even on large tables and a slow disk it ends in time.
+	maxMoved = 1024
 
 	selectEntries = "SELECT number, owners FROM owner_journal WHERE number > $1 ORDER BY number"
 	insertEntry   = "INSERT INTO owner_journal (number, owners) VALUES ($1, $2)"
@@ -22,7 +23,7 @@ const (
 
 // journal is the ledger on SQLite. Ids are random, so each new row changes a page of its own in its
 // table, and a commit would write and sync all those pages. Here a commit appends one entry instead,
-// and thousands of rows move to the tables at once, sharing their pages.
+// and thousands of rows move to the tables in order, sharing their pages.
 //
 // The database is the truth: each use first reads the entries that this process has not seen.
 type journal struct {
@@ -32,13 +33,7 @@ type journal struct {
 	mu      sync.Mutex
 	last    int64    // the number of the last entry that waiting reflects
 	waiting rowsByID // the rows that the tables may lack
-	lines   int      // how many lines those took
-}
-
-// entry is one commit. One without rows says that all before it are in the tables.
-type entry struct {
-	number int64
-	rows   []row
+	lines   int      // how many lines the journal has
 }
 
 func newJournal(db *store.DB) *journal {
@@ -72,40 +67,53 @@ func (j *journal) findWaiting(found rowsByID, ids []string) (others []string) {
 }
 
 func (j *journal) write(ctx context.Context, rows rowsByID) error {
-	return j.commit(ctx, rows, maxJournaled)
+	_, err := j.commit(ctx, rows, maxJournaled)
+	return err
 }
 
-func (j *journal) settle(ctx context.Context) error { return j.commit(ctx, nil, 0) }
+func (j *journal) settle(ctx context.Context) error {
+	for {
+		if more, err := j.commit(ctx, nil, 0); !more || err != nil {
+			return err
+		}
+	}
+}
 
-// commit adds an entry with what is new among rows. If the journal would then have more than
-// room lines, it moves them all to the tables instead.
-func (j *journal) commit(ctx context.Context, rows rowsByID, room int) error {
+// commit adds an entry with what is new among rows. If the journal would then have more than room lines,
+// it also moves a share of them to the tables, and reports whether more are left. The last share empties the journal.
+func (j *journal) commit(ctx context.Context, rows rowsByID, room int) (more bool, _ error) {
 	var added entry
+	var moved []row
 	err := j.prepared.Write(ctx, func(tx *sql.Tx, within store.Reader) error {
 		last, lines, err := j.catchUp(ctx, within)
 		if err != nil {
 			return err
 		}
 		news, err := j.sift(ctx, within, rows)
-		switch {
-		case err != nil:
+		if err != nil {
 			return err
-		case lines+len(news) > room:
-			if err := j.moveToTables(ctx, tx, news); err != nil {
+		}
+		if len(news) > 0 {
+			added = entry{number: last + 1, rows: news}
+		}
+		if lines+len(news) > room {
+			if moved, more = j.nextShare(); !more {
+				moved, added = append(moved, news...), entry{number: last + 1}
+			}
+			if err := j.move(ctx, tx, moved, !more); err != nil {
 				return err
 			}
-			added = entry{number: last + 1}
-		case len(news) > 0:
-			added = entry{number: last + 1, rows: news}
-		default:
+		}
+		if added.number == 0 {
 			return nil
 		}
 		return within(ctx, nil, insertEntry, added.number, encodeRows(added.rows))
 	})
 	if err == nil {
 		j.apply(added)
+		j.forget(moved)
 	}
-	return err
+	return more, err
 }
 
 // sift returns those of rows that are news, and corrects the others by what is stored.
@@ -127,18 +135,38 @@ func (j *journal) sift(ctx context.Context, within store.Reader, rows rowsByID) 
 	return news, nil
 }
 
-func (j *journal) moveToTables(ctx context.Context, tx *sql.Tx, news []row) error {
+// nextShare returns waiting rows that are neighbours in their tables.
+func (j *journal) nextShare() (share []row, more bool) {
 	j.mu.Lock()
-	all := maps.Clone(j.waiting)
-	j.mu.Unlock()
-	for _, r := range news {
-		all[r.id] = r
+	defer j.mu.Unlock()
+	ids := slices.Sorted(maps.Keys(j.waiting))
+	for _, id := range ids[:min(len(ids), maxMoved)] {
+		share = append(share, j.waiting[id])
 	}
-	if err := j.writeIn(ctx, tx, all); err != nil {
+	return share, len(ids) > maxMoved
+}
+
+func (j *journal) move(ctx context.Context, tx *sql.Tx, share []row, isLast bool) error {
+	rows := make(rowsByID, len(share))
+	for _, r := range share {
+		rows[r.id] = r
+	}
+	if err := j.writeIn(ctx, tx, rows); err != nil || !isLast {
 		return err
 	}
 	_, err := tx.ExecContext(ctx, "DELETE FROM owner_journal")
 	return err
+}
+
+// forget drops from memory what the tables now hold. Its lines stay for now, and moving one twice does no harm.
+func (j *journal) forget(moved []row) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for _, r := range moved {
+		if j.waiting[r.id] == r {
+			delete(j.waiting, r.id)
+		}
+	}
 }
 
 // catchUp returns the last entry's number, and how many lines the journal has.
@@ -179,32 +207,4 @@ func (j *journal) apply(next entry) {
 	for _, r := range next.rows {
 		j.waiting[r.id] = r
 	}
-}
-
-// encodeRows writes a line for each: task or context, the id, the owner, the stamp, and a task's context.
-func encodeRows(rows []row) string {
-	text := make([]byte, 0, 100*len(rows))
-	for _, r := range rows {
-		kind := "task"
-		if r.isContext {
-			kind = "context"
-		}
-		for _, field := range []string{kind, r.id, r.owner, r.context} {
-			text = append(append(text, field...), ',')
-		}
-		text = append(strconv.AppendInt(text, r.stamp, 10), '\n')
-	}
-	return string(text)
-}
-
-func decodeRows(text string) (rows []row, _ error) {
-	for line := range strings.Lines(text) {
-		fields := strings.Split(strings.TrimSuffix(line, "\n"), ",")
-		stamp, err := strconv.ParseInt(fields[len(fields)-1], 10, 64)
-		if err != nil || len(fields) != 5 || fields[0] != "task" && fields[0] != "context" {
-			return nil, fmt.Errorf("line %d is damaged", len(rows)+1)
-		}
-		rows = append(rows, row{isContext: fields[0] == "context", id: fields[1], owner: fields[2], context: fields[3], stamp: stamp})
-	}
-	return rows, nil
 }

@@ -82,17 +82,43 @@ func TestAnotherProcessSeesTheJournalAndItsMoves(t *testing.T) {
 	h.Equal(t, "what a sweep removed", readOne(t, second, false, "t"), " 0")
 }
 
-func TestAFullJournalMovesToTheTables(t *testing.T) {
-	j, rows := journals(t)(), rowsByID{}
-	for i := range maxJournaled {
+func manyRows(n int) rowsByID {
+	rows := rowsByID{}
+	for i := range n {
 		rows[fmt.Sprint(i)] = row{id: fmt.Sprint(i), owner: "ann", isContext: i%2 == 0, stamp: 1}
 	}
-	h.Must(t, j.write(t.Context(), rows))
+	return rows
+}
+
+func TestAFullJournalMovesToTheTablesInShares(t *testing.T) {
+	open := journals(t)
+	j := open()
+	h.Must(t, j.write(t.Context(), manyRows(maxJournaled)))
 	h.Equal(t, "rows in memory", len(j.waiting), maxJournaled)
-	writeOne(t, j, row{id: "last", owner: "ann"})
+	inTables := func() int { return count(t, j.db, "task_owners") + count(t, j.db, "context_owners") }
+	writeOne(t, j, row{id: "0", owner: "ann", isContext: true, stamp: 2}) // one of the first share, as that moves
+	h.Equal(t, "rows that one commit moves", inTables(), maxMoved)
+	restarted := open()
+	for _, from := range []*journal{j, restarted} {
+		h.Equal(t, "the row that changed", readOne(t, from, true, "0"), "ann 2")
+		h.Equal(t, "a row that moved", readOne(t, from, false, "1"), "ann 1")
+		h.Equal(t, "a row that waits", readOne(t, from, false, "999"), "ann 1")
+	}
+	const commits = maxJournaled / maxMoved
+	for i := range commits {
+		writeOne(t, j, row{id: fmt.Sprint("later", i), owner: "ann"})
+	}
 	h.Equal(t, "rows in memory", len(j.waiting), 0)
-	h.Equal(t, "rows in the tables", count(t, j.db, "task_owners")+count(t, j.db, "context_owners"), maxJournaled+1)
+	h.Equal(t, "rows in the tables", inTables(), maxJournaled+commits)
 	h.Equal(t, "entries with rows", count(t, j.db, "owner_journal WHERE owners <> ''"), 0)
+	h.Equal(t, "the row that changed", readOne(t, restarted, true, "0"), "ann 2")
+}
+
+func TestSettlingMovesEveryShare(t *testing.T) {
+	j := journals(t)()
+	h.Must(t, j.write(t.Context(), manyRows(2*maxMoved+1)))
+	h.Must(t, j.settle(t.Context()))
+	h.Equal(t, "rows in the tables", count(t, j.db, "task_owners")+count(t, j.db, "context_owners"), 2*maxMoved+1)
 }
 
 func TestAMoveThatFailsLosesNothing(t *testing.T) {

@@ -3,6 +3,7 @@ package tasks
 import (
 	"context"
 	"fmt"
+	"runtime"
 	"time"
 )
 
@@ -10,7 +11,7 @@ const (
 	// maxBatch calls share one transaction, and so one wait for the disk.
 	maxBatch = 64
 	// gatherTime is the longest that a batch waits to grow as large as the last one. A lone call never waits.
-	gatherTime = 3 * time.Millisecond
+	gatherTime = 10 * time.Millisecond
 )
 
 // write is one call's rows on their way to the disk.
@@ -69,6 +70,7 @@ func (o *Owners) gather(expected int) (batch []*write) {
 		case next := <-o.writes:
 			if batch = append(batch, next); late == nil {
 				late = time.After(gatherTime)
+				runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
 			}
 		}
 	}
