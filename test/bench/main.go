@@ -36,8 +36,8 @@ func main() {
 	}
 	b := &bench{}
 	only := flag.String("only", "throughput,policy,streams,bodies,flood", "the measures to take")
-	flag.IntVar(&b.rounds, "rounds", 7, "how often each contender has its turn")
-	flag.DurationVar(&b.round, "round", 2*time.Second, "how long a turn is")
+	flag.IntVar(&b.rounds, "rounds", 20, "how often each contender has its turn")
+	flag.DurationVar(&b.round, "round", time.Second, "how long a turn is")
 	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams and the flood by this")
 	flag.Parse()
 	if err := b.run(strings.Split(*only, ",")); err != nil {

@@ -15,9 +15,9 @@ type contender struct {
 	path  string
 	load  *load
 
-	rates []float64 // requests a second, in each round
-	waits []time.Duration
-	cpu   time.Duration
+	waits  []time.Duration
+	loaded time.Duration
+	cpu    time.Duration
 }
 
 func (c *contender) cpuSoFar() (total time.Duration) {
@@ -30,20 +30,16 @@ func (c *contender) cpuSoFar() (total time.Duration) {
 func (c *contender) takeTurn(length time.Duration) error {
 	cpuBefore, began := c.cpuSoFar(), time.Now()
 	waits, err := c.load.run(func(int64) bool { return time.Since(began) < length })
-	c.rates, c.waits = append(c.rates, float64(len(waits))/time.Since(began).Seconds()), append(c.waits, waits...)
+	c.loaded, c.waits = c.loaded+time.Since(began), append(c.waits, waits...)
 	time.Sleep(200 * time.Millisecond) // what it still has to write or collect is not the next one's to wait for
 	c.cpu += c.cpuSoFar() - cpuBefore
 	return err
 }
 
-// against is the median, over the rounds, of how many times as fast as other it was.
-func (c *contender) against(other *contender) float64 {
-	ratios := make([]float64, len(c.rates))
-	for round := range ratios {
-		ratios[round] = c.rates[round] / other.rates[round]
-	}
-	return median(ratios)
-}
+// rate is over all its turns, so that those with a collection or a checkpoint count too.
+func (c *contender) rate() float64 { return float64(len(c.waits)) / c.loaded.Seconds() }
+
+func (c *contender) against(other *contender) float64 { return c.rate() / other.rate() }
 
 func (b *bench) startContenders() ([]*contender, error) {
 	var failures error
@@ -128,7 +124,7 @@ func printContenders(all []*contender, bare *contender) error {
 				return err
 			}
 		}
-		fmt.Printf("%-22s %11.0f %9.0f µs %6.1f ms %6.1f ms %5.0f MB %9.2f\n", c.name, median(c.rates), c.cpu.Seconds()*1e6/float64(len(c.waits)),
+		fmt.Printf("%-22s %11.0f %9.0f µs %6.1f ms %6.1f ms %5.0f MB %9.2f\n", c.name, c.rate(), c.cpu.Seconds()*1e6/float64(len(c.waits)),
 			median(c.waits).Seconds()*1e3, quantile(c.waits, 0.99).Seconds()*1e3, memory, c.against(bare))
 	}
 	return nil
