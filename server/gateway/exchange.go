@@ -58,6 +58,7 @@ func (g *gateway) newExchange(w http.ResponseWriter, r *http.Request) *exchange 
 
 func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
 	x := g.newExchange(w, r)
+	defer keepInStep() // a short answer leaves when the handler returns, and those that leave together wake the peer once
 	defer g.Recorder.End(x.record)
 	x.locate()
 	x.record.Protocol = string(a2a.BindingOf(x.path))

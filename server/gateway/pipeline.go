@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"runtime"
 	"strings"
 	"time"
 
@@ -17,8 +18,10 @@ func (x *exchange) run() error {
 	if err := x.admit(); err != nil {
 		return err
 	}
+	keepInStep()
 	// What is wrong with the call is told only to someone whose credentials hold.
 	unreadable := x.parse()
+	keepInStep()
 	if err := x.authenticate(); err != nil {
 		return err
 	}
@@ -34,9 +37,11 @@ func (x *exchange) run() error {
 	if err := x.findOwners(); err != nil {
 		return err
 	}
+	keepInStep()
 	if err := x.decide(); err != nil {
 		return err
 	}
+	keepInStep()
 	if err := x.checkWebhook(); err != nil {
 		return err
 	}
@@ -59,8 +64,13 @@ func (x *exchange) run() error {
 	if err := x.openHook(); err != nil {
 		return err
 	}
+	keepInStep()
 	return x.forward()
 }
+
+// keepInStep lets the other calls that are ready catch up. The whole way does not fit the processor's caches,
+// so a stage is quicker when it runs for many calls in a row. A lone call goes on at once.
+func keepInStep() { runtime.Gosched() }
 
 // admit is what a request must pass before anything of it is read.
 func (x *exchange) admit() error {

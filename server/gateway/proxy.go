@@ -10,7 +10,6 @@ import (
 	"mime"
 	"net"
 	"net/http"
-	"runtime"
 	"strconv"
 	"time"
 
@@ -154,9 +153,11 @@ func (x *exchange) relayAnswer(up *upstream, resp *http.Response) error {
 		return x.failure(up, err)
 	}
 	up.deadline.Stop()
+	keepInStep()
 	if answer, err = x.inspect(resp.StatusCode, answer); err != nil {
 		return x.failure(up, err)
 	}
+	keepInStep()
 	x.copyHeaderToCaller(resp.Header)
 	x.answer(resp.StatusCode, answer)
 	return nil
@@ -192,8 +193,7 @@ func (x *exchange) answer(status int, body []byte) {
 	if x.write(body) != nil {
 		x.record.Failure = string(refusal.CallerLeft)
 	}
-	// The answer leaves when the handler returns. Those that are ready together then leave together, and wake the peer once.
-	runtime.Gosched()
+	keepInStep()
 }
 
 // failure names what ended a call in flight.
