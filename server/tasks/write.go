@@ -10,8 +10,10 @@ import (
 const (
 	// maxBatch calls share one transaction, and so one wait for the disk.
 	maxBatch = 64
-	// gatherTime is the longest that a batch waits to grow as large as the last one. A lone call never waits.
+	// gatherTime is the longest that a batch waits to grow as large as the last one.
 	gatherTime = 10 * time.Millisecond
+	// After quietTime without a write, the last batch says nothing of the next. So a lone call does not wait.
+	quietTime = 5 * gatherTime
 )
 
 // write is one call's rows on their way to the disk.
@@ -61,6 +63,7 @@ func (o *Owners) writeBatches() {
 // gather returns no writes only after Close.
 func (o *Owners) gather(expected int) (batch []*write) {
 	var late <-chan time.Time
+	began := time.Now()
 	for len(batch) < expected || len(batch) < maxBatch && len(o.writes) > 0 {
 		select {
 		case <-o.ctx.Done():
@@ -69,7 +72,9 @@ func (o *Owners) gather(expected int) (batch []*write) {
 			expected = 0
 		case next := <-o.writes:
 			if batch = append(batch, next); late == nil {
-				late = time.After(gatherTime)
+				if late = time.After(gatherTime); time.Since(began) > quietTime {
+					expected = 0
+				}
 				runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
 			}
 		}
