@@ -63,6 +63,7 @@ func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
 	x.locate()
 	x.record.Protocol = string(a2a.BindingOf(x.path))
 	x.finish(x.run)
+	keepInStep()
 }
 
 // finish runs the stages, and answers with the refusal that ends them, if one does.

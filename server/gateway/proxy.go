@@ -193,7 +193,6 @@ func (x *exchange) answer(status int, body []byte) {
 	if x.write(body) != nil {
 		x.record.Failure = string(refusal.CallerLeft)
 	}
-	keepInStep()
 }
 
 // failure names what ended a call in flight.
