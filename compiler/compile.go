@@ -16,6 +16,9 @@ const (
 	tierGrowth   = 32
 )
 
+// GatherFunction is the one part of the compiled rules that gives a piece of the input away.
+const GatherFunction = "data.sentinel.rules._gather"
+
 // Options are what compiling needs besides the rules.
 type Options struct {
 	// DefaultEffect decides a call that no rule matches.

@@ -46,6 +46,16 @@ func TestCustomRegoIsNeverAnsweredForAnotherCall(t *testing.T) {
 	}
 }
 
+func TestRegoThatTakesTheClockFromTheRulesGetsEachMinute(t *testing.T) {
+	src := sourceFor(t, `- {name: a, effect: deny, conditions: {time: {days: [sun]}}}`)
+	src.Folders = []Folder{folderOf("f", "a.rego", `package sentinel.custom
+import data.sentinel.rules
+deny contains 1 if rules._gather("").local_time.UTC.clock == "12:00"`)}
+	if got := decide(t, newEngine(t, src), call()); got.DecidedBy != ByRego {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestTheReasonsOfADenyAreOneBoundedLine(t *testing.T) {
 	engine := customEngine(t, "deny contains {\"code\": 7}\ndeny contains \"a\"\ndeny contains concat(\"\", [\"~\", input.request.text])")
 	in := call()

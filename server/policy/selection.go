@@ -143,9 +143,17 @@ func (k *keys) loadZones() error {
 // holdClocks lets the clocks move only when a window starts or ends, if nothing but the compiled
 // rules reads them. Otherwise each new minute would outdate every cached decision at once.
 func (s selection) holdClocks(modules map[string]*ast.Module, program *compiler.Program) {
-	others := maps.Clone(modules)
+	others, gather := maps.Clone(modules), ast.MustParseRef(compiler.GatherFunction)
 	delete(others, RulesFile)
 	paths := inputPaths(others, program)
+	for _, module := range others {
+		ast.WalkRefs(module, func(ref ast.Ref) bool {
+			if ref.Equal(gather) {
+				paths = append(paths, inputPath{})
+			}
+			return false
+		})
+	}
 	for _, f := range s {
 		if f.name == "local_time" && !slices.ContainsFunc(paths, f.isUnder) {
 			f.keys.edges = program.Edges
