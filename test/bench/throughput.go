@@ -30,9 +30,10 @@ func (c *contender) cpuSoFar() (total time.Duration) {
 func (c *contender) takeTurn(length time.Duration) error {
 	cpuBefore, began := c.cpuSoFar(), time.Now()
 	waits, err := c.load.run(func(int64) bool { return time.Since(began) < length })
-	c.loaded, c.waits = c.loaded+time.Since(began), append(c.waits, waits...)
-	time.Sleep(200 * time.Millisecond) // what it still has to write or collect is not the next one's to wait for
-	c.cpu += c.cpuSoFar() - cpuBefore
+	took, cpuAtEnd := time.Since(began), c.cpuSoFar()
+	time.Sleep(200 * time.Millisecond) // what it still has to write or collect counts as its time, and not as the next one's
+	cpuAfter := c.cpuSoFar()
+	c.waits, c.loaded, c.cpu = append(c.waits, waits...), c.loaded+took+cpuAfter-cpuAtEnd, c.cpu+cpuAfter-cpuBefore
 	return err
 }
 
@@ -84,8 +85,9 @@ func (b *bench) throughput() error {
 		}
 	}
 	for round := range b.rounds {
+		stride := 1 + round%(len(all)-1) // their number is a prime, so each has a turn, and follows each other as often
 		for turn := range all {
-			c := all[(round+turn)%len(all)]
+			c := all[turn*stride%len(all)]
 			if err := c.takeTurn(b.round); err != nil {
 				return fmt.Errorf("%s: %w", c.name, err)
 			}
