@@ -20,7 +20,7 @@ func quietCheck(socket net.Conn) func() bool {
 	var quiet bool
 	look := func(fd uintptr) {
 		var first [1]byte
-		_, err := syscall.Read(int(fd), first[:]) //nolint:gosec // a descriptor is an int
+		_, err := syscall.Read(int(fd), first[:])
 		quiet = errors.Is(err, syscall.EAGAIN)
 	}
 	return func() bool { return raw != nil && raw.Control(look) == nil && quiet }
