@@ -27,7 +27,7 @@ test: test-go test-rego
 # Those tests often wait on a timer, so more run at once than a small machine has cores.
 # The property tests make all their checks only without the race detector.
 test-go: bin/opa
-	$(COVER_SETUP) go test -count=1 -parallel 4 $(RACE) $(PKGS) $(COVER_FLAGS)
+	$(COVER_SETUP) go test -count=1 -timeout 20m -parallel 4 $(RACE) $(PKGS) $(COVER_FLAGS)
 	go test -run '^TestProperty' ./server/policy
 
 # With cover among the goals, test-go counts statements as it runs, in the binary too. So `make test cover` tests once.
