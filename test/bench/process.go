@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/sentinel/sentinel/test/ports"
 )
 
 const (
@@ -35,20 +36,14 @@ type process struct {
 	address string
 }
 
-func freeAddress() (string, error) {
-	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	return listener.Addr().String(), listener.Close()
-}
-
 // start runs the command line that prepare gives for a free address, and waits until it listens there.
 func (b *bench) start(prepare func(address string) ([]string, error)) (*process, error) {
-	address, err := freeAddress()
+	reserved, err := ports.Reserve()
 	if err != nil {
 		return nil, err
 	}
+	defer reserved.Release() // by then the process listens
+	address := reserved.Address()
 	line, err := prepare(address)
 	if err != nil {
 		return nil, err

@@ -122,8 +122,8 @@ type bundleServer struct {
 func newBundleServer(t *testing.T, archive []byte) *bundleServer {
 	s := &bundleServer{}
 	s.serve(archive)
-	s.Server = httptest.NewServer(s)
-	t.Cleanup(s.Close)
+	s.Server = h.NewUnstartedServer(t, s)
+	s.Start()
 	return s
 }
 

@@ -46,11 +46,7 @@ func NewUnstartedAgent(t testing.TB) *Agent {
 	agent := &Agent{}
 	agent.SetCard(DefaultCard)
 	agent.Handle(Answer(`{"jsonrpc":"2.0","id":1,"result":{"kind":"message","messageId":"m","role":"agent","parts":[]}}`))
-	agent.Server = httptest.NewUnstartedServer(http.HandlerFunc(agent.serve))
-	t.Cleanup(func() {
-		agent.CloseClientConnections()
-		agent.Close()
-	})
+	agent.Server = NewUnstartedServer(t, http.HandlerFunc(agent.serve))
 	return agent
 }
 

@@ -33,7 +33,7 @@ type Issuer struct {
 func NewIssuer(t testing.TB) *Issuer {
 	issuer := &Issuer{}
 	issuer.Rotate()
-	issuer.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	issuer.Server = NewUnstartedServer(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if serve := map[string]http.HandlerFunc{"/authorize": issuer.serveSignIn, "/token": issuer.serveToken}[r.URL.Path]; serve != nil {
 			serve(w, r)
 			return
@@ -47,7 +47,7 @@ func NewIssuer(t testing.TB) *Issuer {
 		}
 		_ = json.NewEncoder(w).Encode(answer)
 	}))
-	t.Cleanup(issuer.Close)
+	issuer.Start()
 	return issuer
 }
 

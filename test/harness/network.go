@@ -8,19 +8,36 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"net"
-	"strconv"
+	"net/http"
+	"net/http/httptest"
 	"testing"
 	"time"
+
+	"github.com/sentinel/sentinel/test/ports"
 )
 
-// FreePort is a loopback port that nothing listens on, for a program that must be told one.
+// FreePort is a loopback port that nothing listens on, and that is the test's own until it ends.
 func FreePort(t testing.TB) string {
 	t.Helper()
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	reserved, err := ports.Reserve()
 	Must(t, err)
-	defer listener.Close()
-	address, _ := listener.Addr().(*net.TCPAddr)
-	return strconv.Itoa(address.Port)
+	t.Cleanup(reserved.Release)
+	return reserved.Port
+}
+
+// NewUnstartedServer is for a server that the test may close early. Its port stays
+// the test's own, so a gateway that keeps calling there reaches no other test's server.
+func NewUnstartedServer(t testing.TB, handler http.Handler) *httptest.Server {
+	t.Helper()
+	reserved, listener, err := ports.Listen()
+	Must(t, err)
+	server := &httptest.Server{Listener: listener, Config: &http.Server{Handler: handler}}
+	t.Cleanup(func() {
+		server.CloseClientConnections()
+		server.Close()
+		reserved.Release()
+	})
+	return server
 }
 
 // WriteCertificate writes a new self-signed cert.pem and key.pem for 127.0.0.1 into dir.

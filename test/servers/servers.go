@@ -5,14 +5,14 @@ package servers
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/sentinel/sentinel/test/ports"
 )
 
 // Password is in every server's URL, so that a test can see that it is shown nowhere.
@@ -25,6 +25,7 @@ type Server struct {
 	URL string
 
 	dir      string
+	reserved *ports.Reservation
 	command  []string
 	ready    string // what its log says once it serves
 	shutdown os.Signal
@@ -32,15 +33,17 @@ type Server struct {
 	exited   chan struct{}
 }
 
-// newServer makes a folder, and finds a port.
-func newServer(ready string, shutdown os.Signal) (_ *Server, port string, _ error) {
-	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:0")
-	if err != nil {
+// newServer makes a folder, and reserves a port.
+func newServer(ready string, shutdown os.Signal) (_ *Server, port string, err error) {
+	s := &Server{ready: ready, shutdown: shutdown}
+	if s.reserved, err = ports.Reserve(); err != nil {
 		return nil, "", err
 	}
-	defer listener.Close()
-	dir, err := os.MkdirTemp("", "sentinel-server")
-	return &Server{dir: dir, ready: ready, shutdown: shutdown}, strconv.Itoa(listener.Addr().(*net.TCPAddr).Port), err
+	if s.dir, err = os.MkdirTemp("", "sentinel-server"); err != nil {
+		s.reserved.Release()
+		return nil, "", err
+	}
+	return s, s.reserved.Port, nil
 }
 
 // Start runs the server, and waits until it serves.
@@ -94,9 +97,10 @@ func (s *Server) Stop() {
 	}
 }
 
-// Close stops the server, and removes its files.
+// Close stops the server, and gives up its port and its files.
 func (s *Server) Close() {
 	s.Stop()
+	s.reserved.Release()
 	_ = os.RemoveAll(s.dir)
 }
 
