@@ -62,8 +62,18 @@ func (o *Owners) writeBatches() {
 
 // gather returns no writes only after Close.
 func (o *Owners) gather(expected int) (batch []*write) {
-	var late <-chan time.Time
 	began := time.Now()
+	select {
+	case <-o.ctx.Done():
+		return nil
+	case first := <-o.writes:
+		batch = append(batch, first)
+	}
+	if time.Since(began) > quietTime {
+		expected = 0
+	}
+	late := time.After(gatherTime)
+	runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
 	for len(batch) < expected || len(batch) < maxBatch && len(o.writes) > 0 {
 		select {
 		case <-o.ctx.Done():
@@ -71,12 +81,7 @@ func (o *Owners) gather(expected int) (batch []*write) {
 		case <-late:
 			expected = 0
 		case next := <-o.writes:
-			if batch = append(batch, next); late == nil {
-				if late = time.After(gatherTime); time.Since(began) > quietTime {
-					expected = 0
-				}
-				runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
-			}
+			batch = append(batch, next)
 		}
 	}
 	return batch
@@ -86,7 +91,7 @@ func (o *Owners) commit(batch []*write) (rowsByID, error) {
 	rows := rowsByID{}
 	for _, w := range batch {
 		for _, next := range w.rows {
-			if first, ok := rows[next.id]; !ok || first.owner == next.owner && first.stamp < next.stamp {
+			if first, ok := rows[next.id]; !ok || next.replaces(first) {
 				rows[next.id] = next
 			}
 		}
