@@ -2,6 +2,7 @@ package tasks
 
 import (
 	"fmt"
+	"sync"
 	"testing"
 
 	"github.com/sentinel/sentinel/server/config"
@@ -119,6 +120,32 @@ func TestSettlingMovesEveryShare(t *testing.T) {
 	h.Must(t, j.write(t.Context(), manyRows(2*maxMoved+1)))
 	h.Must(t, j.settle(t.Context()))
 	h.Equal(t, "rows in the tables", count(t, j.db, "task_owners")+count(t, j.db, "context_owners"), 2*maxMoved+1)
+}
+
+func TestOwnersHoldWhileSharesMove(t *testing.T) {
+	const waiting, rounds = 3 * maxMoved, 40
+	open := journals(t)
+	j := open()
+	h.Must(t, j.write(t.Context(), manyRows(waiting)))
+	var others sync.WaitGroup
+	defer others.Wait()
+	others.Go(func() { h.Equal(t, "settling", j.settle(t.Context()), nil) })
+	taskOf := func(round int) string { return fmt.Sprint(round*(waiting/rounds) | 1) }
+	others.Go(func() {
+		for round := range rounds {
+			rows, err := j.read(t.Context(), false, []string{taskOf(round)})
+			h.Equal(t, "a reader's owner and error", fmt.Sprint(rows[taskOf(round)].owner, " ", err), "ann <nil>")
+		}
+	})
+	for round := range rounds {
+		h.Equal(t, "the owner after a second claim", writeOne(t, j, row{id: taskOf(round), owner: "bob"}).owner, "ann")
+		writeOne(t, j, row{id: fmt.Sprint("new", round), owner: "bob"})
+	}
+	others.Wait()
+	restarted := open()
+	h.Must(t, restarted.settle(t.Context()))
+	h.Equal(t, "ann's tasks", count(t, j.db, "task_owners WHERE owner = 'ann'"), waiting/2)
+	h.Equal(t, "bob's tasks", count(t, j.db, "task_owners WHERE owner = 'bob'"), rounds)
 }
 
 func TestAMoveThatFailsLosesNothing(t *testing.T) {

@@ -135,16 +135,22 @@ func TestServeOneAgentWithoutAFile(t *testing.T) {
 	agent.WantCalls(t, 1)
 }
 
-func TestTLSServesHTTP2(t *testing.T) {
-	t.Parallel()
+// serveHTTP2 is serveEcho behind TLS, with a client that speaks nothing else.
+func serveHTTP2(t *testing.T, agentKeys ...string) (*h.Gateway, *h.Agent) {
+	t.Helper()
 	dir, agent := t.TempDir(), h.NewAgent(t)
 	roots := h.WriteCertificate(t, dir)
-	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(agent)+open+"listen: {tls: {cert_file: cert.pem, key_file: key.pem}}")
+	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(agent, agentKeys...)+open+"listen: {tls: {cert_file: cert.pem, key_file: key.pem}}")
 	g := h.ServeIn(t, dir, nil, "--port", "0")
 	var onlyHTTP2 http.Protocols
 	onlyHTTP2.SetHTTP2(true)
 	g.Client.Transport = &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, Protocols: &onlyHTTP2}
+	return g.AwaitReady(), agent
+}
 
+func TestTLSServesHTTP2(t *testing.T) {
+	t.Parallel()
+	g, agent := serveHTTP2(t)
 	h.Contains(t, g.Post(echo, h.Send("hi")).Want(t, 200).Header.Get("Strict-Transport-Security"), "max-age=63072000")
 	h.Equal(t, "card URL", g.Get(echo+cardPath).Text("url"), g.URL+echo)
 	agent.Handle(oneEventThenWait)

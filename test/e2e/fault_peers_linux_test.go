@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bufio"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -14,6 +15,11 @@ import (
 )
 
 func hang(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }
+
+func pourEvents(w http.ResponseWriter, _ *http.Request) {
+	h.Emit(w, "")
+	repeatUntilCut(w, strings.Replace(event, `"m"`, `"`+strings.Repeat("m", 64<<10)+`"`, 1), 0)
+}
 
 func cutOff(w http.ResponseWriter, raw string, reset bool) {
 	conn, _, err := http.NewResponseController(w).Hijack()
@@ -89,15 +95,47 @@ func TestFaultyAgentsEndWithARecordAndLeakNothing(t *testing.T) {
 	r.wantNoLeak()
 }
 
+func TestAFaultOnAReusedConnectionReachesNoOtherCall(t *testing.T) {
+	t.Parallel()
+	g, agent := serveEcho(t, open)
+	message := func(id string) string {
+		return result(`{"kind":"message","messageId":"` + id + `","role":"agent","parts":[]}`)
+	}
+	raw := func(id string) string {
+		return fmt.Sprintf("HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(message(id)), message(id))
+	}
+	wantOwnAnswer := func() {
+		agent.Handle(h.Answer(message("own")))
+		h.Equal(t, "the answer", g.Post(echo, h.Send("hi")).Want(t, 200).Text("result", "messageId"), "own")
+	}
+	faults := []struct {
+		status  int
+		handler http.HandlerFunc
+	}{
+		{502, func(w http.ResponseWriter, _ *http.Request) { cutOff(w, "", true) }},
+		{502, func(w http.ResponseWriter, _ *http.Request) { cutOff(w, strings.TrimSuffix(raw("cut"), "}"), false) }},
+		{200, func(w http.ResponseWriter, _ *http.Request) { // answers twice, and keeps the connection
+			if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+				defer conn.Close()
+				_, _ = io.WriteString(conn, raw("first")+raw("stray"))
+				_, _ = io.Copy(io.Discard, conn)
+			}
+		}},
+	}
+	for _, fault := range faults {
+		wantOwnAnswer() // which leaves the connection that the fault then strikes
+		agent.Handle(fault.handler)
+		g.RecordOf(g.Post(echo, h.Send("hi")).Want(t, fault.status))
+	}
+	wantOwnAnswer()
+	agent.WantCalls(t, 2*len(faults)+1) // no send was repeated
+}
+
 // The faults run together, because each takes the gateway's whole patience.
 func TestSlowClientsAreCutOffWithARecordAndLeakNothing(t *testing.T) {
 	t.Parallel()
 	r := newFaultRig(t)
-	large := strings.Replace(event, `"m"`, `"`+strings.Repeat("m", 64<<10)+`"`, 1)
-	r.faulty.Handle(func(w http.ResponseWriter, _ *http.Request) {
-		h.Emit(w, "")
-		repeatUntilCut(w, large, 0)
-	})
+	r.faulty.Handle(pourEvents)
 	const page = "GET /docs/errors/forbidden HTTP/1.1\r\nHost: localhost\r\n\r\n"
 	var clients sync.WaitGroup
 	wantCut := func(what string, conn net.Conn, text string, pause time.Duration) {
@@ -129,6 +167,26 @@ func TestSlowClientsAreCutOffWithARecordAndLeakNothing(t *testing.T) {
 	r.awaitRecords(repeats, "a2a.target_agent", "echo", "a2a.block_reason", "request_timeout")
 	r.awaitRecords(repeats, "a2a.target_agent", "echo", "error.type", "caller_left")
 	r.wantNoLeak()
+}
+
+func TestSlowHTTP2ClientsAreCutOffWithARecord(t *testing.T) {
+	t.Parallel()
+	g, agent := serveHTTP2(t, "max_streams: 1")
+	g.Client.Timeout = 0 // only the gateway may end these calls
+	agent.Handle(pourEvents)
+	unread := g.OpenStream(echo, streamCall())
+	g.Post(echo, streamCall()).Want(t, 429) // over the same connection
+
+	body, trickle := io.Pipe()
+	go func() {
+		defer trickle.Close()
+		repeatUntilCut(trickle, " ", 200*time.Millisecond)
+	}()
+	g.RecordOf(g.Do(http.MethodPost, echo, body).Want(t, 408)).Want(t, "a2a.block_reason", "request_timeout")
+
+	g.RecordOf(unread.Response).Want(t, "error.type", "caller_left")
+	agent.Handle(oneEventThenWait)
+	g.OpenStream(echo, streamCall()).Event() // the slot is free
 }
 
 func TestConnectionsBeyondTheCapHarmNobodyAndLeakNothing(t *testing.T) {
