@@ -3,6 +3,7 @@ package tasks
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/sentinel/sentinel/server/config"
@@ -129,10 +130,14 @@ func TestOwnersHoldWhileSharesMove(t *testing.T) {
 	h.Must(t, j.write(t.Context(), manyRows(waiting)))
 	var others sync.WaitGroup
 	defer others.Wait()
-	others.Go(func() { h.Equal(t, "settling", j.settle(t.Context()), nil) })
-	taskOf := func(round int) string { return fmt.Sprint(round*(waiting/rounds) | 1) }
+	var settled atomic.Bool
 	others.Go(func() {
-		for round := range rounds {
+		defer settled.Store(true)
+		h.Equal(t, "settling", j.settle(t.Context()), nil)
+	})
+	taskOf := func(round int) string { return fmt.Sprint(round%rounds*(waiting/rounds) | 1) }
+	others.Go(func() {
+		for round := 0; !settled.Load() && !t.Failed(); round++ {
 			rows, err := j.read(t.Context(), false, []string{taskOf(round)})
 			h.Equal(t, "a reader's owner and error", fmt.Sprint(rows[taskOf(round)].owner, " ", err), "ann <nil>")
 		}

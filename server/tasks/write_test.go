@@ -8,6 +8,17 @@ import (
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
+func TestWithinABatchTheFirstOwnerAndTheFirstFinishStand(t *testing.T) {
+	var batch []*write
+	for _, r := range []row{{owner: "ann"}, {owner: "bob", stamp: 1}, {owner: "ann", stamp: 2}, {owner: "ann", stamp: 3}} {
+		r.id = "t"
+		batch = append(batch, &write{rows: []row{r}})
+	}
+	stored, err := twoReplicas(t, time.Hour)[0].commit(batch)
+	h.Must(t, err)
+	h.Equal(t, "the row", stored["t"], row{id: "t", owner: "ann", stamp: 2})
+}
+
 func TestABatchWaitsOnlyWhileCallsCrowd(t *testing.T) {
 	for name, c := range map[string]struct {
 		expected    int
