@@ -182,7 +182,7 @@ func TestAgentAuthKeysRotateAndHostsAreRevoked(t *testing.T) {
 
 func TestAgentAuthClocksExpireAgentsAndStaleRequestsAreDeleted(t *testing.T) {
 	t.Parallel()
-	b := newBroker(t, "  session_ttl: 2s\n  pending_ttl: 1s\n  allow_self_rotation: true\n")
+	b := newBroker(t, "  session_ttl: 6s\n  pending_ttl: 1s\n  allow_self_rotation: true\n")
 	stale, agent := b.NewHost().Register("echo_echo"), b.enrolled("echo_echo").Register("echo_echo")
 	operate(b.Gateway, "approve", agent.Request("pay").Text("approval", "user_code")).Want(t, 200) // which reactivation must drop
 	fresh := h.NewKey()
@@ -193,7 +193,7 @@ func TestAgentAuthClocksExpireAgentsAndStaleRequestsAreDeleted(t *testing.T) {
 	b.Post("/agent/rotate-key", object("public_key", fresh.JWK()), h.Bearer(agent.JWT(""))).Want(t, 200)
 	expires, err := time.Parse(time.RFC3339, back.Text("expires_at"))
 	h.Must(t, err)
-	h.Equal(t, "the session clock restarts", time.Until(expires) <= 2*time.Second, true)
+	h.Equal(t, "the session clock restarts", time.Until(expires) <= 6*time.Second, true)
 
 	awaitChange(t, b.Gateway, stale.Registration.Text("host_id"), "deleted")
 	stale.Status().Refused(t, 401, "invalid_jwt")

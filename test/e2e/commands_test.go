@@ -116,7 +116,7 @@ logging: {audit: {output: audit.log}}
 	}
 	dir := t.TempDir()
 	h.WriteFile(t, dir, "conf/gateway.yaml", string(saved))
-	g := h.ServeIn(t, dir, []string{"AGENT=" + agent.URL}, "--config", "conf/gateway.yaml", "--port", "0")
+	g := h.ServeIn(t, dir, []string{"AGENT=" + agent.URL}, "--config", "conf/gateway.yaml", "--port", "0").AwaitReady()
 	g.Post(echo, h.Send("hi")).Want(t, 403, "policy_violation")
 	g.Stop()
 	h.Contains(t, g.Stderr.String(), "gone")

@@ -77,7 +77,7 @@ func TestSpansAndLogsCarryTheAuditLinesIDs(t *testing.T) {
 		if byVariable {
 			config, envs = "", append(envs, "OTEL_EXPORTER_OTLP_ENDPOINT="+received.url)
 		}
-		g := h.Serve(t, agentBlock(agent)+config, envs...)
+		g := h.Serve(t, agentBlock(agent)+config, envs...).AwaitReady()
 		const trace = "4bf92f3577b34da6a3ce929d0e0e4736"
 		resp := g.Post(echo, h.Send("private words"), h.Bearer("private-token"), "Traceparent: 00-"+trace+"-00f067aa0ba902b7-00")
 		g.Stop() // and so flush

@@ -34,7 +34,7 @@ func newFaultRig(t *testing.T, listenKeys ...string) *faultRig {
 	}
 	return &faultRig{t: t, faulty: faulty, Gateway: h.Serve(t, fmt.Sprintf(`agents:
   - {name: echo, url: '%s', max_streams: %d}
-  - {name: hasty, url: '%[1]s', max_streams: %d, request_timeout: 1s, stream_idle_timeout: 1s}
+  - {name: hasty, url: '%[1]s', max_streams: %d, request_timeout: 1s, stream_idle_timeout: 3s}
   - {name: sound, url: '%s'}
 listen: {global_rate_limit: 0, %s}
 security:

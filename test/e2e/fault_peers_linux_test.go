@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -104,8 +105,13 @@ func TestAFaultOnAReusedConnectionReachesNoOtherCall(t *testing.T) {
 	raw := func(id string) string {
 		return fmt.Sprintf("HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(message(id)), message(id))
 	}
+	var peers sync.Map
+	var reused atomic.Bool
 	wantOwnAnswer := func() {
-		agent.Handle(h.Answer(message("own")))
+		agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+			peers.Store(r.RemoteAddr, true)
+			h.Answer(message("own"))(w, r)
+		})
 		h.Equal(t, "the answer", g.Post(echo, h.Send("hi")).Want(t, 200).Text("result", "messageId"), "own")
 	}
 	faults := []struct {
@@ -124,10 +130,16 @@ func TestAFaultOnAReusedConnectionReachesNoOtherCall(t *testing.T) {
 	}
 	for _, fault := range faults {
 		wantOwnAnswer() // which leaves the connection that the fault then strikes
-		agent.Handle(fault.handler)
+		agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+			if _, known := peers.Load(r.RemoteAddr); known {
+				reused.Store(true)
+			}
+			fault.handler(w, r)
+		})
 		g.RecordOf(g.Post(echo, h.Send("hi")).Want(t, fault.status))
 	}
 	wantOwnAnswer()
+	h.Equal(t, "a connection was reused", reused.Load(), true)
 	agent.WantCalls(t, 2*len(faults)+1) // no send was repeated
 }
 

@@ -23,9 +23,14 @@ func reloadWith(t *testing.T, g *h.Gateway, config string) string {
 	logged := len(g.Stderr.String())
 	h.Must(t, os.Rename(h.WriteFile(t, g.Dir, "draft", config), filepath.Join(g.Dir, "sentinel.yaml")))
 	g.Signal(syscall.SIGHUP)
-	outcome := regexp.MustCompile(`"msg":"(reloaded|reload_failed)"`)
-	h.Eventually(t, "the reload ends", func() bool { return outcome.MatchString(g.Stderr.String()[logged:]) })
-	return g.Stderr.String()[logged:]
+	outcome := regexp.MustCompile(`"msg":"(reloaded|reload_failed)".*\n`)
+	putOff := regexp.MustCompile(`.*will be read.*\n`) // a reload that met the rename, and starts again by itself
+	var log string
+	h.Eventually(t, "the reload ends", func() bool {
+		log = putOff.ReplaceAllString(g.Stderr.String()[logged:], "")
+		return outcome.MatchString(log)
+	})
+	return log
 }
 
 func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) {

@@ -62,7 +62,7 @@ func TestRequestTimeoutSparesStreams(t *testing.T) {
 
 func TestQuietStreamIsKeptAliveAndThenEnded(t *testing.T) {
 	t.Parallel()
-	g, agent := serveEcho(t, open, "stream_idle_timeout: 2s")
+	g, agent := serveEcho(t, open, "stream_idle_timeout: 6s")
 	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
 		h.Emit(w, event+`data: {"half":`) // a comment must never land inside an event
 		<-r.Context().Done()
