@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -81,7 +82,9 @@ func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) {
 	t.Logf("%d calls allowed and %d denied", allowed.Load(), denied.Load())
 	h.Equal(t, "exit code", g.Stop(), 0)
 	h.Equal(t, "forwarded", int64(len(agent.Calls())), allowed.Load())
-	h.Equal(t, "recorded", int64(len(g.Records(0))), allowed.Load()+denied.Load())
+	// The client may have opened a spare connection and never used it, which has a record of its own.
+	calls := slices.DeleteFunc(g.Records(0), func(r h.Record) bool { return r.Attribute("a2a.operation") == "connection" })
+	h.Equal(t, "recorded", int64(len(calls)), allowed.Load()+denied.Load())
 }
 
 func TestStreamsCountersAndNoncesSurviveAReload(t *testing.T) {
