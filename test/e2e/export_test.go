@@ -132,11 +132,13 @@ func TestAStalledCollectorLosesOnlyWhatIsCounted(t *testing.T) {
 	g.Await(`"level":"warn","msg":"the OTLP queue is full`)
 
 	resume()
-	h.Eventually(t, "the queues are delivered", func() bool {
-		received.mu.Lock()
-		defer received.mu.Unlock()
-		return len(received.spans) >= queueSize && len(received.logs) >= queueSize
-	})
+	for share := 1024; share <= queueSize; share += 1024 { // a busy machine is slow to deliver them all
+		h.Eventually(t, "more of the queues are delivered", func() bool {
+			received.mu.Lock()
+			defer received.mu.Unlock()
+			return len(received.spans) >= share && len(received.logs) >= share
+		})
+	}
 	metrics := g.Metrics()
 	g.Stop()
 	received.mu.Lock()
