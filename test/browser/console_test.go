@@ -63,7 +63,10 @@ security:
 	b.open(console).see("1 changed card").click("#health a").see("echo shows a changed card", "2.0.0", "unhealthy").inspect("agents")
 	b.typeInto("[name=token]", "wrong").click("[value=approve]").see("Authentication required").inspect("failure")
 	b.open(console+"/agents").typeInto("[name=token]", "a-management-token\t\r")
-	h.Eventually(t, "the card is in force", func() bool { return g.Get("/agents/echo/.well-known/agent-card.json").Text("version") == "2.0.0" })
+	h.Eventually(t, "the next page has loaded, with no change pending", func() bool {
+		return b.eval("document.readyState === 'complete' && !document.querySelector('.diff')") == "true"
+	})
+	h.Equal(t, "the card in force", g.Get("/agents/echo/.well-known/agent-card.json").Text("version"), "2.0.0")
 
 	b.open(console+"/policy").typeInto("[name=headers]", "User-Agent: bot").typeInto("[name=user]", "ann\r").see(`deny by rule "no-bots"`)
 	b.typeInto("summary", "\r").see("1 hit", "_tier_1 contains", "lint finding").inspect("policy")
