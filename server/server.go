@@ -23,6 +23,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/console"
 	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/push"
@@ -70,6 +71,7 @@ type Server struct {
 	manager  *manage.Manager
 	console  *console.Console
 	slots    limits.Slots
+	inflight inflight.Table
 	current  atomic.Pointer[snapshot]
 
 	// changing is held while the snapshot is replaced, and guards filesInForce.

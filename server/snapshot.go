@@ -40,7 +40,7 @@ type snapshot struct {
 func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Source, previous *snapshot) (*snapshot, error) {
 	next := &snapshot{Snapshot: gateway.Snapshot{
 		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
-		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay, Manager: s.manager, Proofs: previous.Proofs,
+		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay, Manager: s.manager, Proofs: previous.Proofs, Inflight: &s.inflight,
 	}}
 	if next.Proofs == nil {
 		next.Proofs = replay.NewOnce(s.redis, "dpop")

@@ -54,6 +54,7 @@ type Listen struct {
 	GlobalRateLimit            int           `yaml:"global_rate_limit"` // a minute; 0 is off
 	TrustedProxies             Networks      `yaml:"trusted_proxies"`
 	MaxBodySize                ByteSize      `yaml:"max_body_size"`
+	MaxBuffered                ByteSize      `yaml:"max_buffered"`
 	AllowedHosts               []string      `yaml:"allowed_hosts"` // lower case, no port or brackets; may be * or *.example.com
 	CORSOrigins                []string      `yaml:"cors_origins"`
 	AllowPublicUnauthenticated bool          `yaml:"allow_public_unauthenticated"`

@@ -16,6 +16,7 @@ func Default() *Config {
 			MaxConnections:  1000,
 			GlobalRateLimit: 5000,
 			MaxBodySize:     10 * megabyte,
+			MaxBuffered:     192 * megabyte,
 			ShutdownTimeout: 30 * time.Second,
 		},
 		Security: Security{

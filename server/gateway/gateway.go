@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
@@ -45,6 +46,7 @@ type Snapshot struct {
 	Relay    *push.Relay
 	Proofs   *replay.Once // of DPoP
 	Slots    *limits.Slots
+	Inflight *inflight.Table
 	Recorder *telemetry.Recorder
 	Manager  *manage.Manager
 }

@@ -37,6 +37,9 @@ func (x *exchange) listOwnTasks(up *upstream) error {
 		case page != nil:
 			answer = listing.Answer()
 		}
+		if answer, err = x.restoreWebhooks(up.ctx, answer); err != nil {
+			return x.failure(up, err)
+		}
 		x.copyHeaderToCaller(resp.Header)
 		x.answer(resp.StatusCode, answer)
 		return nil

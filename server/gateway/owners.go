@@ -12,6 +12,18 @@ func (x *exchange) findOwners() (err error) {
 	return ownerFailure(err)
 }
 
+// forwardAsOwner stores what the call makes the caller's, and sends it to the agent.
+func (x *exchange) forwardAsOwner() error {
+	if err := x.claimContext(); err != nil {
+		return err
+	}
+	if err := x.openHook(); err != nil {
+		return err
+	}
+	keepInStep()
+	return x.forward()
+}
+
 // claimContext asks the policy again if another caller took the new context first.
 func (x *exchange) claimContext() error {
 	before := x.claim.Context()

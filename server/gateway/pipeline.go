@@ -58,14 +58,7 @@ func (x *exchange) run() error {
 	if err := x.limit("agent", x.Limits.Agent(ctx, x.agent.Config.Name)); err != nil {
 		return err
 	}
-	if err := x.claimContext(); err != nil {
-		return err
-	}
-	if err := x.openHook(); err != nil {
-		return err
-	}
-	keepInStep()
-	return x.forward()
+	return x.forwardAsOwner()
 }
 
 // keepInStep lets the other calls that are ready catch up. The whole way does not fit the processor's caches,

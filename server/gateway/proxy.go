@@ -176,7 +176,7 @@ func (x *exchange) inspect(status int, answer []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	return x.Relay.Restore(x.r.Context(), answer)
+	return x.restoreWebhooks(x.r.Context(), answer)
 }
 
 func (x *exchange) answer(status int, body []byte) {

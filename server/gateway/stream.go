@@ -60,7 +60,7 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 			err = x.learn(event.Data)
 		}
 		if err == nil {
-			event.Raw, err = x.Relay.Restore(up.ctx, event.Raw)
+			event.Raw, err = x.restoreWebhooks(up.ctx, event.Raw)
 		}
 		if err != nil {
 			return out.fail(x.failure(up, err))

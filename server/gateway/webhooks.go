@@ -44,6 +44,11 @@ func (x *exchange) openHook() (err error) {
 	return err
 }
 
+// restoreWebhooks puts callers' own URLs back where an agent shows relay URLs.
+func (x *exchange) restoreWebhooks(ctx context.Context, answer []byte) ([]byte, error) {
+	return x.Relay.Restore(ctx, answer)
+}
+
 // relayBase never comes from a header: that would let the caller aim the agent anywhere.
 func (x *exchange) relayBase() string {
 	if x.Config.ExternalURL != "" {
