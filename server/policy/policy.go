@@ -100,6 +100,10 @@ type Request struct {
 	Text                      string      // the text parts, joined
 	Params                    []byte      // valid JSON or nil; parsed only if the policy reads it
 	Time                      time.Time
+
+	// Reserve is asked for the memory that the call's content takes once it is converted for Rego,
+	// which is free again when Decide returns. Its error fails the decision. Nil reserves nothing.
+	Reserve func(bytes int64) error
 }
 
 // The reasons for a denial.
