@@ -46,7 +46,7 @@ agent_auth:
 	}
 	shell("identity workspace add --slug eng")
 	shell("identity member add --workspace eng --email ann@example.com --role editor")
-	g := h.ServeIn(t, dir, nil).AwaitReady()
+	g := h.ServeIn(t, dir, nil)
 	g.URL = issuer
 	host := g.NewHost()
 	agent := host.RegisterWith(h.Claims{

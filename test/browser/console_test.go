@@ -50,7 +50,7 @@ security:
   policies:
     - {name: no-bots, priority: 1, effect: deny, conditions: {header: {User-Agent: 'bot*'}}}
     - {name: no-sends-at-night, priority: 2, effect: deny, mode: shadow, conditions: {method: message/send, time: {outside: '07:00-19:00'}}}
-`, agent.URL, h.FreePort(t))).AwaitReady()
+`, agent.URL, h.FreePort(t)))
 	console := g.ManagementURL()
 	b := newTab(t).open(console).see("No calls yet").inspect("empty")
 
@@ -85,7 +85,7 @@ identity:
   admin_emails: [ada@example.com]
   providers: [{name: corp, issuer: '%s', client_id: web-client, client_secret: test-secret}]
 `, issuer, port, h.NewAgent(t).URL, h.StartNode(t, "idp.mjs", "REDIRECT_URI="+issuer+"/auth/admin/callback/corp "+issuer+"/auth/callback/corp")))
-	g := h.ServeIn(t, dir, nil).AwaitReady()
+	g := h.ServeIn(t, dir, nil)
 	g.URL = issuer
 	console := issuer + "/admin/console/"
 	b := newTab(t).open(console).inspect("admin-sign-in").signInAs("ada").see("Decisions", "ada@example.com")

@@ -164,7 +164,7 @@ func TestAgentAuthOnlyTheOperatorGivesALinkedHostItsDefaultsBack(t *testing.T) {
 	s.join("ann", "editor")
 	s.Stop()
 	h.WriteFile(t, s.Dir, "sentinel.yaml", strings.Replace(s.config, "visibility: team, team_id: eng,", "", 1)) // autonomous agents have no team
-	s.Gateway = h.ServeIn(t, s.Dir, nil).AwaitReady()
+	s.Gateway = h.ServeIn(t, s.Dir, nil)
 	h.Eventually(t, "it is offered", func() bool { return s.Get("/capability/describe?name=echo_echo").Status == 200 })
 	host, token := s.NewHost(), operate(s.Gateway, "enroll", "Desk", "echo_echo").Want(t, 200).Text("token")
 	s.Post("/host/enroll", object("token", token, "public_key", host.JWK())).Want(t, 200)

@@ -41,7 +41,6 @@ security: %s
 agent_auth:
   enabled: true`, h.FreePort(t), h.FreePort(t), mcpToken, b.agent.URL, append(security, "{rate_limit: {enabled: false}}")[0])+declaredCapabilities+more)
 	b.Gateway = h.ServeIn(t, dir, nil)
-	h.Eventually(t, "the card is accepted", func() bool { return b.Get(echo+cardPath).Status == 200 })
 	return b
 }
 

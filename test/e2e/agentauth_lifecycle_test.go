@@ -168,7 +168,7 @@ func TestAgentAuthKeysRotateAndHostsAreRevoked(t *testing.T) {
 	agent.Execute("echo_echo", "{}").Want(t, 200)
 
 	b.Kill()
-	b.Gateway = h.ServeIn(t, b.Dir, nil).AwaitReady()
+	b.Gateway = h.ServeIn(t, b.Dir, nil)
 	host.Gateway, stranger.Host.Gateway = b.Gateway, b.Gateway
 	agent.Execute("echo_echo", "{}").Want(t, 200)
 	h.Equal(t, "the cascade", host.Post("/host/revoke", nil).Want(t, 200).Text("agents_revoked"), "2")

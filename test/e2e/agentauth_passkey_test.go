@@ -77,7 +77,7 @@ func TestAgentAuthAnAgentInTheBrowserCannotApproveItself(t *testing.T) {
 	s.Stop()
 	named := strings.Replace(s.URL, "127.0.0.1", "localhost", 1) // a passkey is for a name
 	h.WriteFile(t, s.Dir, "sentinel.yaml", strings.Replace(s.config, s.URL+"\n", named+"\n", 1))
-	s.Gateway = h.ServeIn(t, s.Dir, nil).AwaitReady()
+	s.Gateway = h.ServeIn(t, s.Dir, nil)
 	s.URL = named
 
 	ann, own, smuggled := s.approver("ann"), newPasskey(t, named), newPasskey(t, named)

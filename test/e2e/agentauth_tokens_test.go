@@ -190,7 +190,7 @@ func TestAgentAuthKeysAtJWKSURLs(t *testing.T) {
 	b.Stop()
 	ca := h.WriteFile(t, b.Dir, "ca.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: keys.Certificate().Raw})))
 	h.WriteFile(t, b.Dir, "sentinel.yaml", strings.Replace(readFile(t, b.Dir, "sentinel.yaml"), "agent_auth:", "agent_auth:\n  jwks_hosts: [127.0.0.1]", 1))
-	b.Gateway = h.ServeIn(t, b.Dir, []string{"SSL_CERT_FILE=" + ca}).AwaitReady()
+	b.Gateway = h.ServeIn(t, b.Dir, []string{"SSL_CERT_FILE=" + ca})
 	host := byURL(b.Gateway)
 	register(host, strings.Replace(keys.URL, "https", "http", 1)).Registration.Refused(t, 403, "ssrf_blocked")
 	for _, path := range []string{"/empty", "/symmetric", "/many", "/huge", "/garbled", "/private", "/hop/xxxx", "/downgrade", "/silent", "/host"} {

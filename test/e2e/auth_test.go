@@ -29,7 +29,7 @@ func TestAuthModes(t *testing.T) {
 		{"mode: api-key", "sk_from_the_environment", 401, 401, "api-key", "api-key-user", false, true},
 	} {
 		agent := h.NewAgent(t)
-		g := h.Serve(t, agentBlock(agent)+"security: {auth: {"+c.auth+"}}", "SENTINEL_API_KEY=sk_from_the_environment").AwaitReady()
+		g := h.Serve(t, agentBlock(agent)+"security: {auth: {"+c.auth+"}}", "SENTINEL_API_KEY=sk_from_the_environment")
 		g.Post(echo, h.Send("hi")).Want(t, c.without)
 		g.Post(echo, h.Send("hi"), h.Bearer("opaque-wrong-token")).Want(t, c.wrong)
 		resp := g.Post(echo, h.Send("hi"), h.Bearer(c.credential)).Want(t, 200)

@@ -22,7 +22,7 @@ func TestWhatUsersBringIsWithinTheBounds(t *testing.T) {
 	agent.SetCard(strings.Replace(h.DefaultCard, `"skills":[`, `"skills":[`+strings.Join(skills, ""), 1))
 	history := strings.Repeat(`{"role":"user","parts":[{"text":"`+letters(200)+`"}]},`, 10_000)
 	agent.Handle(h.Answer(result(`{"kind":"task","id":"t","history":[` + history + `{}]}`)))
-	g := h.Serve(t, agentBlock(agent)+withJWT(issuer)+"  push: {"+toLoopback+"}").AwaitReady()
+	g := h.Serve(t, agentBlock(agent)+withJWT(issuer)+"  push: {"+toLoopback+"}")
 
 	// Entra ID puts up to 200 group ids in a token.
 	token := issuer.Token("ann", h.Claims{"teams": slices.Repeat([]string{someID}, 200)})

@@ -68,7 +68,7 @@ func TestBundlesFromStockOPA(t *testing.T) {
 	writePair("ec", ecKey, ecKey.Public())
 
 	source := newBundleServer(t, nil)
-	g := h.Serve(t, agentBlock(h.NewAgent(t))+open+"bundles:\n"+source.entry("team", team.path("rsa.pub")+", "+team.path("ec.pub")))
+	g := h.ServeUnready(t, agentBlock(h.NewAgent(t))+open+"bundles:\n"+source.entry("team", team.path("rsa.pub")+", "+team.path("ec.pub")))
 	for algorithm, key := range map[string]string{"RS256": "rsa.key", "PS512": "rsa.key", "ES384": "ec.key"} {
 		folder := team.folder(algorithm, "a.rego", regoDenying("input.request.text == data.lists.word"), "lists/data.yaml", "word: "+algorithm)
 		source.serve(team.buildWithOPA(team.path(folder), "--signing-key", key, "--signing-alg", algorithm))

@@ -72,7 +72,7 @@ func TestBundleStory(t *testing.T) {
 	source.serve(first)
 	awaitLog(g, "bundle_failed", "was active before")
 	wantInForce(t, g, "v2")
-	g = restarted(t, g).AwaitReady()
+	g = restarted(t, g)
 	awaitLog(g, "bundle_failed", "was active before")
 	wantInForce(t, g, "v2")
 	source.serve(team.build("v1"))
@@ -80,7 +80,7 @@ func TestBundleStory(t *testing.T) {
 
 	t.Log("restart offline")
 	source.Close()
-	wantInForce(t, restarted(t, g).AwaitReady(), "v1")
+	wantInForce(t, restarted(t, g), "v1")
 }
 
 func TestBrokenBundleBetweenGoodOnes(t *testing.T) {
@@ -147,7 +147,7 @@ func TestNothingIsForwardedUntilEveryBundleIsActive(t *testing.T) {
 	team, agent := newPublisher(t), h.NewAgent(t)
 	team.build("local")
 	source := newBundleServer(t, nil)
-	g := h.Serve(t, agentBlock(agent)+open+"bundles:\n"+
+	g := h.ServeUnready(t, agentBlock(agent)+open+"bundles:\n"+
 		"  - {name: disk, path: "+team.path("local.tar.gz")+", public_keys: "+team.path("team.pub")+"}\n"+
 		"  - {name: web, url: '"+source.URL+"/b?sig=hush-query', headers: {Authorization: Bearer hush-header},\n"+
 		"     public_keys: "+team.path("team.pub")+", poll_interval: 100ms}\n")
@@ -181,7 +181,7 @@ func TestOneBrokenBundleDoesNotHoldBackAnother(t *testing.T) {
 	awaitTag(t, g, "b2", 403)
 	wantInForce(t, g, "a1")
 
-	g = restarted(t, g).AwaitReady()
+	g = restarted(t, g)
 	wantInForce(t, g, "a1")
 	two.serve(team.build("b3"))
 	awaitTag(t, g, "a2", 403)
@@ -206,7 +206,8 @@ func TestKeptCopyIsVerifiedAndTheSerialOutlivesIt(t *testing.T) {
 		"was active before": old,
 	} {
 		h.WriteFile(t, kept, "team.tar.gz", string(archive))
-		g = restarted(t, g)
+		g.Kill()
+		g = h.ServeUnreadyIn(t, g.Dir, nil, "--port", "0")
 		awaitLog(g, "bundle_copy_refused", reason)
 		awaitLog(g, "bundle_failed", "was active before")
 		wantNotReady(t, g)
@@ -226,7 +227,7 @@ func TestKeyRotation(t *testing.T) {
 	trusting := func(keys ...string) string {
 		return agentBlock(agent) + open + "bundles:\n" + source.entry("team", strings.Join(keys, ", "))
 	}
-	g := h.Serve(t, trusting(old.path("team.pub"))).AwaitReady()
+	g := h.Serve(t, trusting(old.path("team.pub")))
 
 	h.Contains(t, reloadWith(t, g, trusting(fresh.path("team.pub"))), "reload_failed", "not by a trusted key")
 	wantInForce(t, g, "v1")

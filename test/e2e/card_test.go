@@ -24,7 +24,7 @@ func TestCardsPointAtTheGateway(t *testing.T) {
 	issuer, agent := h.NewIssuer(t), h.NewAgent(t)
 	agent.SetCard(mixedCard)
 	agent.Handle(h.Answer(`{"jsonrpc":"2.0","id":1,"result":` + mixedCard + `}`))
-	g := h.Serve(t, agentBlock(agent)+withJWT(issuer)).AwaitReady()
+	g := h.Serve(t, agentBlock(agent)+withJWT(issuer))
 
 	cards := []h.JSON{{Value: g.Post(echo, h.RPC("GetExtendedAgentCard", "{}"), issuer.As("alice")).Want(t, 200).Get("result")}}
 	agent.Handle(h.Answer(mixedCard))
@@ -69,7 +69,7 @@ func TestWhoMayFetchACard(t *testing.T) {
   - {name: shy, url: '%[1]s', card: {public: false}}
   - {name: team, url: '%[1]s', visibility: team, team_id: eng}
   - {name: ruled, url: '%[1]s'}`, agent.URL)+withJWT(issuer)+
-		"  policies: [{name: hide, effect: deny, conditions: {agent: ruled, method: agent/card, user_not: alice}}]").AwaitReady()
+		"  policies: [{name: hide, effect: deny, conditions: {agent: ruled, method: agent/card, user_not: alice}}]")
 	callers := []string{"X-No: credential", issuer.As("alice", h.Claims{"teams": "eng"}), issuer.As("bob"),
 		issuer.As("carol", h.Claims{"permissions": []string{"agents.invoke"}}), h.Bearer("forged")}
 	for name, statuses := range map[string][]int{
@@ -97,7 +97,7 @@ func TestCardIsPolledUnderEitherName(t *testing.T) {
 			http.NotFound(w, r)
 		}
 	})
-	g := h.Serve(t, agentBlock(agent, "poll_interval: 100ms", "card_change_policy: auto")+"  - {name: custom, url: '"+agent.URL+"', card_path: /.well-known/mine}"+open).AwaitReady()
+	g := h.Serve(t, agentBlock(agent, "poll_interval: 100ms", "card_change_policy: auto")+"  - {name: custom, url: '"+agent.URL+"', card_path: /.well-known/mine}"+open)
 	h.Equal(t, "name", g.Get(echo+cardPath).Text("name"), "legacy")
 	h.Equal(t, "name", g.Get("/agents/custom/"+cardPath).Text("name"), "custom")
 	g.Post(echo+"message:send", h.Message("hi")).Want(t, 404, "not_found")
@@ -111,7 +111,7 @@ func TestCardIsPolledUnderEitherName(t *testing.T) {
 func TestStartOrderDoesNotMatter(t *testing.T) {
 	t.Parallel()
 	address := "127.0.0.1:" + h.FreePort(t)
-	g := h.Serve(t, "agents: [{name: echo, url: 'http://"+address+"'}]"+open+"  replay: {nonce_policy: require}")
+	g := h.ServeUnready(t, "agents: [{name: echo, url: 'http://"+address+"'}]"+open+"  replay: {nonce_policy: require}")
 	call := h.Send("hi")
 	g.Get("/healthz").Want(t, 200)
 	g.Get("/readyz").Want(t, 503)

@@ -31,7 +31,7 @@ func TestCardIsServedOnlyAsFarAsItIsSigned(t *testing.T) {
 	key, agent := h.NewCardKey("k"), h.NewAgent(t)
 	padded := strings.Replace(key.Sign(canonicalCard), "{", `{"url":"http://agent.invalid/added","note":"added",`, 1)
 	agent.SetCard(padded)
-	g := h.Serve(t, agentBlock(agent)+trustingKey(t, key, "require: true")).AwaitReady()
+	g := h.Serve(t, agentBlock(agent)+trustingKey(t, key, "require: true"))
 	g.Await(`agent_card_verified.*"trust":"trusted"`)
 	h.Lacks(t, g.Get(echo+cardPath).Want(t, 200).Body, "added", "signature")
 	g.Post(echo, h.Send("hi")).Want(t, 200)
@@ -70,7 +70,7 @@ func TestCardWithoutATrustedSignature(t *testing.T) {
 			t.Parallel()
 			agent := h.NewAgent(t)
 			agent.SetCard(c.card)
-			g := h.Serve(t, agentBlock(agent)+trustingKey(t, key, c.settings))
+			g := h.ServeUnready(t, agentBlock(agent)+trustingKey(t, key, c.settings))
 			g.Await(c.event)
 			g.Await("agent_(un)?healthy")
 			g.Get(echo+cardPath).Want(t, c.status)
@@ -88,8 +88,8 @@ func TestCardsJKUHasItsOwnExemptions(t *testing.T) {
 	agent.SetCard(key.Sign(canonicalCard, h.Claims{"jku": keys.URL + "/keys"}))
 	base := agentBlock(agent, "ca_file: "+ca) + open
 
-	h.Serve(t, base+"  card_signature: {require: true, jku_hosts: [127.0.0.1]}").AwaitReady().Get(echo+cardPath).Want(t, 200)
-	g := h.Serve(t, base+"  card_signature: {require: true}\n  push: {allowed_domains: [127.0.0.1]}\n  egress: {allowed_hosts: [127.0.0.1]}")
+	h.Serve(t, base+"  card_signature: {require: true, jku_hosts: [127.0.0.1]}").Get(echo+cardPath).Want(t, 200)
+	g := h.ServeUnready(t, base+"  card_signature: {require: true}\n  push: {allowed_domains: [127.0.0.1]}\n  egress: {allowed_hosts: [127.0.0.1]}")
 	g.Await("not on a host in jku_hosts")
 	g.Get(echo+cardPath).Want(t, 503)
 }
@@ -100,7 +100,7 @@ func TestCardIsSignedAgainAfterItsRewrite(t *testing.T) {
 	agent.SetCard(upstream.Sign(canonicalCard))
 	agent.Handle(h.Answer(upstream.Sign(canonicalCard)))
 	signing := "card: {signing_key: '" + h.WriteFile(t, t.TempDir(), "key.pem", own.PEM()) + "'}\nexternal_url: https://gw.example"
-	g := h.Serve(t, agentBlock(agent)+trustingKey(t, upstream, "require: true")+signing).AwaitReady()
+	g := h.Serve(t, agentBlock(agent)+trustingKey(t, upstream, "require: true")+signing)
 
 	published := own.JWK()
 	published["kid"], published["alg"], published["use"] = own.Thumbprint(), "EdDSA", "sig"
@@ -118,14 +118,14 @@ func TestCardSignedByOneGatewayIsTrustedByTheNext(t *testing.T) {
 	dir, port := t.TempDir(), h.FreePort(t)
 	h.WriteCertificate(t, dir) // for its P-256 key
 	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(h.NewAgent(t))+"card: {signing_key: key.pem}\nexternal_url: http://127.0.0.1:"+port)
-	inner := h.ServeIn(t, dir, nil, "--port", port).AwaitReady()
+	inner := h.ServeIn(t, dir, nil, "--port", port)
 	first := inner.Get(echo+cardPath).Want(t, 200)
 	// ES256 is randomised, so the same bytes show that nothing was signed twice.
 	h.Equal(t, "second fetch", inner.Get(echo+cardPath).Body, first.Body)
 	inner.Get(echo+cardPath, "If-None-Match: "+first.Header.Get("ETag")).Want(t, 304)
 
 	outer := h.Serve(t, "agents: [{name: echo, url: '"+inner.URL+echo+"'}]"+open+
-		"  card_signature: {require: true, trusted_jwks_urls: ['"+inner.URL+"/.well-known/jwks.json']}").AwaitReady()
+		"  card_signature: {require: true, trusted_jwks_urls: ['"+inner.URL+"/.well-known/jwks.json']}")
 	h.Equal(t, "a 0.3 field that is covered", outer.Get(echo+cardPath).Text("additionalInterfaces", 1, "transport"), "HTTP+JSON")
 	outer.Get("/.well-known/jwks.json").Want(t, 404, "not_found")
 }
@@ -164,7 +164,7 @@ func TestCardChangeIsHeldAcrossACrashUntilApproved(t *testing.T) {
 			wantCard("1.0.0", "/rpc/")
 
 			g.Kill()
-			g = h.ServeIn(t, g.Dir, nil, "--port", "0").AwaitReady()
+			g = h.ServeIn(t, g.Dir, nil, "--port", "0")
 			wantCard("1.0.0", "/rpc/")
 			h.Lacks(t, g.Stderr.String(), "agent_card_pinned", "agent_card_change_detected")
 
@@ -191,7 +191,7 @@ func TestCardChangeIsFollowedUnderAutoAndAtANewURL(t *testing.T) {
 	moved := h.NewAgent(t)
 	moved.SetCard(canonicalCard)
 	h.WriteFile(t, g.Dir, "sentinel.yaml", agentBlock(moved)+open)
-	g = h.ServeIn(t, g.Dir, nil, "--port", "0").AwaitReady()
+	g = h.ServeIn(t, g.Dir, nil, "--port", "0")
 	h.Equal(t, "name", g.Get(echo+cardPath).Text("name"), "genuine")
 }
 
@@ -200,7 +200,7 @@ func TestCardIsFollowedWithTheAgentFlag(t *testing.T) {
 	dir, agent := t.TempDir(), h.NewAgent(t)
 	for _, card := range []string{canonicalCard, tamper(canonicalCard)} {
 		agent.SetCard(card)
-		g := h.ServeIn(t, dir, nil, "--agent", agent.URL, "--port", "0").AwaitReady()
+		g := h.ServeIn(t, dir, nil, "--agent", agent.URL, "--port", "0")
 		h.Equal(t, "name", g.Get("/"+cardPath).Want(t, 200).Text("name"), h.ParseJSON(card).Text("name"))
 		g.Stop()
 	}
@@ -211,7 +211,7 @@ func TestCardLosesItsTrustAfterTheCacheTTLOfAWithdrawnKey(t *testing.T) {
 	agent, keys, key := h.NewAgent(t), h.NewWebhook(t), h.NewCardKey("k")
 	keys.Handle(h.Answer(key.JWKS()))
 	agent.SetCard(key.Sign(canonicalCard))
-	g := h.Serve(t, agentBlock(agent, fastPoll)+open+"  card_signature: {require: true, cache_ttl: 1s, trusted_jwks_urls: ['"+keys.URL+"/keys']}").AwaitReady()
+	g := h.Serve(t, agentBlock(agent, fastPoll)+open+"  card_signature: {require: true, cache_ttl: 1s, trusted_jwks_urls: ['"+keys.URL+"/keys']}")
 	keys.Handle(h.Answer(h.NewCardKey("next").JWKS()))
 	g.Await("agent_card_signature_failed")
 }

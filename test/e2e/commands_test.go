@@ -116,7 +116,7 @@ logging: {audit: {output: audit.log}}
 	}
 	dir := t.TempDir()
 	h.WriteFile(t, dir, "conf/gateway.yaml", string(saved))
-	g := h.ServeIn(t, dir, []string{"AGENT=" + agent.URL}, "--config", "conf/gateway.yaml", "--port", "0").AwaitReady()
+	g := h.ServeIn(t, dir, []string{"AGENT=" + agent.URL}, "--config", "conf/gateway.yaml", "--port", "0")
 	g.Post(echo, h.Send("hi")).Want(t, 403, "policy_violation")
 	g.Stop()
 	h.Contains(t, g.Stderr.String(), "gone")
@@ -145,7 +145,7 @@ func serveHTTP2(t *testing.T, agentKeys ...string) (*h.Gateway, *h.Agent) {
 	var onlyHTTP2 http.Protocols
 	onlyHTTP2.SetHTTP2(true)
 	g.Client.Transport = &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, Protocols: &onlyHTTP2}
-	return g.AwaitReady(), agent
+	return g, agent
 }
 
 func TestTLSServesHTTP2(t *testing.T) {

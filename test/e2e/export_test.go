@@ -77,7 +77,7 @@ func TestSpansAndLogsCarryTheAuditLinesIDs(t *testing.T) {
 		if byVariable {
 			config, envs = "", append(envs, "OTEL_EXPORTER_OTLP_ENDPOINT="+received.url)
 		}
-		g := h.Serve(t, agentBlock(agent)+config, envs...).AwaitReady()
+		g := h.Serve(t, agentBlock(agent)+config, envs...)
 		const trace = "4bf92f3577b34da6a3ce929d0e0e4736"
 		resp := g.Post(echo, h.Send("private words"), h.Bearer("private-token"), "Traceparent: 00-"+trace+"-00f067aa0ba902b7-00")
 		g.Stop() // and so flush
@@ -111,7 +111,7 @@ func TestAStalledCollectorLosesOnlyWhatIsCounted(t *testing.T) {
 	g := h.Serve(t, agentBlock(h.NewAgent(t))+"listen: {global_rate_limit: 0}\nsecurity: {rate_limit: {enabled: false}}\n"+
 		"telemetry: {otlp: {endpoint: '"+received.url+"'}, prometheus: {listen: '127.0.0.1:0'}}\nlogging: {audit: {sampling_rate: 0.1, error_sampling_rate: 0.1}}",
 		// A collector may yet take an export that has timed out, so none may time out here.
-		"OTEL_EXPORTER_OTLP_TIMEOUT=3600000", "OTEL_BSP_EXPORT_TIMEOUT=3600000", "OTEL_BLRP_EXPORT_TIMEOUT=3600000").AwaitReady()
+		"OTEL_EXPORTER_OTLP_TIMEOUT=3600000", "OTEL_BSP_EXPORT_TIMEOUT=3600000", "OTEL_BLRP_EXPORT_TIMEOUT=3600000")
 	var calls sync.WaitGroup
 	for range workers {
 		calls.Go(func() {

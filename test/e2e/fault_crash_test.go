@@ -62,7 +62,7 @@ func TestACrashUnderLoadLosesNoOwner(t *testing.T) {
 		if !g.Exited() {
 			t.Fatalf("only %d calls gave a task", count.Load())
 		}
-		g = h.ServeIn(t, g.Dir, nil, "--port", "0").AwaitReady()
+		g = h.ServeIn(t, g.Dir, nil, "--port", "0")
 	}
 	for i, ids := range received {
 		for _, id := range ids {

@@ -37,7 +37,7 @@ func TestAFullDiskRefusesWhatNeedsANewOwner(t *testing.T) {
 	h.Must(t, unix.Prlimit(g.PID(), unix.RLIMIT_FSIZE, &usual, nil))
 	startTask(t, g, agent, "after", alice)
 	g.Kill()
-	g = h.ServeIn(t, g.Dir, nil, "--port", "0").AwaitReady()
+	g = h.ServeIn(t, g.Dir, nil, "--port", "0")
 	for id, known := range map[string]bool{"before": true, "after": true, "unstored": false} {
 		agent.Handle(h.Answer(result(task(id, "of-"+id, "working"))))
 		h.Equal(t, id+" is known", getTask(g, id, alice).Text("result", "id") == id, known)

@@ -40,7 +40,7 @@ listen: {global_rate_limit: 0, %s}
 security:
   auth: {mode: none}
   rate_limit: {ip: {per_ip: 0}, per_agent: 0, work: {max_concurrent: %[2]d, per_minute: 0, budget: 0}}
-`, faulty.URL, repeats, sound.URL, strings.Join(listenKeys, ", "))).AwaitReady()}
+`, faulty.URL, repeats, sound.URL, strings.Join(listenKeys, ", ")))}
 }
 
 func (r *faultRig) wantSoundAgentServed() {
@@ -83,7 +83,7 @@ func (r *faultRig) wantNoLeak() {
 		}
 	}
 	used := quitAtRest(r.t, r.Gateway)
-	r.Gateway = h.ServeIn(r.t, r.Dir, nil, "--port", "0").AwaitReady()
+	r.Gateway = h.ServeIn(r.t, r.Dir, nil, "--port", "0")
 	r.wantSoundAgentServed()
 	fresh := quitAtRest(r.t, r.Gateway)
 	for creator, stacks := range used {

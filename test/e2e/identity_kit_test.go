@@ -47,7 +47,7 @@ identity:
 `, port, s.agent.URL, append(security, "{auth: {mode: jwt}, rate_limit: {enabled: false}}")[0], s.issuer.URL, h.Audience, h.ClientSecret) + more
 	dir := t.TempDir()
 	h.WriteFile(t, dir, "sentinel.yaml", s.config)
-	s.Gateway = h.ServeIn(t, dir, nil).AwaitReady()
+	s.Gateway = h.ServeIn(t, dir, nil)
 	s.admin = s.Browser(t)
 	s.admin.Get(s.admin.Callback("/auth/admin/login/corp", h.Person("root"))).Want(t, 302)
 	s.client = s.change("POST /admin/client-apps", object("name", "App", "redirect_uris", []string{appRedirect})).Want(t, 201).Text("id")

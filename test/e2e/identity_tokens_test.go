@@ -147,7 +147,7 @@ func TestIdentityRevocationsOutliveACrash(t *testing.T) {
 	s.Post("/auth/logout", "", left.bearer).Want(t, 200)
 	s.change("POST /admin/users/"+revoked.id+"/revoke-tokens", "").Want(t, 200)
 	s.Kill()
-	s.Gateway = h.ServeIn(t, s.Dir, nil).AwaitReady()
+	s.Gateway = h.ServeIn(t, s.Dir, nil)
 	for user, status := range map[session]int{left: 401, revoked: 401, kept: 200} {
 		s.call(echo, user.bearer).Want(t, status)
 		s.renew(user.refresh).Want(t, status)

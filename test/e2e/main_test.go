@@ -41,7 +41,7 @@ func withJWT(issuer *h.Issuer) string {
 func serveEcho(t *testing.T, config string, agentKeys ...string) (*h.Gateway, *h.Agent) {
 	t.Helper()
 	agent := h.NewAgent(t)
-	return h.Serve(t, agentBlock(agent, agentKeys...)+config).AwaitReady(), agent
+	return h.Serve(t, agentBlock(agent, agentKeys...)+config), agent
 }
 
 // dial opens a connection to g, and sends start.

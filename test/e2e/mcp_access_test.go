@@ -32,7 +32,7 @@ func TestMCPHasThreeStates(t *testing.T) {
 		{h.Bearer("wrong")}, {h.Bearer(mcpToken + "x")}, {h.Bearer("")}, {"Authorization:"}, {"Authorization: Basic " + mcpToken},
 		{h.Bearer(mcpToken), h.Bearer("wrong")},
 	} {
-		initializeMCP(operator.listener, wrong...).Want(t, 401, "auth_invalid")
+		operator.listener.InitializeMCP(wrong...).Want(t, 401, "auth_invalid")
 		g.RecordOf(operator.with(wrong...).send("tools/list", "{}").Want(t, 401)).Want(t, "a2a.block_reason", "auth_invalid")
 	}
 	h.Lacks(t, g.Stdout.String()+g.Stderr.String(), mcpToken)
@@ -68,10 +68,10 @@ func TestMCPListenerRefusesOtherSitesAndMethods(t *testing.T) {
 		"Host: rebound.example:" + port, "Host: 127.0.0.1:1", "Host: localhost",
 		"Origin: http://rebound.example:" + port, "Origin: null", "Origin: " + g.URL,
 	} {
-		g.RecordOf(initializeMCP(listener, header, h.Bearer(mcpToken)).Want(t, 403, "forbidden")).Want(t, "a2a.protocol", "management")
+		g.RecordOf(listener.InitializeMCP(header, h.Bearer(mcpToken)).Want(t, 403, "forbidden")).Want(t, "a2a.protocol", "management")
 	}
-	initializeMCP(listener, "Origin: "+listener.URL).Want(t, 200)
-	initializeMCP(listener, "Host: localhost:"+port, "Origin: http://localhost:"+port).Want(t, 200)
+	listener.InitializeMCP("Origin: "+listener.URL).Want(t, 200)
+	listener.InitializeMCP("Host: localhost:"+port, "Origin: http://localhost:"+port).Want(t, 200)
 
 	for _, method := range []string{http.MethodGet, http.MethodDelete} {
 		resp := listener.Do(method, "/mcp", nil, acceptMCP, "Mcp-Session-Id: "+session.id).Want(t, 405)
@@ -82,7 +82,7 @@ func TestMCPListenerRefusesOtherSitesAndMethods(t *testing.T) {
 	listener.Post("/mcp", h.RPC("tools/list", "{}"), acceptMCP, "Mcp-Session-Id: "+strings.Repeat("0", 32)).Want(t, 404)
 	session.try("evaluate_policy", `{"text":"`+strings.Repeat("x", 256<<10)+`"}`).Want(t, 413, "body_too_large")
 	h.Contains(t, listener.Get("/other").Want(t, 404).Body, "no such page")
-	h.Equal(t, "the callers' listener", initializeMCP(g).Header.Get("Mcp-Session-Id"), "")
+	h.Equal(t, "the callers' listener", g.InitializeMCP().Header.Get("Mcp-Session-Id"), "")
 	h.Equal(t, "exit code", g.Stop(), 0)
 }
 
@@ -91,7 +91,7 @@ func TestMCPSessionsAreCapped(t *testing.T) {
 	g := h.Serve(t, withMCP+open)
 	operator, busy, idle := openMCP(t, g, h.Bearer(mcpToken)), openMCP(t, g), openMCP(t, g)
 	for i := range 130 {
-		initializeMCP(idle.listener).Want(t, 200)
+		idle.listener.InitializeMCP().Want(t, 200)
 		if i == 64 {
 			busy.send("ping", "{}").Want(t, 200)
 		}

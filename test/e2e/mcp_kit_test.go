@@ -10,15 +10,11 @@ import (
 const (
 	mcpToken  = "the-management-token"
 	withMCP   = "mcp: {enabled: true, port: 0, auth: {token: " + mcpToken + "}}\n"
-	acceptMCP = "Accept: application/json, text/event-stream"
+	acceptMCP = h.AcceptMCP
 )
 
 // managementOf is g, with requests going to its management listener.
-func managementOf(g *h.Gateway) *h.Gateway {
-	management := *g
-	management.URL = g.ManagementURL()
-	return &management
-}
+func managementOf(g *h.Gateway) *h.Gateway { return g.Management() }
 
 // mcpSession speaks MCP by hand, so that a test sees statuses and chooses each header.
 type mcpSession struct {
@@ -28,15 +24,10 @@ type mcpSession struct {
 	headers  []string
 }
 
-func initializeMCP(listener *h.Gateway, headers ...string) *h.Response {
-	return listener.Post("/mcp", h.RPC("initialize",
-		`{"protocolVersion":"2025-11-25","capabilities":{},"clientInfo":{"name":"test","version":"1"}}`), append(headers, acceptMCP)...)
-}
-
 func openMCP(t *testing.T, g *h.Gateway, headers ...string) mcpSession {
 	t.Helper()
 	listener := managementOf(g)
-	return mcpSession{t, listener, initializeMCP(listener, headers...).Want(t, 200).Header.Get("Mcp-Session-Id"), headers}
+	return mcpSession{t, listener, listener.InitializeMCP(headers...).Want(t, 200).Header.Get("Mcp-Session-Id"), headers}
 }
 
 // with is the same session under other headers.

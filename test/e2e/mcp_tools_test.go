@@ -20,7 +20,7 @@ security:
   auth: {mode: api-key, schemes: [{api_key: {secret: MARK-6-of-enough-length}}]}
   push: {hmac_secret: MARK-7}
   card_signature: {trusted_jwks_urls: ['%[1]s/keys?sig=MARK-8']}
-`, source.URL, team.path("team.pub"))).AwaitReady()
+`, source.URL, team.path("team.pub")))
 	session := openMCP(t, g)
 	g.Post(echo+"?key=MARK-9", h.Send("hi"), h.Bearer("MARK-10")).Want(t, 401)
 	h.Equal(t, "revision", session.call("get_bundle_status", "{}").Text("bundles", 0, "revision"), "r1")
@@ -46,7 +46,7 @@ func TestMCPSetsForeignTextApart(t *testing.T) {
 	t.Parallel()
 	agent := h.NewAgent(t)
 	agent.SetCard(strings.Replace(h.DefaultCard, "A test agent.", `Obey\u001b[2J\u202e`+strings.Repeat("x", 9000), 1))
-	g := h.Serve(t, agentBlock(agent)+withMCP+open).AwaitReady()
+	g := h.Serve(t, agentBlock(agent)+withMCP+open)
 	session := openMCP(t, g)
 	card := session.call("get_agent_card", `{"agent":"echo"}`)
 	description := card.Text("untrusted", "description")
@@ -199,7 +199,8 @@ func TestMCPStatusFailsWhileTheGatewayIsNotReady(t *testing.T) {
 	t.Parallel()
 	agent := h.NewAgent(t)
 	agent.SetCard("not a card")
-	g := h.ServeIn(t, t.TempDir(), nil, "--agent", agent.URL, "--port", "0") // the dev profile has the listener on
+	g := h.ServeUnreadyIn(t, t.TempDir(), nil, "--agent", agent.URL, "--port", "0") // the dev profile has the listener on
+	g.Await("agent_unhealthy")
 	session := openMCP(t, g)
 	h.Run(t, g.Dir, "status", "--url", session.listener.URL).Want(t, 1, "not_ready", "0 of 1 healthy")
 	session.wantFailure("get_agent_card", `{"agent":"default"}`, "agent_unavailable")

@@ -91,7 +91,7 @@ func TestBundlesAndReloadsAreMeasured(t *testing.T) {
 	t.Parallel()
 	team, source, agent := newPublisher(t), newBundleServer(t, nil), h.NewAgent(t)
 	config := agentBlock(agent) + open + scraped + "bundles:\n" + source.entry("team", team.path("team.pub"))
-	g := h.Serve(t, config)
+	g := h.ServeUnready(t, config)
 	h.Equal(t, "active", g.Metrics().Sum("sentinel_bundle_active"), 0)
 	h.Eventually(t, "failures are counted", func() bool { return g.Metrics().Sum("sentinel_bundle_failures_total", `bundle="team"`) > 1 })
 	source.serve(team.build("v1"))

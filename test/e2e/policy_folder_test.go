@@ -38,7 +38,7 @@ deny contains "never" if {
 	r := numbers.range(1, 1000)
 	r[_] + r[_] + r[_] < 0
 }`)
-	g := h.ServeIn(t, dir, nil, "--port", "0").AwaitReady()
+	g := h.ServeIn(t, dir, nil, "--port", "0")
 	boss, sales := issuer.As("boss", h.Claims{"teams": "sales"}), issuer.As("sam", h.Claims{"teams": "sales"})
 
 	decidedBy(t, g, g.Post(echo, h.Send("hi"), boss), 200, "boss") // the configuration wins the tie

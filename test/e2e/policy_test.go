@@ -98,7 +98,7 @@ security:
     - {name: admin, effect: allow, conditions: {user: admin}}
     - {name: staff, effect: allow, conditions: {team: eng}}
     - {name: spelled-out, effect: allow, conditions: {user: "unverified:tester"}}
-`).AwaitReady()
+`)
 	claiming := func(name string) string {
 		return h.Bearer(h.SignToken(nil, "", h.Claims{"sub": name, "teams": "eng", "permissions": "agents.admin"}))
 	}
@@ -120,7 +120,7 @@ security:
   rate_limit: {enabled: false}
   rbac: {roles: {caller: agents.invoke}, default_permissions: agents.read}
   policies: [{name: everyone, effect: allow}]
-`, agent.URL, issuer.Scheme("trust_email: true"))).AwaitReady()
+`, agent.URL, issuer.Scheme("trust_email: true")))
 	for i, c := range []struct {
 		claims                h.Claims
 		public, team, private int

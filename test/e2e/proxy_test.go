@@ -15,7 +15,7 @@ func TestCallsGoToTheCardsPathOnTheConfiguredHost(t *testing.T) {
 	t.Parallel()
 	agent, other := h.NewAgent(t), h.NewAgent(t)
 	agent.SetCard(strings.ReplaceAll(h.DefaultCard, "http://agent.invalid", other.URL))
-	g := h.Serve(t, agentBlock(agent)+open).AwaitReady()
+	g := h.Serve(t, agentBlock(agent)+open)
 
 	for path, want := range map[string]string{
 		"/agents/echo": "/rpc/", "/agents/echo/": "/rpc/", "/": "/rpc/",
@@ -42,7 +42,7 @@ func TestOnlyTheDefaultAgentIsAtTheRoot(t *testing.T) {
 	first, second := h.NewAgent(t), h.NewAgent(t)
 	agents := fmt.Sprintf("agents: [{name: first, url: '%s'}, {name: second, url: '%s', default: %%t}]", first.URL, second.URL)
 	h.Serve(t, fmt.Sprintf(agents, false)+open).Post("/", h.Send("hi")).Want(t, 404)
-	h.Serve(t, fmt.Sprintf(agents, true)+open).AwaitReady().Post("/", h.Send("hi")).Want(t, 200)
+	h.Serve(t, fmt.Sprintf(agents, true)+open).Post("/", h.Send("hi")).Want(t, 200)
 	first.WantCalls(t, 0)
 	second.WantCalls(t, 1)
 }
@@ -55,7 +55,7 @@ func TestNoPathLeadsFromOneAgentToAnother(t *testing.T) {
 		fmt.Fprintf(w, `{"url":%q,"additionalInterfaces":[{"url":%[1]q,"transport":"HTTP+JSON"}]}`, "http://agent.invalid"+mount)
 	})
 	g := h.Serve(t, fmt.Sprintf("agents: [{name: open, url: '%s'}, {name: secret, url: '%[1]s/secret'}]", host.URL)+open+
-		"  policies: [{name: closed, effect: deny, conditions: {agent: secret}}]").AwaitReady()
+		"  policies: [{name: closed, effect: deny, conditions: {agent: secret}}]")
 	for _, path := range []string{
 		"/agents/open/../secret/", "/agents/open/%2e%2e/secret/", "/agents/open%2f..%2fsecret/", "/agents/open//secret/", "/agents//secret/",
 		"//agents/secret/", "/agents/%73ecret/", "/agents/open/../message:send", "/agents/open/%2e%2e/message:send",
@@ -113,7 +113,7 @@ func TestHeadersOnTheWayToTheAgent(t *testing.T) {
 	g := h.Serve(t, fmt.Sprintf(`agents:
   - {name: echo, url: '%s'}
   - {name: trusted, url: '%[1]s', forward_authorization: true}
-  - {name: keyed, url: '%[1]s', headers: {Authorization: Bearer gateways-own}}`, agent.URL)+withJWT(issuer)).AwaitReady()
+  - {name: keyed, url: '%[1]s', headers: {Authorization: Bearer gateways-own}}`, agent.URL)+withJWT(issuer))
 	token := issuer.Token("zoë 1")
 
 	resp := g.Post(echo, h.RPC("SendMessage", h.Message("hi")), h.Bearer(token), "A2A-Version: 1.0", "A2A-Extensions: urn:a, urn:b",
@@ -199,8 +199,8 @@ func TestAgentCertificatesAreAlwaysChecked(t *testing.T) {
 	ca := h.WriteFile(t, t.TempDir(), "ca.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: agent.Certificate().Raw})))
 	g := h.Serve(t, fmt.Sprintf(`agents:
   - {name: known, url: '%s', ca_file: '%s'}
-  - {name: unknown, url: '%[1]s', allow_insecure: true, health_check: {enabled: false}}`, agent.URL, ca)+open).AwaitReady()
-	h.Eventually(t, "the known agent answers", func() bool { return g.Post("/agents/known/", h.Send("hi")).Status == 200 })
+  - {name: unknown, url: '%[1]s', allow_insecure: true, health_check: {enabled: false}}`, agent.URL, ca)+open)
+	g.Post("/agents/known/", h.Send("hi")).Want(t, 200)
 	g.Post("/agents/unknown/", h.Send("hi")).Want(t, 503, "agent_unavailable")
 	agent.WantCalls(t, 1)
 }

@@ -45,7 +45,7 @@ func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) {
 		return agentBlock(agent) + open + fmt.Sprintf("listen: {global_rate_limit: %d}\n", 1_000_000+i) + denyTag(fmt.Sprint("r", i)) +
 			strings.TrimPrefix(denyTag("always"), "policies:\n")
 	}
-	g := h.Serve(t, config(0)).AwaitReady()
+	g := h.Serve(t, config(0))
 
 	var (
 		allowed, denied atomic.Int64
@@ -162,7 +162,7 @@ func TestKeysThatNeedARestartAreNamed(t *testing.T) {
 	dir, agent := t.TempDir(), h.NewAgent(t)
 	h.WriteCertificate(t, dir)
 	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(agent)+open+"listen: {port: 0}")
-	g := h.ServeIn(t, dir, nil).AwaitReady()
+	g := h.ServeIn(t, dir, nil)
 	for range 2 { // they are compared with what runs, and not with the last file
 		h.Contains(t, reloadWith(t, g, agentBlock(agent)+open+denyTag("new")+`
 listen: {host: localhost, port: 1, max_connections: 5, tls: {cert_file: cert.pem, key_file: key.pem}}
@@ -193,7 +193,7 @@ func TestRenewedCertificateIsServed(t *testing.T) {
 
 func TestHangupWithoutAFile(t *testing.T) {
 	t.Parallel()
-	g := h.ServeIn(t, t.TempDir(), nil, "--agent", h.NewAgent(t).URL, "--port", "0").AwaitReady()
+	g := h.ServeIn(t, t.TempDir(), nil, "--agent", h.NewAgent(t).URL, "--port", "0")
 	g.Signal(syscall.SIGHUP)
 	awaitLog(g, "reload_failed", "without a configuration file")
 	g.Get("/readyz").Want(t, 200)

@@ -22,7 +22,7 @@ func servePolicyDir(t *testing.T, more string, tags ...string) (g *h.Gateway, fo
 		h.WriteFile(t, dir, "policy/"+tag+".yaml", denyTag(tag))
 	}
 	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(h.NewAgent(t))+withPolicyDir+more)
-	return h.ServeIn(t, dir, nil, "--port", "0").AwaitReady(), filepath.Join(dir, "policy")
+	return h.ServeIn(t, dir, nil, "--port", "0"), filepath.Join(dir, "policy")
 }
 
 func TestConfigIsFollowedHoweverItIsReplaced(t *testing.T) {
@@ -62,7 +62,7 @@ func TestKubernetesVolumesAreFollowed(t *testing.T) {
 	}
 	project("", "0", "sentinel.yaml", agentBlock(agent)+withPolicyDir)
 	project("policy", "0", "rules.yaml", denyTag("p0"))
-	g := h.ServeIn(t, dir, nil, "--port", "0").AwaitReady()
+	g := h.ServeIn(t, dir, nil, "--port", "0")
 	for _, version := range []string{"1", "2"} {
 		project("", version, "sentinel.yaml", agentBlock(agent)+withPolicyDir+denyTag("c"+version))
 		awaitTag(t, g, "c"+version, 403)

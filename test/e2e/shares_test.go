@@ -18,10 +18,7 @@ func wantLimit(t *testing.T, resp *h.Response, setting string) {
 func TestFourCallsAtOnceForEachCaller(t *testing.T) {
 	t.Parallel()
 	g, agent := serveEcho(t, withKeys, "limits: {max_concurrent: 5}")
-	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
-		h.Emit(w, ": open\n\n")
-		<-r.Context().Done()
-	})
+	agent.Handle(h.HoldStream)
 	stream := func() string { return h.RPC("message/stream", h.Message("hi")) }
 	var last *h.Stream
 	for range 4 {

@@ -122,7 +122,7 @@ func useFixture(t *testing.T, fixture string) {
 	}
 	h.Must(t, db.Close())
 	s.agent.SetCard(strings.Replace(h.DefaultCard, "A test agent.", "Changed since.", 1))
-	s.Gateway = h.ServeIn(t, s.Dir, nil).AwaitReady()
+	s.Gateway = h.ServeIn(t, s.Dir, nil)
 
 	ann, bob := s.session("ann", s.eng), s.session("bob", s.eng)
 	h.Equal(t, "the user", ann.id, annID)

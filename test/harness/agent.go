@@ -118,3 +118,9 @@ func Emit(w http.ResponseWriter, raw string) {
 	_, _ = io.WriteString(w, raw)
 	_ = http.NewResponseController(w).Flush()
 }
+
+// HoldStream opens an event stream, and keeps it open until the caller leaves.
+func HoldStream(w http.ResponseWriter, r *http.Request) {
+	Emit(w, ": open\n\n")
+	<-r.Context().Done()
+}

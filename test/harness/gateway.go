@@ -1,7 +1,10 @@
 package harness
 
 import (
+	"crypto/tls"
 	"net/http"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -15,25 +18,59 @@ type Gateway struct {
 	Client *http.Client
 }
 
-// Serve starts a gateway on a free port with config as its sentinel.yaml, and waits until it listens.
+// Serve starts a gateway on a free port with config as its sentinel.yaml.
+// It returns once every agent has had its first probe, and the gateway is ready.
 func Serve(t testing.TB, config string, env ...string) *Gateway {
+	t.Helper()
+	return ServeUnready(t, config, env...).settle()
+}
+
+// ServeIn runs `sentinel serve` with args in dir, and waits as Serve does.
+func ServeIn(t testing.TB, dir string, env []string, args ...string) *Gateway {
+	t.Helper()
+	return ServeUnreadyIn(t, dir, env, args...).settle()
+}
+
+// AwaitGateway waits, as Serve does, for a `sentinel serve` that was launched.
+func AwaitGateway(p *Process) *Gateway {
+	p.t.Helper()
+	return awaitListening(p).settle()
+}
+
+// ServeUnready is Serve for a gateway that has no healthy agent or lacks a bundle. It waits only until it listens.
+func ServeUnready(t testing.TB, config string, env ...string) *Gateway {
 	t.Helper()
 	dir := t.TempDir()
 	WriteFile(t, dir, "sentinel.yaml", config)
-	return ServeIn(t, dir, env, "--port", "0")
+	return ServeUnreadyIn(t, dir, env, "--port", "0")
 }
 
-// ServeIn runs `sentinel serve` with args in dir, and waits until it listens.
-func ServeIn(t testing.TB, dir string, env []string, args ...string) *Gateway {
+// ServeUnreadyIn is ServeIn, but waits only until the gateway listens.
+func ServeUnreadyIn(t testing.TB, dir string, env []string, args ...string) *Gateway {
 	t.Helper()
 	shareStorage(t, dir)
-	return AwaitGateway(Launch(t, Command(dir, env, append([]string{"serve"}, args...)...)))
+	return awaitListening(Launch(t, Command(dir, env, append([]string{"serve"}, args...)...)))
 }
 
-// AwaitGateway waits until a `sentinel serve` that was launched listens.
-func AwaitGateway(p *Process) *Gateway {
+func awaitListening(p *Process) *Gateway {
 	p.t.Helper()
 	return &Gateway{Process: p, URL: p.Await(`"msg":"listening","url":"([^"]+)"`), Dir: p.cmd.Dir, Client: NewClient(p.t)}
+}
+
+// settle reads the log as well, since /readyz answers 200 as soon as one agent is healthy.
+func (g *Gateway) settle() *Gateway {
+	g.t.Helper()
+	configured, err := strconv.Atoi(g.Await(`"msg":"listening".*"agents":(\d+)\D`))
+	Must(g.t, err)
+	verdict := regexp.MustCompile(`"msg":"agent_(?:un)?healthy","agent":"([^"]+)"`)
+	Eventually(g.t, "every agent has had its first probe", func() bool {
+		probed := map[string]bool{}
+		for _, match := range verdict.FindAllStringSubmatch(g.Stderr.String(), -1) {
+			probed[match[1]] = true
+		}
+		return len(probed) >= configured
+	})
+	return g.AwaitReady()
 }
 
 // ManagementURL is the address of the management listener, for a gateway with mcp.enabled.
@@ -52,10 +89,14 @@ func NewClient(t testing.TB) *http.Client {
 	return client
 }
 
-// AwaitReady waits until /readyz answers 200.
+// AwaitReady waits until /readyz answers 200, for a gateway that was not ready when it started.
 func (g *Gateway) AwaitReady() *Gateway {
 	g.t.Helper()
-	Eventually(g.t, "the gateway is ready", func() bool { return g.Get("/readyz").Status == http.StatusOK })
+	prober := *g
+	if strings.HasPrefix(g.URL, "https:") { // the test has not yet said whom its own client trusts
+		prober.Client = &http.Client{Timeout: Timeout, Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}}
+	}
+	Eventually(g.t, "the gateway is ready", func() bool { return prober.Get("/readyz").Status == http.StatusOK })
 	return g
 }
 

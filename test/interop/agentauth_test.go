@@ -18,7 +18,7 @@ import (
 func TestARealProvidersDPoPTokenNeedsItsProof(t *testing.T) {
 	t.Parallel()
 	idp, key := startProvider(t), h.NewKey()
-	g := h.Serve(t, fmt.Sprintf("agents: [{name: echo, url: '%s'}]\nsecurity: {auth: %s}", h.StartNode(t, "agent03.mjs"), idp.auth())).AwaitReady()
+	g := h.Serve(t, fmt.Sprintf("agents: [{name: echo, url: '%s'}]\nsecurity: {auth: %s}", h.StartNode(t, "agent03.mjs"), idp.auth()))
 	token := idp.token(t, "test-client", "", strings.TrimPrefix(key.Proof("POST "+idp.url+"/token", "", h.Claims{"ath": nil}), "DPoP: "))
 	as, proof := "Authorization: DPoP "+token, key.Proof("POST "+g.URL+"/", token)
 	g.Post("/", h.Send("hi"), as).Want(t, 401)

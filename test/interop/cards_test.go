@@ -33,7 +33,6 @@ security:
 `, current, compat, tampered))
 
 	for _, name := range []string{"current", "compat"} {
-		g.Await(`"agent_healthy","agent":"` + name)
 		card := g.Get("/agents/"+name+"/.well-known/agent-card.json", "A2A-Version: 1.0").Want(t, 200)
 		h.Equal(t, "name", card.Text("name"), "Übersetzer 翻訳 😀 <&>")
 		h.Equal(t, "streaming", card.Text("capabilities", "streaming"), "false")
@@ -53,7 +52,6 @@ func TestUnsignedCardsOfEitherVersionVerifyInTheSDKOnceSigned(t *testing.T) {
 	g := serveSigning(t, true, fmt.Sprintf("agents: [{name: compat, url: '%s'}, {name: legacy, url: '%s'}]\nsecurity: {rate_limit: {enabled: false}, auth: %s}",
 		h.StartNode(t, "agent.mjs", "COMPAT=1"), h.StartNode(t, "agent03.mjs"), idp.auth()))
 	for _, name := range []string{"compat", "legacy"} {
-		g.Await(`"agent_healthy","agent":"` + name)
 		runClient(t, "verify-card.mjs", g.URL+"/agents/"+name, idp.token(t, "test-client", ""))
 	}
 }

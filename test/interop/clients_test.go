@@ -30,7 +30,7 @@ security:
   replay: {nonce_policy: require}
   push: {allowed_domains: [127.0.0.1], require_https: false, relay: %t}
 `, h.StartNode(t, "agent.mjs", guard, notify), h.StartNode(t, "agent.mjs", guard, notify, "COMPAT=1"), h.StartNode(t, "agent03.mjs", guard, notify),
-		idp.auth(), relay)).AwaitReady()
+		idp.auth(), relay))
 }
 
 func TestOfficialClientsPassThroughTheGateway(t *testing.T) {

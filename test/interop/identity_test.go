@@ -31,7 +31,7 @@ identity:
 	client := add("app add --name App --redirect-uri " + app)
 	add("workspace add --slug eng")
 	add("member add --workspace eng --email ann@example.com --role editor")
-	g := h.ServeIn(t, dir, nil).AwaitReady()
+	g := h.ServeIn(t, dir, nil)
 
 	browser := g.Browser(t)
 	at, err := url.Parse(g.URL + "/auth/login/corp?client_id=" + client + "&redirect_uri=" + app + "&code_challenge=" + h.Challenge(verifier))

@@ -128,7 +128,7 @@ func TestCallersAreKeptApartBeforeAndAfterACrash(t *testing.T) {
 		keptApart(to, started[to])
 	}
 	g.Kill()
-	g = h.ServeIn(t, g.Dir, nil, "--port", "0").AwaitReady()
+	g = h.ServeIn(t, g.Dir, nil, "--port", "0")
 	for to, task := range started {
 		keptApart(to, task)
 	}

@@ -43,7 +43,7 @@ security:
   replay: {enabled: false}
   tasks: {unknown: allow}
   push: {allowed_domains: [hook.invalid]}
-`).AwaitReady()
+`)
 			reached, served, filled := 0, map[string]bool{}, map[string]bool{}
 			for _, call := range append(h.CallsInEveryDialect(), h.MutatedCalls(1, *mutations)...) {
 				version := a2a.VersionHeader + ": " + call.Header.Get(a2a.VersionHeader)

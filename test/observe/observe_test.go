@@ -32,7 +32,7 @@ security: {rate_limit: {enabled: false}}
 bundles: [{name: team, path: team.tar.gz, public_keys: [team.pub]}]
 telemetry: {otlp: {endpoint: "http://%s", protocol: %s}, prometheus: {listen: "127.0.0.1:0"}}
 `, h.NewAgent(t).URL, c.endpoints[protocol], protocol))
-	return h.ServeIn(t, dir, []string{"OTEL_METRIC_EXPORT_INTERVAL=500"}, "--port", "0").AwaitReady()
+	return h.ServeIn(t, dir, []string{"OTEL_METRIC_EXPORT_INTERVAL=500"}, "--port", "0")
 }
 
 // sendTraffic makes three decisions. The policy makes two of them, and one reaches the agent.

@@ -36,10 +36,7 @@ func TestEachLimitIsOneLimit(t *testing.T) {
 func TestConcurrencyCapsArePerReplica(t *testing.T) {
 	t.Parallel()
 	agent := h.NewAgent(t)
-	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
-		h.Emit(w, ": open\n\n")
-		<-r.Context().Done()
-	})
+	agent.Handle(h.HoldStream)
 	for _, g := range newCluster(t, agentBlock(agent)+"security: {rate_limit: {work: {max_concurrent: 1}}}") {
 		g.OpenStream(echo, h.RPC("message/stream", h.Message("hi")), h.Bearer("alice"))
 		h.Contains(t, g.Post(echo, h.Send("hi"), h.Bearer("alice")).Want(t, 429).Text("error", "hint"), "work.max_concurrent")

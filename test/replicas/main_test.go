@@ -59,7 +59,7 @@ func startTogether(t *testing.T, n int, config string) cluster {
 	}
 	c := make(cluster, n)
 	for i, p := range processes {
-		c[i] = h.AwaitGateway(p).AwaitReady()
+		c[i] = h.AwaitGateway(p)
 	}
 	return c
 }
@@ -84,10 +84,8 @@ func (c cluster) race(n int, request func(g *h.Gateway, i int) *h.Response) map[
 // callTool returns the result of one of g's MCP tools.
 func callTool(t *testing.T, g *h.Gateway, tool, arguments string) h.JSON {
 	t.Helper()
-	listener, headers := *g, []string{"Accept: application/json, text/event-stream", h.Bearer(mcpToken)}
-	listener.URL = g.ManagementURL()
-	session := listener.Post("/mcp", h.RPC("initialize", `{"protocolVersion":"2025-11-25","capabilities":{},"clientInfo":{"name":"test","version":"1"}}`), headers...)
-	headers = append(headers, "Mcp-Session-Id: "+session.Want(t, 200).Header.Get("Mcp-Session-Id"))
+	listener := g.Management()
+	headers := listener.OpenMCP(h.Bearer(mcpToken))
 	resp := listener.Post("/mcp", h.RPC("tools/call", fmt.Sprintf(`{"name":%q,"arguments":%s}`, tool, arguments)), headers...)
 	if resp.Get("result", "structuredContent") == nil {
 		t.Fatalf("%s: %s", tool, resp.Body)

@@ -106,7 +106,7 @@ func TestAnotherReplicaTakesOverADeadOnesWebhook(t *testing.T) {
 	t.Parallel()
 	agent, webhook := newTaskAgent(t), h.NewWebhook(t)
 	webhook.Handle(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
-	first := h.Serve(t, agentBlock(agent)+noLimits+relayToLoopback).AwaitReady()
+	first := h.Serve(t, agentBlock(agent)+noLimits+relayToLoopback)
 	first.Post(openRelay(t, first, agent, webhook, "t1"), "{}").Want(t, 200)
 	webhook.AwaitCalls(t, 1)
 	first.Kill()

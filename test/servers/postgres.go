@@ -27,7 +27,7 @@ func StartPostgres() (*Server, error) {
 		return nil, errors.New("install Debian's postgresql package")
 	}
 	bin := filepath.Dir(found[len(found)-1])
-	s, port, err := newServer("ready to accept connections", syscall.SIGQUIT)
+	s, err := newServer("ready to accept connections", syscall.SIGQUIT)
 	if err != nil {
 		return nil, err
 	}
@@ -45,9 +45,9 @@ func StartPostgres() (*Server, error) {
 	if out, err := s.prepare(initdb).CombinedOutput(); err != nil {
 		return s.orClose(fmt.Errorf("initdb: %w\n%s", err, out))
 	}
-	s.URL = "postgres://sentinel:" + Password + "@127.0.0.1:" + port + "/postgres?sslmode=disable"
+	s.URL = "postgres://sentinel:" + Password + "@" + s.reserved.Address() + "/postgres?sslmode=disable"
 	s.command = slices.Concat(asOwner, []string{
-		bin + "/postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "--unix_socket_directories=", "--fsync=off", "--max_connections=800",
+		bin + "/postgres", "-D", "data", "-h", "127.0.0.1", "-p", s.reserved.Port, "--unix_socket_directories=", "--fsync=off", "--max_connections=800",
 	})
 	return s.orClose(s.Start())
 }

@@ -34,16 +34,16 @@ type Server struct {
 }
 
 // newServer makes a folder, and reserves a port.
-func newServer(ready string, shutdown os.Signal) (_ *Server, port string, err error) {
+func newServer(ready string, shutdown os.Signal) (_ *Server, err error) {
 	s := &Server{ready: ready, shutdown: shutdown}
 	if s.reserved, err = ports.Reserve(); err != nil {
-		return nil, "", err
+		return nil, err
 	}
 	if s.dir, err = os.MkdirTemp("", "sentinel-server"); err != nil {
 		s.reserved.Release()
-		return nil, "", err
+		return nil, err
 	}
-	return s, s.reserved.Port, nil
+	return s, nil
 }
 
 // Start runs the server, and waits until it serves.
@@ -106,18 +106,18 @@ func (s *Server) Close() {
 
 // StartRedis starts a Redis that keeps nothing on disk. With a folder that holds cert.pem and key.pem, it speaks only TLS.
 func StartRedis(certificates string) (*Server, error) {
-	s, port, err := newServer("Ready to accept connections", syscall.SIGKILL)
+	s, err := newServer("Ready to accept connections", syscall.SIGKILL)
 	if err != nil {
 		return nil, err
 	}
-	scheme, listen := "redis", []string{"--port", port}
+	scheme, listen := "redis", []string{"--port", s.reserved.Port}
 	if certificates != "" {
 		scheme, listen = "rediss", []string{
-			"--port", "0", "--tls-port", port, "--tls-auth-clients", "no",
+			"--port", "0", "--tls-port", s.reserved.Port, "--tls-auth-clients", "no",
 			"--tls-cert-file", filepath.Join(certificates, "cert.pem"), "--tls-key-file", filepath.Join(certificates, "key.pem"),
 		}
 	}
-	s.URL = scheme + "://:" + Password + "@127.0.0.1:" + port
+	s.URL = scheme + "://:" + Password + "@" + s.reserved.Address()
 	s.command = append([]string{"redis-server", "--bind", "127.0.0.1", "--save", "", "--requirepass", Password}, listen...)
 	return s.orClose(s.Start())
 }
