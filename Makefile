@@ -13,7 +13,7 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas lint lint-go lint-rego lint-js bench bench-go tools
+.PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow lint lint-go lint-rego lint-js bench bench-go tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -39,6 +39,12 @@ endif
 cover: test-go
 	go tool covdata textfmt -i '$(COVER_DIR)' -o cover.out
 	awk -v module="$$(go list -m)" -v registry='$(REGISTRY_FILES)' -v least=$(REGISTRY_COVERAGE) -f test/coverage.awk cover.out
+
+# The tests of the files in test/e2e that have the tag slow, one at a time. They measure
+# the binary's memory under load, so it is built without the race detector.
+SLOW_TESTS = $(shell grep -l '^//go:build .*\bslow\b' test/e2e/*_test.go | xargs grep -ho '^func Test[A-Za-z0-9_]*' | cut -c6- | paste -sd '|' -)
+test-slow: bin/opa
+	go test -count=1 -timeout 20m -parallel 1 -tags slow -run '^($(SLOW_TESTS))$$' ./test/e2e
 
 # Go fuzzes one target at a time. An input that fails is written to the package's testdata/fuzz, where it is a test.
 FUZZTIME ?= 2m
@@ -82,7 +88,7 @@ bin/otelcol: test/tools/otelcol/main.go
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	go vet -tags browser,interop,observe,release,replicas $(PKGS)
+	go vet -tags browser,interop,observe,release,replicas,slow $(PKGS)
 	bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal
