@@ -21,7 +21,7 @@ func TestImportsRunOneWayAsTheManualDrawsThem(t *testing.T) {
 		}
 	}
 	layerOf := func(path string) int {
-		name := regexp.MustCompile(`^(server|cmd)/\w+|^\w+`).FindString(strings.TrimPrefix(path, module))
+		name := regexp.MustCompile(`^(server|cmd)/(internal/)?\w+|^\w+`).FindString(strings.TrimPrefix(path, module))
 		if layers[name] == 0 {
 			t.Fatalf("%s is in no layer", name)
 		}

@@ -1,5 +1,71 @@
 // Package inflight shares out what open calls hold: places among the connections, and memory.
+//
+// Each is bounded in total, and so is what one caller, one agent or all strangers may hold of it.
+// What they must leave free shrinks with what is left, so a second greedy holder leaves room too.
 package inflight
 
-// Table is what all open calls hold. It keeps no limit itself, so one Table serves across reloads. The zero value works.
-type Table struct{}
+// Table is what all open calls hold. One Table serves across reloads. The zero value works, and has no limit yet.
+type Table struct {
+	Memory Memory
+	// Refusals are those that are still reading their request, to find its id.
+	Refusals Places
+}
+
+// Holder is on whose account a call is open.
+type Holder struct {
+	// Caller tells callers apart. One who is not verified goes by address, since credentials are free to make up.
+	Caller string
+	// Agent is "" if no other agent could be crowded out.
+	Agent string
+	// Stranger is set for a caller who must leave room for those with a better credential.
+	Stranger bool
+}
+
+// greed is how many times what is still free one account may hold. Alone, that is three quarters.
+const greed = 3
+
+// account is a caller, an agent or all strangers.
+type account struct {
+	kind accountKind
+	name string
+}
+
+type accountKind byte
+
+const (
+	noAccount accountKind = iota
+	callerAccount
+	agentAccount
+	strangersAccount
+)
+
+// accounts lists those that a call is charged to, the caller's first.
+func (h Holder) accounts() (all [3]account) {
+	all[0] = account{callerAccount, h.Caller}
+	if h.Agent != "" {
+		all[1] = account{agentAccount, h.Agent}
+	}
+	if h.Stranger {
+		all[2].kind = strangersAccount
+	}
+	return all
+}
+
+// balances is what each account holds. It keeps only those that hold something.
+type balances map[account]int64
+
+func (b *balances) add(holder Holder, amount int64) {
+	if *b == nil {
+		*b = balances{}
+	}
+	for _, of := range holder.accounts() {
+		if of.kind == noAccount {
+			continue
+		}
+		if sum := (*b)[of] + amount; sum == 0 {
+			delete(*b, of)
+		} else {
+			(*b)[of] = sum
+		}
+	}
+}

@@ -1,0 +1,261 @@
+package inflight
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// MaxWait is how long a call waits for memory.
+	MaxWait = 3 * time.Second
+	// A call that holds at most smallCall bytes is small. Large ones leave one part in reserveShare of the memory to those.
+	smallCall    = 64 << 10
+	reserveShare = 16
+)
+
+// Why a call gets no memory.
+var (
+	ErrNoMemory = errors.New("the memory for calls in flight is used up")
+	ErrNeverFit = errors.New("the call needs more memory than the process may have")
+)
+
+// Memory is a budget of bytes.
+//
+// No caller holds more than half. The one exception is a large call that has no other large call beside it:
+// it gets what it needs, so that no budget is too small for a call within the limits.
+type Memory struct {
+	mu             sync.Mutex
+	limit, ceiling int64 // 0 is none
+	used           int64
+	large          int64 // the part of used that large calls hold
+	held           balances
+	waiting        []*waiter // the oldest first
+}
+
+// SetLimit sets the budget, and the ceiling that not even a lone call may pass. Zero is no bound.
+func (m *Memory) SetLimit(limit, ceiling int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.limit, m.ceiling = limit, ceiling
+	m.serveWaiting()
+}
+
+// Used is the number of bytes that calls hold.
+func (m *Memory) Used() int64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.used
+}
+
+// Open starts one call's reservation, which is empty. Close it when the call ends.
+func (m *Memory) Open(holder Holder) *Reservation { return &Reservation{memory: m, holder: holder} }
+
+// Reservation is the memory that one call holds. One goroutine at a time may use it.
+type Reservation struct {
+	memory *Memory
+	holder Holder
+	bytes  int64
+}
+
+// request asks for more bytes. Brief ones are held only while the processor works on them.
+type request struct {
+	by    *Reservation
+	bytes int64
+	brief bool
+}
+
+type waiter struct {
+	request
+	outcome chan error
+}
+
+// Reserve takes bytes that may be held for as long as a peer likes. It waits up to MaxWait for them.
+func (r *Reservation) Reserve(ctx context.Context, bytes int64) error {
+	return r.memory.take(ctx, request{by: r, bytes: bytes})
+}
+
+// Borrow is Reserve for bytes that are released as soon as some work is done, whatever a peer does.
+// They may take a caller past its share, and until they are back its other large calls wait.
+func (r *Reservation) Borrow(ctx context.Context, bytes int64) error {
+	return r.memory.take(ctx, request{by: r, bytes: bytes, brief: true})
+}
+
+// Bytes is what the reservation holds.
+func (r *Reservation) Bytes() int64 { return r.bytes }
+
+// ShrinkTo releases what the reservation holds beyond bytes.
+func (r *Reservation) ShrinkTo(bytes int64) {
+	if bytes >= r.bytes {
+		return
+	}
+	m := r.memory
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.add(r, bytes-r.bytes)
+	m.serveWaiting()
+}
+
+// Close releases everything. A nil reservation holds nothing.
+func (r *Reservation) Close() {
+	if r != nil {
+		r.ShrinkTo(0)
+	}
+}
+
+// Reassign moves what is held to another holder's account, once more is known of the call.
+func (r *Reservation) Reassign(holder Holder) {
+	m := r.memory
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.held.add(r.holder, -r.bytes)
+	m.held.add(holder, r.bytes)
+	r.holder = holder
+	m.serveWaiting()
+}
+
+func (m *Memory) take(ctx context.Context, asked request) error {
+	if asked.bytes <= 0 {
+		return nil
+	}
+	w, err := m.grantOrQueue(asked)
+	if w == nil {
+		return err
+	}
+	timeout := time.NewTimer(MaxWait)
+	defer timeout.Stop()
+	select {
+	case err := <-w.outcome:
+		return err
+	case <-timeout.C:
+		err = ErrNoMemory
+	case <-ctx.Done():
+		err = context.Cause(ctx)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if slices.Contains(m.waiting, w) { // or it has been answered meanwhile
+		m.answer(w, err)
+	}
+	return <-w.outcome
+}
+
+func (m *Memory) grantOrQueue(asked request) (*waiter, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	switch {
+	case m.ceiling > 0 && asked.by.bytes+asked.bytes > m.ceiling:
+		return nil, ErrNeverFit
+	case m.fits(asked):
+		m.add(asked.by, asked.bytes)
+		return nil, nil
+	}
+	w := &waiter{asked, make(chan error, 1)}
+	m.waiting = append(m.waiting, w)
+	m.breakDeadlock()
+	return w, nil
+}
+
+func (m *Memory) answer(w *waiter, outcome error) {
+	m.waiting = slices.DeleteFunc(m.waiting, func(other *waiter) bool { return other == w })
+	w.outcome <- outcome
+}
+
+func (m *Memory) add(r *Reservation, bytes int64) {
+	m.large -= r.largeBytes()
+	r.bytes += bytes
+	m.large += r.largeBytes()
+	m.used += bytes
+	m.held.add(r.holder, bytes)
+}
+
+func (r *Reservation) largeBytes() int64 {
+	if r.bytes > smallCall {
+		return r.bytes
+	}
+	return 0
+}
+
+// forLarge is the part of the budget that large calls may have.
+func (m *Memory) forLarge() int64 { return m.limit - m.limit/reserveShare }
+
+func (m *Memory) fits(asked request) bool {
+	r, accounts := asked.by, asked.by.holder.accounts()
+	switch {
+	case m.limit == 0, m.used == r.bytes:
+		return true
+	case r.bytes+asked.bytes <= smallCall: // a lone large call that is over the budget does not shut these out
+		return m.used-m.large+min(m.large, m.forLarge())+asked.bytes <= m.limit && m.held[accounts[0]]+asked.bytes <= m.limit/2
+	case m.large == r.largeBytes():
+		return true
+	}
+	left := m.forLarge() - m.used - asked.bytes
+	if left < 0 || m.overOwnShare(asked) {
+		return false
+	}
+	if asked.brief {
+		return true
+	}
+	return !slices.ContainsFunc(accounts[:], func(of account) bool { return of.kind != noAccount && m.held[of]+asked.bytes > greed*left })
+}
+
+func (m *Memory) overOwnShare(asked request) bool {
+	held := m.held[asked.by.holder.accounts()[0]]
+	if asked.brief {
+		return held-asked.by.bytes > m.forLarge()/2
+	}
+	return held+asked.bytes > m.forLarge()/2
+}
+
+// serveWaiting lets a call pass an older one that still does not fit, or one large call would hold up all.
+func (m *Memory) serveWaiting() {
+	if len(m.waiting) == 0 {
+		return
+	}
+	m.waiting = slices.DeleteFunc(m.waiting, func(w *waiter) bool {
+		if !m.fits(w.request) {
+			return false
+		}
+		m.add(w.by, w.bytes)
+		w.outcome <- nil
+		return true
+	})
+	m.breakDeadlock()
+}
+
+// breakDeadlock refuses the smallest of calls that each hold a part and wait only for each other.
+// Left to the timeout, all of them would fail.
+func (m *Memory) breakDeadlock() {
+	type stalled struct {
+		bytes    int64
+		calls    int
+		smallest *waiter
+	}
+	join := func(s stalled, w *waiter) stalled {
+		if s.smallest == nil || w.by.bytes <= s.smallest.by.bytes {
+			s.smallest = w
+		}
+		return stalled{s.bytes + w.by.bytes, s.calls + 1, s.smallest}
+	}
+	all, byCaller := stalled{}, map[string]stalled{}
+	for _, w := range m.waiting {
+		if w.by.largeBytes() == 0 {
+			continue
+		}
+		if all = join(all, w); m.overOwnShare(w.request) {
+			byCaller[w.by.holder.Caller] = join(byCaller[w.by.holder.Caller], w)
+		}
+	}
+	for caller, own := range byCaller {
+		// The caller's small calls cannot free enough to matter.
+		if own.calls > 1 && m.held[account{callerAccount, caller}]-own.bytes <= m.used-m.large {
+			m.answer(own.smallest, ErrNoMemory)
+			return
+		}
+	}
+	if all.calls > 1 && all.bytes == m.large {
+		m.answer(all.smallest, ErrNoMemory)
+	}
+}
