@@ -17,6 +17,7 @@ import (
 	"github.com/sentinel/sentinel/server/agentauth/catalog"
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
 	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -67,7 +68,8 @@ type call struct {
 
 func (s *Service) serve(visit *gateway.Visit) error {
 	visit.W.Header().Set("Cache-Control", "no-store")
-	err := s.dispatch(&call{visit, visit.R.Context()})
+	// Anyone can make up a host, so turns at the database go by address.
+	err := s.dispatch(&call{visit, fair.As(visit.R.Context(), fair.AgentAuth, limits.AddressKey(visit.Address()))})
 	if err == nil {
 		return nil
 	}

@@ -16,6 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -83,6 +84,7 @@ func (r *Registry) Refresh(ctx context.Context) error {
 // Decide sees all the entries, and is asked again if they change meanwhile. The error is a refusal.
 func (r *Registry) Change(ctx context.Context, decide func(entries []Entry) (entry Entry, remove bool, err error)) error {
 	const attempts = 8
+	ctx = fair.As(ctx, fair.Registry, "") // changes take turns at the lock below
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	err := errCrossed

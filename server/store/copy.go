@@ -57,7 +57,7 @@ func Copy(ctx context.Context, dir string, url config.Secret, settle func(contex
 	var copied []Copied
 	err = conn.Raw(func(driver any) error {
 		return pgx.BeginFunc(ctx, driver.(*stdlib.Conn).Conn(), func(tx pgx.Tx) (err error) {
-			copied, err = copyTables(ctx, source.writer, tx, tables)
+			copied, err = copyTables(ctx, source.writer.DB, tx, tables)
 			return err
 		})
 	})

@@ -37,14 +37,12 @@ func openPostgres(ctx context.Context, url config.Secret) (*DB, error) {
 		return nil, errors.New("a parameter of the URL, or a PG* variable, has a bad value or names a file that cannot be read")
 	}
 	settings.ConnectTimeout = cmp.Or(settings.ConnectTimeout, connectTimeout)
-	pool := func(size int) *sql.DB {
+	open := func(size int) *pool {
 		db := stdlib.OpenDB(*settings)
-		db.SetMaxOpenConns(size)
-		db.SetMaxIdleConns(size)
 		db.SetConnMaxLifetime(connectionLife)
-		return db
+		return newPool(db, size)
 	}
-	db := &DB{dialect: goose.DialectPostgres, reader: pool(postgresPool), writer: pool(1)}
+	db := &DB{dialect: goose.DialectPostgres, reader: open(postgresPool), writer: open(1)}
 	db.unordered = db.reader
 	if err := db.migrateAlone(ctx); err != nil {
 		return nil, errors.Join(err, db.Close())
@@ -62,7 +60,7 @@ func (db *DB) migrateAlone(ctx context.Context) error {
 	if _, err := lock.ExecContext(ctx, lockMigrations); err != nil {
 		return err
 	}
-	return migrate(ctx, db.dialect, db.writer)
+	return migrate(ctx, db.dialect, db.writer.DB)
 }
 
 // hangUpWhenDone cuts a connection to PostgreSQL if ctx ends before stop is called. Otherwise

@@ -32,11 +32,10 @@ func schemaTables(ctx context.Context) ([]table, error) {
 		return nil, err
 	}
 	defer blank.Close()
-	blank.SetMaxOpenConns(1) // each connection would have a database of its own
+	db := &DB{reader: newPool(blank, 1)} // each connection would have a database of its own
 	if err := migrate(ctx, goose.DialectSQLite3, blank); err != nil {
 		return nil, err
 	}
-	db := &DB{reader: blank}
 	var tables []table
 	err = db.Each(ctx, func(rows *sql.Rows) error {
 		var name, parents string

@@ -37,10 +37,9 @@ func openSQLite(dir string) (*DB, error) {
 	if err != nil {
 		return nil, errors.Join(err, writer.Close())
 	}
-	writer.SetMaxOpenConns(1)
-	reader.SetMaxOpenConns(sqliteReaders)
-	reader.SetMaxIdleConns(sqliteReaders)
-	return &DB{dialect: goose.DialectSQLite3, reader: reader, writer: writer, unordered: writer}, nil
+	db := &DB{dialect: goose.DialectSQLite3, reader: newPool(reader, sqliteReaders), writer: newPool(writer, 1)}
+	db.unordered = db.writer
+	return db, nil
 }
 
 // createPrivate makes the file before SQLite does, which then gives its side files the same mode.

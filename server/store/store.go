@@ -3,6 +3,7 @@
 //
 // What a Write has committed survives a crash. The files are their owner's
 // alone, and no error shows a password. A database that hangs is one that fails.
+// Connections go in turn to the kinds of work and the callers that wait for one.
 // Each stage owns its queries, and writes them once, in SQL that SQLite and
 // PostgreSQL both accept: $1 for a value, TEXT and BIGINT for columns. PostgreSQL
 // takes only UTF-8 without NUL as text, no bool as a number, and sorts text by its locale.
@@ -15,15 +16,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"time"
 
 	"github.com/pressly/goose/v3"
 
 	"github.com/sentinel/sentinel/server/config"
 )
-
-// patience bounds each query and each transaction, with its wait for a connection.
-const patience = 10 * time.Second
 
 //go:embed migrations/*.sql
 var migrations embed.FS
@@ -32,9 +29,9 @@ var migrations embed.FS
 type DB struct {
 	dialect goose.Dialect
 	// The writer has one connection, so that writes queue in Go and not at the database's lock.
-	reader, writer *sql.DB
+	reader, writer *pool
 	// unordered takes the writes that need not wait their turn. It is one of the two above.
-	unordered *sql.DB
+	unordered *pool
 }
 
 // Open opens the database that cfg names, creating or migrating it if need be.
@@ -50,7 +47,7 @@ func Open(ctx context.Context, cfg config.Storage) (*DB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("storage.dir: %w", err)
 	}
-	if err := migrate(ctx, db.dialect, db.writer); err != nil {
+	if err := migrate(ctx, db.dialect, db.writer.DB); err != nil {
 		return nil, errors.Join(fmt.Errorf("prepare the database in %s: %w", cfg.Dir, err), db.Close())
 	}
 	return db, nil
@@ -88,17 +85,13 @@ func (r Row) Scan(into ...any) error { return r(into...) }
 // QueryRow reads one row.
 func (db *DB) QueryRow(ctx context.Context, query string, args ...any) Row {
 	return func(into ...any) error {
-		ctx, cancel := context.WithTimeout(ctx, patience)
-		defer cancel()
-		return db.reader.QueryRowContext(ctx, query, args...).Scan(into...)
+		return db.reader.use(ctx, func(ctx context.Context) error { return db.reader.QueryRowContext(ctx, query, args...).Scan(into...) })
 	}
 }
 
 // Each calls scan for every row that the query reads.
 func (db *DB) Each(ctx context.Context, scan func(*sql.Rows) error, query string, args ...any) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	return EachIn(ctx, db.reader, scan, query, args...)
+	return db.reader.use(ctx, func(ctx context.Context) error { return EachIn(ctx, db.reader, scan, query, args...) })
 }
 
 // Reader is Each, or the same within a transaction.
@@ -130,27 +123,28 @@ func scanAll(rows *sql.Rows, scan func(*sql.Rows) error) error {
 
 // Exec commits one statement, and returns how many rows it changed. It may run beside a Write.
 func (db *DB) Exec(ctx context.Context, query string, args ...any) (int64, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	return changedBy(db.unordered.ExecContext(ctx, query, args...))
+	var changed int64
+	err := db.unordered.use(ctx, func(ctx context.Context) (err error) {
+		changed, err = changedBy(db.unordered.ExecContext(ctx, query, args...))
+		return err
+	})
+	return changed, err
 }
 
 // Write commits all that change does through its transaction, or none of it. Writes take turns,
 // across replicas too, so one may check and then act. Others may be waiting, so change must use
 // nothing else that can block.
 func (db *DB) Write(ctx context.Context, change func(*sql.Tx) error) error {
-	return db.transact(ctx, db.writer, lockWrites, change)
+	return db.writer.use(ctx, func(ctx context.Context) error { return db.transact(ctx, db.writer, lockWrites, change) })
 }
 
 // WriteUnordered is Write for statements that are right whatever runs beside them. It need not wait its turn.
 func (db *DB) WriteUnordered(ctx context.Context, change func(*sql.Tx) error) error {
-	return db.transact(ctx, db.unordered, boundWrite, change)
+	return db.unordered.use(ctx, func(ctx context.Context) error { return db.transact(ctx, db.unordered, boundWrite, change) })
 }
 
-func (db *DB) transact(ctx context.Context, pool *sql.DB, firstOnPostgres string, change func(*sql.Tx) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	conn, err := pool.Conn(ctx)
+func (db *DB) transact(ctx context.Context, from *pool, firstOnPostgres string, change func(*sql.Tx) error) error {
+	conn, err := from.Conn(ctx)
 	if err != nil {
 		return err
 	}

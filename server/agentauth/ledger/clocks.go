@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
 const (
@@ -83,8 +85,9 @@ func (l *Ledger) due(a *Agent) time.Time {
 	return l.earliest(a, times...)
 }
 
-// Sweep applies the clocks to all that nobody has asked about, and deletes what has lapsed.
+// Sweep applies the clocks to all that nobody has asked about, and deletes what has lapsed. Each of its commits is small.
 func (l *Ledger) Sweep(ctx context.Context) error {
+	ctx = fair.As(ctx, fair.Sweeps, byClock)
 	for more := true; more; {
 		err := l.Change(ctx, byClock, func(tx *Tx) error {
 			agents, err := tx.sweepAgents()
@@ -92,10 +95,12 @@ func (l *Ledger) Sweep(ctx context.Context) error {
 				return err
 			}
 			hosts, err := tx.sweepHosts()
-			if more = max(agents, hosts) == sweepBatch; err != nil {
+			if err != nil {
 				return err
 			}
-			return tx.exec(`DELETE FROM capability_jobs WHERE due <= $1`, tx.now.UnixMilli())
+			jobs, err := tx.sweepJobs()
+			more = max(agents, hosts, jobs) >= sweepBatch
+			return err
 		})
 		if err != nil {
 			return err
@@ -104,26 +109,46 @@ func (l *Ledger) Sweep(ctx context.Context) error {
 	return nil
 }
 
-func (tx *Tx) sweepAgents() (int, error) {
+// Each of these returns how many rows it dealt with, and stops once that is sweepBatch.
+
+func (tx *Tx) sweepAgents() (rows int, _ error) {
 	agents, err := tx.agents(`due < $1 LIMIT $2`, tx.now.UnixMilli(), sweepBatch)
 	for _, agent := range agents {
-		switch {
-		case err != nil:
-		case agent.Status != Active && !tx.now.Before(tx.ledger.lapses(agent)):
-			err = tx.deleteAgent(agent)
-		default:
+		if err != nil || rows >= sweepBatch {
+			break
+		}
+		if rows++; agent.Status == Active || tx.now.Before(tx.ledger.lapses(agent)) {
 			err = tx.saveAgent(agent) // with a later due
+			continue
+		}
+		var jobs int // which go with it
+		if jobs, err = tx.count(`capability_jobs WHERE agent_id = $1`, agent.ID); err == nil {
+			rows, err = rows+jobs, tx.deleteAgent(agent)
 		}
 	}
-	return len(agents), err
+	return rows, err
 }
 
-func (tx *Tx) sweepHosts() (int, error) {
+func (tx *Tx) sweepHosts() (rows int, _ error) {
 	hosts, err := tx.ledger.hosts(tx.ctx, tx.each, `due < $1 LIMIT $2`, tx.now.UnixMilli(), sweepBatch)
 	for _, host := range hosts {
-		if err == nil {
-			err = tx.deleteHost(host)
+		if err != nil || rows >= sweepBatch {
+			break
+		}
+		var agents int // which go with it
+		if agents, err = tx.count(`calling_agents WHERE host_id = $1`, host.ID); err == nil {
+			rows, err = rows+1+agents, tx.deleteHost(host)
 		}
 	}
-	return len(hosts), err
+	return rows, err
+}
+
+func (tx *Tx) sweepJobs() (int, error) {
+	result, err := tx.sql.ExecContext(tx.ctx, `DELETE FROM capability_jobs WHERE id IN (SELECT id FROM capability_jobs WHERE due <= $1 LIMIT $2)`,
+		tx.now.UnixMilli(), sweepBatch)
+	if err != nil {
+		return 0, err
+	}
+	removed, err := result.RowsAffected()
+	return int(removed), err
 }
