@@ -23,13 +23,15 @@ const firstProbeWait = 2 * time.Second
 type Agent struct {
 	Config config.Agent
 
-	base   *url.URL
+	base *url.URL
+	place
 	client *http.Client
 	log    *slog.Logger
 	state  atomic.Pointer[state]
 
 	verifier *cards.Verifier
 	pin      *cards.Pin
+	history  *history
 
 	probed  chan struct{} // closed once the first probe has ended
 	suspect chan struct{}
@@ -56,7 +58,8 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent) (*A
 		return nil, err
 	}
 	agent := &Agent{
-		Config: cfg, base: base, client: egress.Trusted(roots), log: s.log.With("agent", cfg.Name),
+		Config: cfg, base: base, place: placeOf(base, cfg.CardPath), history: s.history,
+		client: egress.Trusted(roots), log: s.log.With("agent", cfg.Name),
 		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
 	}
 	if cfg.Registered != nil {

@@ -77,6 +77,7 @@ func (p *poller) pause() time.Duration {
 // probe fetches the card. It always tells health; the card itself is taken when
 // a poll is due, or when the agent comes back and so may have been replaced.
 func (p *poller) probe(ctx context.Context) {
+	_ = p.history.save(ctx) // in case Start could not, which has logged why
 	fetched, err := p.fetchCards(ctx)
 	if ctx.Err() != nil {
 		return

@@ -1,9 +1,10 @@
 // Package agents knows the agents behind the gateway: their cards, their
 // health, and where each takes calls.
 //
-// A card chooses only the path of a call. The scheme, host and port always come
-// from the operator's configuration, and certificates are always checked. The
-// card that is served and routed by is the accepted one, whatever the agent shows now.
+// A card chooses only the path of a call, below the agent's URL and outside every other
+// agent's. The scheme, host and port always come from the operator's configuration, and
+// certificates are always checked. The card that is served and routed by is the accepted
+// one, whatever the agent shows now. A configured agent's earlier names are remembered.
 package agents
 
 import (
@@ -18,12 +19,14 @@ import (
 
 // Set is the agents of one configuration. Its membership never changes.
 type Set struct {
-	ordered []*Agent
-	byName  map[string]*Agent
-	byID    map[string]*Agent
-	log     *slog.Logger
-	db      *store.DB
-	anchors *cards.Anchors
+	ordered  []*Agent
+	byName   map[string]*Agent
+	byID     map[string]*Agent
+	byServer map[string][]*Agent
+	history  *history
+	log      *slog.Logger
+	db       *store.DB
+	anchors  *cards.Anchors
 }
 
 // NewSet prepares the agents, and neither contacts them nor writes anything. What
@@ -36,7 +39,11 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 	if err != nil {
 		return nil, err
 	}
-	set := &Set{byName: map[string]*Agent{}, byID: map[string]*Agent{}, db: db, anchors: anchors, log: log}
+	history, err := newHistory(ctx, db, whole.Agents, previous.history)
+	if err != nil {
+		return nil, err
+	}
+	set := (&Set{db: db, anchors: anchors, history: history, log: log}).emptied()
 	for _, cfg := range whole.Agents {
 		agent, err := set.newAgent(ctx, cfg, previous.Find(cfg.ID()))
 		if err != nil {
@@ -47,7 +54,15 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 	return set, nil
 }
 
+// emptied returns a set like s, with no agents yet.
+func (s *Set) emptied() *Set {
+	empty := *s
+	empty.ordered, empty.byName, empty.byID, empty.byServer = nil, map[string]*Agent{}, map[string]*Agent{}, map[string][]*Agent{}
+	return &empty
+}
+
 func (s *Set) add(agent *Agent) {
+	s.byServer[agent.server] = append(s.byServer[agent.server], agent)
 	s.ordered, s.byName[agent.Config.Name], s.byID[agent.Config.ID()] = append(s.ordered, agent), agent, agent
 }
 
@@ -81,17 +96,24 @@ func (s *Set) Ready() bool {
 	return len(s.ordered) == 0 || s.ordered[0].Config.Registered != nil
 }
 
-// Refresh takes up at once what other gateways on the database have decided about cards. Each poll does so too.
+// Refresh takes up at once what other gateways on the database have decided about cards, as each poll does,
+// and the names that they have given to agents.
 func (s *Set) Refresh(ctx context.Context) error {
 	pins := make([]*cards.Pin, len(s.ordered))
 	for i, agent := range s.ordered {
 		pins[i] = agent.pin
 	}
-	return cards.Refresh(ctx, s.db, pins)
+	if err := cards.Refresh(ctx, s.db, pins); err != nil {
+		return err
+	}
+	return s.history.refresh(ctx)
 }
 
-// Start begins to poll the card of every agent that is not being polled.
+// Start stores where the agents are, and begins to poll the card of every agent that is not being polled.
 func (s *Set) Start() {
+	if err := s.history.save(context.Background()); err != nil {
+		s.log.Error("agent_addresses_not_stored", "error", err)
+	}
 	for _, agent := range s.ordered {
 		agent.started.Do(agent.start)
 	}

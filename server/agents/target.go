@@ -1,8 +1,11 @@
 package agents
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
 	"net/url"
-	"path"
+	"slices"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
@@ -17,6 +20,9 @@ func (s *Set) Target(agent *Agent, call *a2a.Call) (*url.URL, error) {
 	}
 	target := &url.URL{Scheme: agent.base.Scheme, Host: agent.base.Host, RawQuery: endpoint.RawQuery}
 	root := agent.pathOf(endpoint)
+	if err := s.checkRoot(agent, root); err != nil {
+		return nil, refusal.Caused(refusal.AgentUnavailable, err)
+	}
 	target.RawPath = root
 	if call.Binding == a2a.REST {
 		target.RawPath = strings.TrimRight(root, "/") + call.Path
@@ -57,52 +63,64 @@ func (a *Agent) endpoint(call *a2a.Call) *url.URL {
 	return best
 }
 
-// pathOf is the escaped, absolute path of an interface URL, which may be relative or empty.
+// place is where on its server an agent is, by the configuration alone.
+type place struct {
+	server string
+	// prefix is the escaped path of the agent's URL, without a last slash.
+	prefix string
+	// home is that path, and below it the folder of a card_path that ends in a well-known name.
+	home mount
+}
+
+func placeOf(base *url.URL, cardPath string) place {
+	prefix := strings.TrimRight(base.ResolveReference(&url.URL{}).EscapedPath(), "/")
+	folder, _, wellKnown := strings.Cut(cardPath, "/.well-known/")
+	if !wellKnown {
+		folder = ""
+	}
+	return place{serverOf(base), prefix, mountOf(prefix + folder)}
+}
+
+// pathOf is the escaped, absolute path of an interface URL, which may be relative or empty. An agent
+// that is mounted below a prefix seldom knows it, so a path outside the agent's URL is put below that.
 func (a *Agent) pathOf(endpoint *url.URL) string {
-	escaped := endpoint.EscapedPath()
-	if endpoint.Host == "" {
-		escaped = a.base.ResolveReference(endpoint).EscapedPath()
+	escaped := cmp.Or(a.base.ResolveReference(endpoint).EscapedPath(), "/")
+	if startsWith(escaped, a.prefix) {
+		return escaped
 	}
-	if escaped == "" {
-		return "/"
+	return a.prefix + escaped
+}
+
+// checkRoot refuses the path that agent's card gives if it could lead out of the agent, or into another.
+func (s *Set) checkRoot(agent *Agent, root string) error {
+	if climbs(root) {
+		return errors.New("the path in the agent's card could be read as leaving agents[].url; correct the card")
 	}
-	return escaped
+	for _, other := range s.byServer[agent.server] {
+		if !agent.home.within(other.home) && mountOf(root).within(other.home) {
+			return fmt.Errorf("the path in the agent's card belongs to the agent %q; correct the card, or give each agent a url of its own", other.Config.Name)
+		}
+	}
+	return nil
 }
 
 // reachesNeighbour reports whether target lies in another agent that the same
 // server mounts below root. A tenant, which the caller chooses, could lead there.
 func (s *Set) reachesNeighbour(agent *Agent, root, target string) bool {
-	for _, other := range s.ordered {
-		if other == agent || !sameServer(other.base, agent.base) {
+	for _, other := range s.byServer[agent.server] {
+		if other == agent {
 			continue
 		}
-		mounts := []string{other.base.EscapedPath()}
+		mounts := []mount{mountOf(other.prefix), other.home}
 		if accepted := other.pin.Accepted(); accepted != nil {
 			for _, offered := range accepted.Interfaces() {
-				mounts = append(mounts, other.pathOf(offered.URL))
+				mounts = append(mounts, mountOf(other.pathOf(offered.URL)))
 			}
 		}
-		for _, mount := range mounts {
-			if within(target, mount) && !within(root, mount) {
-				return true
-			}
+		from, to := mountOf(root), mountOf(target)
+		if slices.ContainsFunc(mounts, func(m mount) bool { return to.within(m) && !from.within(m) }) {
+			return true
 		}
 	}
 	return false
-}
-
-func sameServer(a, b *url.URL) bool {
-	host := func(u *url.URL) string { return strings.Replace(strings.ToLower(u.Host), "localhost", "127.0.0.1", 1) }
-	return host(a) == host(b)
-}
-
-// within compares escaped paths as the most lenient router would.
-func within(inner, outer string) bool {
-	plain := func(escaped string) string {
-		if decoded, err := url.PathUnescape(escaped); err == nil {
-			escaped = decoded
-		}
-		return strings.TrimRight(strings.ToLower(path.Clean("/"+escaped)), "/") + "/"
-	}
-	return strings.HasPrefix(plain(inner), plain(outer))
 }
