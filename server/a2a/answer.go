@@ -67,7 +67,7 @@ func (r *reader) subject(object *value, isTask bool) Subject {
 	subject := Subject{
 		TaskID:    r.id(ofKind('"', r.field(object, idField))),
 		ContextID: r.id(ofKind('"', r.field(object, "contextId"))),
-		Finished:  isTerminal(r.text(ofKind('"', r.field(status, "state")))),
+		Finished:  r.isFinished(status),
 	}
 	for _, holder := range []*value{object, r.field(status, "message")} {
 		if metadata := r.field(holder, "metadata"); metadata != nil && !subject.HasCost {
@@ -94,7 +94,8 @@ func ofKind(kind jsontext.Kind, v *value) *value {
 	return v
 }
 
-func isTerminal(state string) bool {
+func (r *reader) isFinished(status *value) bool {
+	state := r.text(ofKind('"', r.field(status, "state")))
 	switch strings.ToLower(strings.TrimPrefix(state, "TASK_STATE_")) {
 	case "completed", "canceled", "cancelled", "failed", "rejected":
 		return true

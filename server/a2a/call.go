@@ -2,7 +2,7 @@
 //
 // Whatever its spelling, a request becomes one Call. A request that an agent
 // could read as a different operation, task or webhook is refused instead.
-// Free-form metadata and data are checked to be JSON and otherwise left alone.
+// Free-form metadata and data are checked to be JSON, and metadata is searched for ids.
 // The package opens no files or connections.
 package a2a
 
@@ -58,7 +58,9 @@ type Call struct {
 	Query      url.Values
 	Body       []byte
 
-	params *value
+	// root is the whole body, and params the part of it that both bindings have.
+	root, params *value
+	mentions     []Mention
 }
 
 // Parse reads req. Its error is a *refusal.Error, and comes with as much of the
@@ -110,7 +112,10 @@ func (c *Call) parse(req Request) error {
 	if strings.EqualFold(c.Tenant, legacyPrefix) { // a 0.3 agent would serve the call with no tenant, where ids have other owners
 		return invalid("Use another tenant than %q, which starts the paths of A2A 0.3. For 0.3, send no %s", c.Tenant, VersionHeader)
 	}
-	return c.readQuery(query)
+	if err := c.readQuery(query); err != nil {
+		return err
+	}
+	return c.findMentions(req.Header)
 }
 
 // declaredVersion is the version that the caller names. None means 0.3.

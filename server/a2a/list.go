@@ -22,6 +22,9 @@ type ListedTask struct {
 	ID      string
 	Updated time.Time // zero if the agent does not say
 	Raw     json.RawMessage
+	// ContextID and Finished are as in a Subject.
+	ContextID string
+	Finished  bool
 }
 
 // Page is which part of a task list is asked for.
@@ -129,8 +132,12 @@ func (c *Call) ReadTaskList(answer []byte) (*TaskList, error) {
 	items := r.list(tasks)
 	for i := range items {
 		task := r.object(&items[i])
-		updated, _ := time.Parse(time.RFC3339Nano, r.text(r.field(r.child(task, "status"), "timestamp")))
-		list.Tasks = append(list.Tasks, ListedTask{r.id(r.field(task, "id")), updated, json.RawMessage(items[i].raw)})
+		status := r.child(task, "status")
+		updated, _ := time.Parse(time.RFC3339Nano, r.text(r.field(status, "timestamp")))
+		list.Tasks = append(list.Tasks, ListedTask{
+			ID: r.id(r.field(task, "id")), Updated: updated, Raw: json.RawMessage(items[i].raw),
+			ContextID: r.id(ofKind('"', r.field(task, "contextId"))), Finished: r.isFinished(status),
+		})
 	}
 	if r.err != nil {
 		return nil, fmt.Errorf("read the agent's task list: %w", r.err)

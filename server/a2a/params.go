@@ -15,8 +15,12 @@ func (c *Call) readParams() error {
 	c.readTenant(&r, params)
 	switch c.Operation {
 	case Send, Stream:
-		c.readMessage(&r, r.object(r.oneOf(params, "message", "request")))
-		c.readSendConfiguration(&r, r.child(params, "configuration"))
+		message, configuration := r.object(r.oneOf(params, "message", "request")), r.child(params, "configuration")
+		for _, holder := range []*value{message, params, configuration} { // some agents look beside the message first
+			c.readSendIDs(&r, holder)
+		}
+		c.readMessage(&r, message)
+		c.readSendConfiguration(&r, configuration)
 	case ListTasks:
 		c.ContextID = r.id(r.field(params, "contextId"))
 	case GetTask, CancelTask, Subscribe:
@@ -77,20 +81,22 @@ func taskOfResource(name string) (string, bool) {
 	return segments[1], true
 }
 
-func (c *Call) readMessage(r *reader, message *value) {
-	c.TaskID = r.id(r.field(message, "taskId"))
-	c.ContextID = r.id(r.field(message, "contextId"))
-	c.MessageID = r.id(r.field(message, "messageId"))
+func (c *Call) readSendIDs(r *reader, holder *value) {
+	r.agree(&c.TaskID, r.id(r.field(holder, "taskId")), "tasks")
+	r.agree(&c.ContextID, r.id(r.field(holder, "contextId")), "contexts")
 
-	references := r.list(r.field(message, "referenceTaskIds"))
-	if len(references) > maxReferences {
+	references := r.list(r.field(holder, "referenceTaskIds"))
+	if len(c.ReferenceTaskIDs)+len(references) > maxReferences {
 		r.fail(`"referenceTaskIds" names more than %d tasks`, maxReferences)
 		return
 	}
 	for i := range references {
 		c.ReferenceTaskIDs = append(c.ReferenceTaskIDs, r.id(&references[i]))
 	}
+}
 
+func (c *Call) readMessage(r *reader, message *value) {
+	c.MessageID = r.id(r.field(message, "messageId"))
 	parts := r.list(r.oneOf(message, "parts", "content"))
 	texts := make([]string, 0, len(parts))
 	for i := range parts {

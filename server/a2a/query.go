@@ -32,7 +32,10 @@ func (c *Call) readQuery(query url.Values) error {
 		}
 		seen[folded] = true
 		c.Query[name] = values
-		if folded == "contextid" && c.Operation == ListTasks {
+		if folded == "contextid" && values[0] != "" && (c.Operation == ListTasks || c.Operation.SendsMessage()) {
+			if c.ContextID != "" && c.ContextID != values[0] {
+				return invalid("The query and the body name different contexts: name one")
+			}
 			c.ContextID = values[0]
 		}
 	}

@@ -45,6 +45,7 @@ func (c *Call) parseREST(req Request) error {
 	if c.params, err = scanBody(req); err != nil {
 		return err
 	}
+	c.root = c.params
 	return c.readParams()
 }
 

@@ -78,7 +78,7 @@ func (c *Call) parseRPC(req Request) error {
 	if method == "" {
 		r.fail(`"method" is missing`)
 	}
-	c.params = r.field(envelope, "params")
+	c.root, c.params = root, r.field(envelope, "params")
 	if r.err != nil {
 		return unreadable(r.err)
 	}

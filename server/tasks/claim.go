@@ -3,10 +3,12 @@ package tasks
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
 // How a task or a context stands to the caller.
@@ -30,51 +32,78 @@ type Claim struct {
 
 	owners *Owners
 	agent  string
+	names  []string // the agent and its aliases, the oldest first
 	call   *a2a.Call
 	caller string
+	// foundUnder has the keys of the rows that were located, if the agent has aliases.
+	foundUnder map[ref]string
 
 	tasks        []string
 	taskOwner    string // of the call's own task, or ""
 	contextOwner string
-	learned      a2a.Subject
+	hadContext   bool // it was the caller's before this call
+	// mentionsOthers is set if a free-form field names another caller's context.
+	mentionsOthers bool
+
+	answered bool
+	learned  a2a.Subject
 }
 
-// Find looks up the owners of all that call names. The owner is the caller's auth.Caller.Owner.
+// Find is FindAmong for an agent without aliases.
 func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) (*Claim, error) {
-	c := &Claim{owners: o, agent: agent, call: call, caller: digest(owner)}
-	var ids []string
+	return o.FindAmong(ctx, agent, []string{agent}, owner, call)
+}
+
+// FindAmong looks up the owners of all that call names, under each of aliases: the agent's names, its
+// own among them, the oldest first. The owner is the caller's auth.Caller.Owner.
+func (o *Owners) FindAmong(ctx context.Context, agent string, aliases []string, owner string, call *a2a.Call) (*Claim, error) {
+	c := &Claim{owners: o, agent: agent, names: aliases, call: call, caller: digest(owner)}
+	var refs []ref
 	if call.TaskID != "" || call.Operation.NeedsTask() {
-		ids = append(ids, c.TaskKey(call.TaskID))
+		refs = append(refs, c.task(call.TaskID))
 	}
 	for _, id := range call.ReferenceTaskIDs {
-		ids = append(ids, c.TaskKey(id))
-	}
-	if len(ids) > 0 {
-		rows, err := o.find(ctx, false, ids)
-		if err != nil {
-			return nil, err
-		}
-		for _, id := range ids {
-			c.tasks = append(c.tasks, c.standing(rows[id].owner))
-		}
-		slices.Sort(c.tasks)
-		c.tasks, c.taskOwner = slices.Compact(c.tasks), rows[c.TaskKey(call.TaskID)].owner
+		refs = append(refs, c.task(id))
 	}
 	if call.ContextID != "" {
-		id := c.contextKey(call.ContextID)
-		rows, err := o.find(ctx, true, []string{id})
-		if err != nil {
-			return nil, err
-		}
-		c.contextOwner = rows[id].owner
+		refs = append(refs, c.context(call.ContextID))
 	}
+	named := len(refs)
+	for _, mention := range call.Mentions() {
+		refs = append(refs, ref{mention.Tenant, mention.ID, mention.IsContext})
+	}
+	if len(refs) == 0 {
+		return c, nil
+	}
+	rows, err := c.locate(c.inTurn(ctx), refs)
+	if err != nil {
+		return nil, err
+	}
+	for i, r := range refs {
+		switch standing := c.standing(rows[i].owner); {
+		case i >= named && standing != Other: // what nobody owns need not be an id at all
+		case i >= named && r.isContext:
+			c.mentionsOthers = true
+		case r.isContext:
+			c.contextOwner, c.hadContext = rows[i].owner, standing == Own
+		default:
+			if c.tasks = append(c.tasks, standing); r == c.task(call.TaskID) {
+				c.taskOwner = rows[i].owner
+			}
+		}
+	}
+	slices.Sort(c.tasks)
+	c.tasks = slices.Compact(c.tasks)
 	return c, nil
 }
 
-// TaskKey is the name under which the task id of this agent and tenant is stored.
-func (c *Claim) TaskKey(id string) string { return digest("task", c.agent, c.call.Tenant, id) }
+// inTurn makes the caller wait for the database in its own turn.
+func (c *Claim) inTurn(ctx context.Context) context.Context {
+	return fair.As(ctx, fair.Owners, c.caller)
+}
 
-func (c *Claim) contextKey(id string) string { return digest("context", c.agent, c.call.Tenant, id) }
+// background is for what must be stored even if the caller has left.
+func (c *Claim) background() context.Context { return c.inTurn(c.owners.ctx) }
 
 func (c *Claim) standing(owner string) string {
 	switch owner {
@@ -91,36 +120,58 @@ func (c *Claim) standing(owner string) string {
 func (c *Claim) Tasks() []string { return c.tasks }
 
 // Context says how the call's context stands to the caller, or is "" if it names none.
+// It is Other too if a free-form field holds the id of another's.
 func (c *Claim) Context() string {
-	if c.call.ContextID == "" {
+	switch {
+	case c.mentionsOthers:
+		return Other
+	case c.call.ContextID == "":
 		return ""
+	default:
+		return c.standing(c.contextOwner)
 	}
-	return c.standing(c.contextOwner)
 }
 
 // TakeContext makes a new context that a message names the caller's. If
 // another caller was quicker, Context says so afterwards.
 func (c *Claim) TakeContext() error {
-	// A task from before the gateway gives nobody a title to its context.
-	if c.Context() != Unknown || !c.call.Operation.SendsMessage() || c.call.TaskID != "" && c.taskOwner != c.caller {
+	if c.call.ContextID == "" || !c.call.Operation.SendsMessage() {
 		return nil
 	}
-	id := c.contextKey(c.call.ContextID)
-	stored, err := c.owners.store([]row{{id: id, owner: c.caller, isContext: true, stamp: time.Now().UnixMilli()}})
-	c.contextOwner = stored[id].owner
-	return err
+	id := c.keyOf(c.context(c.call.ContextID))
+	// A task from before the gateway gives nobody a title to its context.
+	if c.contextOwner == "" && (c.call.TaskID == "" || c.taskOwner == c.caller) {
+		stored, err := c.owners.store([]row{{id: id, owner: c.caller, isContext: true, stamp: time.Now().UnixMilli()}})
+		if err != nil {
+			return err
+		}
+		c.contextOwner = stored[id].owner
+	}
+	if c.SeesAll && c.standing(c.contextOwner) == Other && c.call.TaskID == "" {
+		return c.noteShared(id)
+	}
+	return nil
 }
 
 // Learn stores the owner of what an answer or an event is about. The caller
 // may see the answer only after that, and only if there is no error.
 func (c *Claim) Learn(subject a2a.Subject) error {
 	if subject == c.learned { // as most events of a stream are
+		c.answered = true
 		return nil
 	}
 	owner := c.caller
 	if subject.TaskID != "" && subject.TaskID == c.call.TaskID {
 		if owner = c.taskOwner; owner == "" {
+			c.answered = true
 			return nil // being let at a task that has no owner does not make it the caller's
+		}
+	}
+	if len(c.names) > 1 {
+		// A stream may name any number of ids, so only the last are kept.
+		maps.DeleteFunc(c.foundUnder, func(r ref, _ string) bool { return r.id != c.call.TaskID && r.id != c.call.ContextID })
+		if _, err := c.locate(c.background(), []ref{c.task(subject.TaskID), c.context(subject.ContextID)}); err != nil {
+			return err
 		}
 	}
 	var pending []row
@@ -129,38 +180,47 @@ func (c *Claim) Learn(subject a2a.Subject) error {
 			pending = append(pending, wanted)
 		}
 	}
-	if len(pending) > 0 {
-		stored, err := c.owners.store(pending)
-		if err != nil {
+	stored, err := c.owners.store(pending)
+	if err != nil {
+		return err
+	}
+	c.answered = true
+	taken := slices.DeleteFunc(pending, func(r row) bool { return stored[r.id].owner == owner })
+	if len(taken) > 0 && taken[0].isContext {
+		if err := c.noteShared(taken[0].id); err != nil {
 			return err
 		}
-		if !c.SeesAll && slices.ContainsFunc(pending, func(r row) bool { return stored[r.id].owner != owner }) {
-			return ErrTaken
-		}
+	}
+	if len(taken) > 0 && !c.SeesAll {
+		return ErrTaken
 	}
 	c.learned = subject
 	return nil
 }
 
+// rowsOf has the context's row first.
 func (c *Claim) rowsOf(subject a2a.Subject, owner string) []row {
-	now := time.Now().UnixMilli()
 	rows := make([]row, 0, 2)
-	task := row{owner: owner}
+	task := row{owner: owner, stamp: finishStamp(subject.Finished)}
 	if subject.ContextID != "" {
-		task.context = c.contextKey(subject.ContextID)
+		task.context = c.keyOf(c.context(subject.ContextID))
 		// A task may outlive its context, and must stay readable if that has since gone to another.
 		if c.call.Operation.SendsMessage() {
-			rows = append(rows, row{id: task.context, owner: owner, isContext: true, stamp: now})
+			rows = append(rows, row{id: task.context, owner: owner, isContext: true, stamp: time.Now().UnixMilli()})
 		}
 	}
 	if subject.TaskID != "" {
 		task.id = c.TaskKey(subject.TaskID)
-		if subject.Finished {
-			task.stamp = now
-		}
 		rows = append(rows, task)
 	}
 	return rows
+}
+
+func finishStamp(finished bool) int64 {
+	if finished {
+		return time.Now().UnixMilli()
+	}
+	return 0
 }
 
 // isNews reports whether wanted is worth a write, given the same owner's row as it is known.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/base64"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -23,6 +24,8 @@ type Listing struct {
 	size  int
 	after *a2a.ListedTask
 
+	adoption adoption
+
 	pages int
 	seen  map[string]bool
 	list  a2a.TaskList // holds one task more than the page, if there is one
@@ -34,7 +37,7 @@ func (c *Claim) NewListing() (*Listing, error) {
 	if err != nil {
 		return nil, err
 	}
-	listing := &Listing{claim: c, size: page.Size, seen: map[string]bool{}}
+	listing := &Listing{claim: c, size: page.Size, seen: map[string]bool{}, adoption: adoption{claim: c}}
 	if page.Token != "" {
 		decoded, _ := base64.RawURLEncoding.DecodeString(page.Token)
 		stamp, id, _ := strings.Cut(string(decoded), " ")
@@ -57,7 +60,7 @@ func (l *Listing) Add(ctx context.Context, page *a2a.TaskList) error {
 		return refusal.Hinted(refusal.UpstreamError,
 			"The agent lists too many tasks to pick yours from. Narrow the list with contextId, status or statusTimestampAfter")
 	}
-	own, err := l.claim.ownOf(ctx, page.Tasks)
+	own, err := l.ownOf(l.claim.inTurn(ctx), page)
 	if err != nil {
 		return err
 	}
@@ -90,22 +93,56 @@ func (l *Listing) Answer() []byte {
 	return l.claim.call.AnswerTaskList(list, l.size)
 }
 
-func (c *Claim) ownOf(ctx context.Context, tasks []a2a.ListedTask) ([]a2a.ListedTask, error) {
+// ownOf returns the caller's tasks on a page, and with the last page those that it adopts.
+func (l *Listing) ownOf(ctx context.Context, page *a2a.TaskList) ([]a2a.ListedTask, error) {
 	var own []a2a.ListedTask
+	err := l.claim.eachListed(ctx, page.Tasks, func(task a2a.ListedTask, stored row) error {
+		if stored.owner == l.claim.caller {
+			own = append(own, task)
+		}
+		return l.adoption.consider(ctx, task, stored)
+	})
+	if err != nil || page.NextToken != "" {
+		return own, err
+	}
+	adopted, err := l.adoption.complete(ctx)
+	return append(own, adopted...), err
+}
+
+// NoteFinishes stores which of the tasks that an agent has listed are finished, whoever owns them. A Listing does so itself.
+func (c *Claim) NoteFinishes(ctx context.Context, tasks []a2a.ListedTask) {
+	c.owners.warnOfFinishes(c.eachListed(c.inTurn(ctx), tasks, func(a2a.ListedTask, row) error { return nil }))
+}
+
+// eachListed calls visit with each task and its row, and stores the finishes that are news.
+func (c *Claim) eachListed(ctx context.Context, tasks []a2a.ListedTask, visit func(a2a.ListedTask, row) error) error {
 	for chunk := range slices.Chunk(tasks, a2a.MaxPageSize) {
-		ids := make([]string, len(chunk))
+		refs := make([]ref, len(chunk))
 		for i, task := range chunk {
-			ids[i] = c.TaskKey(task.ID)
+			refs[i] = c.task(task.ID)
 		}
-		rows, err := c.owners.find(ctx, false, ids)
+		rows, err := c.lookUp(ctx, refs)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		for i, task := range chunk {
-			if rows[ids[i]].owner == c.caller {
-				own = append(own, task)
+		var finished []row
+		for i, stored := range rows {
+			if err := visit(chunk[i], stored); err != nil {
+				return err
+			}
+			if stored.owner != "" && stored.stamp == 0 && chunk[i].Finished {
+				finished = append(finished, row{id: stored.id, owner: stored.owner, stamp: finishStamp(true)})
 			}
 		}
+		_, err = c.owners.store(finished)
+		c.owners.warnOfFinishes(err)
 	}
-	return own, nil
+	return nil
+}
+
+// warnOfFinishes is enough, because a finish that is missed only keeps an owner for longer.
+func (o *Owners) warnOfFinishes(err error) {
+	if err != nil && !errors.Is(err, context.Canceled) {
+		o.log.Warn("finished_tasks_not_stored", "error", err)
+	}
 }

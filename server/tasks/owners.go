@@ -2,7 +2,8 @@
 //
 // An owner is on disk before the call that stores it returns, and never changes
 // while its row lives. A live task never expires, nor does the context that it
-// is in. The package supplies these facts; what follows from them is Rego's to say.
+// is in. An agent's aliases share their owners. The package supplies these facts; what
+// follows from them is Rego's to say.
 package tasks
 
 import (
@@ -142,9 +143,8 @@ func (o *Owners) remember(r row) {
 	o.cache.Set(r.id, r)
 }
 
-// find is the ledger's read, through the cache.
-func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (rowsByID, error) {
-	rows := make(rowsByID, len(ids))
+// find is the ledger's read, through the cache. It adds to rows.
+func (o *Owners) find(ctx context.Context, rows rowsByID, isContext bool, ids []string) error {
 	var missing []string
 	for _, id := range ids {
 		if found, ok := o.cached(id); ok {
@@ -154,17 +154,17 @@ func (o *Owners) find(ctx context.Context, isContext bool, ids []string) (rowsBy
 		}
 	}
 	if len(missing) == 0 {
-		return rows, nil
+		return nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	stored, err := o.ledger.read(ctx, isContext, missing)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrStorage, err)
+		return fmt.Errorf("%w: %w", ErrStorage, err)
 	}
 	for id, found := range stored {
 		rows[id] = found
 		o.remember(found)
 	}
-	return rows, nil
+	return nil
 }

@@ -3,21 +3,27 @@ package tasks
 import (
 	"context"
 	"time"
+
+	"github.com/sentinel/sentinel/server/internal/fair"
+	"github.com/sentinel/sentinel/server/internal/sweep"
 )
 
 const (
 	// A context's last use is written only when it has moved by this share of its life.
 	touchShare = 100
 
-	// Each statement removes a bounded number of rows, so that writers never wait long.
+	// The index holds only finished tasks, so this reads no row that it leaves.
 	sweepTasks = `DELETE FROM task_owners WHERE id IN (
-		SELECT id FROM task_owners WHERE finished > 0 AND finished < $1 LIMIT 1000)`
-	sweepContexts = `DELETE FROM context_owners WHERE used < $1 AND id IN (
-		SELECT id FROM context_owners WHERE used < $1 AND NOT EXISTS (
-			SELECT 1 FROM task_owners WHERE task_owners.context = context_owners.id AND finished = 0) LIMIT 1000)`
+		SELECT id FROM task_owners WHERE finished > 0 AND finished < $1 LIMIT 500)`
+	contextExpired = `used < $1 AND NOT EXISTS (SELECT 1 FROM task_owners WHERE task_owners.context = context_owners.id AND finished = 0)`
+	markExpired    = `unanswered < $1 AND (shared = 0 OR NOT EXISTS (SELECT 1 FROM context_owners WHERE context_owners.id = context_marks.id))`
 )
 
 func (o *Owners) sweepRegularly() {
+	ctx := fair.As(o.ctx, fair.Sweeps, "")
+	contexts := sweep.Sweep{Table: "context_owners", Time: "used", Expired: contextExpired}
+	marks := sweep.Sweep{Table: "context_marks", Expired: markExpired}
+	ago := func(life time.Duration) int64 { return time.Now().Add(-life).UnixMilli() }
 	for {
 		life := o.lifetimes.Load()
 		select {
@@ -27,23 +33,20 @@ func (o *Owners) sweepRegularly() {
 			continue
 		case <-time.After(min(max(min(life.TTL, life.ContextTTL)/10, 100*time.Millisecond), time.Minute)):
 		}
-		if err := o.Settle(o.ctx); err != nil {
+		if err := o.Settle(ctx); err != nil {
 			o.warnOfSweep(err)
 			continue
 		}
-		o.sweep(sweepTasks, life.TTL)
-		o.sweep(sweepContexts, life.ContextTTL+life.ContextTTL/touchShare)
+		o.warnOfSweep(o.sweepTasks(ctx, ago(life.TTL)))
+		o.warnOfSweep(contexts.Run(ctx, o.db, ago(life.ContextTTL+life.ContextTTL/touchShare)))
+		o.warnOfSweep(marks.Run(ctx, o.db, ago(life.TTL)))
 	}
 }
 
-func (o *Owners) sweep(statement string, life time.Duration) {
+func (o *Owners) sweepTasks(ctx context.Context, cutoff int64) error {
 	for {
-		ctx, cancel := context.WithTimeout(o.ctx, queryTimeout)
-		removed, err := o.db.Exec(ctx, statement, time.Now().Add(-life).UnixMilli())
-		cancel()
-		o.warnOfSweep(err)
-		if removed == 0 {
-			return
+		if removed, err := o.db.Exec(ctx, sweepTasks, cutoff); removed == 0 {
+			return err
 		}
 	}
 }

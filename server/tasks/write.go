@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 	"time"
+
+	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
 const (
@@ -25,6 +27,9 @@ type write struct {
 
 // store commits rows, and returns them as they now are: perhaps with an earlier owner.
 func (o *Owners) store(rows []row) (rowsByID, error) {
+	if len(rows) == 0 {
+		return nil, nil
+	}
 	w := &write{rows: rows, done: make(chan error, 1)}
 	select {
 	case o.writes <- w:
@@ -96,7 +101,7 @@ func (o *Owners) commit(batch []*write) (rowsByID, error) {
 			}
 		}
 	}
-	ctx, cancel := context.WithTimeout(o.ctx, queryTimeout)
+	ctx, cancel := context.WithTimeout(fair.As(o.ctx, fair.Owners, ""), queryTimeout)
 	defer cancel()
 	if err := o.ledger.write(ctx, rows); err != nil {
 		return nil, err

@@ -75,7 +75,7 @@ func TestAnAgentCannotHandOverAnID(t *testing.T) {
 func TestIDsArePerAgentAndTenant(t *testing.T) {
 	t.Parallel()
 	issuer, agent := h.NewIssuer(t), h.NewAgent(t)
-	g := h.Serve(t, agentBlock(agent)+"  - {name: twin, url: '"+agent.URL+"'}"+withJWT(issuer))
+	g := h.Serve(t, agentBlock(agent)+"  - {name: twin, url: '"+agent.URL+"', headers: {X-Account: other}}"+withJWT(issuer))
 	startTask(t, g, agent, "t1", issuer.As("alice"))
 	g.Post("/agents/twin/", h.Send("hi"), issuer.As("bob")).Want(t, 200)
 	h.Equal(t, "under a tenant", isNotFound(g.Post(echo, h.RPC("GetTask", `{"id":"t1","tenant":"x"}`), issuer.As("alice"))), true)
