@@ -13,6 +13,8 @@ import (
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/fair"
+	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -44,9 +46,9 @@ func (x *exchange) openHook() (err error) {
 	return err
 }
 
-// restoreWebhooks puts callers' own URLs back where an agent shows relay URLs.
+// restoreWebhooks puts the caller's own URLs back where an agent shows relay URLs, and hides all others.
 func (x *exchange) restoreWebhooks(ctx context.Context, answer []byte) ([]byte, error) {
-	return x.Relay.Restore(ctx, answer)
+	return x.Relay.RestoreFor(ctx, x.caller.Owner, answer)
 }
 
 // relayBase never comes from a header: that would let the caller aim the agent anywhere.
@@ -80,7 +82,7 @@ func (x *exchange) settleHook(status int, answer []byte) error {
 	if !creates && x.call.Operation != a2a.DeletePush {
 		return nil
 	}
-	ctx := context.WithoutCancel(x.r.Context())
+	ctx := fair.As(context.WithoutCancel(x.r.Context()), fair.Webhooks, x.caller.Owner)
 	id, ok := x.call.PushOutcome(answer)
 	switch ok = ok && status < http.StatusBadRequest; {
 	case ok && creates:
@@ -96,14 +98,15 @@ func (x *exchange) settleHook(status int, answer []byte) error {
 // serveNotification takes what an agent posts to a relay URL. The URL is the credential, so no record has it.
 func (g *gateway) serveNotification(w http.ResponseWriter, r *http.Request) {
 	x := g.newExchange(w, r)
+	defer g.Recorder.End(x.record)
 	x.path, x.record.Path, x.record.Route = push.Prefix, push.Prefix, push.Prefix+"{secret}"
 	x.record.Protocol, x.record.Operation = string(a2a.REST), "push/accept"
 	if err := x.acceptNotification(); err != nil {
 		x.refuse(refusal.From(err))
-		g.Recorder.End(x.record)
 		return
 	}
 	x.allowWrite()
+	x.record.Status = http.StatusOK
 	writeStatus(w, http.StatusOK, "queued")
 }
 
@@ -112,13 +115,12 @@ func (x *exchange) acceptNotification() error {
 	if err := x.checkHost(x.r, x.client); err != nil {
 		return err
 	}
-	hook, err := x.Relay.Find(ctx, chi.URLParam(x.r, "*"))
+	hook, err := x.findHook(chi.URLParam(x.r, "*"))
 	if err != nil {
 		return err
 	}
-	if hook == nil { // only guessing counts against an address: one agent notifies for all its callers
-		return cmp.Or[error](x.limit("ip", x.Limits.IP(ctx, x.client.Addr)),
-			refusal.Hinted(refusal.NotFound, "Stop posting here: no push config has this URL"))
+	if agent := x.Agents.Find(hook.Agent()); agent != nil {
+		x.record.Agent, x.record.ResourceID = agent.Config.Name, agent.Config.ID()
 	}
 	if x.r.Method != http.MethodPost {
 		return &refusal.Error{Reason: refusal.MethodNotAllowed, Allow: http.MethodPost}
@@ -131,5 +133,21 @@ func (x *exchange) acceptNotification() error {
 	if mediaType != "application/a2a+json" {
 		mediaType = "application/json"
 	}
-	return x.Relay.Accept(ctx, hook, mediaType, body)
+	return x.Relay.AcceptAmong(ctx, hook, x.Agents.Aliases(hook.Agent()), mediaType, body)
+}
+
+// findHook counts only guesses against an address, since one agent notifies for all its callers.
+func (x *exchange) findHook(secret string) (*push.Hook, error) {
+	ctx, kind := x.r.Context(), fair.Notifications
+	if !x.Relay.Recognises(secret) {
+		if err := x.limit("ip", x.Limits.IP(ctx, x.client.Addr)); err != nil {
+			return nil, err
+		}
+		kind = fair.Strangers
+	}
+	hook, err := x.Relay.Find(fair.As(ctx, kind, limits.AddressKey(x.client.Addr)), secret)
+	if hook == nil && err == nil {
+		err = refusal.Hinted(refusal.NotFound, "Stop posting here: no push config has this URL")
+	}
+	return hook, err
 }

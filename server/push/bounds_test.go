@@ -1,6 +1,7 @@
 package push
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -47,19 +48,30 @@ func TestTheBoundsOfTheOutbox(t *testing.T) {
 	}
 }
 
-func TestTheBoundsOfDeliveries(t *testing.T) {
-	relay, _ := newRelay(t)
-	taken := 0
-	for owner := range maxWorkers {
-		for range maxWorkersPerOwner + 1 {
-			if relay.takeWorker(fmt.Sprint(owner)) {
-				taken++
-			}
+func TestFailingWebhooksLeaveRoomInTheQueues(t *testing.T) {
+	for name, c := range map[string]struct {
+		owner         string
+		queued, bytes int64
+	}{
+		"a caller's count": {"alice", maxQueuedPerOwner / 2, 0}, "a caller's bytes": {"alice", 1, maxQueuedOwnerBytes / 2},
+		"everyone's count": {"bob", maxQueuedInAll / 2, 0}, "everyone's bytes": {"bob", 1, maxQueuedBytesInAll / 2},
+	} {
+		relay, _ := newRelay(t)
+		filled, failing, working := open(t, relay, ""), open(t, relay, ""), open(t, relay, "")
+		_, err := relay.db.Exec(t.Context(), `UPDATE push_hooks SET owner = $2, queued = $3, queued_bytes = $4, due = 1 WHERE id = $1`,
+			filled.secret, digest(c.owner), c.queued, c.bytes)
+		h.Must(t, err)
+		_, err = relay.db.Exec(t.Context(), `UPDATE push_hooks SET failures = 1 WHERE id = $1`, failing.secret)
+		h.Must(t, errors.Join(err, relay.backlog.count(t.Context(), relay.db)))
+		accepts := func(hook *Hook) bool { return relay.Accept(t.Context(), hook, "application/json", []byte("{}")) == nil }
+		h.Equal(t, name+", for a failing webhook", accepts(failing), false)
+		for queued := range shortQueue + 1 {
+			h.Equal(t, name+", for a working one", accepts(working), queued < shortQueue)
 		}
-		h.Equal(t, "workers", taken, min((owner+1)*maxWorkersPerOwner, maxWorkers))
 	}
-	relay.returnWorker("0")
-	h.Equal(t, "a returned worker is taken", relay.takeWorker("another"), true)
+	one := amount{1, 1}
+	h.Equal(t, "past everyone's count", hasRoom(one, one, amount{maxQueuedInAll + 1, 1}, false), false)
+	h.Equal(t, "past everyone's bytes", hasRoom(one, one, amount{1, maxQueuedBytesInAll + 1}, false), false)
 }
 
 func TestAHostNameIsBounded(t *testing.T) {

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/fair"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -27,8 +29,16 @@ const (
 // errRejected marks an answer that trying again would not change.
 var errRejected = errors.New("the webhook will not take it")
 
-// deliverFirst makes one attempt. Its error is the database's.
-func (r *Relay) deliverFirst(ctx context.Context, held lease) error {
+// deliverFirst makes one attempt, until sending ends. Its outcome is stored even then. Its error is the database's.
+func (r *Relay) deliverFirst(sending context.Context, due delivery) error {
+	held := due.lease
+	ctx := fair.As(context.WithoutCancel(sending), fair.Deliveries, held.owner)
+	// All webhooks together count as one agent, so that they leave room for calls.
+	reserved := r.memory.Open(inflight.Holder{Caller: Prefix + held.owner, Agent: Prefix})
+	defer reserved.Close()
+	if reserved.Reserve(sending, due.bytes) != nil { // which is no failure of the webhook's
+		return r.postpone(ctx, held, 0, firstRetry)
+	}
 	hook, _, err := r.load(ctx, held.secret)
 	if err != nil {
 		return err
@@ -37,22 +47,23 @@ func (r *Relay) deliverFirst(ctx context.Context, held lease) error {
 	if err != nil {
 		return err
 	}
+	reserved.ShrinkTo(int64(len(next.body)))
 	// A slow database may have used up the lease, and then another replica is sending.
-	leased, cancel := context.WithDeadline(r.ctx, time.UnixMilli(held.until))
+	leased, cancel := context.WithDeadline(sending, time.UnixMilli(held.until))
 	defer cancel()
 	status, err := r.checker.Load().post(leased, hook, next)
 	switch {
 	case err == nil:
 		r.recorder.Count(telemetry.WebhookDelivered)
 	case r.ctx.Err() != nil:
-		return r.postpone(ctx, held, next.failures, 0)
+		return r.postpone(ctx, held, 0, 0)
 	case errors.Is(err, errRejected) || errors.Is(err, egress.ErrBlocked) || time.Since(next.received) > giveUpAfter:
 		r.giveUp(hook, status, fmt.Errorf("a notification was given up on at attempt %d: %w", next.failures+1, err))
 	default:
 		r.recorder.Count(telemetry.WebhookRetried)
 		wait := min(firstRetry<<min(next.failures, 16), longestRetry)
 		time.AfterFunc(wait, r.nudge)
-		return r.postpone(ctx, held, next.failures+1, wait)
+		return r.postpone(ctx, held, 1, wait)
 	}
 	return r.remove(ctx, held, next)
 }

@@ -1,28 +1,22 @@
 package push
 
 import (
-	"bytes"
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"database/sql"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"regexp"
+	"net/url"
+	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-const (
-	secretPrefix = "spr_"
-	// maxHooks is how many different webhooks one task may have.
-	maxHooks = 64
-	// maxRestored bounds the lookups that one answer can cause.
-	maxRestored = 4 * maxHooks
-)
+// maxHooks is how many different webhooks one task may have.
+const maxHooks = 64
 
 // Webhook is where one caller wants the notifications of a task.
 type Webhook struct {
@@ -47,6 +41,22 @@ type Hook struct {
 // Path is what follows the gateway's address in the relay URL. It is a secret.
 func (h *Hook) Path() string { return Prefix + h.secret }
 
+// Agent is the id of the agent that was given the hook.
+func (h *Hook) Agent() string { return h.agent }
+
+// inTurn makes the hook's owner wait for the database in its own turn.
+func (h *Hook) inTurn(ctx context.Context, kind fair.Kind) context.Context {
+	return fair.As(ctx, kind, string(h.to.Owner))
+}
+
+// receiverOf is the same for the webhooks at one host, which tend to fail together.
+func receiverOf(webhook string) string {
+	if target, err := url.Parse(webhook); err == nil {
+		webhook = strings.ToLower(target.Host)
+	}
+	return digest("//" + webhook)
+}
+
 // digest gives caller's text a fixed size. Nothing stays nothing.
 func digest(text string) string {
 	if text == "" {
@@ -60,7 +70,12 @@ func digest(text string) string {
 // With reuse, a task that has this very webhook keeps its hook, so that clients
 // may repeat their config in every message.
 func (r *Relay) Open(ctx context.Context, agent, task, configID string, to Webhook, reuse bool) (*Hook, error) {
-	hook := &Hook{secret: secretPrefix + rand.Text(), agent: agent, task: task, to: to}
+	hook := &Hook{agent: agent, task: task, to: to}
+	ctx = hook.inTurn(ctx, fair.Webhooks)
+	var err error
+	if hook.secret, err = r.secrets.next(ctx); err != nil {
+		return hook, refusal.OfStorage(err)
+	}
 	webhook, _ := json.Marshal(to) // strings cannot fail
 	return hook, refusal.OfStorage(r.db.Write(ctx, func(tx *sql.Tx) error {
 		var count int
@@ -80,8 +95,9 @@ func (r *Relay) Open(ctx context.Context, agent, task, configID string, to Webho
 			return refusal.Hinted(refusal.InvalidRequest, "Delete a push config first: a task may have %d", maxHooks)
 		}
 		hook.isNew = true
-		_, err := tx.ExecContext(ctx, `INSERT INTO push_hooks (id, agent, task, config, owner, webhook, created) VALUES ($1, $2, $3, $4, $5, $6, $7)`,
-			hook.secret, agent, task, digest(configID), digest(string(to.Owner)), string(webhook), time.Now().UnixMilli())
+		_, err := tx.ExecContext(ctx, `INSERT INTO push_hooks (id, agent, task, config, owner, webhook, created, receiver)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
+			hook.secret, agent, task, digest(configID), digest(string(to.Owner)), string(webhook), time.Now().UnixMilli(), receiverOf(to.URL))
 		return err
 	}))
 }
@@ -92,10 +108,14 @@ func (r *Relay) Find(ctx context.Context, secret string) (*Hook, error) {
 		return nil, nil
 	}
 	hook, revoked, err := r.load(ctx, secret)
-	if revoked || errors.Is(err, sql.ErrNoRows) {
-		return nil, nil
+	if err != nil && !errors.Is(err, sql.ErrNoRows) {
+		return nil, refusal.OfStorage(err)
 	}
-	return hook, refusal.OfStorage(err)
+	if revoked {
+		hook = nil
+	}
+	r.secrets.note(secret, hook != nil)
+	return hook, nil
 }
 
 func (r *Relay) load(ctx context.Context, secret string) (_ *Hook, revoked bool, _ error) {
@@ -117,7 +137,7 @@ func (r *Relay) Bind(ctx context.Context, hook *Hook, task string) error {
 	if hook.task != "" {
 		return nil
 	}
-	return refusal.OfStorage(r.db.Write(ctx, func(tx *sql.Tx) error {
+	return refusal.OfStorage(r.db.Write(hook.inTurn(ctx, fair.Webhooks), func(tx *sql.Tx) error {
 		return tx.QueryRowContext(ctx, `UPDATE push_hooks SET task = CASE WHEN task = '' THEN $2 ELSE task END WHERE id = $1 RETURNING task`,
 			hook.secret, task).Scan(&hook.task)
 	}))
@@ -128,7 +148,7 @@ func (r *Relay) Confirm(ctx context.Context, hook *Hook, configID string) error 
 	if configID == "" {
 		return nil
 	}
-	_, err := r.db.Exec(ctx, `UPDATE push_hooks SET config = $3, revoked = CASE WHEN id = $1 THEN 0 ELSE 1 END
+	_, err := r.db.Exec(hook.inTurn(ctx, fair.Webhooks), `UPDATE push_hooks SET config = $3, revoked = CASE WHEN id = $1 THEN 0 ELSE 1 END
 		WHERE task = $2 AND (id = $1 OR config = $3)`, hook.secret, hook.task, digest(configID))
 	return refusal.OfStorage(err)
 }
@@ -136,7 +156,7 @@ func (r *Relay) Confirm(ctx context.Context, hook *Hook, configID string) error 
 // Abandon ends a hook that the agent did not take, unless it was in use before.
 func (r *Relay) Abandon(ctx context.Context, hook *Hook) {
 	if hook.isNew {
-		_, _ = r.db.Exec(ctx, `UPDATE push_hooks SET revoked = 1 WHERE id = $1`, hook.secret) // or it ends with its task
+		_, _ = r.db.Exec(hook.inTurn(ctx, fair.Webhooks), `UPDATE push_hooks SET revoked = 1 WHERE id = $1`, hook.secret) // or it ends with its task
 	}
 }
 
@@ -144,37 +164,4 @@ func (r *Relay) Abandon(ctx context.Context, hook *Hook) {
 func (r *Relay) Revoke(ctx context.Context, task, configID string) error {
 	_, err := r.db.Exec(ctx, `UPDATE push_hooks SET revoked = 1 WHERE task = $1 AND config = $2 AND config <> ''`, task, digest(configID))
 	return refusal.OfStorage(err)
-}
-
-const secretPattern = secretPrefix + `[A-Z2-7]{26}`
-
-var (
-	isSecret = regexp.MustCompile(`^` + secretPattern + `$`)
-	// relayURL allows for JSON writers that escape slashes.
-	relayURL = regexp.MustCompile(`https?:\\?/\\?/[^"\s/]+(?:/[^"\s:]*)?/push\\?/(` + secretPattern + `)`)
-)
-
-// Restore puts the callers' own URLs back wherever an agent's answer shows relay URLs.
-// A URL that passed the Checker needs no escaping in JSON.
-func (r *Relay) Restore(ctx context.Context, answer []byte) ([]byte, error) {
-	if !bytes.Contains(answer, []byte(secretPrefix)) {
-		return answer, nil
-	}
-	matches := relayURL.FindAllSubmatchIndex(answer, maxRestored+1)
-	if len(matches) > maxRestored { // or lookalikes in a caller's own text could push a real one past the bound
-		return nil, fmt.Errorf("the answer shows more than %d relay URLs", maxRestored)
-	}
-	var restored []byte
-	done := 0
-	for _, match := range matches {
-		hook, _, err := r.load(ctx, string(answer[match[2]:match[3]]))
-		if errors.Is(err, sql.ErrNoRows) {
-			continue
-		}
-		if err != nil {
-			return nil, refusal.OfStorage(err)
-		}
-		restored, done = append(append(restored, answer[done:match[0]]...), hook.to.URL...), match[1]
-	}
-	return append(restored, answer[done:]...), nil
 }

@@ -5,19 +5,13 @@ import (
 	"database/sql"
 	"encoding/base64"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/tasks"
-)
-
-// What may wait for one hook, and for all the hooks of one caller.
-const (
-	maxQueued           = 256
-	maxQueuedBytes      = 32 << 20
-	maxQueuedPerOwner   = 10_000
-	maxQueuedOwnerBytes = 256 << 20
 )
 
 // notification is one row of the outbox.
@@ -29,39 +23,61 @@ type notification struct {
 	failures  int
 }
 
-// Accept queues what the agent posted to hook. Its error is a refusal.
+// Accept is AcceptAmong for an agent without aliases.
 func (r *Relay) Accept(ctx context.Context, hook *Hook, mediaType string, body []byte) error {
-	if err := r.checkTask(ctx, hook, body); err != nil {
+	return r.AcceptAmong(ctx, hook, []string{hook.agent}, mediaType, body)
+}
+
+// AcceptAmong queues what the agent posted to hook. The aliases are as for tasks.Owners.FindAmong. Its error is a refusal.
+func (r *Relay) AcceptAmong(ctx context.Context, hook *Hook, aliases []string, mediaType string, body []byte) error {
+	if err := r.checkTask(ctx, hook, aliases, body); err != nil {
 		return err
 	}
-	now := time.Now().UnixMilli()
-	err := r.db.Write(ctx, func(tx *sql.Tx) error {
-		var number, queued, size, ownersQueued, ownersSize int64
+	body, err := r.RestoreFor(ctx, string(hook.to.Owner), body)
+	if _, refused := errors.AsType[*refusal.Error](err); err != nil && !refused {
+		err = refusal.Hinted(refusal.InvalidRequest, "Shorten the notification: %v", err)
+	}
+	if err != nil {
+		return err
+	}
+	size, text := int64(len(body)), base64.StdEncoding.EncodeToString(body)
+	if err := r.enqueue(hook.inTurn(ctx, fair.Notifications), hook, mediaType, text, size); err != nil {
+		return refusal.OfStorage(err)
+	}
+	r.backlog.add(1, size)
+	r.nudge()
+	return nil
+}
+
+func (r *Relay) enqueue(ctx context.Context, hook *Hook, mediaType, text string, size int64) error {
+	return r.db.Write(ctx, func(tx *sql.Tx) error {
+		var number int64
+		var ofHook, ofOwner amount
+		var isFailing bool
+		now := time.Now().UnixMilli()
 		err := tx.QueryRowContext(ctx, `UPDATE push_hooks SET received = received + 1, queued = queued + 1, queued_bytes = queued_bytes + $2,
-			due = CASE WHEN due = 0 THEN $3 ELSE due END WHERE id = $1 RETURNING received, queued, queued_bytes`,
-			hook.secret, len(body), now).Scan(&number, &queued, &size)
+			due = CASE WHEN due = 0 THEN $3 ELSE due END WHERE id = $1 RETURNING received, queued, queued_bytes, failures > 0`,
+			hook.secret, size, now).Scan(&number, &ofHook.count, &ofHook.bytes, &isFailing)
 		if err != nil {
 			return err
 		}
 		err = tx.QueryRowContext(ctx, `SELECT SUM(queued), SUM(queued_bytes) FROM push_hooks WHERE owner = $1 AND due > 0`,
-			digest(string(hook.to.Owner))).Scan(&ownersQueued, &ownersSize)
+			digest(string(hook.to.Owner))).Scan(&ofOwner.count, &ofOwner.bytes)
 		if err != nil {
 			return err
 		}
-		if queued > maxQueued || queued > 1 && size > maxQueuedBytes || ownersQueued > maxQueuedPerOwner || ownersSize > maxQueuedOwnerBytes {
+		if !hasRoom(ofHook, ofOwner, r.backlog.with(size), isFailing) {
 			return refusal.Hinted(refusal.RateLimited, "Wait before retrying: too many notifications wait for this webhook")
 		}
 		_, err = tx.ExecContext(ctx, `INSERT INTO push_outbox (hook, number, media_type, body, received) VALUES ($1, $2, $3, $4, $5)`,
-			hook.secret, number, mediaType, base64.StdEncoding.EncodeToString(body), now)
+			hook.secret, number, mediaType, text, now)
 		return err
 	})
-	r.nudge()
-	return refusal.OfStorage(err)
 }
 
 // checkTask holds the hook to one task. An agent often notifies before it has
 // answered the send, and then the notification is the first to name the task.
-func (r *Relay) checkTask(ctx context.Context, hook *Hook, body []byte) error {
+func (r *Relay) checkTask(ctx context.Context, hook *Hook, aliases []string, body []byte) error {
 	subject, err := a2a.SubjectOfNotification(body)
 	if err != nil || subject.TaskID == "" {
 		return err
@@ -70,17 +86,17 @@ func (r *Relay) checkTask(ctx context.Context, hook *Hook, body []byte) error {
 	if hook.task != "" {
 		call.Operation, call.TaskID = a2a.GetTask, subject.TaskID
 	}
-	claim, err := r.owners.Find(ctx, hook.agent, string(hook.to.Owner), call)
+	claim, err := r.owners.FindAmong(ctx, hook.agent, aliases, string(hook.to.Owner), call)
 	if err != nil {
 		return refusal.OfStorage(err)
 	}
-	task := claim.TaskKey(subject.TaskID)
-	if hook.task == "" || hook.task == task {
+	keys := claim.TaskKeys(subject.TaskID)
+	if hook.task == "" || slices.Contains(keys, hook.task) {
 		if err = claim.Learn(subject); err == nil {
-			err = r.Bind(ctx, hook, task)
+			err = r.Bind(ctx, hook, claim.TaskKey(subject.TaskID))
 		}
 	}
-	if errors.Is(err, tasks.ErrTaken) || err == nil && hook.task != task {
+	if errors.Is(err, tasks.ErrTaken) || err == nil && !slices.Contains(keys, hook.task) {
 		return refusal.Hinted(refusal.Forbidden, "Post only the notifications of the task that this URL was given for")
 	}
 	return refusal.OfStorage(err)
@@ -104,6 +120,7 @@ func (r *Relay) first(ctx context.Context, secret string) (*notification, error)
 
 // remove takes a notification out of the queue, and lets the next one go.
 func (r *Relay) remove(ctx context.Context, held lease, done *notification) error {
+	r.backlog.add(-1, -int64(len(done.body)))
 	return r.db.Write(ctx, func(tx *sql.Tx) error {
 		result, err := tx.ExecContext(ctx, `UPDATE push_hooks SET queued = queued - 1, queued_bytes = queued_bytes - $3, failures = 0,
 			due = CASE WHEN queued > 1 THEN $4 ELSE CAST(0 AS BIGINT) END WHERE id = $1 AND due = $2`, held.secret, held.until, len(done.body), time.Now().UnixMilli())
@@ -119,8 +136,9 @@ func (r *Relay) remove(ctx context.Context, held lease, done *notification) erro
 }
 
 // postpone gives the lease up, and has the queue tried again after wait.
-func (r *Relay) postpone(ctx context.Context, held lease, failures int, wait time.Duration) error {
-	_, err := r.db.Exec(ctx, `UPDATE push_hooks SET failures = $3, due = $4 WHERE id = $1 AND due = $2`,
-		held.secret, held.until, failures, time.Now().Add(wait).UnixMilli())
+// All failures share one turn at the database, so that a wave of them delays no delivery.
+func (r *Relay) postpone(ctx context.Context, held lease, newFailures int, wait time.Duration) error {
+	_, err := r.db.Exec(fair.As(ctx, fair.Deliveries, "failed"), `UPDATE push_hooks SET failures = failures + $3, due = $4 WHERE id = $1 AND due = $2`,
+		held.secret, held.until, newFailures, time.Now().Add(wait).UnixMilli())
 	return err
 }

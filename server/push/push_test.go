@@ -15,6 +15,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/store/storetest"
 	"github.com/sentinel/sentinel/server/tasks"
 	"github.com/sentinel/sentinel/telemetry"
@@ -118,8 +119,32 @@ func TestNothingIsSentOnALeaseThatHasRunOut(t *testing.T) {
 	dns.answer.Store("93.184.216.34")
 	relay.checker.Store(dns.checker("block"))
 	for dials, left := range []time.Duration{-time.Second, time.Minute} {
-		h.Must(t, relay.deliverFirst(t.Context(), lease{secret: hook.secret, until: time.Now().Add(left).UnixMilli()}))
+		h.Must(t, relay.deliverFirst(t.Context(), delivery{lease: lease{secret: hook.secret, until: time.Now().Add(left).UnixMilli()}}))
 		h.Equal(t, "dials", int(dns.dials.Load()), dials)
+	}
+}
+
+func TestADeliveryWaitsForMemoryAndIsNoFailureForThat(t *testing.T) {
+	relay, _ := newRelay(t)
+	var dns network
+	dns.answer.Store("93.184.216.34")
+	relay.checker.Store(dns.checker("block"))
+	var table inflight.Table
+	relay.ShareMemory(&table)
+	h.Must(t, relay.Accept(t.Context(), open(t, relay, ""), "application/json", []byte(`{"text":"`+strings.Repeat("a", 1<<20)+`"}`)))
+	due, err := relay.readDue(t.Context())
+	h.Must(t, err)
+	next := due[0]
+	h.Equal(t, "it counts the text and the body", next.bytes > 2<<20, true)
+
+	for dials, ceiling := range []int64{1 << 20, 4 << 20} {
+		table.Memory.SetLimit(ceiling, ceiling)
+		next.until = time.Now().Add(time.Minute).UnixMilli()
+		_, err = relay.db.Exec(t.Context(), `UPDATE push_hooks SET due = $1`, next.until)
+		h.Must(t, errors.Join(err, relay.deliverFirst(t.Context(), next)))
+		first, err := relay.first(t.Context(), next.secret)
+		h.Must(t, err)
+		h.Equal(t, "dials, failures and bytes held", []int{int(dns.dials.Load()), first.failures, int(table.Memory.Used())}, []int{dials, dials, 0})
 	}
 }
 
@@ -139,7 +164,7 @@ func TestATaskHasACappedNumberOfHooks(t *testing.T) {
 func TestAHookOutlivesNeitherItsTaskNorItsQueue(t *testing.T) {
 	relay, _ := newRelay(t)
 	owned, queued, orphan := open(t, relay, ""), open(t, relay, ""), open(t, relay, "")
-	h.Must(t, relay.checkTask(t.Context(), owned, []byte(`{"id":"t1"}`)))
+	h.Must(t, relay.checkTask(t.Context(), owned, []string{"echo"}, []byte(`{"id":"t1"}`)))
 	h.Must(t, relay.Accept(t.Context(), queued, "application/json", []byte("{}")))
 	relay.sweep(time.Now().Add(orphanLife + time.Minute))
 	for hook, kept := range map[*Hook]bool{owned: true, queued: true, orphan: false} {
@@ -153,15 +178,40 @@ func TestRestoreFindsEverySpelling(t *testing.T) {
 	relay, _ := newRelay(t)
 	path, unknown := open(t, relay, "").Path(), "https://gw/push/spr_"+strings.Repeat("A", 26)
 	escaped := strings.ReplaceAll("http://[::1]:8080/base"+path, "/", `\/`)
-	restored, err := relay.Restore(t.Context(), []byte(`["see http://x/y or https://gw`+path+`.","`+escaped+`","`+unknown+`"]`))
+	restored, err := relay.RestoreFor(t.Context(), "alice", []byte(`["see http://x/y or https://gw`+path+`.","`+escaped+`","`+unknown+`"]`))
 	h.Must(t, err)
 	h.Equal(t, "answer", string(restored), `["see http://x/y or `+hookURL+`.","`+hookURL+`","`+unknown+`"]`)
+}
+
+func TestTheReleasedRestoreServesAnyReader(t *testing.T) {
+	relay, _ := newRelay(t)
+	restored, err := relay.Restore(t.Context(), []byte("https://gw"+open(t, relay, "").Path()))
+	h.Must(t, err)
+	h.Equal(t, "answer", string(restored), hookURL)
+}
+
+func TestOnlyRealSecretsAreRecognisedAndWithoutTheDatabase(t *testing.T) {
+	relay, _ := newRelay(t)
+	tagged, ended, untagged := open(t, relay, ""), open(t, relay, ""), secretPrefix+strings.Repeat("B", 26)
+	_, err := relay.db.Exec(t.Context(), `INSERT INTO push_hooks (id, agent, task, config, owner, webhook, created) VALUES ($1, '', '', '', '', '{}', 0)`, untagged)
+	h.Must(t, err)
+	relay.Abandon(t.Context(), ended)
+
+	replica := NewRelay(relay.db, relay.owners, relay.recorder, relay.log)
+	h.Must(t, replica.secrets.load(t.Context()))
+	_, err = replica.Find(t.Context(), ended.secret)
+	h.Must(t, errors.Join(err, relay.db.Close()))
+	for secret, want := range map[string]bool{
+		tagged.secret: true, untagged: true, ended.secret: false, tagged.secret[:secretLength-tagLength] + "AAAAAAAA": false, "x": false,
+	} {
+		h.Equal(t, secret, replica.Recognises(secret), want)
+	}
 }
 
 func TestLookalikesDoNotLetARelayURLThrough(t *testing.T) {
 	relay, _ := newRelay(t)
 	hook, lookalikes := open(t, relay, ""), strings.Repeat("https://gw/push/spr_"+strings.Repeat("A", 26)+" ", maxRestored)
-	restored, err := relay.Restore(t.Context(), []byte(lookalikes+"https://gw"+hook.Path()))
+	restored, err := relay.RestoreFor(t.Context(), "alice", []byte(lookalikes+"https://gw"+hook.Path()))
 	h.Equal(t, "shown", strings.Contains(string(restored), hook.secret), false)
 	h.Equal(t, "failed", err != nil, true)
 }

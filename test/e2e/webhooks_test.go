@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -198,6 +199,8 @@ func TestARedirectIsNotFollowedButRecorded(t *testing.T) {
 	g, agent := serveEcho(t, open+"  push: {relay: true, "+toLoopback+"}")
 	g.Post(echo, sendWithPush(pushTo(webhook.URL))).Want(t, 200)
 	g.Post(relayPath(t, agent), "{}").Want(t, 200)
-	g.Records(2)[1].Want(t, "a2a.operation", "push/deliver", "error.type", "webhook_given_up", "a2a.target_agent", "echo")
+	records := g.Records(3)
+	at := slices.IndexFunc(records, func(r h.Record) bool { return r.Attribute("a2a.operation") == "push/deliver" })
+	records[max(at, 0)].Want(t, "error.type", "webhook_given_up", "a2a.target_agent", "echo")
 	other.WantCalls(t, 0)
 }
