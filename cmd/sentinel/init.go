@@ -27,7 +27,11 @@ func newInitCommand() *cobra.Command {
 			if err := createFile(path, content); err != nil {
 				return err
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. Put your agent's URL in it, then run 'sentinel serve'.\n", path)
+			next := "Put your agent's URL in it, then run 'sentinel serve'."
+			if strings.EqualFold(profile, "prod") {
+				next += "\nIt grants nothing to a token without a role: see security.rbac in it."
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. %s\n", path, next)
 			return err
 		},
 	}

@@ -92,6 +92,9 @@ func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 		Scopes: scopesOf(claims),
 		Claims: claims,
 	}
+	if err := caller.CheckClaims(paths.Teams, paths.Roles, paths.Permissions, "scope", "scp"); err != nil {
+		return nil, err
+	}
 	caller.EmailVerified = caller.Email != "" && (iss.cfg.TrustEmail || claims["email_verified"] == true)
 	if permissions, present := lookupClaim(claims, paths.Permissions); present {
 		caller.Permissions = append([]string{}, listOf(permissions, text)...)

@@ -38,7 +38,7 @@ func Default() *Config {
 				Store:           StoreMemory,
 			},
 			DefaultEffect: Allow,
-			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}},
+			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}, Scopes: ScopesGrant},
 			Tasks:         Tasks{Unknown: Deny, ClientContexts: Allow, TTL: 7 * day, ContextTTL: 365 * day},
 			CardSignature: CardSignature{Algorithms: []string{"ES256", "EdDSA"}, CacheTTL: time.Hour},
 			Push:          Push{BlockPrivateNetworks: true, RequireHTTPS: true, DNSFailPolicy: "block"},

@@ -93,6 +93,7 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.rateLimit(cfg.Security.RateLimit, root.Lookup("security", "rate_limit"))
 	c.replay(cfg.Security.Replay, root.Lookup("security", "replay"))
 	c.rbac(&cfg.Security.RBAC, root.Lookup("security", "rbac"))
+	c.sharedIssuers(&cfg.Security, root.Lookup("security", "auth", "schemes"))
 	c.policies(cfg, root)
 	c.resolve(&cfg.Security.PolicyDir)
 	c.bundles(cfg.Bundles, root.Lookup("bundles"))

@@ -142,7 +142,14 @@ type Replay struct {
 type RBAC struct {
 	Roles              map[string][]string `yaml:"roles"` // the operator's own; rego/ has the predefined ones
 	DefaultPermissions []string            `yaml:"default_permissions"`
+	Scopes             string              `yaml:"scopes" enum:"grant,limit"`
 }
+
+// What a token's agents.* scopes do: they are its permissions, or they only narrow those of its roles or the defaults.
+const (
+	ScopesGrant = "grant"
+	ScopesLimit = "limit"
+)
 
 // The values of a key that allows or denies.
 const (

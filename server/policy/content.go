@@ -13,6 +13,7 @@ import (
 
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/config"
 )
 
 // content is what all the sources of a policy hold, parsed and checked against each other.
@@ -99,10 +100,14 @@ func settingsOf(src Source) map[string]any {
 	for name, permissions := range src.Roles {
 		roles[name] = append([]string{}, permissions...)
 	}
-	return map[string]any{
+	settings := map[string]any{
 		"roles": roles, "default_permissions": append([]string{}, src.DefaultPermissions...),
 		"unknown_tasks": src.Tasks.Unknown, "client_contexts": src.Tasks.ClientContexts,
 	}
+	if src.Scopes == config.ScopesLimit { // left out otherwise, so that a policy without the key keeps its revision
+		settings["scopes"] = src.Scopes
+	}
+	return settings
 }
 
 // revisionOf names each source. The configuration's revision is a digest of what it says about policy.

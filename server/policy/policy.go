@@ -23,6 +23,7 @@ type Source struct {
 	DefaultEffect      string              // allow or deny; "" is allow
 	Roles              map[string][]string // the operator's own
 	DefaultPermissions []string
+	Scopes             string // grant or limit; "" is grant
 	Tasks              config.Tasks
 	Folders            []Folder // in the order in which their rules tie, after Rules
 }
@@ -34,6 +35,7 @@ func SourceOf(cfg *config.Config) Source {
 		DefaultEffect:      cfg.Security.DefaultEffect,
 		Roles:              cfg.Security.RBAC.Roles,
 		DefaultPermissions: cfg.Security.RBAC.DefaultPermissions,
+		Scopes:             cfg.Security.RBAC.Scopes,
 		Tasks:              cfg.Security.Tasks,
 	}
 }

@@ -8,10 +8,29 @@ import data.sentinel.settings
 permissions := {permission | some permission in input.caller.permissions} if {
 	identity.verified
 	is_array(input.caller.permissions)
-} else := _scopes if {
+} else := _scoped if {
 	identity.verified
 	count(_scopes) > 0
-} else := {permission | some granted in _role_grants; some permission in granted} if {
+} else := _granted
+
+# Whoever asks for a token chooses its scopes, so under `limit` they add nothing.
+_scoped := {permission | some permission in (_granted | _scopes); _within_both(permission)} if {
+	settings.scopes == "limit"
+} else := _scopes
+
+_within_both(permission) if {
+	_includes(_granted, permission)
+	_includes(input.caller.scopes, permission)
+}
+
+_includes(held, permission) if permission in held
+
+_includes(held, permission) if {
+	startswith(permission, "agents.")
+	"agents.admin" in held
+}
+
+_granted := {permission | some granted in _role_grants; some permission in granted} if {
 	identity.verified
 	count(_role_grants) > 0
 } else := {permission | some permission in settings.default_permissions}

@@ -20,6 +20,24 @@ test_permissions[name] if {
 	rbac.permissions == expected with input.caller as object.union({"verified": true}, caller)
 }
 
+test_scopes_that_only_limit[name] if {
+	some name, [caller, expected] in {
+		"no more than the role": [{"scopes": ["agents.admin"], "roles": ["auditor"]}, {"agents.read"}],
+		"no more than the defaults": [{"scopes": ["agents.read", "agents.delete"]}, {"agents.read"}],
+		"less than the role": [{"scopes": ["agents.invoke"], "roles": ["admin"]}, {"agents.invoke"}],
+		"admin stands in": [{"scopes": ["agents.invoke"], "roles": ["root"]}, {"agents.invoke"}],
+		"but not for tasks": [{"scopes": ["agents.admin"], "roles": ["root"]}, {"agents.admin"}],
+		"tasks by name": [{"scopes": ["agents.read", "tasks.admin"], "roles": ["root"]}, {"agents.read", "tasks.admin"}],
+		"nothing in common": [{"scopes": ["agents.invoke"], "roles": ["auditor"]}, set()],
+		"other scopes": [{"scopes": ["openid"]}, _defaults],
+		"claim first": [{"permissions": ["x"], "scopes": ["agents.read"]}, {"x"}],
+	}
+
+	rbac.permissions == expected with input.caller as object.union({"verified": true}, caller)
+		with data.sentinel.settings.scopes as "limit"
+		with data.sentinel.settings.roles as {"auditor": ["agents.read"], "root": ["agents.admin", "tasks.admin"]}
+}
+
 _call(caller, agent, method) := {
 	"caller": object.union({"subject": "u1", "verified": true}, caller),
 	"agent": object.union({"visibility": "public", "team_id": "eng", "owner_email": "Own@x.io"}, agent),

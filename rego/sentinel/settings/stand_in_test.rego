@@ -11,6 +11,10 @@ roles := {"viewer": ["agents.invoke"], "auditor": ["agents.read"], "suspended": 
 default_permissions := ["agents.read", "agents.invoke"]
 
 # METADATA
+# description: security.rbac.scopes.
+scopes := "grant"
+
+# METADATA
 # description: security.tasks.unknown.
 unknown_tasks := "deny"
 

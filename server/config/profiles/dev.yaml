@@ -23,6 +23,9 @@ security:
 
   # Rate limits and replay warnings are on by default.
 
+  rbac:
+    scopes: limit # once tokens are verified, their scopes narrow permissions and never add one
+
   # The matching rule with the lowest priority decides. With no match, a call is allowed.
   # policies:
   #   - name: no-cancelling

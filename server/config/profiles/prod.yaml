@@ -1,4 +1,4 @@
-# Sentinel in production: every call needs a valid JWT.
+# Sentinel in production: every call needs a valid JWT, and a role that permits it.
 # Replace each example.com, check with `sentinel validate`, and run with `sentinel serve`.
 # Any value can read the environment: ${NAME} or ${NAME:-default}.
 
@@ -30,6 +30,14 @@ security:
           audience: sentinel-api
           # Leave jwks_url out to find the keys by OIDC discovery.
           jwks_url: https://auth.example.com/.well-known/jwks.json
+
+  # A valid token alone permits nothing, since an issuer may sign for more callers than you mean.
+  # To grant access, put a role in the token's `roles` claim: viewer, developer, admin, or one of your own.
+  rbac:
+    # roles:
+    #   caller: [agents.read, agents.invoke]
+    default_permissions: [] # to admit every valid token: [agents.read, agents.invoke]
+    scopes: limit # a token's scopes narrow its permissions, and never add one
 
   rate_limit: # requests a minute
     ip: { per_ip: 200, burst: 50 }

@@ -21,6 +21,9 @@ security:
   replay:
     nonce_policy: warn # log a repeated call; `require` refuses it
 
+  rbac:
+    scopes: limit # once tokens are verified, their scopes narrow permissions and never add one
+
   # The matching rule with the lowest priority decides. With no match, a call is allowed.
   # policies:
   #   - name: require-team-header

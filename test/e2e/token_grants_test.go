@@ -1,0 +1,82 @@
+package e2e
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+func TestATokenThatLeavesOutItsGroupsIsRefused(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	overage := h.Claims{"_claim_names": h.Claims{"groups": "src1"}}
+	for _, fact := range []string{"teams", "roles", "permissions"} {
+		g, agent := serveEcho(t, fmt.Sprintf(`security:
+  auth: {mode: jwt, schemes: [%s]}
+  policies: [{name: no-contractors, effect: deny, conditions: {team: [contractors]}}]`, issuer.Scheme("claims: {"+fact+": groups}")))
+		for _, claims := range []h.Claims{overage, {"hasgroups": true}} {
+			refused := g.Post(echo, h.Send("hi"), issuer.As("carl", claims)).Want(t, 401, "auth_invalid")
+			h.Contains(t, refused.Text("error", "hint"), "group overage", `"groups"`)
+		}
+		// A claim that nothing reads may be left out.
+		g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"groups": "agents.invoke", "_claim_names": h.Claims{"address": "src1"}})).Want(t, 200)
+		agent.WantCalls(t, 1)
+	}
+}
+
+func TestScopesOnlyNarrowUnderLimit(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	security := fmt.Sprintf("security:\n  auth: {mode: jwt, schemes: [%s]}\n", issuer.Scheme())
+	greedy := issuer.As("vic", h.Claims{"roles": "viewer", "scope": "agents.admin"})
+
+	g, _ := serveEcho(t, security+"  rbac: {scopes: limit}")
+	g.RecordOf(g.Post(echo, h.Send("hi"), greedy).Want(t, 403, "forbidden")).Want(t, "a2a.policy.decided_by", "rbac")
+	g.Post(echo, h.Send("hi"), issuer.As("dev", h.Claims{"roles": "developer", "scope": "agents.read"})).Want(t, 403, "forbidden")
+	g.Post(echo, h.Send("hi"), issuer.As("dev", h.Claims{"roles": "developer", "scope": "agents.invoke"})).Want(t, 200)
+	g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"scope": "openid"})).Want(t, 200)
+
+	g, _ = serveEcho(t, security)
+	g.Post(echo, h.Send("hi"), greedy).Want(t, 200)
+}
+
+func TestTheProdProfileGrantsNothingToAValidToken(t *testing.T) {
+	t.Parallel()
+	for _, profile := range []string{"dev", "strict-dev"} {
+		dir := t.TempDir()
+		h.Run(t, dir, "init", "--profile", profile).Want(t, 0)
+		h.Contains(t, readFile(t, dir, "sentinel.yaml"), "\n    scopes: limit")
+	}
+	dir, issuer, agent := t.TempDir(), h.NewIssuer(t), h.NewAgent(t)
+	h.Run(t, dir, "init", "--profile", "prod").Want(t, 0, "grants nothing")
+	h.WriteFile(t, dir, "sentinel.yaml", strings.NewReplacer(
+		"host: 0.0.0.0", "host: 127.0.0.1", "external_url:", "# external_url:", "my-agent", "echo", "https://agent.example.com", agent.URL,
+		"https://auth.example.com/.well-known/jwks.json", issuer.URL+"/jwks", "https://auth.example.com", issuer.URL, "sentinel-api", h.Audience,
+		"# roles:", "roles:", "#   caller:", "  caller:",
+	).Replace(readFile(t, dir, "sentinel.yaml")))
+	g := h.ServeIn(t, dir, nil, "--port", "0").AwaitReady()
+
+	g.Post(echo, h.Send("hi"), issuer.As("stranger")).Want(t, 403, "forbidden")
+	g.Post(echo, h.Send("hi"), issuer.As("stranger", h.Claims{"scope": "agents.invoke agents.admin"})).Want(t, 403, "forbidden")
+	g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"roles": "caller"})).Want(t, 200)
+	agent.WantCalls(t, 1)
+}
+
+func TestValidateWarnsOfSharedIssuers(t *testing.T) {
+	t.Parallel()
+	validate := func(issuer, more string) h.Result { // which contacts no issuer
+		config := fmt.Sprintf("security:\n  auth: {mode: jwt, schemes: [{jwt: {issuer: '%s', audience: api}}]}\n%s", issuer, more)
+		return h.Run(t, policyProject(t, "sentinel.yaml", config), "validate").Want(t, 0)
+	}
+	for issuer, who := range map[string]string{
+		"https://token.actions.githubusercontent.com":   "any GitHub repository",
+		"https://login.microsoftonline.com/tenant/v2.0": "app of the tenant",
+		"https://accounts.google.com":                   "any Google account",
+	} {
+		h.Contains(t, validate(issuer, "").Stderr, "sentinel.yaml:2:", "issuer is shared", who, "default_permissions")
+	}
+	h.Contains(t, validate("https://gitlab.com", "  rbac: {default_permissions: []}").Stderr, "any GitLab project", "grant access only by")
+	h.Lacks(t, validate("https://gitlab.com.example.com", "").Stderr, "shared")
+}
