@@ -54,6 +54,8 @@ type rulebook struct {
 	feeds  feeds
 	chosen []*bundles.Bundle // one for each feed
 	engine *policy.Engine    // nil while some feed has no bundle that compiles
+	// earlier is the engine to keep if the policy is unchanged. It is set only while the book is built.
+	earlier *policy.Engine
 }
 
 // newRulebook compiles local with the bundles of cfg. Once previous has been complete, its successor must be.
@@ -67,9 +69,13 @@ func newRulebook(ctx context.Context, cfg *config.Config, local policy.Source, p
 		patience = patientPull
 	}
 	failures := all.pullInactive(ctx, patience)
-	book, err := rulebook{local: local, feeds: all}.updated(ctx)
+	book, err := rulebook{local: local, feeds: all, earlier: previous.engine}.updated(ctx)
+	book.earlier = nil
 	switch {
 	case book.engine != nil:
+		// An engine that was kept has its own copy of the sources, and one is enough.
+		kept := book.engine.Source()
+		book.local.Rules, book.local.Folders = kept.Rules, slices.Clone(kept.Folders[:len(local.Folders)])
 		return book, nil
 	case serving || len(all) == 0:
 		return book, errors.Join(append(failures, err)...)
@@ -114,7 +120,7 @@ func (r *rulebook) choose(ctx context.Context, chosen []*bundles.Bundle) error {
 	if r.engine != nil && slices.Equal(chosen, r.chosen) {
 		return nil
 	}
-	engine, err := policy.New(ctx, r.feeds.addTo(r.local, chosen))
+	engine, err := r.earlier.Renew(ctx, r.feeds.addTo(r.local, chosen))
 	if err == nil {
 		r.chosen, r.engine = chosen, engine
 	}

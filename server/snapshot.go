@@ -52,6 +52,9 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	if next.rules, err = newRulebook(ctx, cfg, local, previous.rules, s.log); err != nil {
 		return nil, err
 	}
+	if previous.Config != nil { // so cfg is a reload's own copy
+		cfg.Security.Policies = next.rules.local.Rules
+	}
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
 		return nil, err
 	}

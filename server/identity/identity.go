@@ -53,7 +53,9 @@ func New(ctx context.Context, whole *config.Config, db *store.DB, previous *Serv
 	if s.sealer, err = newSealer(secret); err != nil {
 		return nil, err
 	}
-	if s.rules, err = rules.New(ctx); err != nil {
+	if previous != nil {
+		s.rules = previous.rules // they are built in, and so never change
+	} else if s.rules, err = rules.New(ctx); err != nil {
 		return nil, err
 	}
 	for _, cfg := range s.cfg.Providers {

@@ -45,15 +45,22 @@ type Engine struct {
 	conditions func() (rego.PreparedEvalQuery, error) // for Explain
 	read       selection                              // what the policy reads of the input
 	whole      selection
+	claims     []string // that a token must not have left out
+	expands    bool     // whether the operators' Rego makes many values of one string
 	cache      *cache.Cache[Decision]
 	caches     bool // false if no input can come twice
 	timeout    time.Duration
 }
 
-// Decide judges a call. With an error, the Decision is a denial.
+// Decide judges a call. With an error, the Decision is a denial. The error wraps that
+// of Request.Reserve, or a refusal if the fault is the call's own.
 func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err error) {
 	defer func() {
-		if cause := recover(); cause != nil {
+		switch cause := recover().(type) {
+		case nil:
+		case unpaid:
+			err = cause.err
+		default:
 			err = fmt.Errorf("panic: %v", cause)
 		}
 		if err != nil {
@@ -62,6 +69,9 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 		}
 	}()
 
+	if err := in.Caller.CheckClaims(e.claims...); err != nil {
+		return Decision{}, err
+	}
 	values := e.read.gather(in)
 	key, cacheable := make([]byte, 0, 512), e.caches
 	if cacheable {
@@ -73,11 +83,16 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 			return cached, nil
 		}
 	}
-	input, err := e.read.document(values)
+	content := &converter{reserve: in.Request.Reserve}
+	input, err := e.read.document(content, values)
 	if err != nil {
 		return Decision{}, err
 	}
-	if decision, err = e.evaluate(ctx, input, rego.EvalTime(in.Request.Time)); err == nil && cacheable {
+	options := []rego.EvalOption{rego.EvalTime(in.Request.Time)}
+	if e.expands && content.used >= reserveStep {
+		options = append(options, rego.EvalQueryTracer(newExpansionMeter(content)))
+	}
+	if decision, err = e.evaluate(ctx, input, options...); err == nil && cacheable {
 		e.cache.Set(string(key), decision)
 	}
 	return decision, err
@@ -85,7 +100,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 
 // Document returns the whole input for a call, as input.schema.json describes it.
 func (e *Engine) Document(in *Input) (ast.Value, error) {
-	return e.whole.document(e.whole.gather(in))
+	return e.whole.document(new(converter), e.whole.gather(in))
 }
 
 // Files returns the policy's modules and data by path, for stock OPA. They are read-only.

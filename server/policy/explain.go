@@ -36,7 +36,7 @@ func (e *Engine) explainAs(ctx context.Context, in *Input, method string) ([]Mis
 	}
 	call := *in
 	call.Request.Method = method
-	input, err := e.read.document(e.read.gather(&call))
+	input, err := e.read.document(new(converter), e.read.gather(&call))
 	if err != nil {
 		return nil, "", err
 	}

@@ -68,7 +68,7 @@ func decide(t failer, engine *Engine, in *Input) Decision {
 }
 
 func uncached(t failer, engine *Engine, in *Input, options ...rego.EvalOption) Decision {
-	input, err := engine.read.document(engine.read.gather(in))
+	input, err := engine.read.document(new(converter), engine.read.gather(in))
 	if err != nil {
 		t.Fatalf("build the input: %v", err)
 	}

@@ -53,7 +53,7 @@ func fields() []field {
 		{"request", "headers", readHeaders},
 		{"request", "header_lines", func(in *Input, k *keys) value { return headerLines(&in.Request, k) }},
 		{"request", "text", func(in *Input, _ *keys) value { return in.Request.Text }},
-		{"request", "params", func(in *Input, _ *keys) value { return objectOr(in.Request.Params) }},
+		{"request", "params", readParams},
 		{"request", "time", func(in *Input, _ *keys) value { return in.Request.Time.UTC().Format(time.RFC3339Nano) }},
 		{"request", "local_time", readLocalTime},
 
@@ -100,6 +100,13 @@ func readSourceIP(in *Input, _ *keys) value {
 		return ""
 	}
 	return in.Request.SourceIP.Unmap().WithZone("").String()
+}
+
+func readParams(in *Input, k *keys) value {
+	if k.projection == nil || len(in.Request.Params) == 0 {
+		return objectOr(in.Request.Params)
+	}
+	return projected{in.Request.Params, k.projection}
 }
 
 // objectOr is the JSON, or an empty object for none.

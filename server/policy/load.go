@@ -99,10 +99,18 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	if e.whole, err = selectFields(append(paths, inputPath{})); err != nil {
 		return err
 	}
-	e.conditions = sync.OnceValues(func() (rego.PreparedEvalQuery, error) { return e.prepareConditions(context.WithoutCancel(ctx)) })
+	custom := e.customReads()
+	e.read.projectParams(custom)
+	e.claims, e.expands = denyingClaims(e.rules, custom), expands(e.compiledCustom())
+	e.deferConditions(ctx)
 	e.caches = e.read.repeats()
 	e.cache = newCache()
 	return nil
+}
+
+// deferConditions leaves compiling the conditions to the first Explain.
+func (e *Engine) deferConditions(ctx context.Context) {
+	e.conditions = sync.OnceValues(func() (rego.PreparedEvalQuery, error) { return e.prepareConditions(context.WithoutCancel(ctx)) })
 }
 
 func (e *Engine) rego(compiled *ast.Compiler, query string) *rego.Rego {

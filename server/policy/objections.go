@@ -102,7 +102,7 @@ func (o *Objections) Raised(ctx context.Context, in *Input) Answer {
 }
 
 func (o *Objections) evaluate(ctx context.Context, in *Input, values []value) Answer {
-	input, err := o.read.document(values)
+	input, err := o.read.document(new(converter), values)
 	if err != nil {
 		return Yes
 	}

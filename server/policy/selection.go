@@ -80,6 +80,8 @@ type keys struct {
 	named []string         // sorted; those that a module spells out
 	zones []*time.Location // for local_time: named, loaded
 	edges map[string][]int // for local_time: if set, each zone's clock stays at its last edge
+
+	projection *projection // for params: if set, the only part that is converted
 }
 
 func (k *keys) wants(name string) bool {
@@ -176,11 +178,11 @@ func (s selection) gather(in *Input) []value {
 	return values
 }
 
-func (s selection) document(values []value) (ast.Value, error) {
+func (s selection) document(c *converter, values []value) (ast.Value, error) {
 	groups := map[string]ast.Object{}
 	document := ast.NewObject()
 	for i, f := range s {
-		term, err := termOf(values[i])
+		term, err := c.termOf(values[i])
 		if err != nil {
 			return nil, fmt.Errorf("input.%s.%s: %w", f.group, f.name, err)
 		}

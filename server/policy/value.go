@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
@@ -10,8 +9,14 @@ import (
 )
 
 // value is a piece of the input: nil, a bool, a string, a []string, an object,
-// a json.RawMessage, or the error that kept it from being read.
+// a json.RawMessage, a projected, or the error that kept it from being read.
 type value any
+
+// projected is a JSON document of which only a part is read.
+type projected struct {
+	text   []byte
+	wanted *projection
+}
 
 // object is a JSON object, with its members in a fixed order.
 type object []member
@@ -42,6 +47,8 @@ func appendValue(key []byte, v value) []byte {
 		return appendText(key, 's', v)
 	case json.RawMessage:
 		return appendText(key, 'j', v)
+	case projected:
+		return appendText(key, 'j', v.text)
 	case []string:
 		key = append(key, '[')
 		for _, element := range v {
@@ -59,21 +66,23 @@ func appendValue(key []byte, v value) []byte {
 	}
 }
 
+// appendText cuts a text that alone makes the key too long for the cache.
 func appendText[T ~string | ~[]byte](key []byte, tag byte, text T) []byte {
-	return append(binary.AppendUvarint(append(key, tag), uint64(len(text))), text...)
+	return append(binary.AppendUvarint(append(key, tag), uint64(len(text))), text[:min(len(text), maxCachedInput)]...)
 }
 
-func termOf(v value) (*ast.Term, error) {
+func (c *converter) termOf(v value) (*ast.Term, error) {
 	switch v := v.(type) {
 	case nil:
 		return ast.NullTerm(), nil
 	case bool:
 		return ast.BooleanTerm(v), nil
 	case string:
-		return ast.StringTerm(v), nil
+		return ast.StringTerm(v), c.charge(len(v)) // for the copy that a built-in such as lower makes
 	case json.RawMessage:
-		parsed, err := ast.ValueFromReader(bytes.NewReader(v))
-		return ast.NewTerm(parsed), err
+		return c.fromJSON(v, &projection{whole: true})
+	case projected:
+		return c.fromJSON(v.text, v.wanted)
 	case []string:
 		elements := make([]*ast.Term, len(v))
 		for i, element := range v {
@@ -83,7 +92,7 @@ func termOf(v value) (*ast.Term, error) {
 	case object:
 		items := make([][2]*ast.Term, len(v))
 		for i, m := range v {
-			term, err := termOf(m.value)
+			term, err := c.termOf(m.value)
 			if err != nil {
 				return nil, err
 			}
