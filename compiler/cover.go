@@ -40,7 +40,7 @@ func ReachOf(rule Rule, options Options) *Reach {
 				r.excluded = append(r.excluded, outside(c.inside())...)
 			}
 		case Window:
-			r.narrow(c.Zone, func(minute int) bool { return c.holdsAt(minute % minutesPerDay) })
+			r.narrow(c.Zone, func(minute int) bool { return c.holdsAt(minute % minutesPerDay) }, c.Start, c.End)
 		case Days:
 			r.narrow(c.Zone, c.holdsAt)
 		case Method:
@@ -53,29 +53,59 @@ func ReachOf(rule Rule, options Options) *Reach {
 	return r
 }
 
-// narrow keeps the minutes of a zone's week at which holds does.
-func (r *Reach) narrow(zone string, holds func(minute int) bool) {
-	const week = 7 * minutesPerDay
-	before, kept, count := r.minutes[zone], new(big.Int), 0
-	for minute := week - 1; minute >= 0; minute-- {
-		if holds(minute) && (before == nil || before.Bit(minute) == 1) {
-			kept.SetBit(kept, minute, 1)
-			count++
+// narrow keeps the minutes of a zone's week at which holds does. That changes only at midnight, and at the day's edges.
+func (r *Reach) narrow(zone string, holds func(minute int) bool, edges ...int) {
+	edges = append(edges, 0, minutesPerDay)
+	slices.Sort(edges)
+	kept, bit, always := new(big.Int), new(big.Int), true
+	for day := 0; day < 7*minutesPerDay; day += minutesPerDay {
+		for i, end := range edges[1:] {
+			switch start := edges[i]; {
+			case start == end:
+			case holds(day + start):
+				kept.Add(kept, bit.SetBit(bit.SetInt64(0), day+end, 1))
+				kept.Sub(kept, bit.SetBit(bit.SetInt64(0), day+start, 1))
+			default:
+				always = false
+			}
 		}
 	}
-	if count < week {
+	if before := r.minutes[zone]; before != nil {
+		before.And(before, kept)
+	} else if !always {
 		r.minutes[zone] = kept
 	}
 }
 
-// Empty reports whether the rule's networks or times contradict each other.
+// Empty reports whether the rule's conditions contradict each other.
 func (r *Reach) Empty() bool {
 	for _, minutes := range r.minutes {
 		if minutes.Sign() == 0 {
 			return true
 		}
 	}
+	for _, condition := range r.others {
+		if slices.ContainsFunc(r.others, func(other Condition) bool { return r.rulesOut(other, condition) }) {
+			return true
+		}
+	}
 	return len(r.addresses) == 0
+}
+
+// rulesOut reports whether no call meets both conditions.
+func (r *Reach) rulesOut(negative, positive Condition) bool {
+	switch n := negative.(type) {
+	case Team:
+		p, same := positive.(Team)
+		return same && n.Negated && !p.Negated && subset(p.Names, n.Names)
+	case User: // in a deny rule, the two together catch an unverified claim to the name
+		p, same := positive.(User)
+		return same && r.effect == Allow && n.Negated && !p.Negated && subset(p.Names, n.Names)
+	case HeaderMissing:
+		p, same := positive.(Header)
+		return same && subset(n.Names, []string{p.Name})
+	}
+	return false
 }
 
 // Covers says how far r matches every call that other does. It never overstates.
@@ -94,7 +124,7 @@ func (r *Reach) Covers(other *Reach) Cover {
 		return NotCovered
 	}
 	for zone, wide := range r.minutes {
-		if narrow := other.minutes[zone]; narrow == nil || new(big.Int).AndNot(narrow, wide).Sign() != 0 {
+		if narrow := other.minutes[zone]; narrow == nil || !bitsWithin(narrow.Bits(), wide.Bits()) {
 			return NotCovered
 		}
 	}
@@ -105,6 +135,18 @@ func (r *Reach) Covers(other *Reach) Cover {
 		}
 	}
 	return cover
+}
+
+func bitsWithin(narrow, wide []big.Word) bool {
+	if len(narrow) > len(wide) {
+		return false
+	}
+	for i, word := range narrow {
+		if word&^wide[i] != 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // implies says how far wide holds whenever narrow does, each in a rule of its effect.

@@ -11,7 +11,10 @@ func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manag
 	return &manage.Manager{
 		State: func() manage.State {
 			current := s.current.Load()
-			return manage.State{Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress, Limits: current.Limits}
+			return manage.State{
+				Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress, Limits: current.Limits,
+				ReloadFailure: current.reloadFailure,
+			}
 		},
 		Registry: s.registry, ServeRegistry: s.serveRegistry, Listeners: s.listeners, Recorder: s.recorder,
 		Version: version, Started: time.Now(), Recent: recent, Reload: s.Reload, Bundles: s.Bundles, FlushNonces: s.nonces.Flush,

@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/watch"
 	"github.com/sentinel/sentinel/telemetry"
@@ -16,6 +19,8 @@ import (
 var (
 	errNoFile  = errors.New("this gateway was started without a configuration file")
 	errStopped = errors.New("the gateway is stopping")
+	// errPutOff ends a reload that starts again by itself, and so has not failed.
+	errPutOff = errors.New("the reload is put off")
 )
 
 // Reload reads the configuration and all that it names again, and puts it in force at once.
@@ -26,8 +31,7 @@ func (s *Server) Reload(ctx context.Context) (restart []string, err error) {
 	defer s.changing.Unlock()
 	next, restart, err := s.prepareReload(ctx)
 	if err != nil {
-		s.recorder.Count(telemetry.ReloadFailed)
-		s.log.Error("reload_failed", "error", err)
+		s.noteNotReloaded(err)
 		return nil, err
 	}
 	s.activate(next)
@@ -37,6 +41,21 @@ func (s *Server) Reload(ctx context.Context) (restart []string, err error) {
 	}
 	s.log.Info("reloaded", "agents", len(next.Config.Agents), "auth", next.Config.Security.Auth.Mode)
 	return restart, nil
+}
+
+// noteNotReloaded keeps a failure for `status` and the console. The next snapshot that is built has none.
+func (s *Server) noteNotReloaded(err error) {
+	if errors.Is(err, errPutOff) {
+		s.log.Info("reload_waiting", "reason", err)
+		return
+	}
+	if !errors.Is(err, errNoFile) && s.life.Err() == nil {
+		failed := *s.current.Load()
+		failed.reloadFailure = &manage.ReloadFailure{At: time.Now(), Problems: strings.Split(err.Error(), "\n")}
+		s.current.Store(&failed)
+	}
+	s.recorder.Count(telemetry.ReloadFailed)
+	s.log.Error("reload_failed", "error", err)
 }
 
 func (s *Server) prepareReload(ctx context.Context) (*snapshot, []string, error) {
@@ -86,10 +105,10 @@ func (s *Server) read(running *snapshot) (r reading, err error) {
 		r.local, err = localPolicy(r.config)
 	}
 	if file := r.files.BeingWritten(s.filesInForce); file != "" {
-		return reading{files: r.files.Unread()}, fmt.Errorf("%s is still open for writing; it will be read once it is closed", file)
+		return reading{files: r.files.Unread()}, fmt.Errorf("%w: %s is still open for writing; it will be read once it is closed", errPutOff, file)
 	}
 	if !before.Retake().Equal(before) || !r.files.Retake().Equal(r.files) {
-		return reading{files: r.files.Unread()}, errors.New("the files changed while they were read; they will be read again")
+		return reading{files: r.files.Unread()}, fmt.Errorf("%w: the files changed while they were read; they will be read again", errPutOff)
 	}
 	if err == nil && r.config.Security.PolicyDir != "" && !hasFolderPolicy(r.local) && hasFolderPolicy(running.rules.local) {
 		err = errors.New("security.policy_dir has become empty; if that is meant, remove the key or leave a file with 'policies: []'")

@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/registry"
@@ -29,6 +30,8 @@ type snapshot struct {
 	handler     http.Handler
 	rules       rulebook
 	stopPolling func()
+	// reloadFailure is set while the files say something else than this snapshot.
+	reloadFailure *manage.ReloadFailure
 
 	egress          *registry.Egress
 	registryVersion int64
@@ -120,6 +123,11 @@ func (s *Server) publish(next *snapshot) (previous *snapshot) {
 	previous = s.current.Swap(next)
 	for _, status := range activated {
 		s.log.Info("bundle_activated", "bundle", status.Name, "revision", status.Revision, "serial", status.Serial)
+	}
+	if previous == nil || previous.Policy != next.Policy || previous.Config != next.Config {
+		for _, finding := range s.manager.Lint(s.life) {
+			s.log.Warn("policy_finding", "kind", finding.Kind, "finding", finding.String())
+		}
 	}
 	return previous
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/sentinel/sentinel/bundles"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/policy/cases"
+	"github.com/sentinel/sentinel/server/policy/lint"
 )
 
 func newBundleBuildCommand() *cobra.Command {
@@ -59,11 +60,14 @@ func newBundleBuildCommand() *cobra.Command {
 	return requireFlags(cmd, "key")
 }
 
-// proveFolder fails unless the folder compiles and passes its own tests.
+// proveFolder fails unless the folder compiles and passes its own tests. Findings are only shown: another source may settle them.
 func proveFolder(ctx context.Context, folder policy.Folder, out io.Writer) error {
 	engine, err := policy.New(ctx, policy.SourceAlone(folder))
 	if err != nil {
 		return err
+	}
+	for _, finding := range lint.Check(ctx, engine, nil) {
+		fmt.Fprintln(out, "warning:", finding)
 	}
 	report, err := cases.Run(ctx, engine, nil)
 	if err != nil {

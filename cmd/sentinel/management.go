@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/mcp"
 )
@@ -46,7 +48,7 @@ func atManagement(cmd *cobra.Command, run func(ctx context.Context, base string,
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		secret := config.Secret(cmp.Or(token, os.Getenv(tokenVariable)))
 		if address == "" || cmd.Flags().Changed("config") {
-			cfg, err := loadConfig(path)
+			cfg, err := loadManagement(path)
 			if err == nil && address == "" {
 				address, err = managementURL(cfg)
 			}
@@ -68,6 +70,24 @@ func atManagement(cmd *cobra.Command, run func(ctx context.Context, base string,
 		return cmp.Or(printResult(cmd.OutOrStdout(), result, asJSON), err)
 	}
 	return cmd
+}
+
+// loadManagement makes do with the mcp block of a file that has mistakes elsewhere,
+// since that is when an operator needs to ask what the gateway is running.
+func loadManagement(path string) (*config.Config, error) {
+	cfg, err := loadConfig(path)
+	if _, mistaken := errors.AsType[yamldoc.Problems](err); !mistaken {
+		return cfg, err
+	}
+	text, _ := os.ReadFile(path) // without it there is no block
+	root, _ := yamldoc.Parse(path, text, yamldoc.Options{LookupEnv: os.LookupEnv})
+	cfg = config.Default()
+	cfg.Path = path
+	if block := root.Get("mcp"); block == nil || len(block.Decode(&cfg.MCP)) > 0 || !cfg.MCP.Enabled || cfg.MCP.Port == 0 {
+		return nil, fmt.Errorf("%w\nA running gateway cannot reload this file. To ask it all the same, give --url and no --config", err)
+	}
+	cfg.MCP.Auth.Token = config.Secret(strings.TrimSpace(string(cfg.MCP.Auth.Token)))
+	return cfg, nil
 }
 
 func managementURL(cfg *config.Config) (string, error) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/mcp"
+	"github.com/sentinel/sentinel/server/policy/lint"
 )
 
 func newStatusCommand() *cobra.Command {
@@ -18,7 +19,7 @@ func newStatusCommand() *cobra.Command {
 		Use:     "status",
 		Example: "  sentinel status --json",
 		Short:   "Show how a running gateway is doing",
-		Long:    "Show how a running gateway is doing. The exit code is 1 if it cannot be reached or is not ready.",
+		Long:    "Show how a running gateway is doing, and the findings in its policy.\nThe exit code is 1 if it cannot be reached, is not ready, or its last reload failed.",
 		Args:    cobra.NoArgs,
 	}, func(ctx context.Context, gateway *mcp.Client, _ []string) (toolResult, error) {
 		var status gatewayStatus
@@ -28,7 +29,15 @@ func newStatusCommand() *cobra.Command {
 		if err := gateway.Call(ctx, "get_bundle_status", nil, &status.BundleList); err != nil {
 			return nil, err
 		}
-		if !status.Ready {
+		status.Findings = []lint.Finding{}
+		if status.PolicyFindings > 0 {
+			var list manage.PolicyList
+			if err := gateway.Call(ctx, "list_policies", nil, &list); err != nil {
+				return nil, err
+			}
+			status.Findings = list.Findings
+		}
+		if !status.Ready || status.ReloadFailure != nil {
 			return status, exitError{code: exitFailure}
 		}
 		return status, nil
@@ -38,6 +47,7 @@ func newStatusCommand() *cobra.Command {
 type gatewayStatus struct {
 	manage.Health
 	manage.BundleList
+	Findings []lint.Finding `json:"findings"`
 }
 
 func (s gatewayStatus) String() string {
@@ -45,6 +55,13 @@ func (s gatewayStatus) String() string {
 	fmt.Fprintf(&out, "Sentinel %s at %s: %s, up %s\n", s.Version, s.URL, s.Status, time.Duration(s.UptimeSeconds)*time.Second)
 	fmt.Fprintf(&out, "Agents: %d of %d healthy, %d with a pending card change\n", s.HealthyAgents, s.Agents, s.PendingChanges)
 	fmt.Fprintf(&out, "Policy: %s\n", cmp.Or(s.PolicyRevision, "not loaded"))
+	for _, finding := range s.Findings {
+		fmt.Fprintf(&out, "  finding: %s\n", finding)
+	}
+	if failure := s.ReloadFailure; failure != nil {
+		fmt.Fprintf(&out, "The last reload failed at %s, so the earlier configuration and policy are in force:\n  %s\n",
+			failure.At.Format(time.RFC3339), strings.Join(failure.Problems, "\n  "))
+	}
 	for _, bundle := range s.Bundles {
 		if bundle.ActivatedAt.IsZero() {
 			fmt.Fprintf(&out, "Bundle %s: not active\n", bundle.Name)

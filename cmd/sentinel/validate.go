@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -15,11 +14,14 @@ import (
 )
 
 func newValidateCommand() *cobra.Command {
-	var path string
+	var (
+		path   string
+		strict bool
+	)
 	cmd := &cobra.Command{
 		Use:     "validate",
 		Short:   "Check a configuration, and compile and lint its policy",
-		Example: "  sentinel validate --config sentinel.yaml",
+		Example: "  sentinel validate --config sentinel.yaml --strict",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, err := loadConfig(path)
@@ -27,7 +29,7 @@ func newValidateCommand() *cobra.Command {
 				return err
 			}
 			source, err := server.LoadPolicy(cmd.Context(), cfg)
-			if errors.Is(err, bundles.ErrUnavailable) { // the gateway would start, and wait for it
+			if errors.Is(err, bundles.ErrUnavailable) && !strict { // the gateway would start, and wait for it
 				cmd.PrintErrln("warning: the policy was checked without its bundles:", err)
 				local := *cfg
 				local.Bundles = nil
@@ -40,14 +42,19 @@ func newValidateCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			said := map[yamldoc.Problem]bool{}
 			for _, warning := range cfg.Warnings {
 				cmd.PrintErrln("warning:", warning)
+				said[yamldoc.Problem{Position: warning.Position, Message: warning.Message}] = true
 			}
-			for _, finding := range lint.Check(cmd.Context(), engine, cfg) {
-				said := func(w yamldoc.Problem) bool { return w.Position == finding.Position && w.Message == finding.Message }
-				if !slices.ContainsFunc(cfg.Warnings, said) {
+			findings := lint.Check(cmd.Context(), engine, cfg)
+			for _, finding := range findings {
+				if !said[yamldoc.Problem{Position: finding.Position, Message: finding.Message}] {
 					cmd.PrintErrln("warning:", finding)
 				}
+			}
+			if strict && len(findings) > 0 {
+				return fmt.Errorf("%s loads, but fails --strict (findings: %d)", path, len(findings))
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is valid (agents: %d, rules: %d, auth: %s)\n",
 				path, len(cfg.Agents), len(engine.Rules()), cfg.Security.Auth.Mode)
@@ -55,5 +62,6 @@ func newValidateCommand() *cobra.Command {
 		},
 	}
 	addConfigFlag(cmd, &path)
+	cmd.Flags().BoolVar(&strict, "strict", false, "also fail on a finding in the policy, or a bundle that cannot be checked")
 	return cmd
 }

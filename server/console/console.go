@@ -49,6 +49,8 @@ type request struct {
 	// Form is the query, or the body of a POST.
 	Form url.Values
 	Page any
+	// ReloadFailure heads every page but those that a stranger may see.
+	ReloadFailure *manage.ReloadFailure
 
 	http   *http.Request
 	header http.Header // of the answer
@@ -101,7 +103,7 @@ func (c *Console) render(r *request, name string, page any) []byte {
 }
 
 func (c *Console) show(r *request, section, name string, page any) error {
-	r.Section = section
+	r.Section, r.ReloadFailure = section, c.manager.Health().ReloadFailure
 	r.answer(http.StatusOK, htmlType, c.render(r, name, page))
 	return nil
 }

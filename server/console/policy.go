@@ -19,7 +19,7 @@ type policyPage struct {
 	Loaded bool
 	Pages  pages
 	Hits   map[string]uint64
-	// Findings are by rule, and under "" those in Rego.
+	// Findings are by rule, and under "" those in Rego and other files.
 	Findings     map[string][]lint.Finding
 	FindingCount int
 	Bundles      []bundles.Status

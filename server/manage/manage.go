@@ -28,6 +28,8 @@ type State struct {
 	Policy *policy.Engine // nil until every bundle is active
 	Egress *registry.Egress
 	Limits *limits.Limits
+	// ReloadFailure is nil unless the last reload failed.
+	ReloadFailure *ReloadFailure
 }
 
 // Manager acts on a running gateway, which fills in its fields.

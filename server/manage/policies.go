@@ -6,6 +6,7 @@ import (
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/policy/lint"
 	"github.com/sentinel/sentinel/server/policy/trial"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -30,10 +31,11 @@ func ruleOf(rule compiler.Rule) Rule {
 
 // PolicyList is the policy that is in force.
 type PolicyList struct {
-	Revision      string   `json:"revision"`
-	DefaultEffect string   `json:"default_effect"`
-	Policies      []Rule   `json:"policies" jsonschema:"In the order in which they are tried"`
-	RegoFiles     []string `json:"rego_files" jsonschema:"The operator's own Rego, which may deny as well"`
+	Revision      string         `json:"revision"`
+	DefaultEffect string         `json:"default_effect"`
+	Policies      []Rule         `json:"policies" jsonschema:"In the order in which they are tried"`
+	RegoFiles     []string       `json:"rego_files" jsonschema:"The operator's own Rego, which may deny as well"`
+	Findings      []lint.Finding `json:"findings" jsonschema:"What can have no effect, and other mistakes"`
 }
 
 // Policies lists the rules of the configuration, the policy folder and the bundles.
@@ -42,7 +44,7 @@ func (m *Manager) Policies() (PolicyList, error) {
 	if state.Policy == nil {
 		return PolicyList{}, refusal.New(refusal.PolicyNotReady)
 	}
-	list := PolicyList{state.Policy.Revision(), state.Config.Security.DefaultEffect, []Rule{}, []string{}}
+	list := PolicyList{state.Policy.Revision(), state.Config.Security.DefaultEffect, []Rule{}, []string{}, m.findingsOf(context.Background(), state)}
 	for _, rule := range state.Policy.Rules() {
 		list.Policies = append(list.Policies, ruleOf(rule))
 	}

@@ -1,12 +1,6 @@
 package manage
 
 import (
-	"context"
-	"sync"
-
-	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/policy"
-	"github.com/sentinel/sentinel/server/policy/lint"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -41,23 +35,4 @@ func (m *Manager) PolicySources() (Sources, error) {
 		sources.Rego = append(sources.Rego, RegoSource{file, text})
 	}
 	return sources, nil
-}
-
-// linted keeps the findings of one policy, since comparing many rules takes a while.
-type linted struct {
-	mu       sync.Mutex
-	engine   *policy.Engine
-	config   *config.Config
-	findings []lint.Finding
-}
-
-// Lint returns what `sentinel policy lint` finds in the policy in force. It is read-only.
-func (m *Manager) Lint(ctx context.Context) []lint.Finding {
-	state, last := m.State(), &m.linted
-	last.mu.Lock()
-	defer last.mu.Unlock()
-	if state.Policy != nil && (last.engine != state.Policy || last.config != state.Config) {
-		last.engine, last.config, last.findings = state.Policy, state.Config, lint.Check(context.WithoutCancel(ctx), state.Policy, state.Config)
-	}
-	return last.findings
 }

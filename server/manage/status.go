@@ -14,7 +14,7 @@ import (
 
 // Health sums up a gateway.
 type Health struct {
-	Status         string `json:"status" jsonschema:"healthy; degraded if an agent is not, or a bundle fails; or not_ready"`
+	Status         string `json:"status" jsonschema:"healthy; degraded if an agent is not, or a bundle or the last reload fails; or not_ready"`
 	Ready          bool   `json:"ready" jsonschema:"Whether /readyz answers 200"`
 	Version        string `json:"version"`
 	URL            string `json:"url" jsonschema:"Where callers reach the gateway"`
@@ -24,6 +24,9 @@ type Health struct {
 	PendingChanges int    `json:"pending_changes"`
 	FailingBundles int    `json:"failing_bundles"`
 	PolicyRevision string `json:"policy_revision" jsonschema:"Empty until the whole policy is loaded"`
+	PolicyFindings int    `json:"policy_findings" jsonschema:"How many mistakes lint finds in the policy in force; list_policies has them"`
+
+	ReloadFailure *ReloadFailure `json:"reload_failure,omitempty" jsonschema:"Set from a failed reload until one succeeds"`
 }
 
 // Health reports on the gateway without contacting anything.
@@ -32,6 +35,7 @@ func (m *Manager) Health() Health {
 	health := Health{
 		Status: "healthy", Ready: state.Policy != nil && state.Agents.Ready(), Version: m.Version, URL: m.Listeners()[0],
 		UptimeSeconds: int64(time.Since(m.Started).Seconds()), Agents: len(state.Agents.All()),
+		PolicyFindings: len(m.findingsOf(context.Background(), state)), ReloadFailure: state.ReloadFailure.shown(),
 	}
 	if state.Policy != nil {
 		health.PolicyRevision = state.Policy.Revision()
@@ -52,7 +56,7 @@ func (m *Manager) Health() Health {
 	}
 	if !health.Ready {
 		health.Status = "not_ready"
-	} else if health.HealthyAgents < health.Agents || health.FailingBundles > 0 {
+	} else if health.HealthyAgents < health.Agents || health.FailingBundles > 0 || health.ReloadFailure != nil {
 		health.Status = "degraded"
 	}
 	return health

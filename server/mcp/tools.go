@@ -37,7 +37,7 @@ func (s *Server) addReads() {
 		func(ctx context.Context, _ reader, _ noArguments) (manage.AgentList, error) {
 			return m.AgentStatuses(ctx)
 		})
-	addRead(s, "health_check", "Sum up the gateway: readiness, agents, pending card changes and the policy's revision.",
+	addRead(s, "health_check", "Sum up the gateway: readiness, agents, pending card changes, the policy's revision, its count of findings, and a failed reload.",
 		func(context.Context, reader, noArguments) (manage.Health, error) { return m.Health(), nil })
 	addRead(s, "get_agent_card", "Show the card that is in force for an agent.",
 		func(_ context.Context, _ reader, in oneAgent) (manage.Card, error) { return m.AgentCard(in.Agent) })
@@ -49,7 +49,7 @@ func (s *Server) addReads() {
 		func(ctx context.Context, _ reader, in manage.LimitQuery) (manage.LimitList, error) {
 			return m.RateLimits(ctx, in)
 		})
-	addRead(s, "list_policies", "List the rules in force, with their priority, effect and conditions.",
+	addRead(s, "list_policies", "List the rules in force, with their priority, effect and conditions, and every lint finding in the policy.",
 		func(context.Context, reader, noArguments) (manage.PolicyList, error) { return m.Policies() })
 	addRead(s, "evaluate_policy", "Decide a described call under the live policy, and say why. Nothing is sent or counted. "+
 		"user is a verified subject, or unverified:NAME; without it the caller is anonymous. method is message/send by default, "+

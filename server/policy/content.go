@@ -18,16 +18,20 @@ import (
 
 // content is what all the sources of a policy hold, parsed and checked against each other.
 type content struct {
-	rules    compiler.Rules    // in tie order
-	files    map[string][]byte // the operators' Rego, by its path among Engine.Files
-	modules  map[string]*ast.Module
-	data     *dataTree
-	definers []definer // in the order of their sources
-	problems yamldoc.Problems
+	rules     compiler.Rules    // in tie order
+	files     map[string][]byte // the operators' Rego, by its path among Engine.Files
+	modules   map[string]*ast.Module
+	data      *dataTree
+	dataPaths map[string][]ast.Ref // by file
+	definers  []definer            // in the order of their sources
+	problems  yamldoc.Problems
 }
 
 func readContent(src Source) (*content, error) {
-	c := &content{rules: slices.Clone(src.Rules), files: map[string][]byte{}, modules: map[string]*ast.Module{}, data: &dataTree{}}
+	c := &content{
+		rules: slices.Clone(src.Rules), files: map[string][]byte{}, modules: map[string]*ast.Module{},
+		data: &dataTree{}, dataPaths: map[string][]ast.Ref{},
+	}
 	for i, folder := range src.Folders {
 		for _, file := range folder.Paths() {
 			if !fs.ValidPath(file) {

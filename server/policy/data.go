@@ -10,9 +10,12 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
+
+const maxTopKeys = 256
 
 // dataTree merges data files. Objects merge key by key, and any other value has one author.
 type dataTree struct {
@@ -29,6 +32,7 @@ func (c *content) addData(folder Folder, file string) {
 	if c.failed(shown, err) {
 		return
 	}
+	paths := topPaths(path.Dir(file), value)
 	for dir := path.Dir(file); dir != "."; dir = path.Dir(dir) {
 		value = map[string]any{path.Base(dir): value}
 	}
@@ -37,6 +41,25 @@ func (c *content) addData(folder Folder, file string) {
 		return
 	}
 	c.failed(shown, c.data.merge(nil, value, shown))
+	c.dataPaths[shown] = paths
+}
+
+// topPaths returns the path of each key of a data file in dir. Many keys are one table, which stands for them all.
+func topPaths(dir string, value any) (paths []ast.Ref) {
+	mount := ast.DefaultRootRef
+	if dir != "." {
+		for name := range strings.SplitSeq(dir, "/") {
+			mount = mount.Append(ast.StringTerm(name))
+		}
+	}
+	members, isObject := value.(map[string]any)
+	if !isObject || len(members) > maxTopKeys {
+		return []ast.Ref{mount}
+	}
+	for _, key := range sortedKeys(members) {
+		paths = append(paths, mount.Append(ast.StringTerm(key)))
+	}
+	return paths
 }
 
 func parseData(file string, src []byte) (any, error) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"maps"
 	"slices"
 	"time"
 
@@ -32,11 +33,12 @@ var errUndefined = errors.New("the policy gave no decision")
 
 // Engine decides calls by one policy. It is immutable and safe for concurrent use.
 type Engine struct {
-	source   Source
-	revision string
-	rules    compiler.Rules // of all sources, as they are tried
-	files    map[string][]byte
-	custom   map[string]*ast.Module // the operators' among the files
+	source    Source
+	revision  string
+	rules     compiler.Rules // of all sources, as they are tried
+	files     map[string][]byte
+	custom    map[string]*ast.Module // the operators' among the files
+	dataPaths map[string][]ast.Ref   // what each data file defines
 
 	compiled   *ast.Compiler
 	program    *compiler.Program
@@ -137,8 +139,27 @@ func (e *Engine) CustomSources() iter.Seq2[string, string] {
 
 // Defines reports whether any source has data or Rego at data.<name>.
 func (e *Engine) Defines(ctx context.Context, name string) bool {
-	_, err := storage.ReadOne(ctx, e.store, storage.Path{name})
-	return err == nil || len(e.compiled.GetRulesWithPrefix(ast.DefaultRootRef.Append(ast.StringTerm(name)))) > 0
+	return e.HasData(ctx, []string{name}) || len(e.compiled.GetRulesWithPrefix(ast.DefaultRootRef.Append(ast.StringTerm(name)))) > 0
+}
+
+// HasData reports whether there is data at a path below data.
+func (e *Engine) HasData(ctx context.Context, path []string) bool {
+	_, err := storage.ReadOne(ctx, e.store, path)
+	return err == nil
+}
+
+// DataFiles yields the name of each data file, and the paths of its top-level keys. They are read-only.
+func (e *Engine) DataFiles() iter.Seq2[string, []ast.Ref] { return maps.All(e.dataPaths) }
+
+// Compiled returns the whole policy as OPA compiled it. It is read-only.
+func (e *Engine) Compiled() *ast.Compiler { return e.compiled }
+
+// CompiledCustom returns the operators' Rego as it was compiled. It is read-only.
+func (e *Engine) CompiledCustom() (modules []*ast.Module) {
+	for _, path := range sortedKeys(e.custom) {
+		modules = append(modules, e.compiled.Modules[path])
+	}
+	return modules
 }
 
 // Source returns what the engine was built from. It is read-only.

@@ -27,6 +27,8 @@ type Folder struct {
 	Files map[string][]byte
 	// Dir is where the files were read. Without it, messages show them below Name.
 	Dir string
+
+	passedOver []string // what ReadFolder left out, though it looks like policy
 }
 
 // Locate returns the name under which messages show one of the files.
@@ -93,7 +95,7 @@ func ReadFolder(dir string) (Folder, error) {
 	if err := r.readDir("."); err != nil {
 		return Folder{}, fmt.Errorf("read the policy folder %s: %w", dir, err)
 	}
-	folder := Folder{Name: "folder", Files: r.files, Dir: dir}
+	folder := Folder{Name: "folder", Files: r.files, Dir: dir, passedOver: r.passedOver}
 	var parts [][]byte
 	for _, file := range folder.Paths() {
 		if !IsTest(file) {
@@ -107,6 +109,7 @@ func ReadFolder(dir string) (Folder, error) {
 type folderReader struct {
 	root           string
 	files          map[string][]byte
+	passedOver     []string
 	entries, bytes int
 }
 
@@ -121,6 +124,7 @@ func (r *folderReader) readDir(dir string) error {
 	for _, entry := range entries {
 		// Editors' backups end in ~, .swp or .bak, and so are no policy files anyway.
 		if strings.ContainsAny(entry.Name()[:1], ".#~") {
+			r.passOver(path.Join(dir, entry.Name()))
 			continue
 		}
 		if r.entries++; r.entries > maxFolderEntries {
@@ -141,6 +145,7 @@ func (r *folderReader) readEntry(name string) error {
 	case info.IsDir():
 		return r.readDir(name)
 	case KindOf(name) == OtherFile:
+		r.passOver(name)
 		return nil
 	case !info.Mode().IsRegular():
 		return fmt.Errorf("%s is not a regular file", name)

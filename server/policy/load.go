@@ -39,7 +39,7 @@ func New(ctx context.Context, src Source) (*Engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{source: src, rules: c.rules.Ordered(), custom: c.modules, timeout: evaluationTimeout}
+	e := &Engine{source: src, rules: c.rules.Ordered(), custom: c.modules, dataPaths: c.dataPaths, timeout: evaluationTimeout}
 	if e.revision, err = revisionOf(src); err != nil {
 		return nil, fmt.Errorf("name the revision: %w", err)
 	}
@@ -101,7 +101,7 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	}
 	custom := e.customReads()
 	e.read.projectParams(custom)
-	e.claims, e.expands = denyingClaims(e.rules, custom), expands(e.compiledCustom())
+	e.claims, e.expands = denyingClaims(e.rules, custom), expands(e.CompiledCustom())
 	e.deferConditions(ctx)
 	e.caches = e.read.repeats()
 	e.cache = newCache()

@@ -68,7 +68,7 @@ func (p *projection) element() *projection {
 
 // customReads returns what the operators' Rego reads of the input.
 func (e *Engine) customReads() (all []reads.Read) {
-	modules := e.compiledCustom()
+	modules := e.CompiledCustom()
 	analysis := reads.New(e.compiled, modules)
 	for _, module := range modules {
 		ast.WalkRules(module, func(rule *ast.Rule) bool {
@@ -77,13 +77,6 @@ func (e *Engine) customReads() (all []reads.Read) {
 		})
 	}
 	return all
-}
-
-func (e *Engine) compiledCustom() (modules []*ast.Module) {
-	for _, path := range sortedKeys(e.custom) {
-		modules = append(modules, e.compiled.Modules[path])
-	}
-	return modules
 }
 
 // projectParams narrows input.request.params, which only the operators' Rego reads.

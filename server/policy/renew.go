@@ -3,6 +3,7 @@ package policy
 import (
 	"bytes"
 	"context"
+	"maps"
 	"reflect"
 	"slices"
 
@@ -10,23 +11,33 @@ import (
 )
 
 // Renew is New, but compiles nothing that e, which may be nil, has compiled already. It returns e itself
-// for the same source, and an engine that shares e's program and data if the configuration's rules have only moved.
+// for the same source. If the configuration's rules have only moved, or only tests have changed, the
+// new engine shares e's program and data.
 func (e *Engine) Renew(ctx context.Context, src Source) (*Engine, error) {
 	if e == nil || !reflect.DeepEqual(settingsOf(src), settingsOf(e.source)) || src.DefaultEffect != e.source.DefaultEffect ||
-		!reflect.DeepEqual(src.Folders, e.source.Folders) {
+		!slices.EqualFunc(src.Folders, e.source.Folders, decideAlike) {
 		return New(ctx, src)
 	}
-	if reflect.DeepEqual(src.Rules, e.source.Rules) {
+	if reflect.DeepEqual(src.Rules, e.source.Rules) && reflect.DeepEqual(src.Folders, e.source.Folders) {
 		return e, nil
 	}
-	if moved := e.withMovedRules(ctx, src); moved != nil {
-		return moved, nil
+	if shared := e.sharedWith(ctx, src); shared != nil {
+		return shared, nil
 	}
 	return New(ctx, src)
 }
 
-// withMovedRules returns nil unless src's rules compile to the very Rego that e's did.
-func (e *Engine) withMovedRules(ctx context.Context, src Source) *Engine {
+func decideAlike(a, b Folder) bool {
+	deciding := func(folder Folder) map[string][]byte {
+		files := maps.Clone(folder.Files)
+		maps.DeleteFunc(files, func(file string, _ []byte) bool { return IsTest(file) })
+		return files
+	}
+	return a.Name == b.Name && a.Revision == b.Revision && a.Dir == b.Dir && maps.EqualFunc(deciding(a), deciding(b), bytes.Equal)
+}
+
+// sharedWith returns nil unless src's rules compile to the very Rego that e's did.
+func (e *Engine) sharedWith(ctx context.Context, src Source) *Engine {
 	if !slices.EqualFunc(src.Rules, e.source.Rules, func(a, b compiler.Rule) bool { return a.Name == b.Name && a.YAML == b.YAML }) {
 		return nil
 	}
@@ -38,7 +49,7 @@ func (e *Engine) withMovedRules(ctx context.Context, src Source) *Engine {
 		named[rule.Name] = rule
 	}
 	moved := *e
-	moved.source.Rules, moved.rules = src.Rules, slices.Clone(e.rules)
+	moved.source, moved.rules = src, slices.Clone(e.rules)
 	for rank, rule := range moved.rules {
 		if renewed, ok := named[rule.Name]; ok {
 			moved.rules[rank] = renewed

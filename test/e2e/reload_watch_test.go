@@ -124,7 +124,7 @@ func TestHalfWrittenConfigLiftsNoRule(t *testing.T) {
 	h.Must(t, err)
 	awaitLog(g, "reload_waiting", "sentinel.yaml")
 	g.Signal(syscall.SIGHUP)
-	awaitLog(g, "reload_failed", "still open for writing")
+	awaitLog(g, "reload_waiting", "it will be read once it is closed")
 	sendTagged(g, "a").Want(t, 403)
 
 	_, err = file.WriteString(denyTag("b"))

@@ -1,4 +1,4 @@
-// Package lint finds mistakes in a policy that loads.
+// Package lint finds mistakes in a policy that loads, above all what can have no effect.
 //
 // It says that a rule can never decide only when that is certain. It compares rules in
 // pairs, so it misses one that several earlier rules cover between them.
@@ -11,6 +11,7 @@ import (
 
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
 )
@@ -32,12 +33,19 @@ const (
 	UndefinedData     Kind = "undefined_data"
 	UnreadableHeader  Kind = "unreadable_header"
 	UnusedDeny        Kind = "unused_deny"
+	NeedlessAllow     Kind = "needless_allow"
+	UnknownCaller     Kind = "unknown_caller"
+	UnknownInput      Kind = "unknown_input"
+	UnreadRule        Kind = "unread_rule"
+	UnreadData        Kind = "unread_data"
+	UnusedTest        Kind = "unused_test"
+	IgnoredFile       Kind = "ignored_file"
 )
 
 // Finding is one mistake.
 type Finding struct {
 	Kind     Kind             `json:"kind"`
-	Rule     string           `json:"rule,omitempty"` // "" in Rego
+	Rule     string           `json:"rule,omitempty"` // "" outside a YAML rule
 	Position yamldoc.Position `json:"position"`
 	Message  string           `json:"message"`
 	// Other is the earlier rule that covers this one.
@@ -50,54 +58,92 @@ func (f Finding) String() string { return f.Position.String() + ": " + f.Message
 
 // linter holds the rules as they are tried, each beside its reach.
 type linter struct {
-	cfg      *config.Config
-	options  compiler.Options
-	rules    compiler.Rules
-	reaches  []*compiler.Reach
-	findings []Finding
+	cfg          *config.Config
+	options      compiler.Options
+	rules        compiler.Rules
+	reaches      []*compiler.Reach
+	index        *compiler.ReachIndex
+	lastDeny     int   // the rank of the last rule that denies, or -1
+	streamAllows []int // the ranks of the rules that may allow message/stream
+
+	methods, agentNames []string // agentNames is nil for a folder alone
+	findings            []Finding
 }
 
 // Check lints a policy, and returns the findings in file order. cfg has the agents and
 // the authentication; for a folder alone it is nil, and nothing is said about those.
 func Check(ctx context.Context, engine *policy.Engine, cfg *config.Config) []Finding {
 	l := linter{cfg: cfg, options: engine.CompilerOptions(), rules: engine.Rules(), findings: []Finding{}}
-	for _, rule := range l.rules {
-		l.reaches = append(l.reaches, compiler.ReachOf(rule, l.options))
-	}
+	l.survey()
 	for rank, rule := range l.rules {
-		l.checkReached(rank)
+		if l.checkReached(rank) {
+			l.checkNeeded(rank)
+		}
 		l.checkAgents(rule)
 		l.checkMethods(rule)
 		l.checkStream(rank)
 		l.checkNames(rule)
+		l.checkCallers(rule)
 		l.checkLiterals(rule)
 		l.checkHeaders(rule)
 	}
+	for _, folder := range engine.Source().Folders {
+		l.checkFiles(folder)
+	}
 	l.checkRego(ctx, engine)
 	slices.SortStableFunc(l.findings, func(a, b Finding) int { return a.Position.Compare(b.Position) })
-	return l.findings
+	return slices.Compact(l.findings)
+}
+
+// survey gathers what the checks would otherwise seek among all the rules, for each of them.
+func (l *linter) survey() {
+	l.methods, l.lastDeny = policy.Methods(l.agents()), -1
+	if l.cfg != nil {
+		l.agentNames = policy.AgentNames(l.cfg.Agents)
+	}
+	for rank, rule := range l.rules {
+		l.reaches = append(l.reaches, compiler.ReachOf(rule, l.options))
+		if methods, at := methodsOf(rule); rule.Effect == compiler.Deny {
+			l.lastDeny = rank
+		} else if at < 0 || names(methods, a2a.Stream) {
+			l.streamAllows = append(l.streamAllows, rank)
+		}
+	}
+	l.index = compiler.NewReachIndex(l.reaches)
 }
 
 func (l *linter) report(kind Kind, rule string, at yamldoc.Position, format string, args ...any) {
 	l.findings = append(l.findings, Finding{Kind: kind, Rule: rule, Position: at, Message: fmt.Sprintf(format, args...)})
 }
 
-func (l *linter) checkReached(rank int) {
+// checkNeeded finds an allow that was meant to keep others out, which only a deny does.
+func (l *linter) checkNeeded(rank int) {
+	if rule := l.rules[rank]; l.cfg != nil && l.options.DefaultEffect == compiler.Allow && rank > l.lastDeny && len(rule.Conditions) > 0 {
+		l.report(NeedlessAllow, rule.Name, rule.Position, "rule %q changes nothing: no deny comes after it, so the calls that it does not match "+
+			"are allowed too; set security.default_effect to deny, or add a deny with a higher priority number", rule.Name)
+	}
+}
+
+// checkReached reports whether it found nothing.
+func (l *linter) checkReached(rank int) bool {
 	rule, reach := l.rules[rank], l.reaches[rank]
 	if reach.Empty() {
-		l.report(NeverMatches, rule.Name, rule.Position, "rule %q can never decide: no call meets all of its networks and times", rule.Name)
-		return
+		l.report(NeverMatches, rule.Name, rule.Position, "rule %q can never decide: no call meets all of its conditions", rule.Name)
+		return false
 	}
 	best, by := compiler.NotCovered, compiler.Rule{}
-	for i := 0; i < rank && best != compiler.Covered; i++ {
+	for _, i := range l.index.Candidates(reach, rank) {
 		if cover := l.reaches[i].Covers(reach); cover > best && !l.rules[i].Shadow {
 			best, by = cover, l.rules[i]
+		}
+		if best == compiler.Covered {
+			break
 		}
 	}
 	finding := Finding{Kind: Covered, Rule: rule.Name, Position: rule.Position, Other: by.Name, OtherPosition: by.Position}
 	switch best {
 	case compiler.NotCovered:
-		return
+		return true
 	case compiler.Covered:
 		finding.Message = fmt.Sprintf("rule %q can never decide: rule %q (%s) comes first, and matches every call that it does",
 			rule.Name, by.Name, by.Position)
@@ -107,4 +153,5 @@ func (l *linter) checkReached(rank int) {
 			rule.Name, by.Name, by.Position)
 	}
 	l.findings = append(l.findings, finding)
+	return false
 }

@@ -23,7 +23,10 @@ func kindsFor(t *testing.T, security string, rego string, rules ...string) strin
 		t.Fatal(err)
 	}
 	src := policy.SourceOf(cfg)
-	src.Folders = []policy.Folder{{Name: "f", Files: map[string][]byte{"a.rego": []byte("package " + rego), "data.json": []byte(`{"known": []}`)}}}
+	src.Folders = []policy.Folder{{Name: "f", Files: map[string][]byte{"a.rego": []byte("package " + rego)}}}
+	if strings.Contains(rego, "data.known") {
+		src.Folders[0].Files["data.json"] = []byte(`{"known": {"a": []}}`)
+	}
 	engine, err := policy.New(t.Context(), src)
 	if err != nil {
 		t.Fatal(err)
@@ -35,39 +38,46 @@ func kindsFor(t *testing.T, security string, rego string, rules ...string) strin
 	return strings.Join(kinds, " ")
 }
 
-const verifying = "auth: {mode: api-key, schemes: [{type: bearer, api_key: {secret: 0123456789abcdef0123456789abcdef}}]}"
+const verifying = "auth: {mode: jwt, schemes: [{jwt: {issuer: 'https://auth.example.com', audience: api}}]}"
 
 func TestFindingsInRules(t *testing.T) {
 	for _, c := range [][]string{ // the findings, and then the rules
 		{"r1:covered", "deny ", "allow user: a"},
-		{"", "deny? ", "allow user: a"},
+		{"r1:needless_allow", "deny? ", "allow user: a"},
 		{"r1:covered", "deny source_ip: {cidr: 10.0.0.0/8}", "allow source_ip: {cidr: 10.1.0.0/16}, team: a"},
 		{"", "allow source_ip: {cidr: 10.1.0.0/16}", "deny source_ip: {cidr: 10.0.0.0/8}"},
 		{"r1:covered", "deny source_ip: {cidr: [10.0.0.0/9, 10.128.0.0/9]}", "allow source_ip: {cidr: 10.0.0.0/8}"},
 		{"r1:covered", "deny source_ip: {not_cidr: 10.0.0.0/8}", "allow source_ip: {cidr: 192.168.0.0/16}"},
-		{"", "deny source_ip: {cidr: 0.0.0.0/0}", "allow team: a"},
+		{"", "deny source_ip: {cidr: 0.0.0.0/0}", "allow team: a", "deny "},
 		{"r1:covered", "deny user: [a, b]", "allow user: a"},
 		{"r1:nearly_covered", "allow user: [a, b]", "deny user: a"},
-		{"", "deny user: a", "allow user: [a, b]"},
+		{"", "deny user: a", "allow user: [a, b]", "deny "},
 		{"r1:covered", "deny team_not: a", "deny team_not: [a, b]"},
 		{"", "deny team_not: [a, b]", "deny team_not: a"},
 		{"r1:covered", "deny method: [GetTask, CancelTask]", "allow method: tasks/get"},
 		{"r1:covered", "deny header: {A: 'x*'}", "deny header: {a: 'xy?*z'}"},
 		{"", "deny header: {A: 'x?'}", "deny header: {A: 'x*'}"},
 		{"r1:covered", "deny time: {outside: 09:00-17:00}", "allow time: {within: 22:00-06:00, days: sat}"},
-		{"", "deny time: {outside: 09:00-17:00}", "allow time: {within: 22:00-06:00, timezone: Asia/Tokyo}"},
+		{"", "deny time: {outside: 09:00-17:00}", "allow time: {within: 22:00-06:00, timezone: Asia/Tokyo}", "deny "},
 		{"r0:never_matches", "deny source_ip: {cidr: 10.1.0.0/16, not_cidr: 10.0.0.0/8}"},
 		{"r0:unknown_agent r0:unknown_method", "deny agent: [echo, ecko], method: [x/own, task/get]"},
 		{"r0:send_without_stream", "deny method: SendMessage, team: a"},
 		{"", "deny method: SendMessage, team: a", "deny method: message/stream"},
 		{"r0:send_without_stream", "deny method: SendMessage, team: a", "allow team: b", "deny "},
-		{"r0:unverified_name", "allow user: [a, 'unverified:b']"},
+		{"r0:unverified_name", "allow user: [a, 'unverified:b']", "deny "},
 		{"r0:unverified_name", "deny user_not: 'unverified:b'"},
 		{"", "deny user: 'unverified:b'"},
 		{"r0:literal_name r0:literal_name", "deny user: '*@x.io', team: 'a, b'"},
 		{"", "deny team: 'CN=a,OU=b'"},
-		{"r0:caller_set_header", "allow header: {X-Admin: 'yes'}, agent: echo"},
-		{"", "allow header: {X-Admin: 'yes'}, team: a"},
+		{"r0:caller_set_header", "allow header: {X-Admin: 'yes'}, agent: echo", "deny "},
+		{"", "allow header: {X-Admin: 'yes'}, team: a", "deny "},
+		{"r0:literal_name", "deny team: 'a '"},
+		{"r0:never_matches", "deny team: a, team_not: [a, b]"},
+		{"r0:never_matches", "allow user: a, user_not: a"},
+		{"", "deny user: a, user_not: a"},
+		{"r0:never_matches", "deny header: {A: x}, header_missing: a"},
+		{"", "deny header: {A: x}, header_missing: [a, b]"},
+		{"", "deny user: a", "allow "},
 	} {
 		if got := kindsFor(t, verifying, "lib", c[1:]...); got != c[0] {
 			t.Errorf("%q gave %q, want %q", c[1:], got, c[0])
@@ -76,7 +86,7 @@ func TestFindingsInRules(t *testing.T) {
 }
 
 func TestFindingsThatDependOnTheConfiguration(t *testing.T) {
-	if got := kindsFor(t, "auth: {mode: passthrough}", "lib", "allow user: a"); got != "r0:unverified_name" {
+	if got := kindsFor(t, "auth: {mode: passthrough}", "lib", "allow user: a", "deny "); got != "r0:unverified_name" {
 		t.Errorf("an allow by name, with nobody verified, gave %q", got)
 	}
 	if got := kindsFor(t, "default_effect: deny", "lib", "deny method: message/send", "allow method: tasks/get"); got != "" {
@@ -84,15 +94,55 @@ func TestFindingsThatDependOnTheConfiguration(t *testing.T) {
 	}
 }
 
+func TestCallersThatNoCredentialCanBe(t *testing.T) {
+	const (
+		keys     = "auth: {mode: api-key, schemes: [{api_key: {secret: s, subject: ci, teams: ops}}]}"
+		prefixed = "auth: {mode: jwt, schemes: [{jwt: {issuer: 'https://auth.example.com', audience: api, prefix: 'p:'}}]}"
+	)
+	for _, c := range []struct{ auth, possible, impossible string }{
+		{"auth: {mode: none}", "deny team_not: a", "deny user: a"},
+		{"auth: {mode: passthrough}", "deny user: a", "deny team: a"},
+		{"auth: {mode: passthrough}", "allow user_not: a", "allow team_not: a"},
+		{keys, "deny user: ci", "deny user: cd"},
+		{keys, "deny team: ops", "deny claim: {a: b}"},
+		{prefixed, "deny team: 'p:a', claim: {a: b}", "deny team: a"},
+		{prefixed, "deny user: 'P:a@x.io'", "deny user: a"},
+	} {
+		for rule, want := range map[string]string{c.possible: "", c.impossible: "r0:unknown_caller"} {
+			if got := kindsFor(t, c.auth, "lib", rule, "deny "); got != want {
+				t.Errorf("%s under %s gave %q, want %q", rule, c.auth, got, want)
+			}
+		}
+	}
+}
+
 func TestFindingsInRego(t *testing.T) {
 	const denies = "sentinel.custom\ndeny contains 1 if "
 	for rego, want := range map[string]string{
-		denies + `input.request.headers["x-a"] in data.known`: "",
-		denies + `data.sentinel.identity.anonymous`:           "",
-		denies + `input.caller.subject in data.knwon`:         ":undefined_data",
-		denies + `input.request.headers["X-A"]`:               ":unreadable_header",
-		denies + `input.request.headers.authorization`:        ":unreadable_header",
-		"sentinal.custom\ndeny contains 1":                    ":unused_deny",
+		denies + `input.request.headers["x-a"] in data.known`:                                          "",
+		denies + `data.sentinel.identity.anonymous`:                                                    "",
+		denies + `input.caller.subject in data.knwon`:                                                  ":undefined_data",
+		denies + `input.request.headers["X-A"]`:                                                        ":unreadable_header",
+		denies + `input.request.headers.authorization`:                                                 ":unreadable_header",
+		denies + `input.caller.subject in data.known.b`:                                                ":undefined_data",
+		denies + `data.sentinel.identity.anonymus`:                                                     ":undefined_data",
+		denies + `input.request.header_lines.authorization`:                                            "",
+		denies + `input.request.header_lines["X-A"]`:                                                   ":unreadable_header",
+		denies + `object.get(input.request.headers, "X-A", "") == "b"`:                                 ":unreadable_header",
+		denies + `"a" in object.get(input.caller, "team", [])`:                                         ":unknown_input",
+		denies + `"a" in object.get(input.caller, "teams", [])`:                                        "",
+		denies + "f(input.caller)\nf(c) if c.claims.any.thing":                                         "",
+		denies + "f(input.caller)\nf(c) if c.subjet":                                                   ":unknown_input",
+		denies + `input.request.method in {"x/own", "SendMessage"}`:                                    ":unknown_method",
+		denies + `{ name := input.agent.name; "ecko" == name }`:                                        ":unknown_agent",
+		denies + `input.request.protocol == "jsonrpc"`:                                                 ":never_matches",
+		denies + `input.agent.name != "echo"`:                                                          "",
+		denies + "not ok\nok contains input.caller.subject":                                            ":never_matches",
+		denies + "not ok\ndefault ok := false\nok if helper\nhelper if input.caller.verified":          "",
+		denies + "limits[input.agent.name].a\nlimits.echo.a := true":                                   "",
+		"authz\ndefault allow := false\nallow if helper\nhelper if input.caller.verified":              ":unread_rule",
+		"authz\nallow if input.caller.verified\ntest_it if allow with input as fixture\nfixture := {}": ":unread_rule",
+		"sentinal.custom\ndeny contains 1":                                                             ":unused_deny",
 	} {
 		if got := kindsFor(t, verifying, rego); got != want {
 			t.Errorf("%q gave %q, want %q", rego, got, want)

@@ -3,52 +3,79 @@ package lint
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
-	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/server/policy"
 )
 
-// checkRego finds what Rego takes as undefined, and so quietly never denies on.
+// checkRego finds the Rego and the data that nothing reads, and what Rego takes as undefined and so quietly never denies on.
 func (l *linter) checkRego(ctx context.Context, engine *policy.Engine) {
-	headers := ast.MustParseRef("input.request.headers")
-	used := []ast.Ref{ast.MustParseRef("data." + compiler.CustomRule)}
-	for _, module := range engine.CustomModules() {
-		visit := func(ref ast.Ref) bool {
-			at := policy.PositionOf(ref[0].Location)
-			if name, ok := keyAfter(ref, ast.DefaultRootRef); ok {
-				if used = append(used, ref.GroundPrefix()); !engine.Defines(ctx, name) {
-					l.report(UndefinedData, "", at, "no source defines %s", ref[:2])
-				}
-			}
-			if name, ok := keyAfter(ref, headers); ok && (name != strings.ToLower(name) || compiler.IsCredential(name)) {
-				l.report(UnreadableHeader, "", at, "%s is never set: names are in lower case, and credentials are left out", ref)
+	g, err := newGraph(engine.CustomModules(), l.parseTests(engine.Source().Folders))
+	if err != nil {
+		l.report(UnusedTest, "", policy.PositionOf(err.Location), "this test does not compile: %s", err.Message)
+		g, _ = newGraph(engine.CustomModules(), nil) // the engine has compiled these
+	}
+	l.checkUnread(g)
+	l.checkUnreadData(engine, g)
+	l.checkUndefined(ctx, engine, g)
+	l.checkInput(engine)
+}
+
+func (l *linter) checkUndefined(ctx context.Context, engine *policy.Engine, g *graph) {
+	var supplied []ast.Ref
+	for _, n := range g.nodes {
+		ast.WalkWiths(n.rule, func(with *ast.With) bool {
+			if target, ok := with.Target.Value.(ast.Ref); ok && !n.inTestFile && !n.isTest() {
+				supplied = append(supplied, target)
 			}
 			return false
-		}
-		for _, imported := range module.Imports {
-			ast.WalkRefs(imported, visit)
-		}
-		for _, rule := range module.Rules {
-			ast.WalkRefs(rule, visit)
-		}
+		})
 	}
-	for _, module := range engine.CustomModules() {
-		name := module.Package.Path
-		denies := slices.ContainsFunc(module.Rules, func(rule *ast.Rule) bool { return rule.Head.Ref().String() == "deny" })
-		if denies && !name.Equal(used[0]) && !slices.ContainsFunc(used[1:], func(ref ast.Ref) bool { return ref.HasPrefix(name) || name.HasPrefix(ref) }) {
-			l.report(UnusedDeny, "", policy.PositionOf(module.Package.Location), "nothing asks the deny of %s; the gateway asks that of package sentinel.custom", module.Package)
+	for _, n := range g.nodes {
+		if n.inTestFile || n.isTest() {
+			continue
 		}
+		for _, ref := range n.refs {
+			if slices.ContainsFunc(supplied, func(target ast.Ref) bool { return overlap(ref, target) }) {
+				continue
+			}
+			if missing := undefinedStart(ctx, engine, ref); missing != nil {
+				l.report(UndefinedData, "", policy.PositionOf(ref[0].Location),
+					"no source defines %s; a rule is data.PACKAGE.NAME, and a key of FOLDER/data.json is data.FOLDER.KEY", missing)
+			}
+		}
+		l.checkNegatedSets(engine.Compiled(), n.rule)
 	}
 }
 
-// keyAfter returns the constant key that follows a prefix of ref.
-func keyAfter(ref, prefix ast.Ref) (string, bool) {
-	if len(ref) <= len(prefix) || !ref.HasPrefix(prefix) {
-		return "", false
+// undefinedStart returns the shortest start of ref at which there is neither data nor a rule.
+func undefinedStart(ctx context.Context, engine *policy.Engine, ref ast.Ref) ast.Ref {
+	var path []string
+	for i, term := range ref[1:] {
+		key, ok := term.Value.(ast.String)
+		if !ok {
+			break
+		}
+		if path = append(path, string(key)); !engine.HasData(ctx, path) && len(engine.Compiled().GetRulesDynamic(ref[:i+2])) == 0 {
+			return ref[:i+2]
+		}
 	}
-	key, ok := ref[len(prefix)].Value.(ast.String)
-	return string(key), ok
+	return nil
+}
+
+// checkNegatedSets finds `not set`, which never holds, since even an empty set is defined.
+func (l *linter) checkNegatedSets(compiled *ast.Compiler, rule *ast.Rule) {
+	ast.WalkExprs(rule, func(expr *ast.Expr) bool {
+		term, isTerm := expr.Terms.(*ast.Term)
+		if !isTerm || !expr.Negated {
+			return false
+		}
+		if ref, ok := term.Value.(ast.Ref); ok && ref.IsGround() {
+			if rules := compiled.GetRulesExact(ref); len(rules) > 0 && rules[0].Head.RuleKind() == ast.MultiValue && rules[0].Ref().IsGround() {
+				l.report(NeverMatches, "", policy.PositionOf(expr.Location), "`not %s` never holds, since a set is defined even when empty; write `count(%[1]s) == 0`", ref)
+			}
+		}
+		return false
+	})
 }

@@ -19,11 +19,19 @@ func (l *linter) agents() []config.Agent {
 	return l.cfg.Agents
 }
 
+func (l *linter) hasExtraMethods() bool {
+	return slices.ContainsFunc(l.agents(), func(agent config.Agent) bool { return len(agent.ExtraMethods) > 0 })
+}
+
 func (l *linter) checkAgents(rule compiler.Rule) {
-	if l.cfg == nil {
+	namesUnknown := func(condition compiler.Condition) bool {
+		agent, _ := condition.(compiler.Agent)
+		return slices.ContainsFunc(agent.Names, func(name string) bool { return !slices.Contains(l.agentNames, name) })
+	}
+	if l.cfg == nil || !slices.ContainsFunc(rule.Conditions, namesUnknown) {
 		return
 	}
-	for _, problem := range (compiler.Rules{rule}).UnknownAgents(policy.AgentNames(l.cfg.Agents)) {
+	for _, problem := range (compiler.Rules{rule}).UnknownAgents(l.agentNames) {
 		l.report(UnknownAgent, rule.Name, problem.Position, "%s", problem.Message)
 	}
 }
@@ -45,9 +53,9 @@ func names(methods compiler.Method, operation a2a.Operation) bool {
 func (l *linter) checkMethods(rule compiler.Rule) {
 	methods, _ := methodsOf(rule)
 	for _, name := range methods.Names {
-		if known := policy.Methods(l.agents()); !slices.Contains(known, policy.MethodName(name)) {
+		if !slices.Contains(l.methods, policy.MethodName(name)) {
 			l.report(UnknownMethod, rule.Name, methods.Position, "rule %q names the method %q, which is not A2A's or among the configuration's extra_methods%s",
-				rule.Name, name, yamldoc.Suggest(name, known))
+				rule.Name, name, yamldoc.Suggest(name, l.methods))
 		}
 	}
 }
@@ -65,20 +73,15 @@ func (l *linter) checkStream(rank int) {
 	streams := compiler.ReachOf(twin, l.options)
 
 	// An allow that comes before the rule is an exception to it; one that comes after is the gap.
-	open := l.options.DefaultEffect == compiler.Allow
-	for i, other := range l.rules {
-		if other.Shadow && !rule.Shadow {
-			continue
-		}
-		if other.Effect == compiler.Deny && l.reaches[i].Covers(streams) == compiler.Covered {
-			open = false
-			break
-		}
-		if allowed, at := methodsOf(other); i > rank && other.Effect == compiler.Allow && (at < 0 || names(allowed, a2a.Stream)) {
-			open = true
-			break
-		}
+	counts := func(i int) bool { return !l.rules[i].Shadow || rule.Shadow }
+	open, gap := l.options.DefaultEffect == compiler.Allow, len(l.rules)
+	later, _ := slices.BinarySearch(l.streamAllows, rank)
+	if i := slices.IndexFunc(l.streamAllows[later:], counts); i >= 0 {
+		open, gap = true, l.streamAllows[later+i]
 	}
+	open = open && !slices.ContainsFunc(l.index.Candidates(streams, gap), func(i int) bool {
+		return counts(i) && l.rules[i].Effect == compiler.Deny && l.reaches[i].Covers(streams) == compiler.Covered
+	})
 	if open {
 		l.report(SendWithoutStream, rule.Name, methods.Position,
 			"rule %q denies message/send but not message/stream, which carries the same messages", rule.Name)
@@ -118,6 +121,8 @@ func (l *linter) checkLiterals(rule compiler.Rule) {
 				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name: * is a wildcard only in headers", rule.Name, name)
 			} else if strings.Contains(name, ",") && !strings.Contains(name, "=") { // a directory's CN=a,OU=b is one name
 				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name; for several, write a list: [a, b]", rule.Name, name)
+			} else if strings.TrimSpace(name) != name {
+				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name, with the space at its end; remove that", rule.Name, name)
 			}
 		}
 	}

@@ -1,0 +1,170 @@
+package lint
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/policy/internal/reads"
+)
+
+// checkInput finds what the type checker cannot: fields that are reached through object.get or a
+// function, the names in params and headers, and values that a field never has.
+func (l *linter) checkInput(engine *policy.Engine) {
+	modules := engine.CompiledCustom()
+	analysis := reads.New(engine.Compiled(), modules)
+	var schema map[string]any
+	_ = json.Unmarshal([]byte(policy.InputSchema), &schema) // the engine was compiled against it
+	for _, module := range modules {
+		ast.WalkRules(module, func(rule *ast.Rule) bool {
+			for _, read := range analysis.Of(rule) {
+				at := policy.PositionOf(read.At)
+				l.checkField(schema, read.Path, at)
+				l.checkHeaderName(read.Path, at)
+				l.checkParams(read.Path, at)
+			}
+			ast.WalkExprs(rule.Body, func(expr *ast.Expr) bool {
+				l.checkComparison(analysis, rule, expr)
+				return false
+			})
+			return false
+		})
+	}
+}
+
+func (l *linter) checkField(schema map[string]any, path ast.Ref, at yamldoc.Position) {
+	for i := 1; i < len(path); i++ {
+		key, named := path[i].Value.(ast.String)
+		properties, _ := schema["properties"].(map[string]any)
+		next, _ := schema["additionalProperties"].(map[string]any)
+		if items, isList := schema["items"].(map[string]any); isList && !named {
+			next = items
+		} else if field, ok := properties[string(key)].(map[string]any); ok {
+			next = field
+		}
+		if next != nil {
+			schema = next
+			continue
+		}
+		if closed := properties != nil || schema["items"] != nil || schema["type"] == "string" || schema["type"] == "boolean"; named && closed {
+			l.report(UnknownInput, "", at, "the input has no %s%s; docs/policy.md lists its fields",
+				shown(path[:i+1]), yamldoc.Suggest(string(key), slices.Sorted(maps.Keys(properties))))
+		}
+		return
+	}
+}
+
+func (l *linter) checkHeaderName(path ast.Ref, at yamldoc.Position) {
+	for _, field := range []string{"headers", "header_lines"} {
+		name, ok := keyAfter(path, "request", field)
+		if ok && (name != strings.ToLower(name) || field == "headers" && compiler.IsCredential(name)) {
+			l.report(UnreadableHeader, "", at, "%s is never set: names are in lower case, and credentials are left out", path[:4])
+		}
+	}
+}
+
+// checkParams finds a near miss of one of A2A's names. A caller may send any others.
+func (l *linter) checkParams(path ast.Ref, at yamldoc.Position) {
+	for _, object := range []struct {
+		path  []string
+		names string
+	}{
+		{[]string{"request", "params"}, "message request configuration metadata tenant id taskId contextId name parent historyLength " +
+			"status pageSize pageToken statusTimestampAfter includeArtifacts config configId pushNotificationConfig pushNotificationConfigId " +
+			"taskPushNotificationConfig url token authentication"},
+		{[]string{"request", "params", "message"}, "messageId role parts content metadata extensions taskId contextId referenceTaskIds kind"},
+	} {
+		name, ok := keyAfter(path, object.path...)
+		known := strings.Fields(object.names)
+		if !ok || slices.ContainsFunc(known, func(field string) bool { return name == field || name == snakeCase(field) }) {
+			continue
+		}
+		if suggestion := yamldoc.Suggest(name, known); suggestion != "" && !l.hasExtraMethods() {
+			l.report(UnknownInput, "", at, "A2A has no %s%s", path[:len(object.path)+2], suggestion)
+		}
+	}
+}
+
+func snakeCase(name string) string {
+	var snake strings.Builder
+	for _, letter := range name {
+		if 'A' <= letter && letter <= 'Z' {
+			snake.WriteByte('_')
+		}
+		snake.WriteRune(letter)
+	}
+	return strings.ToLower(snake.String())
+}
+
+// checkComparison finds a field that is compared with a string that it never holds.
+func (l *linter) checkComparison(analysis *reads.Analysis, rule *ast.Rule, expr *ast.Expr) {
+	comparisons := []string{ast.Equality.Name, ast.Equal.Name, ast.NotEqual.Name, ast.Member.Name}
+	if !expr.IsCall() || !slices.Contains(comparisons, expr.Operator().String()) {
+		return
+	}
+	for side := range 2 {
+		path, other := analysis.PathOf(rule, expr.Operand(side)), expr.Operand(1-side)
+		kind, known := l.valuesOf(path)
+		if known == nil || !ast.IsConstant(other.Value) {
+			continue
+		}
+		check := func(term *ast.Term) {
+			if value, ok := term.Value.(ast.String); ok && value != "" && !slices.Contains(known, string(value)) {
+				// A method is judged under its 0.3 name.
+				suggestion := yamldoc.Suggest(policy.MethodName(string(value)), known)
+				l.report(kind, "", policy.PositionOf(expr.Location), "%s is never %s%s", path, value, suggestion)
+			}
+		}
+		if collection, ok := other.Value.(interface{ Foreach(func(*ast.Term)) }); ok {
+			collection.Foreach(check)
+		} else {
+			check(other)
+		}
+	}
+}
+
+// valuesOf lists all that a field can hold, or is nil.
+func (l *linter) valuesOf(path ast.Ref) (Kind, []string) {
+	switch shown(path) {
+	case "input.request.method":
+		return UnknownMethod, l.methods
+	case "input.agent.name":
+		return UnknownAgent, l.agentNames
+	case "input.request.protocol":
+		return NeverMatches, []string{"json-rpc", "rest", "agent-card", "registry"}
+	case "input.agent.visibility":
+		return NeverMatches, []string{"public", "team", "private"}
+	case "input.caller.scheme":
+		return NeverMatches, []string{"none", "bearer", "api-key"}
+	case "input.ownership.context":
+		return NeverMatches, []string{"own", "other", "unknown"}
+	default:
+		return "", nil
+	}
+}
+
+// shown writes a path without the names that the compiler gave to its variables.
+func shown(path ast.Ref) string {
+	path = slices.Clone(path)
+	for i := 1; i < len(path); i++ {
+		if !path[i].IsGround() {
+			path[i] = ast.VarTerm("_")
+		}
+	}
+	return path.String()
+}
+
+// keyAfter returns the constant key that follows input and the given keys.
+func keyAfter(path ast.Ref, keys ...string) (string, bool) {
+	if len(path) <= len(keys)+1 || !slices.EqualFunc(path[1:len(keys)+1], keys, func(term *ast.Term, key string) bool { return term.Value == ast.String(key) }) {
+		return "", false
+	}
+	key, ok := path[len(keys)+1].Value.(ast.String)
+	return string(key), ok
+}
