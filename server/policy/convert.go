@@ -18,8 +18,8 @@ const (
 	// About what OPA's terms take on a 64-bit machine, beside their text.
 	valueBytes  = 64
 	arrayBytes  = 64
-	objectBytes = 112
-	tableBytes  = 144 // of an object that has members
+	objectBytes = 64
+	tableBytes  = 192 // of an object that has members
 	memberBytes = 72
 	// The walk built-in gives each value its path, which for a deep one is larger than the value.
 	levelBytes, freeLevels = 16, 8
