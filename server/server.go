@@ -23,6 +23,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/console"
 	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/internal/connections"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
@@ -39,6 +40,9 @@ const (
 	headerTimeout  = 10 * time.Second
 	idleTimeout    = 90 * time.Second
 	maxHeaderBytes = 64 << 10
+	// Each HTTP/2 connection buffers a frame, and the bodies that no handler has read yet, outside listen.max_buffered.
+	maxFrameBytes  = 16 << 10
+	maxUnreadBytes = 256 << 10
 	// farewellTimeout is for cancelled calls to say so, and flushTimeout for their records to leave.
 	farewellTimeout = 2 * time.Second
 	flushTimeout    = 5 * time.Second
@@ -106,6 +110,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
 	s.relay = push.NewRelay(s.db, s.owners, s.recorder, s.log)
+	s.relay.ShareMemory(&s.inflight)
 	s.life, s.endLife = context.WithCancel(context.WithoutCancel(ctx))
 	s.watcher = watch.New(s.filesInForce, s.log)
 	defer func() {
@@ -181,7 +186,7 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 		ReadTimeout:       gateway.Patience,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
-		HTTP2:             &http.HTTP2Config{WriteByteTimeout: gateway.Patience},
+		HTTP2:             &http.HTTP2Config{WriteByteTimeout: gateway.Patience, MaxReadFrameSize: maxFrameBytes, MaxReceiveBufferPerConnection: maxUnreadBytes},
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 	s.url = "http://" + listener.Addr().String()
@@ -194,7 +199,7 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 		}
 		serve = func(l net.Listener) error { return s.http.ServeTLS(l, "", "") }
 	}
-	listener = gateway.WatchConnections(s.http, listener, cfg.MaxConnections, s.recorder)
+	listener = connections.Watch(s.http, listener, connections.Options{Limit: cfg.MaxConnections, Log: s.log, Recorder: s.recorder})
 	go func() { s.failed <- serve(listener) }()
 	return nil
 }

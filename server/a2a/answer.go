@@ -2,11 +2,11 @@ package a2a
 
 import (
 	"bytes"
-	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
 
+	jsonv2 "github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
@@ -78,11 +78,16 @@ func (r *reader) subject(object *value, isTask bool) Subject {
 }
 
 func costIn(metadata []byte) (float64, bool) {
-	var fields map[string]json.RawMessage
-	if !bytes.Contains(metadata, []byte(`"cost"`)) || json.Unmarshal(metadata, &fields) != nil {
+	if !bytes.Contains(metadata, []byte(`"cost"`)) {
 		return 0, false
 	}
-	cost, err := strconv.ParseFloat(strings.Trim(string(fields["cost"]), `"`), 64)
+	var fields struct { // a map would copy all of the metadata
+		Cost jsontext.Value `json:"cost"`
+	}
+	if jsonv2.Unmarshal(metadata, &fields, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) != nil {
+		return 0, false
+	}
+	cost, err := strconv.ParseFloat(strings.Trim(string(fields.Cost), `"`), 64)
 	return cost, err == nil && cost >= 0
 }
 

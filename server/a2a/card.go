@@ -32,6 +32,7 @@ type Card struct {
 	// legacy are the served ones of 0.3's url and additionalInterfaces, in that order.
 	legacy          []Interface
 	listsAdditional bool
+	apiKeys         []APIKey
 }
 
 // Interface is a place where an agent takes calls.
@@ -64,7 +65,7 @@ func ParseCard(raw []byte) (*Card, error) {
 	); err != nil {
 		return nil, err
 	}
-	card.listsAdditional = len(legacy) > 0
+	card.listsAdditional, card.apiKeys = len(legacy) > 0, apiKeysOf(card.others)
 	// A card that names no interface at all means JSON-RPC at the agent's own URL.
 	if address != "" || len(listed)+len(legacy) == 0 {
 		legacy = slices.Insert(legacy, 0, jsonObject{"url": encode(address), "transport": encode(preferred)})

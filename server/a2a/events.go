@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 )
@@ -17,12 +18,15 @@ const MaxEventSize = 16 << 20
 type Event struct {
 	// Raw is the whole block, its lines ended by LF, with the blank line after it.
 	Raw []byte
-	// Data is the payload. It is nil in a block that has none, such as a comment.
+	// Data is the payload. It is nil in a block that has none, such as a comment. It may share memory with Raw.
 	Data []byte
 }
 
 // EventReader cuts a stream into whole events.
 type EventReader struct {
+	// Reserve, if set, is asked before an event takes more memory. Its error is that of Next.
+	Reserve func(bytes int64) error
+
 	source  *bufio.Reader
 	afterCR bool
 }
@@ -35,44 +39,81 @@ func NewEventReader(source io.Reader) *EventReader {
 // Next returns an event as soon as its last byte has arrived, and io.EOF at the
 // end. A last event that lacks its blank line counts if its JSON is complete.
 func (r *EventReader) Next() (Event, error) {
-	var event Event
+	var block []byte
 	for {
-		start := len(event.Raw)
+		start := len(block)
 		var err error
-		if event.Raw, err = r.appendLine(event.Raw); err != nil && !errors.Is(err, io.EOF) {
+		if block, err = r.appendLine(block); err != nil && !errors.Is(err, io.EOF) {
 			return Event{}, err
 		}
 		if start == 0 { // any block may be the first that a client gets, and it would drop the mark
-			event.Raw = bytes.TrimLeft(event.Raw, "\uFEFF")
+			block = bytes.TrimLeft(block, "\uFEFF")
 		}
-		line := event.Raw[start:]
-		if len(line) > 0 {
-			event.addData(line)
-			event.Raw = append(event.Raw, '\n')
+		blank := len(block) == start
+		if !blank {
+			block = append(block, '\n')
 		}
-		switch {
-		case err != nil && event.Data == nil:
-			return Event{}, io.EOF
-		case err != nil && !jsontext.Value(event.Data).IsValid():
-			return Event{}, io.ErrUnexpectedEOF
-		case err != nil || len(line) == 0 && start > 0:
-			event.Raw = append(event.Raw, '\n')
-			return event, nil
+		if err != nil || blank && start > 0 {
+			return r.eventOf(block, err != nil)
 		}
 	}
 }
 
-func (e *Event) addData(line []byte) {
-	name, data, _ := bytes.Cut(line, []byte(":"))
-	if string(name) != "data" {
-		return
+func (r *EventReader) eventOf(block []byte, isLast bool) (Event, error) {
+	data, err := r.dataOf(block)
+	switch {
+	case err != nil:
+		return Event{}, err
+	case isLast && data == nil:
+		return Event{}, io.EOF
+	case isLast && !jsontext.Value(data).IsValid():
+		return Event{}, io.ErrUnexpectedEOF
 	}
-	if e.Data == nil {
-		e.Data = []byte{}
-	} else {
-		e.Data = append(e.Data, '\n')
+	return Event{Raw: append(block, '\n'), Data: data}, nil
+}
+
+// dataOf copies only data that is spread over several lines.
+func (r *EventReader) dataOf(block []byte) (data []byte, _ error) {
+	copied := false
+	for line := range bytes.Lines(block) {
+		line = line[:len(line)-1]
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		if string(name) != "data" {
+			continue
+		}
+		if value = bytes.TrimPrefix(value, []byte(" ")); data == nil {
+			data = slices.Clip(line[len(line)-len(value):])
+			continue
+		}
+		if !copied {
+			if err := r.reserve(len(block)); err != nil {
+				return nil, err
+			}
+			data, copied = append(make([]byte, 0, len(block)), data...), true
+		}
+		data = append(append(data, '\n'), value...)
 	}
-	e.Data = append(e.Data, bytes.TrimPrefix(data, []byte(" "))...)
+	return data, nil
+}
+
+func (r *EventReader) reserve(bytes int) error {
+	if r.Reserve == nil {
+		return nil
+	}
+	return r.Reserve(int64(bytes))
+}
+
+// grow makes room for more bytes, and for the two line ends that may follow them.
+func (r *EventReader) grow(block []byte, more int) ([]byte, error) {
+	needed := len(block) + more + 2
+	if needed <= cap(block) || more == 0 {
+		return block, nil
+	}
+	size := max(needed, min(2*cap(block), MaxEventSize+2))
+	if err := r.reserve(size - cap(block)); err != nil {
+		return nil, err
+	}
+	return append(make([]byte, 0, size), block...), nil
 }
 
 // appendLine reads through the next CR, LF or CRLF, without waiting to see what follows a CR.
@@ -94,6 +135,10 @@ func (r *EventReader) appendLine(block []byte) ([]byte, error) {
 		}
 		if len(block)+len(chunk) > MaxEventSize {
 			return nil, fmt.Errorf("an event is larger than %d bytes", MaxEventSize)
+		}
+		var err error
+		if block, err = r.grow(block, len(chunk)); err != nil {
+			return nil, err
 		}
 		block = append(block, chunk...)
 		if end >= 0 {

@@ -56,6 +56,7 @@ func (s *Service) verifyHost(c *call, by *signer) error {
 		return err
 	}
 	c.Record.AuthScheme, c.Record.Subject = string(auth.SchemeBearer), by.host.ID
+	c.Unapproved = by.host.Status != ledger.Active
 	if err := s.limitKnown(c, by.host, nil); err != nil {
 		return err
 	}
@@ -160,7 +161,7 @@ func (s *Service) activeAgent(c *call, audiences ...string) (*signer, error) {
 
 func (s *Service) admitAgent(c *call, by *signer, spendsID bool) error {
 	c.Record.AuthScheme, c.Record.Subject, c.Record.CallingAgent = string(auth.SchemeBearer), by.agent.ID, by.agent.ID
-	if by.usable() != nil { // anyone can register an agent, and must not fill the store of ids with it
+	if c.Unapproved = by.usable() != nil; c.Unapproved { // anyone can register an agent, and must not fill the store of ids with it
 		if err := s.limitStranger(c); err != nil {
 			return err
 		}

@@ -54,12 +54,12 @@ func TestUnknownModeIsNotOpen(t *testing.T) {
 func TestUnverifiedTokenGivesOnlyASubject(t *testing.T) {
 	p, a := newProvider(t, httptest.NewServer), build(t, nil, "mode: passthrough")
 	boastful := accepted(t, a, p.bearer(claims{"teams": "ops", "roles": "admin", "permissions": "agents.admin", "email": "a@example.com", "email_verified": true}))
-	want := &Caller{Scheme: SchemeBearer, Subject: "unverified:alice", Key: "unverified:alice", Owner: boastful.Owner}
+	want := &Caller{Scheme: SchemeBearer, Subject: "unverified:alice", Key: boastful.Key, Owner: boastful.Owner}
 	if !reflect.DeepEqual(boastful, want) {
 		t.Errorf("got %+v", boastful)
 	}
-	if forged := accepted(t, a, p.bearer(nil)); forged.Owner == boastful.Owner {
-		t.Error("a forged subject owns another's tasks")
+	if forged := accepted(t, a, p.bearer(nil)); forged.Owner == boastful.Owner || forged.Key == boastful.Key {
+		t.Error("a forged subject owns another's tasks, or spends another's limits")
 	}
 	for _, subject := range []any{"a\r\nX-Evil: 1", strings.Repeat("a", 300), []any{"a"}, absent{}} {
 		if got := accepted(t, a, p.bearer(claims{"sub": subject})).Subject; len(got) != len(UnverifiedPrefix)+shortDigestLength {

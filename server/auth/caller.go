@@ -21,12 +21,14 @@ type Caller struct {
 	Scheme   Scheme
 	Subject  string // empty for an anonymous caller
 	Verified bool
-	// Key tells callers apart for limits and nonces: the issuer and the subject.
-	// It is empty for an anonymous caller.
+	// Key tells callers apart for limits and nonces: the issuer and the subject, or a digest
+	// of a credential that is not verified. It is empty for an anonymous caller.
 	Key string
 	// Owner is whom a task belongs to: Key when verified, and otherwise a digest
 	// of the whole credential, because an unverified subject can be forged.
 	Owner string
+	// formerOwner, if set, is what Owner would be without the agent's own API keys.
+	formerOwner *string
 
 	Issuer        string
 	Email         string
@@ -43,11 +45,22 @@ type Caller struct {
 // Anonymous reports whether the request came with no credential that counts.
 func (c *Caller) Anonymous() bool { return c.Subject == "" }
 
+// Owners lists Owner, and then what the caller's tasks were stored under before the agent's API keys counted.
+func (c *Caller) Owners() []string {
+	if c.formerOwner == nil {
+		return []string{c.Owner}
+	}
+	return []string{c.Owner, *c.formerOwner}
+}
+
 // For returns the caller as it acts for one end user, who has limits and tasks of their own.
 func (c *Caller) For(endUser string) *Caller {
 	// The length keeps one end user's name from running into the caller's.
 	prefix := "for " + strconv.Itoa(len(endUser)) + ":" + endUser
 	acting := *c
 	acting.Key, acting.Owner = prefix+c.Key, prefix+c.Owner
+	if c.formerOwner != nil {
+		acting.formerOwner = new(prefix + *c.formerOwner)
+	}
 	return &acting
 }

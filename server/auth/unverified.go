@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"encoding/hex"
 
 	"github.com/sentinel/sentinel/server/jose"
@@ -12,12 +13,11 @@ const shortDigestLength = 16
 func unverifiedCaller(credential string) *Caller {
 	sum := digestOf(credential)
 	fingerprint := hex.EncodeToString(sum[:])
-	name := claimedSubject(credential)
-	if name == "" {
-		name = fingerprint[:shortDigestLength]
+	short := fingerprint[:shortDigestLength]
+	return &Caller{
+		Scheme: SchemeBearer, Subject: UnverifiedPrefix + cmp.Or(claimedSubject(credential), short),
+		Key: UnverifiedPrefix + short, Owner: UnverifiedPrefix + fingerprint,
 	}
-	subject := UnverifiedPrefix + name
-	return &Caller{Scheme: SchemeBearer, Subject: subject, Key: subject, Owner: UnverifiedPrefix + fingerprint}
 }
 
 // claimedSubject returns a JWT's sub, or "" when there is none that is fit to use.
@@ -35,4 +35,17 @@ func claimedSubject(credential string) string {
 		return ""
 	}
 	return subject
+}
+
+// WithAgentKeys returns an unverified caller as it stands to an agent that has API keys of its own. Presented is the text of those
+// that the request holds, or "". They always make the owner. If they count as a credential, they also name a caller who has no other.
+func (c *Caller) WithAgentKeys(presented string, isCredential bool) *Caller {
+	sum := digestOf(c.Owner + " " + presented)
+	fingerprint, keyed := hex.EncodeToString(sum[:]), *c
+	keyed.Owner, keyed.formerOwner = "keys "+fingerprint, &c.Owner
+	if presented != "" && isCredential && c.Anonymous() {
+		name := UnverifiedPrefix + fingerprint[:shortDigestLength]
+		keyed.Scheme, keyed.Subject, keyed.Key = SchemeAPIKey, name, name
+	}
+	return &keyed
 }

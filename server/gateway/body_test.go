@@ -2,15 +2,19 @@ package gateway
 
 import (
 	"bytes"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/telemetry"
 )
 
 // pacedWriter counts the read deadlines that are set on its connection.
@@ -26,7 +30,10 @@ func (w *pacedWriter) SetReadDeadline(time.Time) error {
 
 func posting(w http.ResponseWriter, body []byte) *exchange {
 	g := &gateway{Snapshot: Snapshot{Config: config.Default()}}
-	return &exchange{gateway: g, w: w, r: httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(body))}
+	return &exchange{
+		gateway: g, w: w, r: httptest.NewRequest(http.MethodPost, "/", bytes.NewReader(body)),
+		record: &telemetry.Record{}, memory: new(inflight.Memory).Open(inflight.Holder{}),
+	}
 }
 
 func TestOnlyABodyOnTheWireSetsAReadDeadline(t *testing.T) {
@@ -34,7 +41,7 @@ func TestOnlyABodyOnTheWireSetsAReadDeadline(t *testing.T) {
 	for errand, paced := range map[*Errand]bool{nil: true, {Request: a2a.Request{Body: body}}: false} {
 		w := &pacedWriter{}
 		x := posting(w, body)
-		x.errand = errand
+		x.errand, x.r.Body = errand, io.NopCloser(iotest.OneByteReader(x.r.Body))
 		if read, err := x.readBody(2 * stride); err != nil || len(read) != len(body) || w.deadlines > 0 != paced {
 			t.Errorf("as an errand %t: read %d bytes under %d deadlines: %v", errand != nil, len(read), w.deadlines, err)
 		}

@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"errors"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
@@ -29,7 +30,7 @@ func (x *exchange) authenticate() error {
 		return refused
 	case !errors.Is(err, auth.ErrRequired):
 		return refusal.Caused(refusal.AuthInvalid, err)
-	case x.agent != nil && x.call.Operation == a2a.FetchCard && isRead(x.r.Method):
+	case x.agent != nil && a2a.BindingOf(x.path) == a2a.AgentCard && isRead(x.r.Method):
 		return nil
 	default:
 		return refusal.New(refusal.AuthRequired)
@@ -38,9 +39,21 @@ func (x *exchange) authenticate() error {
 
 func (x *exchange) identify() (*auth.Caller, error) {
 	if x.errand != nil {
-		return x.errand.Caller, x.Auth.CheckOwn(x.errand.Caller)
+		return x.errand.Caller, x.authenticator.CheckOwn(x.errand.Caller)
 	}
-	return x.Auth.Authenticate(x.r)
+	caller, err := x.authenticator.Authenticate(x.r)
+	if caller.Verified || err != nil && !(errors.Is(err, auth.ErrRequired) && x.Config.Security.Auth.Passthrough()) {
+		return caller, err
+	}
+	keys := x.apiKeys()
+	if !slices.ContainsFunc(keys, func(key a2a.APIKey) bool { return key.Name != "Authorization" }) {
+		return caller, err
+	}
+	presented := x.presented(keys)
+	if presented == "" && err != nil {
+		return caller, err
+	}
+	return caller.WithAgentKeys(presented, x.Config.Security.Auth.Passthrough()), nil
 }
 
 // findEndUser reads security.auth.caller_header, which newExchange has left only to trusted proxies.

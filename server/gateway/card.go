@@ -69,8 +69,9 @@ func (g *gateway) serveKeys(w http.ResponseWriter, r *http.Request) {
 
 func (x *exchange) facade() a2a.Facade {
 	facade := a2a.Facade{URL: x.baseURL(x.r, x.client) + agentsPrefix + x.agent.Config.Name, Security: x.security}
-	if x.Config.Security.Auth.Mode == config.ModePassthrough && len(x.agent.Config.Headers) == 0 {
-		facade.Security = nil // the gateway asks for nothing, and hands the agent what the agent asks for
+	cfg := &x.Config.Security.Auth
+	if len(x.agent.Config.Headers) == 0 && (cfg.Mode == config.ModePassthrough || cfg.Passthrough() && len(x.apiKeys()) > 0) {
+		facade.Security = nil // the gateway asks for no more than the agent does, and hands that on
 	}
 	return facade
 }

@@ -19,3 +19,15 @@ func withoutOwnCookies(lines []string) (kept []string) {
 	}
 	return kept
 }
+
+// cookiesNamed is lenient where net/http would drop a value, because the agent may read it.
+func cookiesNamed(lines []string, name string) (values []string) {
+	for _, line := range lines {
+		for pair := range strings.SplitSeq(line, ";") {
+			if key, value, _ := strings.Cut(pair, "="); strings.TrimSpace(key) == name {
+				values = append(values, strings.TrimSpace(value))
+			}
+		}
+	}
+	return values
+}

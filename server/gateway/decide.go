@@ -1,6 +1,8 @@
 package gateway
 
 import (
+	"errors"
+
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -13,10 +15,28 @@ func (g *gateway) revision() string {
 	return g.Policy.Revision()
 }
 
+// engine is the policy that was in force when the call came. It is nil if there was none, or if a slow call has outlived it.
+func (x *exchange) engine() *policy.Engine {
+	if x.policy == nil {
+		x.policy = x.weakPolicy.Value()
+	}
+	return x.policy
+}
+
 // decide gathers the facts, asks the policy, and puts its answer into words.
 func (x *exchange) decide() error {
-	if x.Policy == nil {
+	switch {
+	case x.engine() != nil:
+	case x.record.Policy.Revision == "":
 		return refusal.New(refusal.PolicyNotReady)
+	default:
+		return refusal.Hinted(refusal.PolicyNotReady, "Send the call again: the policy was replaced while its body was arriving")
+	}
+	defer x.memory.ShrinkTo(x.memory.Bytes())
+	if x.call.Push != nil { // its params are copied to be redacted
+		if err := x.borrow(int64(len(x.call.Body))); err != nil {
+			return err
+		}
 	}
 	call, caller, noted := x.call, x.caller, &x.record.Policy
 	noted.Issuer, noted.EmailVerified, noted.Scopes, noted.OwnPermissions = caller.Issuer, caller.EmailVerified, caller.Scopes, caller.Permissions
@@ -25,6 +45,7 @@ func (x *exchange) decide() error {
 	request.Method, request.Protocol, request.CreatesPush = string(call.Operation), string(call.Binding), noted.CreatesPush
 	request.Tenant, request.TaskID, request.ContextID = call.Tenant, call.TaskID, call.ContextID
 	request.Text, request.Params = call.Text, call.RedactedParams()
+	request.Reserve = x.borrow
 	x.record.BeginPolicy()
 	input := &policy.Input{
 		Caller: caller, Agent: policy.AgentOf(&x.agent.Config), Request: request,
@@ -33,8 +54,11 @@ func (x *exchange) decide() error {
 	if x.errand != nil {
 		input.Capability = x.errand.Capability
 	}
-	decision, err := x.Policy.Decide(x.r.Context(), input)
+	decision, err := x.policy.Decide(x.r.Context(), input)
 	x.record.EndPolicy(decision.Allow, err)
+	if refused, ok := errors.AsType[*refusal.Error](err); ok { // it found no memory
+		return refused
+	}
 	if err != nil {
 		return refusal.Caused(refusal.PolicyError, err)
 	}

@@ -49,7 +49,7 @@ func (v *Visit) Agents() *agents.Set { return v.x.Agents }
 
 // FirstAllowed returns the first of callers whom the policy would allow an operation on an agent, from where the visit comes, or nil.
 func (v *Visit) FirstAllowed(callers []*auth.Caller, agent *agents.Agent, op a2a.Operation) *auth.Caller {
-	if v.x.Policy == nil {
+	if v.x.engine() == nil {
 		return nil
 	}
 	input := &policy.Input{Agent: policy.AgentOf(&agent.Config), Request: v.x.origin()}
@@ -57,7 +57,7 @@ func (v *Visit) FirstAllowed(callers []*auth.Caller, agent *agents.Agent, op a2a
 		input.Request.Protocol = string(a2a.AgentCard)
 	}
 	for _, input.Caller = range callers {
-		if decision, _ := v.x.Policy.Decide(v.R.Context(), input); decision.Allow { // an error denies
+		if decision, _ := v.x.policy.Decide(v.R.Context(), input); decision.Allow { // an error denies
 			return input.Caller
 		}
 	}

@@ -10,7 +10,10 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/connections"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
@@ -28,10 +31,21 @@ type exchange struct {
 	record *telemetry.Record
 	client limits.Client
 
-	agent *agents.Agent // nil if the path names none
-	path  string        // below the agent's address, still escaped
+	// These judge the call, and are let go once it is on its way.
+	authenticator *auth.Authenticator
+	policy        *policy.Engine
 
-	call   *a2a.Call
+	// What the call holds of what all calls share.
+	holder inflight.Holder
+	place  connections.Place
+	memory *inflight.Reservation
+	unread unreadBody
+
+	agent        *agents.Agent // nil if the path names none
+	path         string        // below the agent's address, still escaped
+	agentWasDown bool
+
+	call   *a2a.Call // nil until the body has been read
 	caller *auth.Caller
 	nonce  replay.Ticket
 	claim  *tasks.Claim
@@ -47,7 +61,12 @@ type exchange struct {
 }
 
 func (g *gateway) newExchange(w http.ResponseWriter, r *http.Request) *exchange {
-	x := &exchange{gateway: g, w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r), share: &limits.Share{}}
+	x := &exchange{
+		gateway: g.forOpenCalls, authenticator: g.Auth, policy: g.Policy,
+		w: w, r: r, record: g.Recorder.Begin(r), client: g.clientOf(r), share: &limits.Share{},
+	}
+	x.holder.Caller = limits.AddressKey(x.client.Addr)
+	x.memory = g.Inflight.Memory.Open(x.holder)
 	x.record.ClientAddress = x.client.Addr.String()
 	x.record.Policy.Revision = g.revision()
 	if !x.client.ViaTrustedProxy { // neither the policy nor the agent may believe whom a stranger names
@@ -59,7 +78,7 @@ func (g *gateway) newExchange(w http.ResponseWriter, r *http.Request) *exchange 
 func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
 	x := g.newExchange(w, r)
 	defer keepInStep() // a short answer leaves when the handler returns, and those that leave together wake the peer once
-	defer g.Recorder.End(x.record)
+	defer x.Recorder.End(x.record)
 	x.locate()
 	x.record.Protocol = string(a2a.BindingOf(x.path))
 	x.finish(x.run)
@@ -68,6 +87,7 @@ func (g *gateway) serveAgent(w http.ResponseWriter, r *http.Request) {
 
 // finish runs the stages, and answers with the refusal that ends them, if one does.
 func (x *exchange) finish(stages func() error) {
+	defer x.release()
 	if err := runSafely(stages); err != nil {
 		x.refuse(refusal.From(err))
 	}
@@ -115,49 +135,4 @@ func isOwnPath(path string) bool {
 	default:
 		return false
 	}
-}
-
-// refuse records why the exchange ends, and tells the caller unless an answer has begun.
-func (x *exchange) refuse(refused *refusal.Error) {
-	x.note(refused)
-	if x.record.Status != 0 {
-		return
-	}
-	if status := refused.Status(); !x.forwarded && (status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable) {
-		x.nonce.Return(x.r.Context())
-	}
-	if !x.forwarded {
-		x.share.Refund(x.r.Context())
-		if x.hook != nil {
-			x.Relay.Abandon(x.r.Context(), x.hook)
-		}
-	}
-	audience := x.audience()
-	x.allowWrite()
-	x.record.Status = refused.Write(x.w, audience)
-}
-
-func (x *exchange) note(refused *refusal.Error) {
-	if x.forwarded {
-		x.record.Failure = string(refused.Reason)
-	} else {
-		x.record.Blocked, x.record.BlockReason = true, string(refused.Reason)
-		if x.record.Reason == "" {
-			x.record.Reason = string(refused.Reason)
-		}
-	}
-	x.record.Cause = refused.Cause
-}
-
-func (x *exchange) audience() refusal.Audience {
-	audience := refusal.Audience{BaseURL: x.baseURL(x.r, x.client), JSONRPC: a2a.BindingOf(x.path) == a2a.JSONRPC}
-	switch {
-	case x.visit != nil:
-		audience.Render = x.visit.Render
-	case x.call != nil:
-		audience.ID, audience.Legacy = []byte(x.call.ID), x.call.Version == a2a.V03
-	case audience.JSONRPC:
-		audience.ID = []byte(a2a.PeekID(x.peekBody()))
-	}
-	return audience
 }

@@ -7,9 +7,7 @@ package gateway
 
 import (
 	"net/http"
-
-	"github.com/go-chi/chi/v5"
-	"github.com/go-chi/cors"
+	"weak"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -21,7 +19,6 @@ import (
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
-	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
 	"github.com/sentinel/sentinel/server/tasks"
 	"github.com/sentinel/sentinel/telemetry"
@@ -55,47 +52,28 @@ type gateway struct {
 	Snapshot
 	defaultAgent string
 	security     *a2a.Security
+
+	// forOpenCalls is this gateway without what is large and only needed to judge a call,
+	// so that a call that stays open across reloads keeps none of that alive.
+	forOpenCalls *gateway
+	weakPolicy   weak.Pointer[policy.Engine]
 }
 
 // New returns the handler that serves snapshot.
 func New(snapshot Snapshot) http.Handler {
+	if snapshot.Inflight == nil {
+		snapshot.Inflight = &inflight.Table{}
+	}
+	snapshot.Inflight.SetBudget(int64(snapshot.Config.Listen.MaxBuffered))
 	g := &gateway{
 		Snapshot:     snapshot,
 		defaultAgent: snapshot.Config.DefaultAgent(),
 		security:     securityOf(snapshot.Config.Security.Auth),
+		weakPolicy:   weak.Make(snapshot.Policy),
 	}
-	router := chi.NewRouter()
-	router.Use(g.withSecurityHeaders)
-	if len(g.Wings) > 0 {
-		router.Use(g.withWings)
-	}
-	if origins := snapshot.Config.Listen.CORSOrigins; len(origins) > 0 {
-		router.Use(cors.Handler(corsOptions(origins)))
-	}
-	router.Group(func(own chi.Router) {
-		own.Use(withPatience, g.withHostCheck)
-		for _, method := range []string{http.MethodGet, http.MethodHead} {
-			own.MethodFunc(method, "/healthz", serveLiveness)
-			own.MethodFunc(method, "/readyz", g.serveReadiness)
-			own.MethodFunc(method, cards.KeySetPath, g.serveKeys)
-			own.MethodFunc(method, refusal.DocsPath+"{reason}", g.serveErrorPage)
-		}
-	})
-	router.HandleFunc(push.Prefix+"*", g.serveNotification)
-	router.HandleFunc(registryPath, g.serveRegistry)
-	router.HandleFunc(registryPath+"/", g.serveRegistry)
-	router.HandleFunc(registryPath+"/{id}", g.serveRegistry)
-	router.NotFound(g.serveAgent)
-	router.MethodNotAllowed(g.serveAgent)
-	return router
-}
-
-func corsOptions(origins []string) cors.Options {
-	return cors.Options{
-		AllowedOrigins: origins,
-		AllowedMethods: []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodDelete},
-		AllowedHeaders: []string{"*"}, // rules may ask for any header
-		ExposedHeaders: []string{"Retry-After", "WWW-Authenticate", "ETag", "A2A-Extensions", "X-A2A-Extensions"},
-		MaxAge:         600,
-	}
+	lean, cfg := *g, *g.Config
+	cfg.Security.Policies, cfg.TopLevelPolicies, cfg.Warnings = nil, nil, nil
+	lean.Config, lean.Policy, lean.Auth, lean.Wings = &cfg, nil, nil, nil
+	g.forOpenCalls = &lean
+	return newRouter(g)
 }

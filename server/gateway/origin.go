@@ -106,33 +106,3 @@ func (g *gateway) withHostCheck(next http.Handler) http.Handler {
 		next.ServeHTTP(w, r)
 	})
 }
-
-func (g *gateway) withSecurityHeaders(next http.Handler) http.Handler {
-	fixed := http.Header{
-		"Server":                            {"sentinel"},
-		"X-Content-Type-Options":            {"nosniff"},
-		"X-Frame-Options":                   {"DENY"},
-		"Referrer-Policy":                   {"strict-origin-when-cross-origin"},
-		"X-Xss-Protection":                  {"0"},
-		"Permissions-Policy":                {"camera=(), microphone=(), geolocation=()"},
-		"Content-Security-Policy":           {"default-src 'none'; frame-ancestors 'none'"},
-		"Cross-Origin-Embedder-Policy":      {"require-corp"},
-		"Cross-Origin-Opener-Policy":        {"same-origin"},
-		"Cross-Origin-Resource-Policy":      {"same-origin"},
-		"X-Permitted-Cross-Domain-Policies": {"none"},
-	}
-	alwaysHTTPS := strings.HasPrefix(g.Config.ExternalURL, "https://")
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		header := w.Header()
-		for name, values := range fixed {
-			header[name] = values
-		}
-		if alwaysHTTPS || r.TLS != nil || len(r.Header["X-Forwarded-Proto"]) > 0 && overHTTPS(r, g.clientOf(r)) {
-			header.Set("Strict-Transport-Security", "max-age=63072000; includeSubDomains; preload")
-		}
-		if overCapacity(r.Context()) {
-			header.Set("Connection", "close")
-		}
-		next.ServeHTTP(w, r)
-	})
-}

@@ -11,7 +11,7 @@ import (
 
 func (x *exchange) findOwners() (err error) {
 	agent := x.agent.Config.ID()
-	x.claim, err = x.Tasks.FindAmong(x.r.Context(), agent, x.Agents.Aliases(agent), x.caller.Owner, x.call)
+	x.claim, err = x.Tasks.FindAmong(x.r.Context(), agent, x.Agents.Aliases(agent), x.caller.Owners(), x.call)
 	return ownerFailure(err)
 }
 

@@ -47,6 +47,8 @@ func (u *upstream) close() {
 
 // forward sends the call to the agent and passes the answer on.
 func (x *exchange) forward() error {
+	x.policy, x.authenticator = nil, nil
+	x.memory.BeginAnswer()
 	timeout := x.agent.Config.RequestTimeout
 	if x.call.Operation.Streams() {
 		timeout = x.agent.Config.StreamIdleTimeout
@@ -140,7 +142,7 @@ func isEventStream(contentType string) bool {
 
 func (x *exchange) readAnswer(resp *http.Response) ([]byte, error) {
 	defer resp.Body.Close()
-	answer, err := egress.ReadAll(resp.Body, maxAnswerSize)
+	answer, err := x.readWhole(resp)
 	if err == nil {
 		x.record.EndUpstream()
 	}
@@ -154,8 +156,13 @@ func (x *exchange) relayAnswer(up *upstream, resp *http.Response) error {
 	}
 	up.deadline.Stop()
 	keepInStep()
-	if answer, err = x.inspect(resp.StatusCode, answer); err != nil {
+	if answer, err = x.rewrite(answer, func() ([]byte, error) { return x.inspect(resp.StatusCode, answer) }); err != nil {
 		return x.failure(up, err)
+	}
+	if x.errand != nil { // its wing writes the answer again, in another shape
+		if err := x.borrow(2 * int64(len(answer))); err != nil {
+			return err
+		}
 	}
 	keepInStep()
 	x.copyHeaderToCaller(resp.Header)
@@ -184,6 +191,11 @@ func (x *exchange) answer(status int, body []byte) {
 		x.errand.Status, x.errand.Answer = status, body
 		return
 	}
+	if err := x.holdOnly(body); err != nil {
+		x.w.Header().Del("Etag")
+		x.refuse(refusal.From(err))
+		return
+	}
 	if status != http.StatusNoContent && status != http.StatusNotModified {
 		x.w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
 	}
@@ -199,7 +211,7 @@ func (x *exchange) answer(status int, body []byte) {
 func (x *exchange) failure(up *upstream, err error) error {
 	switch cause := context.Cause(up.ctx); {
 	case cause == nil:
-		if refused, ok := errors.AsType[*refusal.Error](err); ok {
+		if refused, ok := errors.AsType[*refusal.Error](x.memoryFailure(err)); ok {
 			return refused
 		}
 		return refusal.Caused(refusal.UpstreamError, err)

@@ -45,10 +45,7 @@ func (x *exchange) runRegistry(id string) error {
 	if err := x.admit(); err != nil {
 		return err
 	}
-	if err := x.authenticate(); err != nil {
-		return err
-	}
-	if err := x.limitUser(); err != nil {
+	if err := x.admitCaller(); err != nil {
 		return err
 	}
 	if x.record.Operation == "" {

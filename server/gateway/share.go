@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"net/netip"
 	"strconv"
 	"strings"
 
@@ -17,7 +18,7 @@ func (x *exchange) takeShare() error {
 	if !op.SendsMessage() && op != a2a.Subscribe {
 		return nil
 	}
-	share, exceeded := x.Limits.Work(x.r.Context(), x.Slots, &x.agent.Config, x.callerKey(), op.SendsMessage())
+	share, exceeded := x.Limits.GroupWork(x.r.Context(), x.Slots, &x.agent.Config, x.callerKey(), x.group(), op.SendsMessage())
 	if exceeded != nil {
 		return x.exceeded(*exceeded)
 	}
@@ -38,6 +39,21 @@ func (x *exchange) callerKey() string {
 		return x.caller.Key
 	}
 	return limits.AddressKey(x.client.Addr)
+}
+
+// group names the unverified callers who could all be one and the same, or is "".
+// Those on the gateway's own machine are no group, or nobody could try an agent's limits out.
+func (x *exchange) group() string {
+	switch addr := x.client.Addr.Unmap(); {
+	case x.caller.Verified || !x.Config.Security.RateLimit.Enabled:
+		return ""
+	case x.holder.Stranger:
+		return "strangers"
+	case addr == netip.AddrFrom4([4]byte{127, 0, 0, 1}) || addr == netip.IPv6Loopback():
+		return ""
+	default:
+		return limits.AddressKey(addr)
+	}
 }
 
 func (x *exchange) chargeHeader(reported string) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
@@ -22,11 +23,22 @@ func streamsKey(agent string) string { return "streams\x00" + agent }
 func (s *Snapshot) OpenStreams(agent string) int { return s.Slots.InUse(streamsKey(agent)) }
 
 func (x *exchange) holdStream(up *upstream) error {
-	release, ok := x.Slots.Acquire(streamsKey(x.agent.Config.Name), x.agent.Config.MaxStreams)
+	key, most := streamsKey(x.agent.Config.Name), x.agent.Config.MaxStreams
+	releaseShare, ok := func() {}, true
+	if group := x.group(); group != "" {
+		if releaseShare, ok = x.Slots.Acquire(key+"\x00"+group, limits.GroupShare(most)); !ok {
+			return refusal.Hinted(refusal.StreamLimit, "Wait for a stream to end: unverified callers like you hold their share of agents[].max_streams")
+		}
+	}
+	release, ok := x.Slots.Acquire(key, most)
 	if !ok {
+		releaseShare()
 		return refusal.New(refusal.StreamLimit)
 	}
-	up.releaseStream = release
+	up.releaseStream = func() {
+		release()
+		releaseShare()
+	}
 	return nil
 }
 
@@ -48,7 +60,8 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 	out := x.beginStream(up, resp, min(keepAliveInterval, idle/3))
 	defer out.close()
 	events := a2a.NewEventReader(resp.Body)
-	for {
+	events.Reserve = func(bytes int64) error { return x.memory.Reserve(up.ctx, bytes) }
+	for held := x.memory.Bytes(); ; x.memory.ShrinkTo(held) {
 		up.deadline.Reset(idle)
 		event, err := events.Next()
 		up.deadline.Stop()
@@ -56,11 +69,8 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 			x.record.EndUpstream()
 			return nil
 		}
-		if err == nil && isObject(event.Data) { // no client finds an id in anything else
-			err = x.learn(event.Data)
-		}
 		if err == nil {
-			event.Raw, err = x.restoreWebhooks(up.ctx, event.Raw)
+			event.Raw, err = x.rewrite(event.Raw, func() ([]byte, error) { return x.inspectEvent(up, event) })
 		}
 		if err != nil {
 			return out.fail(x.failure(up, err))
@@ -75,6 +85,16 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 			stream.Events++
 		}
 	}
+}
+
+// inspectEvent learns from an event, and returns the block that the caller may see.
+func (x *exchange) inspectEvent(up *upstream, event a2a.Event) ([]byte, error) {
+	if isObject(event.Data) { // no client finds an id in anything else
+		if err := x.learn(event.Data); err != nil {
+			return nil, err
+		}
+	}
+	return x.restoreWebhooks(up.ctx, event.Raw)
 }
 
 func isObject(data []byte) bool { return bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) }

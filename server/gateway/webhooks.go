@@ -38,7 +38,7 @@ func (x *exchange) openHook() (err error) {
 	}
 	x.hook, err = x.Relay.Open(x.r.Context(), x.agent.Config.ID(), task, config.ID, push.Webhook{
 		URL: config.URL, Token: config.Token, Authorization: config.Authorization,
-		Tenant: x.call.Tenant, Owner: []byte(x.caller.Owner), OwnerName: x.ownerName(),
+		Tenant: x.call.Tenant, Owner: []byte(x.caller.Owner), FormerOwners: x.caller.Owners()[1:], OwnerName: x.ownerName(),
 	}, config.ID != "" || x.call.Operation.SendsMessage())
 	if err == nil {
 		x.call = x.call.WithPushURL(x.relayBase() + x.hook.Path())
@@ -48,7 +48,7 @@ func (x *exchange) openHook() (err error) {
 
 // restoreWebhooks puts the caller's own URLs back where an agent shows relay URLs, and hides all others.
 func (x *exchange) restoreWebhooks(ctx context.Context, answer []byte) ([]byte, error) {
-	return x.Relay.RestoreFor(ctx, x.caller.Owner, answer)
+	return x.Relay.RestoreFor(ctx, x.caller.Owners(), answer)
 }
 
 // relayBase never comes from a header: that would let the caller aim the agent anywhere.

@@ -1,14 +1,21 @@
 package gateway
 
 import (
+	"context"
 	"net/http"
 	"net/netip"
+	"strings"
 
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/jose"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
+
+// maxStrangersBody is ample for signing in and for registering, which is all that a stranger can do at a wing.
+const maxStrangersBody = 256 << 10
 
 // Wing is an optional service on the gateway's listener.
 type Wing struct {
@@ -29,28 +36,21 @@ type Visit struct {
 	Record *telemetry.Record
 	// Render writes the body of a refusal, for clients that expect another shape than the gateway's.
 	Render refusal.Renderer
+	// Unapproved is set by the wing for a caller who has a name, but whom nobody has vouched for.
+	Unapproved bool
 
 	x *exchange
-}
-
-func (g *gateway) withWings(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		for _, wing := range g.Wings {
-			if wing.Owns(r.URL.Path) {
-				g.serveWing(wing, w, r)
-				return
-			}
-		}
-		next.ServeHTTP(w, r)
-	})
+	// mayBeStranger is set for a request that was admitted on the strength of a credential which only the wing can judge.
+	mayBeStranger bool
 }
 
 func (g *gateway) serveWing(wing Wing, w http.ResponseWriter, r *http.Request) {
 	x := g.newExchange(w, r)
-	defer g.Recorder.End(x.record)
+	defer x.Recorder.End(x.record)
 	x.path, x.record.Protocol = r.URL.Path, wing.Protocol
 	x.visit = &Visit{R: r, W: w, Record: x.record, x: x}
 	x.finish(func() error { return wing.Serve(x.visit) })
+	_ = x.visit.countStranger() // it has been answered
 }
 
 // Admit applies the checks that every request meets first. A wing's links and tokens name
@@ -59,7 +59,36 @@ func (v *Visit) Admit() error {
 	if name := hostname(v.R.Host); len(v.x.Config.Listen.AllowedHosts) == 0 && !v.x.isExternalHost(name) && !isAddress(name) && name != "localhost" {
 		return refusal.New(refusal.HostNotAllowed)
 	}
-	return v.x.admit()
+	x, header := v.x, v.R.Header
+	if err := x.admit(); err != nil {
+		return err
+	}
+	stranger := header["Authorization"] == nil && header["X-Service-Key"] == nil && header["Cookie"] == nil
+	if err := x.limitGlobal(stranger); err != nil {
+		return err
+	}
+	v.mayBeStranger = !stranger
+	return x.takePlace(inflight.Holder{Caller: x.holder.Caller, Stranger: stranger})
+}
+
+// isKnown reports whether the wing has found a caller whom someone has vouched for.
+func (v *Visit) isKnown() bool {
+	return v.Record.Subject != "" && !strings.HasPrefix(v.Record.Subject, auth.UnverifiedPrefix) && !v.Unapproved
+}
+
+// countStranger moves a request whose credential was worth nothing to the strangers' share of the global limit.
+func (v *Visit) countStranger() error {
+	if !v.mayBeStranger || v.isKnown() {
+		return nil
+	}
+	v.mayBeStranger = false
+	ctx := context.WithoutCancel(v.R.Context())
+	taken := v.x.Limits.Strangers(ctx)
+	if taken.OK {
+		return nil
+	}
+	v.x.Limits.RefundGlobal(ctx)
+	return strangersRefusal(taken)
 }
 
 // Address is the client's.
@@ -76,7 +105,23 @@ func (v *Visit) Limit(setting string, perMinute int, key string) error {
 
 // Body reads the whole body, up to most bytes or listen.max_body_size.
 func (v *Visit) Body(most int64) ([]byte, error) {
-	return v.x.readBody(min(most, int64(v.x.Config.Listen.MaxBodySize)))
+	x, holder := v.x, inflight.Holder{Caller: limits.AddressKey(v.Address()), Stranger: true}
+	if v.isKnown() {
+		holder = inflight.Holder{Caller: v.Record.Protocol + " " + v.Record.Subject}
+	} else {
+		most = min(most, maxStrangersBody)
+	}
+	if err := v.countStranger(); err != nil {
+		return nil, err
+	}
+	if err := x.takePlace(holder); err != nil {
+		return nil, err
+	}
+	body, err := x.readBody(min(most, int64(x.Config.Listen.MaxBodySize)))
+	if err != nil {
+		return nil, err
+	}
+	return body, x.reserve(decodeCost(body))
 }
 
 // Answer sends a whole answer. The content type may be "".

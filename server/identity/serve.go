@@ -12,6 +12,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity/directory"
+	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -68,7 +69,8 @@ func (s *Service) mount(routes []route) {
 }
 
 func (s *Service) serve(visit *gateway.Visit) error {
-	c := &call{Visit: visit, ctx: visit.R.Context(), params: chi.NewRouteContext()}
+	ctx := fair.As(visit.R.Context(), fair.Identity, limits.AddressKey(visit.Address()))
+	c := &call{Visit: visit, ctx: ctx, params: chi.NewRouteContext()}
 	c.W.Header().Set("Cache-Control", "no-store")
 	c.W.Header().Set("Pragma", "no-cache")
 	path := strings.TrimSuffix(c.R.URL.Path, "/")

@@ -78,19 +78,28 @@ func (l *limit) take(ctx context.Context, key string) Result {
 	return Result{RetryAfter: min(max(wait, 1), l.refill)}
 }
 
-// spend takes up to count more of key's tokens.
-func (l *limit) spend(ctx context.Context, key string, count uint64) {
+// spend takes up to count more of key's tokens, and returns how many it got.
+func (l *limit) spend(ctx context.Context, key string, count uint64) (spent uint64) {
 	bucket := l.keys.bucketOf(key, time.Now())
 	if l.shared != nil {
-		if _, err := l.shared.change(ctx, bucket, -int64(count)); err == nil { //nolint:gosec // a cost fits 32 bits
-			return
+		if now, err := l.shared.change(ctx, bucket, -int64(count)); err == nil { //nolint:gosec // a cost fits 32 bits
+			return now.before - now.left
 		}
 	}
-	for range count {
+	for ; spent < count; spent++ {
 		if _, _, _, ok, _ := l.store.Take(ctx, bucket); !ok {
-			return
+			break
 		}
 	}
+	return spent
+}
+
+// perMinute is 0 for a limit that is off.
+func (l *limit) perMinute() int {
+	if l == nil {
+		return 0
+	}
+	return l.rate.perMinute
 }
 
 // giveBack returns one token that key took.

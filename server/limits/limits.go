@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -40,6 +41,8 @@ type Limits struct {
 	work    config.Work
 	// byRate holds the work limits, which differ from agent to agent and so start on first use.
 	byRate *limitSet
+	// userKeys has the key that each unverified subject last had, for PeekUser.
+	userKeys *cache.Cache[string]
 }
 
 // New builds the limits. Each one whose settings are unchanged shares its counters
@@ -53,7 +56,9 @@ func New(listen config.Listen, cfg config.RateLimit, shared *store.Redis, previo
 	}
 	l := &Limits{enabled: cfg.Enabled, work: cfg.Work, byRate: &limitSet{shared: shared}}
 	if previous != nil {
-		l.byRate = previous.byRate
+		l.byRate, l.userKeys = previous.byRate, previous.userKeys
+	} else {
+		l.userKeys = cache.New[string](maxNamedUsers, 0, nil)
 	}
 	settings := [scopeCount]string{scopeIP: "ip", scopeGlobal: "global", scopeUser: "user", scopeAgent: "agent"}
 	for s, r := range rates {

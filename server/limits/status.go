@@ -24,9 +24,22 @@ func (l *Limits) PeekIP(ctx context.Context, addr netip.Addr) Gauge {
 	return l.of[scopeIP].peek(ctx, AddressKey(addr))
 }
 
-// PeekUser reads the bucket of the caller that key identifies.
+// PeekUser reads the bucket of the caller that key identifies, or who last had a name given to NameUser.
 func (l *Limits) PeekUser(ctx context.Context, key string) Gauge {
+	if named, ok := l.userKeys.Get(key); ok {
+		key = named
+	}
 	return l.of[scopeUser].peek(ctx, key)
+}
+
+// maxNamedUsers is how many names NameUser keeps.
+const maxNamedUsers = 10_000
+
+// NameUser notes the name that the caller with key claims, so that an operator can look the bucket up by it.
+func (l *Limits) NameUser(name, key string) {
+	if known, _ := l.userKeys.Get(name); name != key && known != key {
+		l.userKeys.Set(name, key)
+	}
 }
 
 // PeekAgent reads the bucket of the named agent.

@@ -12,8 +12,8 @@ import (
 type Share struct {
 	releases []func()
 	taken    []bucket
-	budgets  []bucket
-	cost     uint64 // what each budget has been charged
+	budgets  []bucket // the narrowest first
+	cost     uint64   // the highest that has been reported
 	reported bool
 }
 
@@ -33,11 +33,20 @@ type Exceeded struct {
 // that it cannot drain the agent's. A call that starts no work, such as a
 // subscription, only takes a place. A refused call uses up nothing.
 func (l *Limits) Work(ctx context.Context, slots *Slots, agent *config.Agent, caller string, startsWork bool) (*Share, *Exceeded) {
+	return l.GroupWork(ctx, slots, agent, caller, "", startsWork)
+}
+
+// GroupWork is Work for a caller in a group, which together has only its GroupShare of the agent's limits. "" is no group.
+func (l *Limits) GroupWork(ctx context.Context, slots *Slots, agent *config.Agent, caller, group string, startsWork bool) (*Share, *Exceeded) {
 	share := &Share{cost: 1}
 	if !l.enabled {
 		return share, nil
 	}
 	refused := l.admit(ctx, share, slots, l.work, "security.rate_limit.work.", "work\x00"+agent.Name+"\x00"+caller, startsWork)
+	if all := agent.Limits; refused == nil && group != "" && all != (config.Work{}) {
+		part := config.Work{MaxConcurrent: GroupShare(all.MaxConcurrent), PerMinute: GroupShare(all.PerMinute), Budget: GroupShare(all.Budget)}
+		refused = l.admit(ctx, share, slots, part, "for unverified callers' share of agents[].limits.", "group\x00"+agent.Name+"\x00"+group, startsWork)
+	}
 	if refused == nil {
 		refused = l.admit(ctx, share, slots, agent.Limits, "agents[].limits.", "work\x00"+agent.Name, startsWork)
 	}
@@ -74,16 +83,18 @@ func (l *Limits) admit(ctx context.Context, share *Share, slots *Slots, work con
 }
 
 // Charge sets the call's cost to what the agent reports, rounded up. Of several
-// reports the highest counts. What a budget cannot cover empties it.
+// reports the highest counts. What a budget cannot cover empties it, and is not
+// charged to the wider ones: a caller may have put the number there itself.
 func (s *Share) Charge(ctx context.Context, reported float64) {
 	cost := uint64(math.Ceil(min(reported, math.MaxInt32)))
 	if s.reported && cost <= s.cost {
 		return
 	}
+	more := max(cost, s.cost) - s.cost
 	for _, budget := range s.budgets {
 		switch {
-		case cost > s.cost:
-			budget.limit.spend(ctx, budget.key, cost-s.cost)
+		case more > 0:
+			more = budget.limit.spend(ctx, budget.key, more)
 		case cost == 0:
 			budget.limit.giveBack(ctx, budget.key)
 		}

@@ -2,6 +2,7 @@ package memory
 
 import (
 	"runtime"
+	"runtime/debug"
 	"runtime/metrics"
 	"testing"
 )
@@ -27,10 +28,13 @@ func TestTheGoalFollowsTheHeapUnlessGOGCIsSet(t *testing.T) {
 		t.Errorf("a small heap may grow by %d%%", percent())
 	}
 	large := make([]byte, 4*headroom)
-	for cycles := 0; percent() != leastPercent; cycles++ {
+	for cycles := 0; percent() != leastPercent || debug.SetMemoryLimit(-1) == surgeLimit; cycles++ {
 		if runtime.GC(); cycles == 1000 {
 			t.Fatalf("a large heap may grow by %d%%", percent())
 		}
+	}
+	if limit := debug.SetMemoryLimit(-1); limit < int64(len(large))*3/2 || limit > int64(len(large))*2 {
+		t.Errorf("the soft limit of a large heap is %d MB", limit>>20)
 	}
 	runtime.KeepAlive(large)
 }

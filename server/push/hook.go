@@ -27,7 +27,11 @@ type Webhook struct {
 	// Owner is the caller's auth.Caller.Owner, and OwnerName what receivers are told.
 	Owner     []byte `json:"owner"`
 	OwnerName string `json:"owner_name"`
+	// FormerOwners are the rest of auth.Caller.Owners.
+	FormerOwners []string `json:"former_owners,omitempty"`
 }
+
+func (w Webhook) owners() []string { return append([]string{string(w.Owner)}, w.FormerOwners...) }
 
 // Hook is a relay URL that stands for a Webhook.
 type Hook struct {

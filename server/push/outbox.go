@@ -33,7 +33,7 @@ func (r *Relay) AcceptAmong(ctx context.Context, hook *Hook, aliases []string, m
 	if err := r.checkTask(ctx, hook, aliases, body); err != nil {
 		return err
 	}
-	body, err := r.RestoreFor(ctx, string(hook.to.Owner), body)
+	body, err := r.RestoreFor(ctx, hook.to.owners(), body)
 	if _, refused := errors.AsType[*refusal.Error](err); err != nil && !refused {
 		err = refusal.Hinted(refusal.InvalidRequest, "Shorten the notification: %v", err)
 	}
@@ -86,7 +86,7 @@ func (r *Relay) checkTask(ctx context.Context, hook *Hook, aliases []string, bod
 	if hook.task != "" {
 		call.Operation, call.TaskID = a2a.GetTask, subject.TaskID
 	}
-	claim, err := r.owners.FindAmong(ctx, hook.agent, aliases, string(hook.to.Owner), call)
+	claim, err := r.owners.FindAmong(ctx, hook.agent, aliases, hook.to.owners(), call)
 	if err != nil {
 		return refusal.OfStorage(err)
 	}

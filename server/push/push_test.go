@@ -178,7 +178,7 @@ func TestRestoreFindsEverySpelling(t *testing.T) {
 	relay, _ := newRelay(t)
 	path, unknown := open(t, relay, "").Path(), "https://gw/push/spr_"+strings.Repeat("A", 26)
 	escaped := strings.ReplaceAll("http://[::1]:8080/base"+path, "/", `\/`)
-	restored, err := relay.RestoreFor(t.Context(), "alice", []byte(`["see http://x/y or https://gw`+path+`.","`+escaped+`","`+unknown+`"]`))
+	restored, err := relay.RestoreFor(t.Context(), []string{"alice"}, []byte(`["see http://x/y or https://gw`+path+`.","`+escaped+`","`+unknown+`"]`))
 	h.Must(t, err)
 	h.Equal(t, "answer", string(restored), `["see http://x/y or `+hookURL+`.","`+hookURL+`","`+unknown+`"]`)
 }
@@ -211,7 +211,7 @@ func TestOnlyRealSecretsAreRecognisedAndWithoutTheDatabase(t *testing.T) {
 func TestLookalikesDoNotLetARelayURLThrough(t *testing.T) {
 	relay, _ := newRelay(t)
 	hook, lookalikes := open(t, relay, ""), strings.Repeat("https://gw/push/spr_"+strings.Repeat("A", 26)+" ", maxRestored)
-	restored, err := relay.RestoreFor(t.Context(), "alice", []byte(lookalikes+"https://gw"+hook.Path()))
+	restored, err := relay.RestoreFor(t.Context(), []string{"alice"}, []byte(lookalikes+"https://gw"+hook.Path()))
 	h.Equal(t, "shown", strings.Contains(string(restored), hook.secret), false)
 	h.Equal(t, "failed", err != nil, true)
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -24,10 +25,10 @@ var (
 	relayBase = regexp.MustCompile(`https?:\\?/\\?/[^"\s/]+(?:/[^"\s:]*)?/push\\?/$`)
 )
 
-// RestoreFor takes the secrets of relay URLs out of what an agent says to the caller with this auth.Caller.Owner.
+// RestoreFor takes the secrets of relay URLs out of what an agent says to the caller with these auth.Caller.Owners.
 // The caller's own relay URLs become the URLs that it gave. Any other secret that is real becomes "redacted".
-func (r *Relay) RestoreFor(ctx context.Context, owner string, answer []byte) ([]byte, error) {
-	return r.restore(ctx, owner, answer, func(hook *Hook) bool { return string(hook.to.Owner) == owner })
+func (r *Relay) RestoreFor(ctx context.Context, owners []string, answer []byte) ([]byte, error) {
+	return r.restore(ctx, owners[0], answer, func(hook *Hook) bool { return slices.Contains(owners, string(hook.to.Owner)) })
 }
 
 // restore need not escape a URL for JSON, since it has passed the Checker.

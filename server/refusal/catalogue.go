@@ -199,7 +199,7 @@ func Catalogue() []Entry {
 		{
 			GlobalLimit, http.StatusServiceUnavailable, "Gateway capacity reached",
 			"Gateway is at maximum connections. Try again shortly",
-			"All callers together have reached listen.global_rate_limit or listen.max_connections.",
+			"All callers together have reached listen.global_rate_limit, listen.max_connections or listen.max_buffered, or this caller has its share of one.",
 		},
 		{
 			ReplayStoreFull, http.StatusServiceUnavailable, "Replay protection is at capacity",

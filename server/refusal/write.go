@@ -90,6 +90,7 @@ func (e *Error) Write(w http.ResponseWriter, to Audience) int {
 		contentType, body = to.Render(e.Entry())
 	}
 	header.Set("Content-Type", contentType)
+	header.Set("Content-Length", strconv.Itoa(len(body)))
 	header.Set("Cache-Control", "no-store")
 	switch status {
 	case http.StatusNotFound:

@@ -48,7 +48,7 @@ type adoption struct {
 // consider takes a task of the list, and its row.
 func (a *adoption) consider(ctx context.Context, task a2a.ListedTask, stored row) error {
 	c := a.claim
-	if stored.owner == c.caller || task.ID == "" || task.ContextID == "" {
+	if c.isCaller(stored.owner) || task.ID == "" || task.ContextID == "" {
 		return nil
 	}
 	if a.marked == nil {

@@ -35,6 +35,7 @@ type Claim struct {
 	names  []string // the agent and its aliases, the oldest first
 	call   *a2a.Call
 	caller string
+	former []string // owners whose rows are the caller's too
 	// foundUnder has the keys of the rows that were located, if the agent has aliases.
 	foundUnder map[ref]string
 
@@ -51,13 +52,16 @@ type Claim struct {
 
 // Find is FindAmong for an agent without aliases.
 func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) (*Claim, error) {
-	return o.FindAmong(ctx, agent, []string{agent}, owner, call)
+	return o.FindAmong(ctx, agent, []string{agent}, []string{owner}, call)
 }
 
 // FindAmong looks up the owners of all that call names, under each of aliases: the agent's names, its
-// own among them, the oldest first. The owner is the caller's auth.Caller.Owner.
-func (o *Owners) FindAmong(ctx context.Context, agent string, aliases []string, owner string, call *a2a.Call) (*Claim, error) {
-	c := &Claim{owners: o, agent: agent, names: aliases, call: call, caller: digest(owner)}
+// own among them, the oldest first. The owners are the caller's auth.Caller.Owners.
+func (o *Owners) FindAmong(ctx context.Context, agent string, aliases, owners []string, call *a2a.Call) (*Claim, error) {
+	c := &Claim{owners: o, agent: agent, names: aliases, call: call, caller: digest(owners[0])}
+	for _, owner := range owners[1:] {
+		c.former = append(c.former, digest(owner))
+	}
 	var refs []ref
 	if call.TaskID != "" || call.Operation.NeedsTask() {
 		refs = append(refs, c.task(call.TaskID))
@@ -105,11 +109,15 @@ func (c *Claim) inTurn(ctx context.Context) context.Context {
 // background is for what must be stored even if the caller has left.
 func (c *Claim) background() context.Context { return c.inTurn(c.owners.ctx) }
 
+func (c *Claim) isCaller(owner string) bool {
+	return owner == c.caller || slices.Contains(c.former, owner)
+}
+
 func (c *Claim) standing(owner string) string {
-	switch owner {
-	case "":
+	switch {
+	case owner == "":
 		return Unknown
-	case c.caller:
+	case c.isCaller(owner):
 		return Own
 	default:
 		return Other
@@ -140,7 +148,7 @@ func (c *Claim) TakeContext() error {
 	}
 	id := c.keyOf(c.context(c.call.ContextID))
 	// A task from before the gateway gives nobody a title to its context.
-	if c.contextOwner == "" && (c.call.TaskID == "" || c.taskOwner == c.caller) {
+	if c.contextOwner == "" && (c.call.TaskID == "" || c.isCaller(c.taskOwner)) {
 		stored, err := c.owners.store([]row{{id: id, owner: c.caller, isContext: true, stamp: time.Now().UnixMilli()}})
 		if err != nil {
 			return err
@@ -161,22 +169,29 @@ func (c *Claim) Learn(subject a2a.Subject) error {
 		return nil
 	}
 	owner := c.caller
-	if subject.TaskID != "" && subject.TaskID == c.call.TaskID {
+	if subject.TaskID != "" && subject.TaskID == c.call.TaskID && !c.isCaller(c.taskOwner) {
 		if owner = c.taskOwner; owner == "" {
 			c.answered = true
 			return nil // being let at a task that has no owner does not make it the caller's
 		}
 	}
-	if len(c.names) > 1 {
+	var located []row
+	if len(c.names) > 1 || len(c.former) > 0 {
 		// A stream may name any number of ids, so only the last are kept.
 		maps.DeleteFunc(c.foundUnder, func(r ref, _ string) bool { return r.id != c.call.TaskID && r.id != c.call.ContextID })
-		if _, err := c.locate(c.background(), []ref{c.task(subject.TaskID), c.context(subject.ContextID)}); err != nil {
+		var err error
+		if located, err = c.locate(c.background(), []ref{c.task(subject.TaskID), c.context(subject.ContextID)}); err != nil {
 			return err
 		}
 	}
 	var pending []row
 	for _, wanted := range c.rowsOf(subject, owner) {
-		if known, ok := c.owners.cached(wanted.id); !ok || known.owner != owner || c.owners.isNews(wanted, known) {
+		for _, found := range located {
+			if found.id == wanted.id && owner == c.caller && c.isCaller(found.owner) {
+				wanted.owner = found.owner // a row's owner never changes
+			}
+		}
+		if known, ok := c.owners.cached(wanted.id); !ok || known.owner != wanted.owner || c.owners.isNews(wanted, known) {
 			pending = append(pending, wanted)
 		}
 	}
@@ -185,7 +200,7 @@ func (c *Claim) Learn(subject a2a.Subject) error {
 		return err
 	}
 	c.answered = true
-	taken := slices.DeleteFunc(pending, func(r row) bool { return stored[r.id].owner == owner })
+	taken := slices.DeleteFunc(pending, func(r row) bool { return stored[r.id].owner == r.owner })
 	if len(taken) > 0 && taken[0].isContext {
 		if err := c.noteShared(taken[0].id); err != nil {
 			return err

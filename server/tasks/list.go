@@ -97,7 +97,7 @@ func (l *Listing) Answer() []byte {
 func (l *Listing) ownOf(ctx context.Context, page *a2a.TaskList) ([]a2a.ListedTask, error) {
 	var own []a2a.ListedTask
 	err := l.claim.eachListed(ctx, page.Tasks, func(task a2a.ListedTask, stored row) error {
-		if stored.owner == l.claim.caller {
+		if l.claim.isCaller(stored.owner) {
 			own = append(own, task)
 		}
 		return l.adoption.consider(ctx, task, stored)

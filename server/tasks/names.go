@@ -79,7 +79,7 @@ func (c *Claim) choose(rows rowsByID, keys []string) (chosen row) {
 		switch found, ok := rows[key]; {
 		case ok && c.names[i] == c.agent:
 			return found
-		case ok && (chosen.id == "" || chosen.owner == c.caller && found.owner != c.caller):
+		case ok && (chosen.id == "" || c.isCaller(chosen.owner) && !c.isCaller(found.owner)):
 			chosen = found
 		}
 	}

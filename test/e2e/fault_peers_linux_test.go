@@ -203,8 +203,8 @@ func TestSlowHTTP2ClientsAreCutOffWithARecord(t *testing.T) {
 
 func TestConnectionsBeyondTheCapHarmNobodyAndLeakNothing(t *testing.T) {
 	t.Parallel()
-	r := newFaultRig(t, "max_connections: 4")
-	r.wantSoundAgentServed() // over the connection that the client then keeps
+	r := newFaultRig(t, "max_connections: 4", "trusted_proxies: [127.0.0.1]")
+	r.Client.Transport = &http.Transport{DisableKeepAlives: true} // an idle connection would make room
 	r.faulty.Handle(hang)
 	var holders []net.Conn
 	for range repeats {
@@ -218,7 +218,7 @@ func TestConnectionsBeyondTheCapHarmNobodyAndLeakNothing(t *testing.T) {
 		answer, err := io.ReadAll(dial(t, r.Gateway, rawPost(echo, 2, "{}"))) // to its end: the gateway hangs up
 		h.Must(t, err)
 		h.Contains(t, string(answer), "503", "global_limit_reached")
-		r.wantSoundAgentServed()
+		r.Post("/agents/sound/", h.Send("hi"), from("203.0.113.1")).Want(t, 200)
 	}
 	r.awaitRecords(beyond, "a2a.block_reason", "global_limit_reached")
 

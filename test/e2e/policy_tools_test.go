@@ -139,6 +139,8 @@ func TestPolicyTestRunsCasesAndRego(t *testing.T) {
 func TestPolicyLintNamesBothRules(t *testing.T) {
 	t.Parallel()
 	dir := toolsProject(t)
+	h.Run(t, dir, "policy", "lint").Want(t, 1, `the team "eng", which no caller can have`)
+	h.WriteFile(t, dir, "sentinel.yaml", "agents: [{name: echo, url: 'http://127.0.0.1:1'}]\n"+jwtMode(h.NewIssuer(t), "")+"  policy_dir: policy")
 	h.Run(t, dir, "policy", "lint").Want(t, 0)
 	h.WriteFile(t, dir, "policy/site.yaml", "policies:\n  - {name: lab, effect: deny, conditions: {team: eng, agent: ecko, source_ip: {cidr: 10.9.0.0/16}}}")
 	said := []string{`site.yaml:2:5: rule "lab" can never decide: rule "office"`, "rules.yaml:2:5", `"ecko"`}

@@ -21,12 +21,13 @@ type Login struct {
 
 func badCode() error { return invalid("The code is unknown, used or expired") }
 
-// IssueCode returns the code for a login. It also clears away what has expired.
+// IssueCode returns the code for a login. It also clears away some of what has expired: far more than a login adds.
 func (d *Directory) IssueCode(ctx context.Context, login Login) (string, error) {
 	code := NewSecret()
 	return code, d.write(ctx, func(w writer) error {
-		for _, table := range []string{"login_codes", "refresh_families", "revoked_tokens"} {
-			if err := w.exec(nil, `DELETE FROM `+table+` WHERE expires < $1`, now()); err != nil {
+		for _, expiring := range [][2]string{{"login_codes", "digest"}, {"refresh_families", "id"}, {"revoked_tokens", "id"}} {
+			table, key := expiring[0], expiring[1]
+			if err := w.exec(nil, `DELETE FROM `+table+` WHERE `+key+` IN (SELECT `+key+` FROM `+table+` WHERE expires < $1 LIMIT 200)`, now()); err != nil {
 				return err
 			}
 		}

@@ -4,11 +4,34 @@
 // What they must leave free shrinks with what is left, so a second greedy holder leaves room too.
 package inflight
 
+import (
+	"math"
+	"runtime/debug"
+)
+
 // Table is what all open calls hold. One Table serves across reloads. The zero value works, and has no limit yet.
 type Table struct {
 	Memory Memory
 	// Refusals are those that are still reading their request, to find its id.
 	Refusals Places
+
+	// allowed is the process's memory limit. It is read once, at the start, since the collector's pacing lowers it later.
+	allowed int64
+}
+
+// SetBudget bounds Memory to bytes, or to less if the process may not have enough for those and for their garbage.
+// It is not safe for concurrent use.
+func (t *Table) SetBudget(bytes int64) {
+	const forTheRest, least = 32 << 20, 4 << 20
+	if t.allowed == 0 {
+		t.allowed = debug.SetMemoryLimit(-1)
+	}
+	if t.allowed == math.MaxInt64 {
+		t.Memory.SetLimit(bytes, 0)
+		return
+	}
+	ceiling := max(t.allowed-forTheRest, least)
+	t.Memory.SetLimit(min(bytes, ceiling/2), ceiling)
 }
 
 // Holder is on whose account a call is open.

@@ -58,6 +58,8 @@ type Reservation struct {
 	memory *Memory
 	holder Holder
 	bytes  int64
+	// sent is what it held at BeginAnswer, or 0.
+	sent int64
 }
 
 // request asks for more bytes. Brief ones are held only while the processor works on them.
@@ -82,6 +84,9 @@ func (r *Reservation) Reserve(ctx context.Context, bytes int64) error {
 func (r *Reservation) Borrow(ctx context.Context, bytes int64) error {
 	return r.memory.take(ctx, request{by: r, bytes: bytes, brief: true})
 }
+
+// BeginAnswer lets a large call have a small answer at once. By then the agent has acted, and a refusal would lose its work.
+func (r *Reservation) BeginAnswer() { r.sent = r.bytes }
 
 // Bytes is what the reservation holds.
 func (r *Reservation) Bytes() int64 { return r.bytes }
@@ -189,6 +194,8 @@ func (m *Memory) fits(asked request) bool {
 	case r.bytes+asked.bytes <= smallCall: // a lone large call that is over the budget does not shut these out
 		return m.used-m.large+min(m.large, m.forLarge())+asked.bytes <= m.limit && m.held[accounts[0]]+asked.bytes <= m.limit/2
 	case m.large == r.largeBytes():
+		return true
+	case r.bytes+asked.bytes <= r.sent+smallCall && m.used+asked.bytes <= (m.forLarge()+m.limit)/2:
 		return true
 	}
 	left := m.forLarge() - m.used - asked.bytes

@@ -97,35 +97,3 @@ func fill(source io.Reader, buffer []byte) ([]byte, error) {
 	}
 	return buffer[:n], err
 }
-
-// Meter reserves memory for a stream's bytes as they are read, until Reset says that they have been passed on.
-type Meter struct {
-	ctx         context.Context
-	source      io.Reader
-	reservation *Reservation
-	copies      int64
-	// base is what the reservation holds for other things.
-	base, read int64
-}
-
-// Meter reserves copies times each byte that is read from source.
-func (r *Reservation) Meter(ctx context.Context, source io.Reader, copies int64) *Meter {
-	return &Meter{ctx: ctx, source: source, reservation: r, copies: copies, base: r.bytes}
-}
-
-func (m *Meter) Read(p []byte) (int, error) {
-	n, err := m.source.Read(p)
-	m.read += int64(n)
-	if short := m.base + m.read*m.copies - m.reservation.bytes; short > 0 {
-		if err := m.reservation.Reserve(m.ctx, short); err != nil {
-			return 0, err
-		}
-	}
-	return n, err
-}
-
-// Reset releases all that has been reserved since the meter was made.
-func (m *Meter) Reset() {
-	m.read = 0
-	m.reservation.ShrinkTo(m.base)
-}

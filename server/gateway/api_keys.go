@@ -1,0 +1,58 @@
+package gateway
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+)
+
+// apiKeys are those that the agent's cards name. The gateway cannot check them, but the agent tells its callers apart by them.
+func (x *exchange) apiKeys() []a2a.APIKey {
+	if x.agent == nil || x.errand != nil {
+		return nil
+	}
+	x.agentIsAvailable() // a call that came before the card would have another owner than the next
+	return slices.Concat(x.agent.Card(a2a.V03).APIKeys(), x.agent.Card(a2a.V1).APIKeys())
+}
+
+// presented writes down those of keys that the request holds, so that no two sets of them read the same.
+func (x *exchange) presented(keys []a2a.APIKey) string {
+	dropNominated(x.r.Header) // the agent will not see those
+	var found []string
+	for _, key := range keys {
+		var values []string
+		switch key.In {
+		case a2a.InHeader:
+			values = x.r.Header[key.Name]
+		case a2a.InQuery:
+			values = x.r.URL.Query()[key.Name]
+		case a2a.InCookie:
+			values = cookiesNamed(x.r.Header["Cookie"], key.Name)
+		}
+		if key.Name != "Authorization" && strings.Join(values, "") != "" {
+			found = append(found, fmt.Sprintf("%s %q %q", key.In, key.Name, values))
+		}
+	}
+	slices.Sort(found)
+	return strings.Join(slices.Compact(found), " ")
+}
+
+// passOnAPIKeys lets a key in the query reach the agent, which gets no parameter that A2A does not define.
+func (x *exchange) passOnAPIKeys() {
+	if x.r.URL.RawQuery == "" || x.caller.Verified || !x.forwardsCredentials() {
+		return
+	}
+	query := x.r.URL.Query()
+	for _, key := range x.apiKeys() {
+		if key.In != a2a.InQuery || !query.Has(key.Name) {
+			continue
+		}
+		if x.call.Query == nil {
+			x.call.Query = url.Values{}
+		}
+		x.call.Query[key.Name] = query[key.Name]
+	}
+}

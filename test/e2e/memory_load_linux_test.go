@@ -1,0 +1,207 @@
+//go:build slow
+
+package e2e
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+
+	h "github.com/sentinel/sentinel/test/harness"
+)
+
+// peakMegabytes is the most memory that the gateway has had resident.
+func peakMegabytes(t *testing.T, g *h.Gateway) (megabytes int) {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", g.PID()))
+	h.Must(t, err)
+	_, line, _ := strings.Cut(string(status), "VmHWM:")
+	_, err = fmt.Sscan(line, &megabytes)
+	h.Must(t, err)
+	return megabytes >> 10
+}
+
+func wantPeakBelow(t *testing.T, g *h.Gateway, megabytes int) {
+	t.Helper()
+	peak := peakMegabytes(t, g)
+	if t.Logf("the peak is %d MB", peak); peak >= megabytes {
+		t.Errorf("the peak is %d MB, want less than %d", peak, megabytes)
+	}
+}
+
+// underLoad makes n calls at once, wants a bystander served during them, and counts their statuses.
+func underLoad(t *testing.T, g *h.Gateway, n int, bystander string, call func(n int) int) map[int]int {
+	t.Helper()
+	statuses, mu := map[int]int{}, sync.Mutex{}
+	var calls sync.WaitGroup
+	answered := make(chan struct{}, n)
+	for i := range n {
+		calls.Go(func() {
+			defer func() { answered <- struct{}{} }()
+			status := call(i)
+			mu.Lock()
+			defer mu.Unlock()
+			statuses[status]++
+		})
+	}
+	for range 5 {
+		g.Post("/agents/sound/", h.Send("hi"), bystander, stranger(250)).Want(t, 200)
+		<-answered
+	}
+	calls.Wait()
+	t.Log("statuses:", statuses)
+	return statuses
+}
+
+// serveLoaded starts a gateway with the default limits in front of echo, which does what handler says, and of a sound agent.
+func serveLoaded(t *testing.T, issuer *h.Issuer, handler http.HandlerFunc) *h.Gateway {
+	t.Helper()
+	agent := h.NewAgent(t)
+	agent.Handle(handler)
+	return h.Serve(t, agentBlock(agent)+"  - {name: sound, url: '"+h.NewAgent(t).URL+"'}\nlisten: {trusted_proxies: [127.0.0.1]}\n"+
+		jwtMode(issuer, "")+"  tasks: {unknown: allow}")
+}
+
+// posting sends body whole, keeps nothing of the answer, and returns its status.
+func posting(t *testing.T, g *h.Gateway, body string, headers ...string) int {
+	t.Helper()
+	conn := dial(t, g, announce(len(body), "", headers...))
+	go func() { _, _ = io.WriteString(conn, body) }() // the gateway need not take it all
+	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	h.Must(t, err)
+	defer resp.Body.Close()
+	_, err = io.Copy(io.Discard, resp.Body)
+	h.Must(t, err)
+	return resp.StatusCode
+}
+
+func TestStrangersLargeBodiesTakeNoMemory(t *testing.T) {
+	issuer, body := h.NewIssuer(t), h.Send(letters(9_900_000))
+	g := serveLoaded(t, issuer, h.Answer(""))
+	statuses := underLoad(t, g, 150, issuer.As("bob"), func(n int) int { return posting(t, g, body, stranger(n%3)) })
+	h.Equal(t, "statuses", statuses, map[int]int{401: 150})
+	wantPeakBelow(t, g, 150)
+}
+
+func TestLargeCallsStayWithinTheBudget(t *testing.T) {
+	issuer := h.NewIssuer(t)
+	huge, largeEvent := result(`{"kind":"task","id":"t","metadata":{"text":"`+letters(60*megabyte)+`"}}`), "data: "+result(`{"text":"`+letters(15*megabyte)+`"}`)+"\n\n"
+	announced := func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Length", fmt.Sprint(len(huge)))
+		h.Answer(huge)(w, r)
+	}
+	var keys strings.Builder
+	for n := 0; keys.Len() < 9*megabyte; n++ {
+		fmt.Fprintf(&keys, `"%x":0,`, n)
+	}
+	message, get := h.Answer(result(`{"kind":"message"}`)), h.RPC("tasks/get", `{"id":"t"}`)
+	for name, c := range map[string]struct {
+		callers, calls int
+		body           string
+		handler        http.HandlerFunc
+	}{
+		"one caller's 60 MB task":          {1, 19, get, h.Answer(huge)},
+		"the same, with its length":        {1, 19, get, announced},
+		"many callers' 60 MB tasks":        {19, 19, get, h.Answer(huge)},
+		"many callers' 9 MB texts":         {50, 50, h.Send(letters(9 * megabyte)), message},
+		"many callers' million keys":       {12, 12, h.RPC("message/send", h.Message("hi", `"metadata":{`+keys.String()+`"":0}`)), message},
+		"many callers' thousands of parts": {50, 50, h.RPC("message/send", `{"message":{"parts":[`+strings.Repeat("{},", 99_000)+`{}]}}`), message},
+		"many callers' 15 MB events":       {10, 10, streamCall(), func(w http.ResponseWriter, _ *http.Request) { h.Emit(w, largeEvent+largeEvent) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := serveLoaded(t, issuer, c.handler)
+			statuses := underLoad(t, g, c.calls, issuer.As("bob"), func(n int) int {
+				return posting(t, g, c.body, issuer.As(fmt.Sprint("user", n%c.callers)), stranger(n))
+			})
+			if statuses[200] == 0 || statuses[200]+statuses[503] != c.calls {
+				t.Errorf("want some served, and the others refused with 503: %v", statuses)
+			}
+			wantPeakBelow(t, g, 400)
+		})
+	}
+}
+
+func TestUnfinishedHeadersTakeLittleMemory(t *testing.T) {
+	issuer := h.NewIssuer(t)
+	g := serveLoaded(t, issuer, h.Answer(""))
+	var start strings.Builder
+	start.WriteString("POST / HTTP/1.1\r\n")
+	for n := 0; start.Len() < 60<<10; n++ {
+		fmt.Fprintf(&start, "%x:\n", n)
+	}
+	for range 900 {
+		dialFrom(t, g, 2, start.String())
+	}
+	g.Post("/agents/sound/", h.Send("hi"), issuer.As("bob"), "X-Large: "+letters(30<<10)).Want(t, 200)
+	g.Records(400)
+	wantPeakBelow(t, g, 400)
+}
+
+func TestOnlyTheParamsThatRegoReadsAreConverted(t *testing.T) {
+	issuer, dir := h.NewIssuer(t), t.TempDir()
+	h.WriteFile(t, dir, "policy/deny.rego", "package sentinel.custom\n\ndeny contains \"free\" if input.request.params.metadata.tier == \"free\"\n")
+	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(h.NewAgent(t))+jwtMode(issuer, "")+"  policy_dir: policy")
+	g := h.ServeIn(t, dir, nil, "--port", "0")
+	for tier, status := range map[string]int{"gold": 200, "free": 403} {
+		params := besideMessage(`"metadata":{"filler":[` + strings.Repeat("{},", 3*megabyte) + `{}],"tier":"` + tier + `"}`)
+		g.Post(echo, h.RPC("message/send", params), issuer.As("ann")).Want(t, status)
+	}
+	wantPeakBelow(t, g, 200)
+}
+
+func TestOpenCallsPinNoPolicy(t *testing.T) {
+	issuer, agent, dir := h.NewIssuer(t), h.NewAgent(t), t.TempDir()
+	agent.Handle(oneEventThenWait)
+	var entries strings.Builder
+	for n := 0; entries.Len() < 10*megabyte; n++ {
+		fmt.Fprintf(&entries, `"user-%d":{"note":%q},`, n, letters(200))
+	}
+	data := func(version int) string { return fmt.Sprintf(`{"people":{%s"version":%d}}`, &entries, version) }
+	h.WriteFile(t, dir, "policy/data.json", data(0))
+	h.WriteFile(t, dir, "policy/deny.rego", "package sentinel.custom\n\ndeny contains \"listed\" if data.people[input.caller.subject]\n")
+	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(agent)+jwtMode(issuer, "")+"  policy_dir: policy")
+	g := h.ServeIn(t, dir, nil, "--port", "0")
+	var afterFirst int
+	for n := 1; n <= 9; n++ {
+		g.OpenStream(echo, streamCall(), issuer.As(fmt.Sprint("caller", n))).Event()
+		reloads := strings.Count(g.Stderr.String(), `"reloaded"`)
+		h.Must(t, os.Rename(h.WriteFile(t, dir, "draft", data(n)), dir+"/policy/data.json")) // so that it has to be compiled again
+		g.Signal(syscall.SIGHUP)
+		h.Eventually(t, "the reload ends", func() bool { return strings.Count(g.Stderr.String(), `"reloaded"`) > reloads })
+		if n == 2 {
+			afterFirst = peakMegabytes(t, g)
+		}
+	}
+	wantPeakBelow(t, g, min(400, afterFirst*3/2))
+}
+
+func TestTheGatewayObeysAContainersMemoryLimit(t *testing.T) {
+	issuer, agent, dir := h.NewIssuer(t), h.NewAgent(t), t.TempDir()
+	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(agent)+"  - {name: sound, url: '"+h.NewAgent(t).URL+"'}\nlisten: {trusted_proxies: [127.0.0.1]}\n"+jwtMode(issuer, ""))
+	// In a mount namespace of its own, the gateway is shown the files of a cgroup with this limit. Nothing enforces it.
+	const limit = 160
+	h.WriteFile(t, dir, "cgroup/memory.max", fmt.Sprint(limit*megabyte))
+	h.WriteFile(t, dir, "membership", "0::/\n")
+	h.WriteFile(t, dir, "mounts", "1 0 0:1 / "+dir+"/cgroup rw - cgroup2 cgroup2 rw\n")
+	serve := h.Command(dir, nil, "serve", "--port", "0")
+	contained := exec.CommandContext(t.Context(), "unshare", append([]string{
+		"--map-root-user", "--mount", "sh", "-c", `mount --bind membership /proc/$$/cgroup && mount --bind mounts /proc/$$/mountinfo && exec "$@"`, "sh",
+	}, serve.Args...)...)
+	contained.Dir, contained.Env = dir, serve.Env
+	g := h.AwaitGateway(h.Launch(t, contained))
+
+	body := h.Send(letters(5 * megabyte))
+	statuses := underLoad(t, g, 50, issuer.As("bob"), func(n int) int { return posting(t, g, body, issuer.As(fmt.Sprint("user", n)), stranger(n)) })
+	h.Equal(t, "some are served", statuses[200] > 0, true)
+	wantPeakBelow(t, g, limit)
+
+	agent.Handle(h.Answer(result(`{"text":"` + letters(60*megabyte) + `"}`)))
+	h.Contains(t, g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 503).Text("error", "hint"), "memory limit")
+}
