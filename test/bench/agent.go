@@ -8,8 +8,8 @@ import (
 	"sync/atomic"
 )
 
-// The agent's paths: at the first it answers with a message, and at the second with a new task.
-const messagePath, taskPath = "/message", "/task"
+// The agent's paths: at the first it answers with a message, at the second with a new task, and at the third with a very large message.
+const messagePath, taskPath, largePath = "/message", "/task", "/large"
 
 // agent gives fixed answers, and also serves the issuer's keys.
 type agent struct {
@@ -44,6 +44,12 @@ func (a *agent) serve(w *wire) {
 			body = append(body, `{"name":"bench","capabilities":{"streaming":true},"skills":[]}`...)
 		case bytes.Contains(w.body[:min(len(w.body), 64)], []byte("message/stream")): // it stays open until the gateway leaves
 			_, _ = w.Write([]byte("HTTP/1.1 200 OK\r\nContent-Type: text/event-stream\r\n\r\ndata: " + message + "\n\n"))
+			continue
+		case bytes.Contains(w.start, []byte(largePath)):
+			_, _ = fmt.Fprintf(w, "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: %d\r\n\r\n%s", len(message)+hostileAnswer, message)
+			for spaces, sent := bytes.Repeat([]byte(" "), megabyte), 0; sent < hostileAnswer; sent += megabyte {
+				_, _ = w.Write(spaces)
+			}
 			continue
 		case bytes.Contains(w.start, []byte(taskPath)):
 			body = fmt.Appendf(body, `{"jsonrpc":"2.0","id":1,"result":{"kind":"task","id":"task-%d","contextId":"context-%[1]d","status":{"state":"completed"}}}`, a.tasks.Add(1))
