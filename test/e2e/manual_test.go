@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"io/fs"
+	"os"
 	"os/exec"
 	"regexp"
 	"strings"
@@ -37,5 +39,23 @@ func TestImportsRunOneWayAsTheManualDrawsThem(t *testing.T) {
 				t.Errorf("%s imports %s", paths[0], imported)
 			}
 		}
+	}
+}
+
+func TestTheThreatModelNamesTestsThatExist(t *testing.T) {
+	t.Parallel()
+	var sources strings.Builder
+	for _, dir := range []string{"server", "test/e2e"} {
+		h.Must(t, fs.WalkDir(os.DirFS(h.Root()), dir, func(path string, _ fs.DirEntry, err error) error {
+			if strings.HasSuffix(path, "_test.go") {
+				sources.WriteString(readFile(t, h.Root(), path))
+			}
+			return err
+		}))
+	}
+	names := regexp.MustCompile("`(Test\\w+)`").FindAllStringSubmatch(readFile(t, h.Root(), "docs/threat-model.md"), -1)
+	h.Equal(t, "it names some", len(names) > 0, true)
+	for _, name := range names {
+		h.Equal(t, name[1]+" exists", strings.Contains(sources.String(), "func "+name[1]+"("), true)
 	}
 }
