@@ -42,7 +42,8 @@ func (x *exchange) identify() (*auth.Caller, error) {
 		return x.errand.Caller, x.authenticator.CheckOwn(x.errand.Caller)
 	}
 	caller, err := x.authenticator.Authenticate(x.r)
-	if caller.Verified || err != nil && !(errors.Is(err, auth.ErrRequired) && x.Config.Security.Auth.Passthrough()) {
+	keyMayDo := errors.Is(err, auth.ErrRequired) && x.Config.Security.Auth.Passthrough()
+	if caller.Verified || err != nil && !keyMayDo {
 		return caller, err
 	}
 	keys := x.apiKeys()

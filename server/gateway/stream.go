@@ -24,8 +24,9 @@ func (s *Snapshot) OpenStreams(agent string) int { return s.Slots.InUse(streamsK
 
 func (x *exchange) holdStream(up *upstream) error {
 	key, most := streamsKey(x.agent.Config.Name), x.agent.Config.MaxStreams
-	releaseShare, ok := func() {}, true
+	releaseShare := func() {}
 	if group := x.group(); group != "" {
+		var ok bool
 		if releaseShare, ok = x.Slots.Acquire(key+"\x00"+group, limits.GroupShare(most)); !ok {
 			return refusal.Hinted(refusal.StreamLimit, "Wait for a stream to end: unverified callers like you hold their share of agents[].max_streams")
 		}

@@ -7,6 +7,7 @@ package memory
 
 import (
 	"context"
+	"math"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -77,7 +78,7 @@ func (p *pacer) adjust() {
 	live := sumOf("/gc/heap/live:bytes")
 	debug.SetGCPercent(p.percentFor(live + sumOf("/gc/scan/stack:bytes")))
 	if p.allowed > 0 {
-		debug.SetMemoryLimit(min(p.allowed, max(surgeLimit, int64(live+live/2+besideHeap()))))
+		debug.SetMemoryLimit(min(p.allowed, max(surgeLimit, int64(min(live+live/2+besideHeap(), math.MaxInt64)))))
 	}
 }
 

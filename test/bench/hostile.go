@@ -75,10 +75,10 @@ func (b *bench) hostile() error {
 	} {
 		for n := range max(load.calls/b.shrink, 1) {
 			all.Go(func() {
-				switch status, err := post(gateway.address, load.path, load.headers(n), load.body); {
-				case status == http.StatusOK:
+				switch status, err := post(gateway.address, load.path, load.headers(n), load.body); status {
+				case http.StatusOK:
 					served.Add(1)
-				case status == http.StatusUnauthorized || status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable:
+				case http.StatusUnauthorized, http.StatusTooManyRequests, http.StatusServiceUnavailable:
 					refused.Add(1)
 				default:
 					select {

@@ -57,7 +57,7 @@ func undefinedStart(ctx context.Context, engine *policy.Engine, ref ast.Ref) ast
 		if !ok {
 			break
 		}
-		if path = append(path, string(key)); !engine.HasData(ctx, path) && len(engine.Compiled().GetRulesDynamic(ref[:i+2])) == 0 {
+		if path = append(path, string(key)); !engine.HasData(ctx, path) && len(engine.Compiled().GetRulesDynamicWithOpts(ref[:i+2], ast.RulesOptions{})) == 0 {
 			return ref[:i+2]
 		}
 	}
