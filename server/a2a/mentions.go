@@ -75,9 +75,7 @@ func (c *Call) findMentions(header http.Header) error {
 	}
 	for name, values := range header {
 		if strings.HasSuffix(name, "id") || strings.HasSuffix(name, "-Id") {
-			for _, id := range values {
-				f.add(kindOfKey("", fold(name)), id)
-			}
+			f.inHeader(kindOfKey("", fold(name)), values)
 		}
 	}
 	if len(c.mentions) > maxMentions {
@@ -103,6 +101,16 @@ func (f *mentionFinder) add(kind idKind, id string) {
 				f.seen[mention] = true
 				c.mentions = append(c.mentions, mention)
 			}
+		}
+	}
+}
+
+// inHeader reads each line whole, and as the list that a proxy makes of several.
+func (f *mentionFinder) inHeader(kind idKind, lines []string) {
+	for _, line := range lines {
+		f.add(kind, line)
+		for id := range strings.SplitSeq(line, ",") {
+			f.add(kind, strings.TrimSpace(id))
 		}
 	}
 }
@@ -151,7 +159,7 @@ func (f *mentionFinder) inFreeForm(raw jsontext.Value, key string, kind idKind) 
 	switch first := raw.Kind(); {
 	case first == '"' && kind != 0:
 		f.add(kind, unquote(raw))
-	case first == '{' || kind != 0:
+	case first == '{' || first == '[' || kind != 0:
 		if f.decoder == nil {
 			f.decoder = new(jsontext.Decoder)
 		}
@@ -167,7 +175,7 @@ func (f *mentionFinder) readNext(key string, kind idKind, depth int) {
 	case kind != 0 && (next == '"' || next == '0'):
 		token, _ := d.ReadToken()
 		f.add(kind, token.String())
-	case depth < maxMentionDepth && (next == '{' || next == '[' && kind != 0):
+	case depth < maxMentionDepth && (next == '{' || next == '['):
 		_, _ = d.ReadToken()
 		for peeked := d.PeekKind(); peeked != '}' && peeked != ']' && peeked != 0; peeked = d.PeekKind() {
 			if next == '[' {

@@ -36,6 +36,7 @@ type Agent struct {
 	probed  chan struct{} // closed once the first probe has ended
 	suspect chan struct{}
 	started sync.Once
+	moved   sync.Once
 	stop    func()
 }
 

@@ -16,20 +16,41 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/store"
 )
 
 // Aliases lists the names under which the tasks of the agent with this id may be stored, its own among them,
-// the oldest first. Configured names are aliases once they have had the same URL and headers, at any times.
+// the oldest first. Configured names are aliases once they have had the same URL, card and headers, at any times.
 // A registered agent has none. The list is read-only.
 func (s *Set) Aliases(id string) []string {
-	if agent := s.Find(id); agent == nil || agent.Config.Registered == nil {
-		if names := (*s.history.aliases.Load())[id]; names != nil {
-			return names
-		}
+	switch agent := s.Find(id); {
+	case agent == nil:
+	case agent.Config.Registered != nil:
+		return []string{id}
+	default:
+		s.joinByEndpoint(agent)
+	}
+	if names := s.history.aliasesOf(id); names != nil {
+		return names
 	}
 	return []string{id}
+}
+
+// joinByEndpoint makes aliases of names that differ only in their card_path, if their cards lead to one endpoint.
+func (s *Set) joinByEndpoint(agent *Agent) {
+	for _, other := range s.byServer[agent.server] {
+		if other.prefix != agent.prefix || other.Config.CardPath == agent.Config.CardPath || other.Config.Registered != nil ||
+			!maps.Equal(other.Config.Headers, agent.Config.Headers) || slices.Contains(s.history.aliasesOf(agent.Config.Name), other.Config.Name) {
+			continue
+		}
+		if agent.sharesEndpointWith(other) {
+			agent.log.Warn("agents_share_an_endpoint", "other", other.Config.Name,
+				"effect", "they share their tasks, and a rule that denies one name does not stop calls through the other")
+			s.history.join(placement{agent.Config.Name, addressOf(&other.Config)})
+		}
+	}
 }
 
 // placement says that a name has been at an address.
@@ -78,12 +99,15 @@ func (h *history) add(p placement, since int64) {
 	}
 }
 
-// addPinned finds names from before addresses were stored, by their pinned cards. A pin does not
-// tell the headers, so it counts only where all the agents at its URL have the same.
+// addPinned finds names from before addresses were stored, by their pinned cards. A pin tells neither the headers
+// nor the card_path, so it counts only where all the agents at its URL have the same headers, and no card of their own.
 func (h *history) addPinned(ctx context.Context, agents []config.Agent) error {
 	addresses, configured := map[string][]string{}, map[string]bool{}
 	for i := range agents {
 		pinned, address := digestOf(agents[i].URL), addressOf(&agents[i])
+		if ownCard(agents[i].CardPath) != "" {
+			addresses[pinned] = append(addresses[pinned], "") // as if another were there too
+		}
 		if configured[agents[i].Name] = true; !slices.Contains(addresses[pinned], address) {
 			addresses[pinned] = append(addresses[pinned], address)
 		}
@@ -97,6 +121,16 @@ func (h *history) addPinned(ctx context.Context, agents []config.Agent) error {
 		return err
 	}, `SELECT agent, url FROM card_pins
 		WHERE agent NOT IN (SELECT name FROM agent_addresses) AND agent NOT IN (SELECT id FROM registered_agents)`)
+}
+
+func (h *history) aliasesOf(name string) []string { return (*h.aliases.Load())[name] }
+
+func (h *history) join(p placement) {
+	h.mu.Lock()
+	h.add(p, time.Now().UnixMilli())
+	h.group()
+	h.mu.Unlock()
+	_ = h.save(context.Background()) // each probe tries again
 }
 
 // refresh takes up what is stored, by other gateways too.
@@ -122,11 +156,12 @@ func (h *history) refresh(ctx context.Context) error {
 // save stores what is new. When nothing is, it does not touch the database.
 func (h *history) save(ctx context.Context) error {
 	h.mu.Lock()
+	saving := maps.Clone(h.unsaved)
+	h.mu.Unlock()
 	var values []any
-	for p, since := range h.unsaved {
+	for p, since := range saving {
 		values = append(values, p.name, p.address, since)
 	}
-	h.mu.Unlock()
 	if len(values) == 0 {
 		return nil
 	}
@@ -137,7 +172,9 @@ func (h *history) save(ctx context.Context) error {
 	if err == nil {
 		h.mu.Lock()
 		defer h.mu.Unlock()
-		clear(h.unsaved)
+		for p := range saving {
+			delete(h.unsaved, p)
+		}
 	}
 	return err
 }
@@ -174,12 +211,18 @@ func (h *history) group() {
 	h.aliases.Store(&aliases)
 }
 
-// addressOf is the same for every spelling of a URL. It is a digest, because headers are secrets.
+// ownCard is what tells a card_path from the usual one at the same URL, or "".
+func ownCard(cardPath string) string {
+	return strings.TrimSuffix(strings.TrimSuffix(cardPath, a2a.CardPath), a2a.LegacyCardPath)
+}
+
+// addressOf is the same for every spelling of a card's place. It is a digest, because headers are secrets.
 func addressOf(agent *config.Agent) string {
 	parts := []string{agent.URL}
 	if base, err := url.Parse(agent.URL); err == nil {
 		parts[0] = base.Scheme + "://" + serverOf(base) + strings.TrimRight(base.Path, "/")
 	}
+	parts[0] += ownCard(agent.CardPath)
 	for _, name := range slices.Sorted(maps.Keys(agent.Headers)) {
 		parts = append(parts, name, string(agent.Headers[name]))
 	}

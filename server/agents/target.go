@@ -23,6 +23,7 @@ func (s *Set) Target(agent *Agent, call *a2a.Call) (*url.URL, error) {
 	if err := s.checkRoot(agent, root); err != nil {
 		return nil, refusal.Caused(refusal.AgentUnavailable, err)
 	}
+	agent.noteMove(endpoint, root)
 	target.RawPath = root
 	if call.Binding == a2a.REST {
 		target.RawPath = strings.TrimRight(root, "/") + call.Path
@@ -91,13 +92,49 @@ func (a *Agent) pathOf(endpoint *url.URL) string {
 	return a.prefix + escaped
 }
 
+// noteMove says once that calls do not go where the card says, since the agent may not expect them there.
+func (a *Agent) noteMove(endpoint *url.URL, root string) {
+	if a.prefix != "" && !startsWith(a.base.ResolveReference(endpoint).EscapedPath(), a.prefix) {
+		a.moved.Do(func() { a.log.Warn("card_path_outside_url", "calls_go_to", root) })
+	}
+}
+
+// interfaces are those of the accepted card.
+func (a *Agent) interfaces() []a2a.Interface {
+	if accepted := a.pin.Accepted(); accepted != nil {
+		return accepted.Interfaces()
+	}
+	return nil
+}
+
+// takesCallsAt is true, too, while no card says where the agent takes calls.
+func (a *Agent) takesCallsAt(at mount) bool {
+	offers := a.interfaces()
+	return offers == nil || slices.ContainsFunc(offers, func(offered a2a.Interface) bool {
+		own := mountOf(a.pathOf(offered.URL))
+		return at == own || offered.Binding == a2a.REST && at.within(own)
+	})
+}
+
+func (a *Agent) sharesEndpointWith(other *Agent) bool {
+	return slices.ContainsFunc(a.interfaces(), func(ours a2a.Interface) bool {
+		return slices.ContainsFunc(other.interfaces(), func(theirs a2a.Interface) bool {
+			return ours.Tenant == theirs.Tenant && ours.URL.RawQuery == theirs.URL.RawQuery && a.pathOf(ours.URL) == other.pathOf(theirs.URL)
+		})
+	})
+}
+
 // checkRoot refuses the path that agent's card gives if it could lead out of the agent, or into another.
 func (s *Set) checkRoot(agent *Agent, root string) error {
 	if climbs(root) {
 		return errors.New("the path in the agent's card could be read as leaving agents[].url; correct the card")
 	}
 	for _, other := range s.byServer[agent.server] {
-		if !agent.home.within(other.home) && mountOf(root).within(other.home) {
+		if other == agent {
+			continue
+		}
+		// An agent below another's home may lead up into it, but not to where that one takes calls.
+		if at := mountOf(root); at.within(other.home) && (!agent.home.within(other.home) || !at.within(agent.home) && other.takesCallsAt(at)) {
 			return fmt.Errorf("the path in the agent's card belongs to the agent %q; correct the card, or give each agent a url of its own", other.Config.Name)
 		}
 	}
@@ -112,10 +149,8 @@ func (s *Set) reachesNeighbour(agent *Agent, root, target string) bool {
 			continue
 		}
 		mounts := []mount{mountOf(other.prefix), other.home}
-		if accepted := other.pin.Accepted(); accepted != nil {
-			for _, offered := range accepted.Interfaces() {
-				mounts = append(mounts, mountOf(other.pathOf(offered.URL)))
-			}
+		for _, offered := range other.interfaces() {
+			mounts = append(mounts, mountOf(other.pathOf(offered.URL)))
 		}
 		from, to := mountOf(root), mountOf(target)
 		if slices.ContainsFunc(mounts, func(m mount) bool { return to.within(m) && !from.within(m) }) {

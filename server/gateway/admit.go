@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"time"
 
@@ -101,7 +102,25 @@ func (x *exchange) limitGlobal(stranger bool) error {
 			return strangersRefusal(taken)
 		}
 	}
-	return x.limit("global", x.Limits.Global(x.r.Context()))
+	err := x.limit("global", x.Limits.Global(x.r.Context()))
+	x.countedAsKnown = !stranger && err == nil
+	return err
+}
+
+// countAsStranger moves a request to the strangers' share of the global limit. If that is used up, the request
+// is given back to the global limit, and the result is a refusal.
+func (x *exchange) countAsStranger() error {
+	if !x.countedAsKnown {
+		return nil
+	}
+	x.countedAsKnown = false
+	ctx := context.WithoutCancel(x.r.Context())
+	taken := x.Limits.Strangers(ctx)
+	if taken.OK {
+		return nil
+	}
+	x.Limits.RefundGlobal(ctx)
+	return strangersRefusal(taken)
 }
 
 func strangersRefusal(taken limits.Result) error {
@@ -144,6 +163,9 @@ func (x *exchange) limitPage() error {
 			return err
 		}
 	}
+	if err := x.limit("agent", x.Limits.AgentPage(ctx, x.agent.Config.Name)); err != nil {
+		return err
+	}
 	if err := x.limitAgent(); err != nil {
 		return err
 	}
@@ -157,7 +179,7 @@ func (x *exchange) limit(scope string, taken limits.Result) error {
 	x.record.RateLimit = &telemetry.RateLimitState{Scope: scope, Remaining: taken.Remaining, Reset: taken.RetryAfter}
 	x.record.Reason = scope + " rate limit"
 	if scope == "global" {
-		return &refusal.Error{Reason: refusal.GlobalLimit, RetryAfter: taken.RetryAfter}
+		return &refusal.Error{Reason: refusal.GlobalLimit, RetryAfter: taken.RetryAfter, Hint: "Try again later: listen.global_rate_limit is used up"}
 	}
 	return &refusal.Error{Reason: refusal.RateLimited, RetryAfter: taken.RetryAfter}
 }

@@ -2,11 +2,14 @@ package gateway
 
 import (
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/refusal"
 )
 
 // apiKeys are those that the agent's cards name. The gateway cannot check them, but the agent tells its callers apart by them.
@@ -38,6 +41,22 @@ func (x *exchange) presented(keys []a2a.APIKey) string {
 	}
 	slices.Sort(found)
 	return strings.Join(slices.Compact(found), " ")
+}
+
+// isUnderscoredKey reports whether the card names this header, which would be dropped for its spelling alone.
+func (x *exchange) isUnderscoredKey(name string) bool {
+	return strings.Contains(name, "_") && passesToAgent(http.CanonicalHeaderKey(strings.ReplaceAll(name, "_", "-")), false) &&
+		slices.Contains(x.apiKeys(), a2a.APIKey{In: a2a.InHeader, Name: name})
+}
+
+// credentialRequired names the API key that would do, if anyone may read that in the agent's card.
+func (x *exchange) credentialRequired() error {
+	if x.agent != nil && x.agent.Config.Visibility == config.VisibilityPublic && x.Config.Security.Auth.Passthrough() {
+		if keys := x.apiKeys(); len(keys) > 0 {
+			return refusal.Hinted(refusal.AuthRequired, "Send the API key that the agent's card names, in the %s %.64q, or an Authorization header", keys[0].In, keys[0].Name)
+		}
+	}
+	return refusal.New(refusal.AuthRequired)
 }
 
 // passOnAPIKeys lets a key in the query reach the agent, which gets no parameter that A2A does not define.

@@ -33,7 +33,7 @@ func (x *exchange) authenticate() error {
 	case x.agent != nil && a2a.BindingOf(x.path) == a2a.AgentCard && isRead(x.r.Method):
 		return nil
 	default:
-		return refusal.New(refusal.AuthRequired)
+		return x.credentialRequired()
 	}
 }
 

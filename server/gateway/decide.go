@@ -5,6 +5,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/tasks"
 )
 
 // revision names the policy in force, if there is one yet.
@@ -66,6 +67,10 @@ func (x *exchange) decide() error {
 		x.errand.Violations = decision.Violations
 	}
 	x.claim.SeesAll = decision.AllTasks
+	if decision.DecidedBy == policy.ByOwnership && decision.Reason == string(refusal.Forbidden) && x.claim.Context() == tasks.Other {
+		return refusal.Hinted(refusal.Forbidden, "The contextId, or a session or thread id in the call's metadata or headers, is another caller's context. "+
+			"Use ids that nobody else would choose, such as UUIDs")
+	}
 	return decision.Refusal()
 }
 

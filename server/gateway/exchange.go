@@ -40,6 +40,8 @@ type exchange struct {
 	place  connections.Place
 	memory *inflight.Reservation
 	unread unreadBody
+	// countedAsKnown is set once it has taken from the global limit, and not from the strangers' share of that.
+	countedAsKnown bool
 
 	agent        *agents.Agent // nil if the path names none
 	path         string        // below the agent's address, still escaped

@@ -69,7 +69,7 @@ func (x *exchange) headerForAgent() http.Header {
 	header["User-Agent"] = nil // or Go would add its own
 	withCredentials := x.forwardsCredentials()
 	for name, values := range x.r.Header {
-		if passesToAgent(name, withCredentials) {
+		if passesToAgent(name, withCredentials) || x.isUnderscoredKey(name) {
 			header[name] = values
 		}
 	}

@@ -10,6 +10,7 @@ import (
 )
 
 func (x *exchange) findOwners() (err error) {
+	x.agentIsAvailable() // its card may show that it has an alias
 	agent := x.agent.Config.ID()
 	x.claim, err = x.Tasks.FindAmong(x.r.Context(), agent, x.Agents.Aliases(agent), x.caller.Owners(), x.call)
 	return ownerFailure(err)

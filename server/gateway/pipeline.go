@@ -42,6 +42,7 @@ func (x *exchange) run() error {
 		return refusal.New(refusal.AgentUnavailable)
 	}
 	if x.call.Operation == a2a.FetchCard {
+		_ = x.countAsStranger() // a public card takes no permission
 		return x.serveCard()
 	}
 	if err := x.takeShare(); err != nil {

@@ -42,6 +42,7 @@ func (x *exchange) refuse(refused *refusal.Error) {
 		x.nonce.Return(x.r.Context())
 	}
 	if !x.forwarded {
+		_ = x.countAsStranger() // or tokens that permit nothing, which a shared issuer gives to anyone, could use up the limit
 		x.share.Refund(x.r.Context())
 		if x.hook != nil {
 			x.Relay.Abandon(x.r.Context(), x.hook)

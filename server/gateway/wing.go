@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"context"
 	"net/http"
 	"net/netip"
 	"strings"
@@ -40,8 +39,6 @@ type Visit struct {
 	Unapproved bool
 
 	x *exchange
-	// mayBeStranger is set for a request that was admitted on the strength of a credential which only the wing can judge.
-	mayBeStranger bool
 }
 
 func (g *gateway) serveWing(wing Wing, w http.ResponseWriter, r *http.Request) {
@@ -67,7 +64,6 @@ func (v *Visit) Admit() error {
 	if err := x.limitGlobal(stranger); err != nil {
 		return err
 	}
-	v.mayBeStranger = !stranger
 	return x.takePlace(inflight.Holder{Caller: x.holder.Caller, Stranger: stranger})
 }
 
@@ -76,19 +72,12 @@ func (v *Visit) isKnown() bool {
 	return v.Record.Subject != "" && !strings.HasPrefix(v.Record.Subject, auth.UnverifiedPrefix) && !v.Unapproved
 }
 
-// countStranger moves a request whose credential was worth nothing to the strangers' share of the global limit.
+// countStranger is for a request that was admitted on the strength of a credential which only the wing can judge.
 func (v *Visit) countStranger() error {
-	if !v.mayBeStranger || v.isKnown() {
+	if v.isKnown() {
 		return nil
 	}
-	v.mayBeStranger = false
-	ctx := context.WithoutCancel(v.R.Context())
-	taken := v.x.Limits.Strangers(ctx)
-	if taken.OK {
-		return nil
-	}
-	v.x.Limits.RefundGlobal(ctx)
-	return strangersRefusal(taken)
+	return v.x.countAsStranger()
 }
 
 // Address is the client's.

@@ -34,18 +34,25 @@ func (l *Limits) StrangersAtAgent(ctx context.Context, name string) Result {
 
 // UserPage counts a further page of a list as a request by the caller that key identifies.
 func (l *Limits) UserPage(ctx context.Context, key string) Result {
-	return l.page(ctx, scopeUser, "user.pages", key)
+	return l.page(ctx, scopeUser, "user.pages", 2, key)
 }
 
 // IPPage counts a further page of a list as a request from addr.
 func (l *Limits) IPPage(ctx context.Context, addr netip.Addr) Result {
-	return l.page(ctx, scopeIP, "ip.pages", AddressKey(addr))
+	return l.page(ctx, scopeIP, "ip.pages", 1, AddressKey(addr))
 }
 
-// page lets pages overdraw a bucket by one minute's allowance each minute, or no list could be longer than a burst.
-func (l *Limits) page(ctx context.Context, of scope, overdraft, key string) Result {
-	if taken := l.of[of].take(ctx, key); taken.OK {
+// AgentPage counts a further page of a list against the part of the named agent's limit that pages may use.
+// The page still has to pass Agent.
+func (l *Limits) AgentPage(ctx context.Context, name string) Result {
+	return l.Named(ctx, "agent.pages", GroupShare(l.of[scopeAgent].perMinute()), name)
+}
+
+// page draws first on an allowance of so many minutes' requests, each minute. Otherwise no list
+// could be longer than a burst, and one list would hold up its caller's other calls.
+func (l *Limits) page(ctx context.Context, of scope, allowance string, minutes int, key string) Result {
+	if taken := l.Named(ctx, allowance, minutes*l.of[of].perMinute(), key); taken.OK {
 		return taken
 	}
-	return l.Named(ctx, overdraft, l.of[of].perMinute(), key)
+	return l.of[of].take(ctx, key)
 }

@@ -43,7 +43,21 @@ func TestACardKeepsACallBelowItsAgentsPath(t *testing.T) {
 			resp.Want(t, 200)
 			h.Equal(t, c.card, strings.TrimSuffix(strings.TrimSuffix(host.LastCall(t).URI, "message:send"), "v1/"), strings.ReplaceAll(c.want, "%s", name))
 		}
+		g.Await(`"card_path_outside_url","agent":"weather1","calls_go_to":"/weather1/rpc/"`)
 	})
+}
+
+func TestACardInAFolderOfItsOwnLeadsNoCallUpIntoAnotherAgent(t *testing.T) {
+	t.Parallel()
+	host := h.NewAgent(t)
+	host.HandleCard(cardsBelow(map[string]string{"": "/payroll", "/weather": "http://0.0.0.0:9000/payroll", "/news": "/rpc/news"}))
+	g := h.Serve(t, "agents:\n"+agentNamed("payroll", host.URL, "")+
+		agentNamed("weather", host.URL, "card_path: /weather/.well-known/agent-card.json")+
+		agentNamed("news", host.URL, "card_path: /news/.well-known/agent-card.json"))
+	for name, status := range map[string]int{"payroll": 200, "weather": 503, "news": 200} {
+		g.Post("/agents/"+name+"/", h.Send("hi"), h.Bearer("ann")).Want(t, status)
+	}
+	host.WantCalls(t, 2)
 }
 
 func TestACardSteersNoCallIntoAnotherAgent(t *testing.T) {

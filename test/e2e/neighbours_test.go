@@ -25,6 +25,7 @@ func TestStrangersLeaveHalfOfTheGlobalLimit(t *testing.T) {
 	}{
 		"no credential":           {jwtMode(issuer, ""), echo, nil},
 		"a forged token":          {jwtMode(issuer, ""), echo, []string{h.Bearer("forged")}},
+		"no permission":           {jwtMode(issuer, ""), echo, []string{issuer.As("anyone", h.Claims{"permissions": []string{}})}},
 		"the default mode":        {"", echo, nil},
 		"anonymous and allowed":   {jwtMode(issuer, ", allow_unauthenticated: true"), echo, nil},
 		"the registry":            {jwtMode(issuer, ""), "/a2a", nil},
@@ -40,9 +41,19 @@ func TestStrangersLeaveHalfOfTheGlobalLimit(t *testing.T) {
 			for range 5 {
 				g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 200)
 			}
-			g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 503, "global_limit_reached")
+			h.Contains(t, g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 503, "global_limit_reached").Body, "listen.global_rate_limit")
 		})
 	}
+}
+
+func TestCardFetchesLeaveHalfOfTheGlobalLimit(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	g, _ := serveEcho(t, "listen: {global_rate_limit: 10}\n"+jwtMode(issuer, ""))
+	for range 15 {
+		g.Get(echo+cardPath, issuer.As("anyone")).Want(t, 200)
+	}
+	g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 200)
 }
 
 func TestAgentsThatNobodyHasApprovedAreStrangers(t *testing.T) {
@@ -139,7 +150,7 @@ func TestEachPageOfATaskListCountsAgainstTheLimits(t *testing.T) {
 	}
 	lists.Wait()
 	pages := len(agent.Calls())
-	if pages > 250 { // a burst and a minute's allowance, and the refills of a slow machine
+	if pages > 300 { // the allowance for pages, a burst, and the refills of a slow machine
 		t.Errorf("the agent was asked for %d pages", pages)
 	}
 
@@ -151,12 +162,17 @@ func TestEachPageOfATaskListCountsAgainstTheLimits(t *testing.T) {
 		}
 	})
 	g.Post(echo, h.RPC("ListTasks", "{}"), issuer.As("ann")).Want(t, 200)
+	g.Post(echo, h.RPC("ListTasks", "{}"), issuer.As("ann")).Want(t, 200) // her own bucket is not drained
 
-	for setting, status := range map[string]int{"listen: {global_rate_limit: 5}": 503, "security: {rate_limit: {per_agent: 5}}": 429} {
-		g, agent := serveEcho(t, setting)
+	for _, c := range []struct {
+		setting             string
+		status, pages, next int
+	}{{"listen: {global_rate_limit: 8}", 503, 8, 503}, {"security: {rate_limit: {per_agent: 8}}", 429, 7, 200}} {
+		g, agent := serveEcho(t, c.setting)
 		agent.Handle(endless)
-		refused := g.Post(echo, h.RPC("ListTasks", "{}"), h.Bearer("ann")).Want(t, status)
+		refused := g.Post(echo, h.RPC("ListTasks", "{}"), h.Bearer("ann")).Want(t, c.status)
 		h.Contains(t, refused.Text("error", "hint"), "narrow the list")
-		agent.WantCalls(t, 5)
+		agent.WantCalls(t, c.pages)
+		g.Post(echo, h.Send("hi"), h.Bearer("bob")).Want(t, c.next)
 	}
 }

@@ -101,6 +101,33 @@ func TestOnlyTheSameURLAndHeadersShareAContext(t *testing.T) {
 	send("echo", "c", "bob").Want(t, 200)
 }
 
+func TestCardsAtOneURLAreAliasesOnlyIfTheyLeadToOneEndpoint(t *testing.T) {
+	t.Parallel()
+	issuer, host := h.NewIssuer(t), h.NewAgent(t)
+	host.HandleCard(cardsBelow(map[string]string{"/a": "/a/", "/b": "/b/", "/c": "/rpc", "/d": "/rpc"}))
+	config := func(names ...string) string {
+		text := "agents:\n"
+		for _, name := range names {
+			text += agentNamed(name, host.URL, "card_path: /"+name+"/.well-known/agent-card.json")
+		}
+		return text + limitedJWT(issuer)
+	}
+	g := h.Serve(t, config("a", "b", "c", "d"))
+	send := func(name, caller string) *h.Response {
+		return g.Post("/agents/"+name+"/", h.RPC("message/send", messageIn("main")), issuer.As(caller))
+	}
+	host.Handle(h.Answer(result(task("1", "main", "working")))) // each agent counts from 1
+	send("a", "ann").Want(t, 200)
+	send("b", "bob").Want(t, 200)
+	h.Equal(t, "Bob's task at b", isNotFound(g.Post("/agents/b/", h.RPC("tasks/get", `{"id":"1"}`), issuer.As("ann"))), true)
+
+	send("c", "ann").Want(t, 200)
+	g.Await("agents_share_an_endpoint")
+	g = startAgain(t, g, config("d"))
+	send("d", "bob").Want(t, 403, "forbidden")
+	send("d", "ann").Want(t, 200)
+}
+
 func TestARenameDuringAnUpgradeLosesNoOwner(t *testing.T) {
 	t.Parallel()
 	if os.Getenv(servers.PostgresVariable) != "" {

@@ -43,10 +43,11 @@ func TestAnAPIKeyThatTheCardNamesMakesTheOwner(t *testing.T) {
 func TestAnAPIKeyInAnyPlaceSatisfiesTheStrictMode(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct{ scheme, query, header string }{
-		"a header":     {headerKey, "", "X-API-Key: KEY"},
-		"a 1.0 scheme": {`{"apiKeySecurityScheme":{"location":"header","name":"X-Token"}}`, "", "X-Token: KEY"},
-		"a query":      {`{"type":"apiKey","in":"query","name":"code"}`, "?code=KEY", "X-Other: 1"},
-		"a cookie":     {`{"type":"apiKey","in":"cookie","name":"sid"}`, "", "Cookie: theme=dark; sid=KEY"},
+		"a header":      {headerKey, "", "X-API-Key: KEY"},
+		"a 1.0 scheme":  {`{"apiKeySecurityScheme":{"location":"header","name":"X-Token"}}`, "", "X-Token: KEY"},
+		"an underscore": {`{"type":"apiKey","in":"header","name":"api_key"}`, "", "api_key: KEY"},
+		"a query":       {`{"type":"apiKey","in":"query","name":"code"}`, "?code=KEY", "X-Other: 1"},
+		"a cookie":      {`{"type":"apiKey","in":"cookie","name":"sid"}`, "", "Cookie: theme=dark; sid=KEY"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -55,7 +56,7 @@ func TestAnAPIKeyInAnyPlaceSatisfiesTheStrictMode(t *testing.T) {
 			call := func(key, body string) *h.Response {
 				return g.Post(echo+strings.Replace(c.query, "KEY", key, 1), body, strings.Replace(c.header, "KEY", key, 1))
 			}
-			g.Post(echo, h.Send("hi"), "X-Unnamed-Key: k").Want(t, 401, "auth_required")
+			h.Contains(t, g.Post(echo, h.Send("hi"), "X-Unnamed-Key: k").Want(t, 401, "auth_required").Body, "the API key that the agent's card names")
 			call("", h.Send("hi")).Want(t, 401, "auth_required")
 			g.RecordOf(call("anns-secret", h.Send("hi")).Want(t, 200)).Want(t, "a2a.auth.scheme", "api-key")
 			h.Contains(t, h.ToJSON(agent.LastCall(t)), "anns-secret")

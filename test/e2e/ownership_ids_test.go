@@ -23,6 +23,7 @@ func TestAnIDIsCheckedWhereverASendHoldsIt(t *testing.T) {
 			besideMessage(`"metadata":{"configurable":{"thread_\u0069d":"of-t1"}}`):  "forbidden",
 			h.Message("hi", `"metadata":{"shared":{"session":{"id":"of-t1"}}}`):      "forbidden",
 			`{"message":{"parts":[{"text":"hi","metadata":{"ContextID":"of-t1"}}]}}`: "forbidden",
+			besideMessage(`"metadata":{"turns":[{"contextId":"of-t1"}]}`):            "forbidden",
 			besideMessage(`"taskId":"t1"`):                                           "task_not_found",
 			besideMessage(`"id":"t1"`):                                               "task_not_found",
 			besideMessage(`"reference_task_ids":["t1"]`):                             "task_not_found",
@@ -37,6 +38,7 @@ func TestAnIDIsCheckedWhereverASendHoldsIt(t *testing.T) {
 		}
 		bob := issuer.As("bob")
 		wantBlocked(t, g, "a header", w.send(g, "echo", h.Message("hi"), bob, "X-Context-Id: of-t1"), "forbidden")
+		h.Contains(t, w.send(g, "echo", h.Message("hi"), bob, "X-Session-Id: x, of-t1").Want(t, 403).Body, "metadata or headers, is another caller's context")
 		wantBlocked(t, g, "an unknown task", w.send(g, "echo", besideMessage(`"taskId":"t9"`), bob), "task_not_found")
 		wantBlocked(t, g, "two contexts", w.send(g, "echo", `{"message":{"contextId":"bobs"},"contextId":"of-t1"}`, bob), "invalid_request")
 	})
