@@ -1,12 +1,12 @@
 // A2A 1.0 echo agent. usage: node agent.mjs PORT
-// JSON-RPC at /rpc, REST under /rest. Text "slow": five status events 300 ms
-// apart. Text "hold": the task stays input-required.
+// JSON-RPC at /rpc, REST under /rest. Text "slow KEY": five status events, one
+// for each "tick KEY". Text "hold": the task stays input-required.
 // Env: AGENT_TOKEN, PUSH_PORTS (see common.mjs); COMPAT=1 also speaks 0.3.
 import express from 'express';
 import { AgentCard, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent } from '@a2a-js/sdk';
 import { AgentEvent, DefaultRequestHandler, InMemoryTaskStore } from '@a2a-js/sdk/server';
 import { UserBuilder, agentCardHandler, jsonRpcHandler, restHandler } from '@a2a-js/sdk/server/express';
-import { bearerGuard, confineOutboundFetch, portArg, sleep, uuid } from './common.mjs';
+import { bearerGuard, confineOutboundFetch, pacer, portArg, uuid } from './common.mjs';
 
 const port = portArg();
 const self = `http://127.0.0.1:${port}`;
@@ -26,9 +26,10 @@ const card = AgentCard.fromJSON({
   skills: [{ id: 'echo', name: 'Echo', description: 'Repeats text.', tags: ['test'] }],
 });
 
+const steps = pacer();
 function planFor(message) {
   const text = message.parts.map((p) => (p.content?.$case === 'text' ? p.content.value : '')).join('');
-  return { ticks: text === 'slow' ? 5 : 0, end: text === 'hold' ? 'INPUT_REQUIRED' : 'COMPLETED', parts: [{ text }] };
+  return { steps: steps(text), end: text === 'hold' ? 'INPUT_REQUIRED' : 'COMPLETED', parts: [{ text }] };
 }
 
 const open = new Map(); // task id -> context id, while the task can be cancelled
@@ -46,8 +47,7 @@ const executor = {
     open.set(taskId, contextId);
     const fresh = { ...Task.fromJSON({ id: taskId, contextId, status: statusOf('SUBMITTED') }), history: [userMessage] };
     bus.publish(AgentEvent.task(task ? { ...task, status: fresh.status } : fresh));
-    for (let n = 1; n <= plan.ticks; n++) {
-      await sleep(300);
+    for await (const n of plan.steps) {
       if (!open.has(taskId)) return;
       report(bus, ids, 'WORKING', `tick ${n}`);
     }

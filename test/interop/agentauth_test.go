@@ -61,14 +61,18 @@ func TestCapabilitiesRunOnRealAgentsInEveryDialect(t *testing.T) {
 	for name := range agents {
 		t.Run(name, func(t *testing.T) {
 			capability := name + "_echo"
-			h.Eventually(t, "it is offered", func() bool { return g.Get("/capability/describe?name="+capability).Status == 200 })
+			g.Get("/capability/describe?name="+capability).Want(t, 200)
 			agent := g.NewHost().Register(capability)
 			h.Run(t, dir, "agent-auth", "approve", agent.Code).Want(t, 0)
 
 			h.Contains(t, agent.Execute(capability, `{"text":"ahoy"}`).Want(t, 200).Text("data", "artifacts"), "ahoy")
 			h.Contains(t, agent.Execute(capability, `{"knots":12}`).Want(t, 200).Text("data", "history"), `{"knots":12}`)
-			h.Contains(t, agent.Stream(capability, `{"text":"slow"}`).Rest(), "event: data", "artifactId", "event: done")
-			job := agent.Execute(capability, `{"text":"slow"}`, "Prefer: respond-async").Want(t, 202).Text("status_url")
+			slow := `{"text":"slow ` + name + `"}`
+			job := agent.Execute(capability, slow, "Prefer: respond-async").Want(t, 202).Text("status_url")
+			for range 5 {
+				agent.Execute(capability, `{"text":"tick `+name+`"}`).Want(t, 200)
+			}
+			h.Contains(t, agent.Stream(capability, slow).Rest(), "event: data", "artifactId", "event: done") // its ticks have been given
 			h.Eventually(t, "the job completes", func() bool {
 				return g.Get(strings.TrimPrefix(job, g.URL), h.Bearer(agent.JWT(""))).Want(t, 200).Text("status") == "completed"
 			})

@@ -4,6 +4,7 @@ package interop
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"testing"
@@ -87,11 +88,15 @@ func checkGoClient(t *testing.T, base, token string) {
 		t.Errorf("an unknown task gave %v", err)
 	}
 
-	working := 0
-	for event, err := range client.SendStreamingMessage(ctx, say("slow")) {
+	working, key := 0, rand.Text()
+	for event, err := range client.SendStreamingMessage(ctx, say("slow "+key)) {
 		h.Must(t, err)
 		if update, ok := event.(*a2a.TaskStatusUpdateEvent); ok && update.Status.State == a2a.TaskStateWorking {
 			working++
+		}
+		if working < 5 { // the next event is made only once this one has come
+			_, err = client.SendMessage(ctx, say("tick "+key))
+			h.Must(t, err)
 		}
 	}
 	h.Equal(t, "working events", working, 5)

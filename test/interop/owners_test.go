@@ -122,7 +122,7 @@ func TestCallersAreKeptApartBeforeAndAfterACrash(t *testing.T) {
 
 	started := map[target]h.JSON{}
 	for _, to := range everyTarget() {
-		start := to.send("slow", "")
+		start := to.send("slow never", "")
 		start.method, start.route = to.pick("message/stream", "SendStreamingMessage"), "POST message:stream"
 		started[to] = taskIn(to.open(g, to.agent, start, "", alice).Event()) // the stream stays open
 		keptApart(to, started[to])
