@@ -4,6 +4,7 @@ import (
 	"database/sql"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/sentinel/sentinel/server/config"
@@ -12,11 +13,17 @@ import (
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
-// The fixtures are written, and used through the binary, in test/e2e/upgrade_test.go.
+// fixtures are written, and used through the binary, in test/e2e/upgrade_test.go.
+func fixtures(t *testing.T) []string {
+	found, _ := filepath.Glob("testdata/*.db")
+	for _, released := range []string{"schema-6.db", "schema-7.db"} {
+		h.Contains(t, strings.Join(found, " "), released)
+	}
+	return found
+}
+
 func TestEveryRowOfEachReleaseSurvivesTheMigrations(t *testing.T) {
-	fixtures, _ := filepath.Glob("testdata/*.db")
-	h.Equal(t, "there are fixtures", len(fixtures) > 0, true)
-	for _, fixture := range fixtures {
+	for _, fixture := range fixtures(t) {
 		content, err := os.ReadFile(fixture)
 		h.Must(t, err)
 		dir := t.TempDir()
