@@ -13,7 +13,7 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow lint lint-go lint-rego lint-js bench bench-go tools
+.PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow compat lint lint-go lint-rego lint-js bench bench-go tools
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
@@ -79,6 +79,12 @@ test-replicas:
 	go run ./test/servers/withpostgres go test -count=1 $(RACE) -tags replicas $(STORE_PKGS) ./test/replicas
 	go run ./test/servers/withpostgres go test -count=1 $(RACE) -run '$(STORE_E2E)' ./test/e2e
 
+# Holds the code to the release's baselines and databases. Needs PostgreSQL.
+compat: bin/apidiff
+	go test -count=1 -tags compat ./test/compat
+	go test -count=1 -run EachRelease ./test/e2e
+	go run ./test/servers/withpostgres go test -count=1 -tags replicas -run EachRelease ./server/store
+
 # Needs prometheus and promtool, in bin/ or on the PATH.
 test-observe: bin/otelcol
 	go test -count=1 -tags observe ./test/observe
@@ -88,7 +94,7 @@ bin/otelcol: test/tools/otelcol/main.go
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	go vet -tags browser,interop,observe,release,replicas,slow $(PKGS)
+	go vet -tags browser,compat,interop,observe,release,replicas,slow $(PKGS)
 	bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal
@@ -106,7 +112,7 @@ bench: build bin/opa
 bench-go:
 	go test -run '^$$' -bench . -benchmem $(PKGS)
 
-tools: bin/opa bin/regal bin/golangci-lint
+tools: bin/apidiff bin/opa bin/regal bin/golangci-lint
 
 # Each tool is pinned in a module of its own, because their dependencies clash.
 bin/%: test/tools/%/go.mod test/tools/%/go.sum
