@@ -34,8 +34,13 @@ func reloadWith(t *testing.T, g *h.Gateway, config string) string {
 	return log
 }
 
-func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) {
+// Ten are enough for the race detector. The slow tests make a hundred.
+func TestTenReloadsUnderLoadLoseNoRequest(t *testing.T) {
 	t.Parallel()
+	reloadUnderLoad(t, 10)
+}
+
+func reloadUnderLoad(t *testing.T, reloads int) {
 	agent := h.NewAgent(t)
 	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
 		time.Sleep(50 * time.Millisecond) // so that every swap finds calls in flight, and the callers leave it some CPU
@@ -67,7 +72,7 @@ func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) {
 			}
 		})
 	}
-	for i := 1; i <= 100; i++ {
+	for i := 1; i <= reloads; i++ {
 		h.Lacks(t, reloadWith(t, g, config(i)), "reload_failed")
 		h.Eventually(t, "the new rule decides", func() bool {
 			if sendTagged(g, fmt.Sprint("r", i)).Status == 403 {

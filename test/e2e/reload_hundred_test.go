@@ -1,0 +1,7 @@
+//go:build slow
+
+package e2e
+
+import "testing"
+
+func TestHundredReloadsUnderLoadLoseNoRequest(t *testing.T) { reloadUnderLoad(t, 100) }
