@@ -5,6 +5,15 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 # On Linux the race detector needs a C compiler. Without one, the tests run without it.
 RACE    ?= $(shell go list -race runtime >/dev/null 2>&1 && echo -race)
 
+# All that runs without the race detector is compiled as the release is, so it shares one build of the dependencies.
+# The release has no debugging information, and compiling is quicker when none is made.
+STATIC := CGO_ENABLED=0 GOFLAGS='$(shell go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false'
+# SQLite is translated C, whose memory the race detector cannot see. Watching it would double the cost of a gateway's
+# start, so of modernc.org only the driver is watched. By default each test binary would also sleep a second as it ends.
+RACED := $(if $(RACE),GORACE=atexit_sleep_ms=0 GOFLAGS='$(shell go env GOFLAGS) $(RACE) -gcflags=modernc.org/...=-race=false -gcflags=modernc.org/sqlite=-race')
+# Go's test cache cannot see the binaries and scripts that the tests run, hence -count=1. Vetting is left to lint.
+TEST := go test -count=1 -vet=off -timeout 20m
+
 PLATFORMS     ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
@@ -16,19 +25,18 @@ COVER_DIR         := $(CURDIR)/bin/cover
 .PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow compat lint lint-go lint-rego lint-js bench bench-go tools
 
 build:
-	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
+	$(STATIC) go build -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
 
 dist:
-	go run ./cmd/dist '$(VERSION)' $(PLATFORMS)
+	$(STATIC) go run ./cmd/dist '$(VERSION)' $(PLATFORMS)
 
 test: test-go test-rego
 
-# Go's test cache cannot see the binary that the end-to-end tests build, hence -count=1.
-# Those tests often wait on a timer, so more run at once than a small machine has cores.
+# The end-to-end tests often wait on a timer, so more run at once than a small machine has cores.
 # The property tests make all their checks only without the race detector.
 test-go: bin/opa
-	$(COVER_SETUP) go test -count=1 -timeout 20m -parallel 4 $(RACE) $(PKGS) $(COVER_FLAGS)
-	go test -run '^TestProperty' ./server/policy
+	$(COVER_SETUP) $(RACED) $(TEST) -parallel 4 $(PKGS) $(COVER_FLAGS)
+	$(STATIC) go test -vet=off -run '^TestProperty' ./server/policy
 
 # With cover among the goals, test-go counts statements as it runs, in the binary too. So `make test cover` tests once.
 ifneq ($(filter cover,$(MAKECMDGOALS)),)
@@ -40,11 +48,11 @@ cover: test-go
 	go tool covdata textfmt -i '$(COVER_DIR)' -o cover.out
 	awk -v module="$$(go list -m)" -v registry='$(REGISTRY_FILES)' -v least=$(REGISTRY_COVERAGE) -f test/coverage.awk cover.out
 
-# The tests of the files in test/e2e that have the tag slow, one at a time. They measure
-# the binary's memory under load, so it is built without the race detector.
+# The tests of the files in test/e2e that have the tag slow, one at a time. They put the binary
+# under load, so it is built without the race detector, which multiplies its memory and its time.
 SLOW_TESTS = $(shell grep -l '^//go:build .*\bslow\b' test/e2e/*_test.go | xargs grep -ho '^func Test[A-Za-z0-9_]*' | cut -c6- | paste -sd '|' -)
 test-slow: bin/opa
-	go test -count=1 -timeout 20m -parallel 1 -tags slow -run '^($(SLOW_TESTS))$$' ./test/e2e
+	$(STATIC) $(TEST) -parallel 1 -tags slow -run '^($(SLOW_TESTS))$$' ./test/e2e
 
 # Go fuzzes one target at a time. An input that fails is written to the package's testdata/fuzz, where it is a test.
 FUZZTIME ?= 2m
@@ -60,42 +68,41 @@ test-rego: bin/opa
 	bin/opa test rego/
 	bin/opa test --coverage --threshold $(REGO_COVERAGE) rego/ >/dev/null
 
-# Go's test cache cannot see the JavaScript that these tests run, hence -count=1.
 test-interop: $(NODE_MODULES)
-	go test -count=1 -tags interop ./test/interop/...
+	$(STATIC) $(TEST) -tags interop ./test/interop/...
 
 test-release: dist
-	go test -count=1 -timeout 30m -tags release ./test/release
+	$(STATIC) $(TEST) -tags release ./test/release
 
 # Needs Chromium.
 test-browser: $(NODE_MODULES)
-	go test -count=1 -tags browser ./test/browser
+	$(STATIC) $(TEST) -tags browser ./test/browser
 
 # Under withpostgres, storetest gives PostgreSQL, and the harness gives each gateway PostgreSQL and Redis.
 # So the packages that keep state, and the end-to-end tests of it, run again on those.
 STORE_PKGS = $(shell grep -rl -e 'store/storetest"' -e 'go:build replicas' --include='*_test.go' server | sed 's|^|./|; s|/[^/]*$$||' | sort -u)
-STORE_E2E := Identity|AgentAuth|DPoP|Possession|Regist|Relay|Notifications|Replay|Budget|Context|TaskSettings|OwnTasks|LosesNoOwner|MCPSettles|MCPReadsLimits
+STORE_E2E := Identity|AgentAuth|DPoP|Possession|Regist|Relay|Notifications|Replay|Budget|Context|TaskSettings|OwnTasks|LosesNoOwner|MCPSettles|MCPReadsLimits|Adopted|Renam|FinishInAny
 test-replicas:
-	go run ./test/servers/withpostgres go test -count=1 $(RACE) -tags replicas $(STORE_PKGS) ./test/replicas
-	go run ./test/servers/withpostgres go test -count=1 $(RACE) -run '$(STORE_E2E)' ./test/e2e
+	$(RACED) go run ./test/servers/withpostgres $(TEST) -tags replicas $(STORE_PKGS) ./test/replicas
+	$(RACED) go run ./test/servers/withpostgres $(TEST) -run '$(STORE_E2E)' ./test/e2e
 
 # Holds the code to the release's baselines and databases. Needs PostgreSQL.
 compat: bin/apidiff
-	go test -count=1 -tags compat ./test/compat
-	go test -count=1 -run EachRelease ./test/e2e
-	go run ./test/servers/withpostgres go test -count=1 -tags replicas -run EachRelease ./server/store
+	$(STATIC) $(TEST) -tags compat ./test/compat
+	$(STATIC) $(TEST) -run EachRelease ./test/e2e
+	$(STATIC) go run ./test/servers/withpostgres $(TEST) -tags replicas -run EachRelease ./server/store
 
 # Needs prometheus and promtool, in bin/ or on the PATH.
 test-observe: bin/otelcol
-	go test -count=1 -tags observe ./test/observe
+	$(STATIC) $(TEST) -tags observe ./test/observe
 
 bin/otelcol: test/tools/otelcol/main.go
 
 lint: lint-go lint-rego lint-js
 
+# Its govet is go vet.
 lint-go: bin/golangci-lint
-	go vet -tags browser,compat,interop,observe,release,replicas,slow $(PKGS)
-	bin/golangci-lint run $(PKGS)
+	$(STATIC) bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal
 	bin/opa check --strict rego/
@@ -107,7 +114,7 @@ lint-js: $(NODE_MODULES)
 
 # Needs Linux, two cores, and nginx in bin/ or on the PATH. BENCH takes the flags of test/bench.
 bench: build bin/opa
-	PATH='$(CURDIR)/bin':"$$PATH":/usr/sbin go run ./test/bench $(BENCH)
+	PATH='$(CURDIR)/bin':"$$PATH":/usr/sbin $(STATIC) go run ./test/bench $(BENCH)
 
 bench-go:
 	go test -run '^$$' -bench . -benchmem $(PKGS)
@@ -116,7 +123,7 @@ tools: bin/apidiff bin/opa bin/regal bin/golangci-lint
 
 # Each tool is pinned in a module of its own, because their dependencies clash.
 bin/%: test/tools/%/go.mod test/tools/%/go.sum
-	go build -C test/tools/$* -o ../../../$@ tool
+	$(STATIC) go build -C test/tools/$* -o ../../../$@ tool
 
 $(NODE_MODULES): test/interop/package.json test/interop/package-lock.json
 	cd test/interop && npm ci
