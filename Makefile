@@ -100,8 +100,8 @@ bin/otelcol: test/tools/otelcol/main.go
 
 lint: lint-go lint-rego lint-js
 
-# Its govet is go vet.
 lint-go: bin/golangci-lint
+	$(STATIC) go vet -tags browser,compat,interop,observe,release,replicas,slow $(PKGS)
 	$(STATIC) bin/golangci-lint run $(PKGS)
 
 lint-rego: bin/opa bin/regal

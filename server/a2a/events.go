@@ -24,17 +24,18 @@ type Event struct {
 
 // EventReader cuts a stream into whole events.
 type EventReader struct {
-	// Reserve, if set, is asked before an event takes more memory. Its error is that of Next.
-	Reserve func(bytes int64) error
-
-	source  *bufio.Reader
-	afterCR bool
+	source   *bufio.Reader
+	afterCR  bool
+	reserver *func(bytes int64) error // a pointer keeps the type comparable, as it was released
 }
 
 // NewEventReader reads events from source.
 func NewEventReader(source io.Reader) *EventReader {
 	return &EventReader{source: bufio.NewReader(source)}
 }
+
+// ReserveWith has reserve asked before an event takes more memory. Its error is that of Next.
+func (r *EventReader) ReserveWith(reserve func(bytes int64) error) { r.reserver = &reserve }
 
 // Next returns an event as soon as its last byte has arrived, and io.EOF at the
 // end. A last event that lacks its blank line counts if its JSON is complete.
@@ -97,10 +98,10 @@ func (r *EventReader) dataOf(block []byte) (data []byte, _ error) {
 }
 
 func (r *EventReader) reserve(bytes int) error {
-	if r.Reserve == nil {
+	if r.reserver == nil {
 		return nil
 	}
-	return r.Reserve(int64(bytes))
+	return (*r.reserver)(int64(bytes))
 }
 
 // grow makes room for more bytes, and for the two line ends that may follow them.

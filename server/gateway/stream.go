@@ -61,7 +61,7 @@ func (x *exchange) relayStream(up *upstream, resp *http.Response) error {
 	out := x.beginStream(up, resp, min(keepAliveInterval, idle/3))
 	defer out.close()
 	events := a2a.NewEventReader(resp.Body)
-	events.Reserve = func(bytes int64) error { return x.memory.Reserve(up.ctx, bytes) }
+	events.ReserveWith(func(bytes int64) error { return x.memory.Reserve(up.ctx, bytes) })
 	for held := x.memory.Bytes(); ; x.memory.ShrinkTo(held) {
 		up.deadline.Reset(idle)
 		event, err := events.Next()

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"pgregory.net/rapid"
@@ -116,6 +117,7 @@ func TestWhatIsReservedIsAboutWhatIsHeld(t *testing.T) {
 		var reserved int64
 		var before, after runtime.MemStats
 		text := []byte(listOf(element, 50_000))
+		runtime.GC() // a pool keeps its contents through one cycle
 		runtime.GC()
 		runtime.ReadMemStats(&before)
 		c := &converter{reserve: func(bytes int64) error { reserved += bytes; return nil }}
@@ -123,7 +125,7 @@ func TestWhatIsReservedIsAboutWhatIsHeld(t *testing.T) {
 		must(t, err)
 		runtime.GC()
 		runtime.ReadMemStats(&after)
-		if held := int64(after.HeapAlloc) - int64(before.HeapAlloc); reserved < held*9/10 || reserved > held*2 {
+		if held := int64(after.HeapAlloc) - int64(before.HeapAlloc); reserved < held*3/4 || reserved > held*2 { // the race detector pads small objects
 			t.Errorf("a list of %s holds %d bytes, and %d were reserved", element, held, reserved)
 		}
 		runtime.KeepAlive([]any{term, text})
@@ -143,6 +145,7 @@ func TestAFailedReservationDenies(t *testing.T) {
 		`deny contains 1 if json.unmarshal(input.request.text) == 0`:          1 << 20,
 	} {
 		engine, in := regoEngine(t, rules), withParams(listOf("{}", 50_000))
+		engine.timeout = time.Minute // only memory may end it
 		in.Request.Text = string(in.Request.Params)
 		if !decide(t, engine, in).Allow {
 			t.Errorf("%s denies with no budget", rules)
