@@ -40,6 +40,9 @@ type Caller struct {
 	Claims        map[string]any
 	// OnlyFor is set if the credential is good for the one agent of this name.
 	OnlyFor string
+
+	// These name the claim behind Teams or Roles, if the token does not tell it in full.
+	doubtfulTeams, doubtfulRoles string
 }
 
 // Anonymous reports whether the request came with no credential that counts.

@@ -92,7 +92,9 @@ func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 		Scopes: scopesOf(claims),
 		Claims: claims,
 	}
-	if err := caller.CheckClaims(paths.Teams, paths.Roles, paths.Permissions, "scope", "scp"); err != nil {
+	// Only the policy knows whether a caller could gain by lacking teams or roles.
+	caller.doubtfulTeams, caller.doubtfulRoles = doubtful(claims, paths.Teams), doubtful(claims, paths.Roles)
+	if err := caller.CheckClaims(paths.Permissions, "scope", "scp"); err != nil {
 		return nil, err
 	}
 	caller.EmailVerified = caller.Email != "" && (iss.cfg.TrustEmail || claims["email_verified"] == true)

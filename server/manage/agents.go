@@ -2,6 +2,7 @@ package manage
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -137,6 +138,9 @@ func (s State) ask(ctx context.Context, actor Actor, method string, agent policy
 	input := &policy.Input{Caller: actor.Caller, Agent: agent, Request: actor.Request, Registry: change}
 	input.Request.Method, input.Request.Protocol = method, policy.RegistryProtocol
 	decision, err := s.Policy.Decide(ctx, input)
+	if refused, ok := errors.AsType[*refusal.Error](err); ok { // the token is at fault
+		return decision, refused
+	}
 	if err != nil {
 		return decision, refusal.Caused(refusal.PolicyError, err)
 	}

@@ -47,8 +47,8 @@ type Engine struct {
 	conditions func() (rego.PreparedEvalQuery, error) // for Explain
 	read       selection                              // what the policy reads of the input
 	whole      selection
-	claims     []string // that a token must not have left out
-	expands    bool     // whether the operators' Rego makes many values of one string
+	needs      tokenNeeds
+	expands    bool // whether the operators' Rego makes many values of one string
 	cache      *cache.Cache[Decision]
 	caches     bool // false if no input can come twice
 	timeout    time.Duration
@@ -71,7 +71,7 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 		}
 	}()
 
-	if err := in.Caller.CheckClaims(e.claims...); err != nil {
+	if err := e.needs.check(in.Caller); err != nil {
 		return Decision{}, err
 	}
 	values := e.read.gather(in)

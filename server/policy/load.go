@@ -99,9 +99,8 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	if e.whole, err = selectFields(append(paths, inputPath{})); err != nil {
 		return err
 	}
-	custom := e.customReads()
-	e.read.projectParams(custom)
-	e.claims, e.expands = denyingClaims(e.rules, custom), expands(e.CompiledCustom())
+	e.read.projectParams(e.customReads())
+	e.needs, e.expands = e.tokenNeeds(), expands(e.CompiledCustom())
 	e.deferConditions(ctx)
 	e.caches = e.read.repeats()
 	e.cache = newCache()

@@ -26,6 +26,65 @@ func TestATokenThatLeavesOutItsGroupsIsRefused(t *testing.T) {
 	}
 }
 
+func TestTeamsThatCannotBeReadAreRefused(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	g, agent := serveEcho(t, fmt.Sprintf(`security:
+  auth: {mode: jwt, schemes: [%s]}
+  policies: [{name: no-contractors, effect: deny, conditions: {team: [contractors]}}]`, issuer.Scheme("claims: {teams: groups}")))
+	for hint, tokens := range map[string][]h.Claims{
+		"list of names": {
+			{"groups": []any{"staff", h.Claims{"name": "contractors"}}}, {"groups": h.Claims{"contractors": h.Claims{}}},
+			{"groups": `["contractors"]`},
+		},
+		"group overage": {
+			{"groups:src1": "x"}, {"http://schemas.microsoft.com/claims/groups.link": "x"}, {"_claim_names": `{"groups": "src1"}`},
+		},
+	} {
+		for _, claims := range tokens {
+			refused := g.Post(echo, h.Send("hi"), issuer.As("carl", claims)).Want(t, 401, "auth_invalid")
+			h.Contains(t, refused.Text("error", "hint"), hint, `"groups"`)
+		}
+	}
+	g.Get("/a2a/echo", issuer.As("carl", h.Claims{"hasgroups": true})).Want(t, 401, "auth_invalid")
+	agent.WantCalls(t, 0)
+	for _, groups := range []any{nil, []any{}, h.Claims{}, "[ops] staff", []any{7, "staff"}} {
+		g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"groups": groups, "hasgroups": false})).Want(t, 200)
+	}
+}
+
+func TestOverageIsRefusedOnlyWhereItCouldYieldMore(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	rule := func(effect, conditions string) string {
+		return "policies: [{name: r, effect: " + effect + ", conditions: {" + conditions + "}}]"
+	}
+	for _, c := range []struct {
+		fact, security, denyIf string
+		status                 int
+	}{
+		{"teams", "", "not input.caller.verified", 200},
+		{"teams", "", "data.sentinel.identity.anonymous", 200},
+		{"teams", rule("allow", "team: a"), "false", 200},
+		{"teams", rule("deny", "team_not: a"), "false", 403},
+		{"teams", rule("allow", "team_not: a"), "false", 401},
+		{"teams", rule("deny", "claim: {groups: a}"), "false", 401},
+		{"teams", "", `"a" in input.caller.teams`, 401},
+		{"teams", "", `"a" in data.sentinel.identity.teams`, 401},
+		{"teams", "", `"a" in input.caller.claims[_]`, 401},
+		{"roles", "", "false", 401},
+		{"roles", "rbac: {default_permissions: [agents.read]}", "false", 403},
+		{"roles", "rbac: {default_permissions: [agents.read], roles: {banned: []}}", "false", 401},
+		{"roles", "rbac: {default_permissions: []}", `"a" in input.caller.roles`, 401},
+	} {
+		dir := policyProject(t, "policy/a.rego", "package sentinel.custom\ndeny contains \"no\" if "+c.denyIf, "sentinel.yaml", agentBlock(h.NewAgent(t))+
+			fmt.Sprintf("security:\n  auth: {mode: jwt, schemes: [%s]}\n  policy_dir: policy\n  %s", issuer.Scheme("claims: {"+c.fact+": groups}"), c.security))
+		t.Run(c.fact+" "+c.security+" "+c.denyIf, func(t *testing.T) {
+			h.ServeIn(t, dir, nil, "--port", "0").AwaitReady().Post(echo, h.Send("hi"), issuer.As("carl", h.Claims{"hasgroups": true})).Want(t, c.status)
+		})
+	}
+}
+
 func TestScopesOnlyNarrowUnderLimit(t *testing.T) {
 	t.Parallel()
 	issuer := h.NewIssuer(t)
