@@ -135,7 +135,8 @@ func filesOf(cfg *config.Config) watch.Targets {
 		files = append(append(files, cfg.Identity.SigningKey), cfg.Identity.PreviousKeys...)
 	}
 	return watch.Targets{
-		Files: files, Tree: cfg.Security.PolicyDir, Counts: decides, Ignored: []string{cfg.Storage.Dir, cfg.Logging.Audit.Output},
+		Files: files, Tree: cfg.Security.PolicyDir, Counts: decides, Noted: policy.LooksLikePolicy,
+		Ignored: []string{cfg.Storage.Dir, cfg.Logging.Audit.Output},
 	}
 }
 

@@ -43,9 +43,15 @@ func looksLikePolicy(file string, start func() []byte) bool {
 
 // passOver notes a file that is not loaded, if it looks as if it should be.
 func (r *folderReader) passOver(name string) {
-	full := filepath.Join(r.root, name)
+	if LooksLikePolicy(filepath.Join(r.root, name)) {
+		r.passedOver = append(r.passedOver, name)
+	}
+}
+
+// LooksLikePolicy reports whether a file on disk that is not loaded seems meant to be, by its name or its text.
+func LooksLikePolicy(full string) bool {
 	if info, err := os.Stat(full); err != nil || !info.Mode().IsRegular() {
-		return
+		return false
 	}
 	start := func() []byte {
 		file, err := os.Open(full)
@@ -56,7 +62,5 @@ func (r *folderReader) passOver(name string) {
 		text, _ := io.ReadAll(io.LimitReader(file, sniffBytes)) // what cannot be read is not taken for policy
 		return text
 	}
-	if looksLikePolicy(name, start) {
-		r.passedOver = append(r.passedOver, name)
-	}
+	return looksLikePolicy(filepath.ToSlash(full), start)
 }

@@ -18,6 +18,8 @@ type Targets struct {
 	// Tree is a folder that is watched to any depth, for the files whose name Counts.
 	Tree   string
 	Counts func(name string) bool
+	// Noted, if set, picks other files of Tree by their path, hidden ones too. Only their coming and going counts.
+	Noted func(path string) bool
 	// Ignored files and folders do not count, even inside Tree.
 	Ignored []string
 }
@@ -104,13 +106,17 @@ func (s *State) addTree(folder string, visited map[string]bool) {
 	entries, _ := os.ReadDir(folder) // whoever reads the files reports why they cannot be
 	for _, entry := range entries {
 		path := filepath.Join(folder, entry.Name())
-		if strings.HasPrefix(entry.Name(), ".") || slices.Contains(s.targets.Ignored, path) {
+		if slices.Contains(s.targets.Ignored, path) {
 			continue
 		}
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
+		info, err := os.Stat(path)
+		switch shown := !strings.HasPrefix(entry.Name(), "."); {
+		case shown && err == nil && info.IsDir():
 			s.addTree(path, visited)
-		} else if s.targets.Counts(entry.Name()) {
+		case shown && s.targets.Counts(entry.Name()):
 			s.addFile(path)
+		case s.targets.Noted != nil && s.targets.Noted(path):
+			s.files[path] = stamp{}
 		}
 	}
 }

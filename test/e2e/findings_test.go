@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"html"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -131,6 +133,23 @@ func TestFindingsFollowReloadsAndBundles(t *testing.T) {
 	h.Contains(t, status(), "corp/authz.rego", "task/get")
 	reloadWith(t, g, config)
 	h.Lacks(t, status(), "task/get")
+}
+
+func TestFindingsFollowFilesThatAreNotLoaded(t *testing.T) {
+	t.Parallel()
+	for _, file := range []string{"rules.json", ".hidden.yaml"} {
+		g, folder := servePolicyDir(t, "", "a")
+		g.AwaitReady()
+		h.WriteFile(t, folder, file, "policies: []")
+		awaitLog(g, "policy_finding", file)
+	}
+	dir := policyProject(t, "sentinel.yaml", agentBlock(h.NewAgent(t))+withMCP+withPolicyDir, "policy/a.yaml", denyTag("a"), "policy/rules.json", "{}")
+	g := h.ServeIn(t, dir, nil, "--port", "0").AwaitReady()
+	status := func() string { return h.Run(t, dir, "status", "--url", g.ManagementURL()).Want(t, 0).Stdout }
+	h.Contains(t, status(), "rules.json")
+	h.Must(t, os.Remove(filepath.Join(dir, "policy", "rules.json")))
+	awaitLog(g, "reloaded", "agents")
+	h.Lacks(t, status(), "rules.json")
 }
 
 func TestBundleBuildShowsWhatItLeavesOut(t *testing.T) {
