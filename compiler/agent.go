@@ -1,6 +1,10 @@
 package compiler
 
-import "github.com/sentinel/sentinel/compiler/yamldoc"
+import (
+	"slices"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+)
 
 // Agent holds for a call to one of the named agents.
 type Agent struct {
@@ -23,6 +27,7 @@ func (c Agent) emit(b *body) {
 }
 
 // UnknownAgents warns of each agent that a rule names and that is not among known.
+// A rule on agents/create is about agents that do not exist yet.
 func (r Rules) UnknownAgents(known []string) yamldoc.Problems {
 	configured := make(map[string]bool, len(known))
 	for _, name := range known {
@@ -30,6 +35,9 @@ func (r Rules) UnknownAgents(known []string) yamldoc.Problems {
 	}
 	var warnings yamldoc.Problems
 	for _, rule := range r {
+		if slices.ContainsFunc(rule.Conditions, namesCreate) {
+			continue
+		}
 		for _, condition := range rule.Conditions {
 			agent, _ := condition.(Agent)
 			for _, name := range agent.words {
@@ -41,4 +49,9 @@ func (r Rules) UnknownAgents(known []string) yamldoc.Problems {
 		}
 	}
 	return warnings
+}
+
+func namesCreate(condition Condition) bool {
+	method, _ := condition.(Method)
+	return slices.Contains(method.Names, "agents/create")
 }

@@ -139,13 +139,14 @@ func (e *Engine) CustomSources() iter.Seq2[string, string] {
 
 // Defines reports whether any source has data or Rego at data.<name>.
 func (e *Engine) Defines(ctx context.Context, name string) bool {
-	return e.HasData(ctx, []string{name}) || len(e.compiled.GetRulesWithPrefix(ast.DefaultRootRef.Append(ast.StringTerm(name)))) > 0
+	return e.DataAt(ctx, []string{name}) != nil || len(e.compiled.GetRulesWithPrefix(ast.DefaultRootRef.Append(ast.StringTerm(name)))) > 0
 }
 
-// HasData reports whether there is data at a path below data.
-func (e *Engine) HasData(ctx context.Context, path []string) bool {
-	_, err := storage.ReadOne(ctx, e.store, path)
-	return err == nil
+// DataAt returns the data at a path below data, or nil if there is none. It is read-only.
+func (e *Engine) DataAt(ctx context.Context, path []string) ast.Value {
+	stored, _ := storage.ReadOne(ctx, e.store, path) // it fails only for what is not there
+	value, _ := stored.(ast.Value)
+	return value
 }
 
 // DataFiles yields the name of each data file, and the paths of its top-level keys. They are read-only.

@@ -1,6 +1,7 @@
 package lint
 
 import (
+	"context"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -16,7 +17,7 @@ import (
 
 // checkInput finds what the type checker cannot: fields that are reached through object.get or a
 // function, the names in params and headers, and values that a field never has.
-func (l *linter) checkInput(engine *policy.Engine) {
+func (l *linter) checkInput(ctx context.Context, engine *policy.Engine) {
 	modules := engine.CompiledCustom()
 	analysis := reads.New(engine.Compiled(), modules)
 	var schema map[string]any
@@ -29,8 +30,8 @@ func (l *linter) checkInput(engine *policy.Engine) {
 				l.checkHeaderName(read.Path, at)
 				l.checkParams(read.Path, at)
 			}
-			ast.WalkExprs(rule.Body, func(expr *ast.Expr) bool {
-				l.checkComparison(analysis, rule, expr)
+			ast.WalkBodies(rule.Body, func(exprs ast.Body) bool {
+				l.checkBody(ctx, body{engine, analysis, schema, rule, exprs})
 				return false
 			})
 			return false
@@ -100,53 +101,6 @@ func snakeCase(name string) string {
 		snake.WriteRune(letter)
 	}
 	return strings.ToLower(snake.String())
-}
-
-// checkComparison finds a field that is compared with a string that it never holds.
-func (l *linter) checkComparison(analysis *reads.Analysis, rule *ast.Rule, expr *ast.Expr) {
-	comparisons := []string{ast.Equality.Name, ast.Equal.Name, ast.NotEqual.Name, ast.Member.Name}
-	if !expr.IsCall() || !slices.Contains(comparisons, expr.Operator().String()) {
-		return
-	}
-	for side := range 2 {
-		path, other := analysis.PathOf(rule, expr.Operand(side)), expr.Operand(1-side)
-		kind, known := l.valuesOf(path)
-		if known == nil || !ast.IsConstant(other.Value) {
-			continue
-		}
-		check := func(term *ast.Term) {
-			if value, ok := term.Value.(ast.String); ok && value != "" && !slices.Contains(known, string(value)) {
-				// A method is judged under its 0.3 name.
-				suggestion := yamldoc.Suggest(policy.MethodName(string(value)), known)
-				l.report(kind, "", policy.PositionOf(expr.Location), "%s is never %s%s", path, value, suggestion)
-			}
-		}
-		if collection, ok := other.Value.(interface{ Foreach(func(*ast.Term)) }); ok {
-			collection.Foreach(check)
-		} else {
-			check(other)
-		}
-	}
-}
-
-// valuesOf lists all that a field can hold, or is nil.
-func (l *linter) valuesOf(path ast.Ref) (Kind, []string) {
-	switch shown(path) {
-	case "input.request.method":
-		return UnknownMethod, l.methods
-	case "input.agent.name":
-		return UnknownAgent, l.agentNames
-	case "input.request.protocol":
-		return NeverMatches, []string{"json-rpc", "rest", "agent-card", "registry"}
-	case "input.agent.visibility":
-		return NeverMatches, []string{"public", "team", "private"}
-	case "input.caller.scheme":
-		return NeverMatches, []string{"none", "bearer", "api-key"}
-	case "input.ownership.context":
-		return NeverMatches, []string{"own", "other", "unknown"}
-	default:
-		return "", nil
-	}
 }
 
 // shown writes a path without the names that the compiler gave to its variables.

@@ -67,6 +67,7 @@ type linter struct {
 	streamAllows []int // the ranks of the rules that may allow message/stream
 
 	methods, agentNames []string // agentNames is nil for a folder alone
+	mocks               bool     // some rule uses `with`, so the input and the data may be other than they seem
 	findings            []Finding
 }
 

@@ -25,7 +25,7 @@ func kindsFor(t *testing.T, security string, rego string, rules ...string) strin
 	src := policy.SourceOf(cfg)
 	src.Folders = []policy.Folder{{Name: "f", Files: map[string][]byte{"a.rego": []byte("package " + rego)}}}
 	if strings.Contains(rego, "data.known") {
-		src.Folders[0].Files["data.json"] = []byte(`{"known": {"a": []}}`)
+		src.Folders[0].Files["data.json"] = []byte(`{"$schema": "x", "_comment": "y", "known": {"a": [], "methods": ["CancelTask"], "nets": ["::1", "10.0.0.0/8"]}}`)
 	}
 	engine, err := policy.New(t.Context(), src)
 	if err != nil {
@@ -78,6 +78,13 @@ func TestFindingsInRules(t *testing.T) {
 		{"r0:never_matches", "deny header: {A: x}, header_missing: a"},
 		{"", "deny header: {A: x}, header_missing: [a, b]"},
 		{"", "deny user: a", "allow "},
+		{"r0:literal_name r0:literal_name", "deny claim: {mail: '*@x.io', sub: 'repo:a/*'}"},
+		{"", "deny claim: {permissions: ['*', 'read:*', 'a, b']}"},
+		{"r0:literal_name r0:literal_name", "deny header: {User-Agent: ['^curl.*$', '.*bot.*']}"},
+		{"", "deny header: {User-Agent: ['Mozilla/5.*', '*$']}"},
+		{"", "deny agent: [billing, echo-eu, echo2]"},
+		{"", "deny agent: ecko, method: [agents/create, agents/update]"},
+		{"r0:unknown_agent r0:unknown_agent r0:unknown_agent", "deny agent: [billing, ehco, Echo, '*']"},
 	} {
 		if got := kindsFor(t, verifying, "lib", c[1:]...); got != c[0] {
 			t.Errorf("%q gave %q, want %q", c[1:], got, c[0])
@@ -88,6 +95,9 @@ func TestFindingsInRules(t *testing.T) {
 func TestFindingsThatDependOnTheConfiguration(t *testing.T) {
 	if got := kindsFor(t, "auth: {mode: passthrough}", "lib", "allow user: a", "deny "); got != "r0:unverified_name" {
 		t.Errorf("an allow by name, with nobody verified, gave %q", got)
+	}
+	if got := kindsFor(t, "auth: {mode: passthrough}", "lib", "deny agent: billing"); got != "r0:unknown_agent" {
+		t.Errorf("an unknown agent, where nobody can register one, gave %q", got)
 	}
 	if got := kindsFor(t, "default_effect: deny", "lib", "deny method: message/send", "allow method: tasks/get"); got != "" {
 		t.Errorf("a stream that the default denies gave %q", got)
@@ -146,6 +156,47 @@ func TestFindingsInRego(t *testing.T) {
 	} {
 		if got := kindsFor(t, verifying, rego); got != want {
 			t.Errorf("%q gave %q, want %q", rego, got, want)
+		}
+	}
+}
+
+func TestRegoThatNeverHolds(t *testing.T) {
+	for want, bodies := range map[string][]string{
+		":never_matches": {
+			`not input.caller.subject`, `not input.caller.teams`, `not input.caller.permissions`, `{ c := input.caller; not c.email }`,
+			`data.known.a[input.caller.subject]`, `data.known[input.agent.name][input.caller.subject]`, `{ list := data.known.a; list[input.agent.name] }`,
+			`input.request.source_ip == "127.0.0.0/8"`, `input.request.source_ip in data.known.nets`, `input.request.source_ip == "::FFFF:1.2.3.4"`,
+			`input.request.local_time.UTC.day == "Sat"`, `endswith(input.request.protocol, "grpc")`,
+			`{ input.request.method == "tasks/get"; input.request.method == "tasks/cancel" }`,
+			"not allow\ndefault allow := true\nallow if input.caller.verified",
+			"not known\nknown if input.caller.subject",
+		},
+		":unknown_method": {
+			"input.request.method in b\nb := {\"SendMessage\"}", "b[input.request.method]\nb := {\"SendMessage\", \"tasks/get\"}",
+			"input.request.method == m\nm := \"SendMessage\"", `{ b := ["SendMessage"]; input.request.method in b }`,
+			`{ some m in data.known.methods; input.request.method == m }`, `startswith(input.request.method, "Send")`,
+		},
+		"": {
+			`input.caller.subject == ""`, `count(input.caller.teams) == 0`, `is_null(input.caller.permissions)`, `not input.caller.verified`,
+			`not input.caller.claims.a`, `not input.request.headers.a`, `not input.caller.teams[0]`, `not input.request.params`,
+			`data.known[input.caller.subject]`, `data.known.a[input.request.params.index]`,
+			`input.request.source_ip in {"::1", "10.0.0.1"}`, `startswith(input.request.method, "x/")`,
+			`{ input.caller.teams[_] == "a"; input.caller.teams[_] == "b" }`,
+			`{ input.caller.subject == "a"; not input.caller.subject == "b" }`,
+			`{ input.caller.subject == "a"; count([1 | input.caller.subject == "b"]) == 0 }`,
+			"input.request.method in b\nb := {\"SendMessage\", \"message/send\"}",
+			"input.request.method == m\ndefault m := \"none\"\nm := \"tasks/get\" if input.caller.verified",
+			"not allow\ndefault allow := true\nallow := false if input.caller.verified",
+			"limits[input.agent.name]\nlimits := {\"*\": 1}",
+			"not enabled\nenabled := true", "not enabled\ndefault enabled := true",
+			"{ nameless with input as input.request.params }\nnameless if not input.caller.subject",
+			`input.agent.name == "billing"`, `{ input.request.method == "agents/create"; input.agent.name == "ecko" }`,
+		},
+	} {
+		for _, body := range bodies {
+			if got := kindsFor(t, verifying, "sentinel.custom\ndeny contains 1 if "+body); got != want {
+				t.Errorf("%q gave %q, want %q", body, got, want)
+			}
 		}
 	}
 }

@@ -19,7 +19,7 @@ func (l *linter) checkRego(ctx context.Context, engine *policy.Engine) {
 	l.checkUnread(g)
 	l.checkUnreadData(engine, g)
 	l.checkUndefined(ctx, engine, g)
-	l.checkInput(engine)
+	l.checkInput(ctx, engine)
 }
 
 func (l *linter) checkUndefined(ctx context.Context, engine *policy.Engine, g *graph) {
@@ -32,6 +32,7 @@ func (l *linter) checkUndefined(ctx context.Context, engine *policy.Engine, g *g
 			return false
 		})
 	}
+	l.mocks = len(supplied) > 0
 	for _, n := range g.nodes {
 		if n.inTestFile || n.isTest() {
 			continue
@@ -57,7 +58,7 @@ func undefinedStart(ctx context.Context, engine *policy.Engine, ref ast.Ref) ast
 		if !ok {
 			break
 		}
-		if path = append(path, string(key)); !engine.HasData(ctx, path) && len(engine.Compiled().GetRulesDynamicWithOpts(ref[:i+2], ast.RulesOptions{})) == 0 {
+		if path = append(path, string(key)); engine.DataAt(ctx, path) == nil && len(engine.Compiled().GetRulesDynamicWithOpts(ref[:i+2], ast.RulesOptions{})) == 0 {
 			return ref[:i+2]
 		}
 	}

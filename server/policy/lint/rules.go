@@ -23,19 +23,6 @@ func (l *linter) hasExtraMethods() bool {
 	return slices.ContainsFunc(l.agents(), func(agent config.Agent) bool { return len(agent.ExtraMethods) > 0 })
 }
 
-func (l *linter) checkAgents(rule compiler.Rule) {
-	namesUnknown := func(condition compiler.Condition) bool {
-		agent, _ := condition.(compiler.Agent)
-		return slices.ContainsFunc(agent.Names, func(name string) bool { return !slices.Contains(l.agentNames, name) })
-	}
-	if l.cfg == nil || !slices.ContainsFunc(rule.Conditions, namesUnknown) {
-		return
-	}
-	for _, problem := range (compiler.Rules{rule}).UnknownAgents(l.agentNames) {
-		l.report(UnknownAgent, rule.Name, problem.Position, "%s", problem.Message)
-	}
-}
-
 // methodsOf returns a rule's method condition and its place, which is -1 if it has none.
 func methodsOf(rule compiler.Rule) (compiler.Method, int) {
 	for i, condition := range rule.Conditions {
@@ -105,28 +92,6 @@ func (l *linter) checkNames(rule compiler.Rule) {
 }
 
 func isUnverified(name string) bool { return strings.HasPrefix(name, auth.UnverifiedPrefix) }
-
-// checkLiterals finds a user or a team that was meant as a list or a pattern, and so matches nobody.
-func (l *linter) checkLiterals(rule compiler.Rule) {
-	for _, condition := range rule.Conditions {
-		var names []string
-		switch c := condition.(type) {
-		case compiler.User:
-			names = c.Names
-		case compiler.Team:
-			names = c.Names
-		}
-		for _, name := range names {
-			if at := condition.Source().Position; strings.Contains(name, "*") {
-				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name: * is a wildcard only in headers", rule.Name, name)
-			} else if strings.Contains(name, ",") && !strings.Contains(name, "=") { // a directory's CN=a,OU=b is one name
-				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name; for several, write a list: [a, b]", rule.Name, name)
-			} else if strings.TrimSpace(name) != name {
-				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name, with the space at its end; remove that", rule.Name, name)
-			}
-		}
-	}
-}
 
 // checkHeaders finds an allow that any caller can meet by choosing its headers.
 func (l *linter) checkHeaders(rule compiler.Rule) {

@@ -117,7 +117,7 @@ func (l *linter) checkUnreadData(engine *policy.Engine, g *graph) {
 		var unread []string
 		for _, path := range paths {
 			reads := func(ref ast.Ref) bool { return overlap(ref, path) }
-			if !slices.ContainsFunc(g.nodes, func(n *node) bool { return slices.ContainsFunc(n.refs, reads) }) {
+			if !isNote(path) && !slices.ContainsFunc(g.nodes, func(n *node) bool { return slices.ContainsFunc(n.refs, reads) }) {
 				unread = append(unread, path.String())
 			}
 		}
@@ -129,4 +129,10 @@ func (l *linter) checkUnreadData(engine *policy.Engine, g *graph) {
 				"`deny contains \"reason\" if input.caller.subject in %s`, and YAML rules belong in a file of another name", strings.Join(unread, ", "), unread[0])
 		}
 	}
+}
+
+// isNote reports whether a key is for people or editors, as JSON has no comments.
+func isNote(path ast.Ref) bool {
+	key, _ := path[len(path)-1].Value.(ast.String)
+	return key == "comment" || key == "description" || strings.IndexAny(string(key), "$_#/") == 0
 }
