@@ -35,6 +35,14 @@ func (c *Caller) CheckTeams() error { return c.checkList(c.doubtfulTeams, "teams
 // CheckRoles refuses a token that may stand for more roles than Roles has.
 func (c *Caller) CheckRoles() error { return c.checkList(c.doubtfulRoles, "roles") }
 
+// CheckRolesSent is CheckRoles for overage alone. Roles that cannot be read count as unknown ones do.
+func (c *Caller) CheckRolesSent() error {
+	if c.doubtfulRoles == "" {
+		return nil
+	}
+	return c.CheckClaims(c.doubtfulRoles)
+}
+
 func (c *Caller) checkList(path, fact string) error {
 	if path == "" {
 		return nil

@@ -24,9 +24,12 @@ func (n *tokenNeeds) check(caller *auth.Caller) error {
 	if err == nil && n.teams {
 		err = caller.CheckTeams()
 	}
-	// A caller's own permissions come before its roles and the defaults.
-	if err == nil && (n.roles || n.defaultsExceedRole && caller.Permissions == nil) {
+	if err == nil && n.roles {
 		err = caller.CheckRoles()
+	}
+	// A caller's own permissions come before its roles and the defaults.
+	if err == nil && n.defaultsExceedRole && caller.Permissions == nil {
+		err = caller.CheckRolesSent()
 	}
 	return err
 }

@@ -51,6 +51,7 @@ func TestTeamsThatCannotBeReadAreRefused(t *testing.T) {
 	for _, groups := range []any{nil, []any{}, h.Claims{}, "[ops] staff", []any{7, "staff"}} {
 		g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"groups": groups, "hasgroups": false})).Want(t, 200)
 	}
+	g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"roles": []any{h.Claims{"value": "staff"}}})).Want(t, 200) // no rule reads roles
 }
 
 func TestOverageIsRefusedOnlyWhereItCouldYieldMore(t *testing.T) {

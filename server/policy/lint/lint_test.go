@@ -82,9 +82,8 @@ func TestFindingsInRules(t *testing.T) {
 		{"", "deny claim: {permissions: ['*', 'read:*', 'a, b']}"},
 		{"r0:literal_name r0:literal_name", "deny header: {User-Agent: ['^curl.*$', '.*bot.*']}"},
 		{"", "deny header: {User-Agent: ['Mozilla/5.*', '*$']}"},
-		{"", "deny agent: [billing, echo-eu, echo2]"},
 		{"", "deny agent: ecko, method: [agents/create, agents/update]"},
-		{"r0:unknown_agent r0:unknown_agent r0:unknown_agent", "deny agent: [billing, ehco, Echo, '*']"},
+		{"r0:unknown_agent r0:unknown_agent r0:unknown_agent", "deny agent: [echo, billing, Echo, '*']"},
 	} {
 		if got := kindsFor(t, verifying, "lib", c[1:]...); got != c[0] {
 			t.Errorf("%q gave %q, want %q", c[1:], got, c[0])
@@ -95,9 +94,6 @@ func TestFindingsInRules(t *testing.T) {
 func TestFindingsThatDependOnTheConfiguration(t *testing.T) {
 	if got := kindsFor(t, "auth: {mode: passthrough}", "lib", "allow user: a", "deny "); got != "r0:unverified_name" {
 		t.Errorf("an allow by name, with nobody verified, gave %q", got)
-	}
-	if got := kindsFor(t, "auth: {mode: passthrough}", "lib", "deny agent: billing"); got != "r0:unknown_agent" {
-		t.Errorf("an unknown agent, where nobody can register one, gave %q", got)
 	}
 	if got := kindsFor(t, "default_effect: deny", "lib", "deny method: message/send", "allow method: tasks/get"); got != "" {
 		t.Errorf("a stream that the default denies gave %q", got)
@@ -171,6 +167,7 @@ func TestRegoThatNeverHolds(t *testing.T) {
 			"not allow\ndefault allow := true\nallow if input.caller.verified",
 			"not known\nknown if input.caller.subject",
 		},
+		":unknown_agent": {`input.agent.name == "billing"`},
 		":unknown_method": {
 			"input.request.method in b\nb := {\"SendMessage\"}", "b[input.request.method]\nb := {\"SendMessage\", \"tasks/get\"}",
 			"input.request.method == m\nm := \"SendMessage\"", `{ b := ["SendMessage"]; input.request.method in b }`,
@@ -190,7 +187,7 @@ func TestRegoThatNeverHolds(t *testing.T) {
 			"limits[input.agent.name]\nlimits := {\"*\": 1}",
 			"not enabled\nenabled := true", "not enabled\ndefault enabled := true",
 			"{ nameless with input as input.request.params }\nnameless if not input.caller.subject",
-			`input.agent.name == "billing"`, `{ input.request.method == "agents/create"; input.agent.name == "ecko" }`,
+			`{ input.request.method == "agents/create"; input.agent.name == "ecko" }`,
 		},
 	} {
 		for _, body := range bodies {
