@@ -101,13 +101,7 @@ func (g *gateway) serveNotification(w http.ResponseWriter, r *http.Request) {
 	defer g.Recorder.End(x.record)
 	x.path, x.record.Path, x.record.Route = push.Prefix, push.Prefix, push.Prefix+"{secret}"
 	x.record.Protocol, x.record.Operation = string(a2a.REST), "push/accept"
-	if err := x.acceptNotification(); err != nil {
-		x.refuse(refusal.From(err))
-		return
-	}
-	x.allowWrite()
-	x.record.Status = http.StatusOK
-	writeStatus(w, http.StatusOK, "queued")
+	x.finish(x.acceptNotification)
 }
 
 func (x *exchange) acceptNotification() error {
@@ -133,7 +127,13 @@ func (x *exchange) acceptNotification() error {
 	if mediaType != "application/a2a+json" {
 		mediaType = "application/json"
 	}
-	return x.Relay.AcceptAmong(ctx, hook, x.Agents.Aliases(hook.Agent()), mediaType, body)
+	if err := x.Relay.AcceptAmong(ctx, hook, x.Agents.Aliases(hook.Agent()), mediaType, body); err != nil {
+		return err
+	}
+	x.allowWrite()
+	x.record.Status = http.StatusOK
+	writeStatus(x.w, http.StatusOK, "queued")
+	return nil
 }
 
 // findHook counts only guesses against an address, since one agent notifies for all its callers.

@@ -101,6 +101,17 @@ func TestAGuessAtARelayURLIsLimitedBeforeTheDatabaseIsAsked(t *testing.T) {
 	h.Lacks(t, g.Stdout.String(), "spr_")
 }
 
+func TestAnAcceptedNotificationGivesItsMemoryBack(t *testing.T) {
+	t.Parallel()
+	issuer, webhook := h.NewIssuer(t), h.NewWebhook(t)
+	g, agent := serveEcho(t, "listen: {max_buffered: 1MB}"+limitedJWT(issuer)+"  push: {relay: true, "+toLoopback+"}\n")
+	relay := openRelay(t, g, agent, issuer, 1, webhook.URL)
+	for n := 1; n <= 12; n++ { // more than the whole budget
+		g.Post(relay, `{"text":"`+letters(100<<10)+`"}`).Want(t, 200)
+		webhook.AwaitCalls(t, n)
+	}
+}
+
 func TestARelayDeliversWhileManyCallersWebhooksHang(t *testing.T) {
 	t.Parallel()
 	const callers = 200
