@@ -129,12 +129,13 @@ func (s *Set) checkRoot(agent *Agent, root string) error {
 	if climbs(root) {
 		return errors.New("the path in the agent's card could be read as leaving agents[].url; correct the card")
 	}
+	at := mountOf(root)
 	for _, other := range s.byServer[agent.server] {
 		if other == agent {
 			continue
 		}
 		// An agent below another's home may lead up into it, but not to where that one takes calls.
-		if at := mountOf(root); at.within(other.home) && (!agent.home.within(other.home) || !at.within(agent.home) && other.takesCallsAt(at)) {
+		if at.within(other.home) && (!agent.home.within(other.home) || !at.within(agent.home) && other.takesCallsAt(at)) {
 			return fmt.Errorf("the path in the agent's card belongs to the agent %q; correct the card, or give each agent a url of its own", other.Config.Name)
 		}
 	}
@@ -144,6 +145,7 @@ func (s *Set) checkRoot(agent *Agent, root string) error {
 // reachesNeighbour reports whether target lies in another agent that the same
 // server mounts below root. A tenant, which the caller chooses, could lead there.
 func (s *Set) reachesNeighbour(agent *Agent, root, target string) bool {
+	from, to := mountOf(root), mountOf(target)
 	for _, other := range s.byServer[agent.server] {
 		if other == agent {
 			continue
@@ -152,7 +154,6 @@ func (s *Set) reachesNeighbour(agent *Agent, root, target string) bool {
 		for _, offered := range other.interfaces() {
 			mounts = append(mounts, mountOf(other.pathOf(offered.URL)))
 		}
-		from, to := mountOf(root), mountOf(target)
 		if slices.ContainsFunc(mounts, func(m mount) bool { return to.within(m) && !from.within(m) }) {
 			return true
 		}

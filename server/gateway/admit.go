@@ -31,7 +31,8 @@ func (x *exchange) admitCaller() error {
 	if err := x.authenticate(); err != nil {
 		return cmp.Or(x.limitGlobal(true), err)
 	}
-	holder, first, second := x.holderOfCall(), x.limitUser, func() error { return x.limitGlobal(x.isStranger()) }
+	holder := x.holderOfCall()
+	first, second := x.limitUser, func() error { return x.limitGlobal(holder.Stranger) }
 	if !x.caller.Verified { // names that are free to make up must not fill the table of users faster than the global limit allows
 		first, second = second, first
 	}

@@ -57,7 +57,7 @@ func (x *exchange) decide() error {
 	}
 	decision, err := x.policy.Decide(x.r.Context(), input)
 	x.record.EndPolicy(decision.Allow, err)
-	if refused, ok := errors.AsType[*refusal.Error](err); ok { // it found no memory
+	if refused, ok := errors.AsType[*refusal.Error](err); ok { // it found no memory, or the call or its token is at fault
 		return refused
 	}
 	if err != nil {

@@ -34,8 +34,7 @@ func (n *tokenNeeds) check(caller *auth.Caller) error {
 	return err
 }
 
-func (e *Engine) tokenNeeds() tokenNeeds {
-	all := e.readsBehindCustom()
+func (e *Engine) tokenNeeds(all []reads.Read) tokenNeeds {
 	read := func(path string) *projection { return projectionOf(all, ast.MustParseRef(path)) }
 	needs := tokenNeeds{teams: read("input.caller.teams") != nil, roles: read("input.caller.roles") != nil, defaultsExceedRole: defaultsExceedRole(e.source)}
 	if claims := read("input.caller.claims"); claims != nil {

@@ -99,8 +99,9 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	if e.whole, err = selectFields(append(paths, inputPath{})); err != nil {
 		return err
 	}
-	e.read.projectParams(e.customReads())
-	e.needs, e.expands = e.tokenNeeds(), expands(e.CompiledCustom())
+	custom := e.readsBehindCustom()
+	e.read.projectParams(custom)
+	e.needs, e.expands = e.tokenNeeds(custom), expands(e.CompiledCustom())
 	e.deferConditions(ctx)
 	e.caches = e.read.repeats()
 	e.cache = newCache()

@@ -66,19 +66,6 @@ func (p *projection) element() *projection {
 	return p.rest
 }
 
-// customReads returns what the operators' Rego reads of the input.
-func (e *Engine) customReads() (all []reads.Read) {
-	modules := e.CompiledCustom()
-	analysis := reads.New(e.compiled, modules)
-	for _, module := range modules {
-		ast.WalkRules(module, func(rule *ast.Rule) bool {
-			all = append(all, analysis.Of(rule)...)
-			return false
-		})
-	}
-	return all
-}
-
 // projectParams narrows input.request.params, which only the operators' Rego reads.
 func (s selection) projectParams(all []reads.Read) {
 	for _, f := range s {

@@ -103,12 +103,8 @@ func (r *Reservation) ShrinkTo(bytes int64) {
 	m.serveWaiting()
 }
 
-// Close releases everything. A nil reservation holds nothing.
-func (r *Reservation) Close() {
-	if r != nil {
-		r.ShrinkTo(0)
-	}
-}
+// Close releases everything.
+func (r *Reservation) Close() { r.ShrinkTo(0) }
 
 // Reassign moves what is held to another holder's account, once more is known of the call.
 func (r *Reservation) Reassign(holder Holder) {

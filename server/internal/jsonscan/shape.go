@@ -51,7 +51,7 @@ func endOfString(doc []byte, start int) int {
 			return len(doc)
 		}
 		at += next
-		if backslashes := at - start - len(bytes.TrimRight(doc[start:at], `\`)); backslashes%2 == 0 {
+		if !endsInEscape(doc[start:at], false) {
 			return at
 		}
 	}
