@@ -8,6 +8,8 @@ import (
 
 	jsonv2 "github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // Subject is the task and the context that an answer or an event is about. Either id may be empty.
@@ -21,15 +23,15 @@ type Subject struct {
 }
 
 // scanAnswer reads a successful answer or an event. The payload is nil if it holds an error, or nothing.
-func (c *Call) scanAnswer(answer []byte, opens func(folded string) bool) (root, payload *value, err error) {
+func (c *Call) scanAnswer(answer []byte, opens func(folded string) bool) (root, payload *jsontree.Value, err error) {
 	// An agent that cuts text in the middle of a character has still answered.
-	root, err = scan(answer, func(folded string) bool { return folded == "result" || opens(folded) }, jsontext.AllowInvalidUTF8(true))
+	root, err = jsontree.Scan(answer, func(folded string) bool { return folded == "result" || opens(folded) }, jsontext.AllowInvalidUTF8(true))
 	if err != nil || c.Binding != JSONRPC {
 		return root, root, err
 	}
-	var r reader
-	payload = r.field(r.object(root), "result")
-	return root, payload, r.err
+	var r jsontree.Reader
+	payload = r.Field(r.Object(root), "result")
+	return root, payload, r.Err
 }
 
 // ShowsTasks reports whether the answers to the operation are about one task or context.
@@ -43,35 +45,35 @@ func (c *Call) SubjectOf(answer []byte) (Subject, error) {
 	if err != nil {
 		return Subject{}, fmt.Errorf("read the agent's answer: %w", err)
 	}
-	var r reader
-	object := r.object(ofKind('{', payload))
-	isTask := r.field(object, "taskId") == nil && r.text(r.field(object, "kind")) != "message"
-	if r.field(object, "id") == nil && isTask { // not a bare task, as 0.3 JSON-RPC and every get have it
-		if wrapped := ofKind('{', r.oneOf(object, "task", "message", "statusUpdate", "artifactUpdate")); wrapped != nil {
-			object, isTask = r.object(wrapped), wrapped.folded == "task"
+	var r jsontree.Reader
+	object := r.Object(ofKind('{', payload))
+	isTask := r.Field(object, "taskId") == nil && r.Text(r.Field(object, "kind")) != "message"
+	if r.Field(object, "id") == nil && isTask { // not a bare task, as 0.3 JSON-RPC and every get have it
+		if wrapped := ofKind('{', r.OneOf(object, "task", "message", "statusUpdate", "artifactUpdate")); wrapped != nil {
+			object, isTask = r.Object(wrapped), wrapped.Folded == "task"
 		}
 	}
-	subject := r.subject(object, isTask)
-	if r.err != nil {
-		return Subject{}, fmt.Errorf("read the agent's answer: %w", r.err)
+	subject := readSubject(&r, object, isTask)
+	if r.Err != nil {
+		return Subject{}, fmt.Errorf("read the agent's answer: %w", r.Err)
 	}
 	return subject, nil
 }
 
-func (r *reader) subject(object *value, isTask bool) Subject {
+func readSubject(r *jsontree.Reader, object *jsontree.Value, isTask bool) Subject {
 	idField := "taskId"
 	if isTask {
 		idField = "id"
 	}
-	status := r.object(ofKind('{', r.field(object, "status")))
+	status := r.Object(ofKind('{', r.Field(object, "status")))
 	subject := Subject{
-		TaskID:    r.id(ofKind('"', r.field(object, idField))),
-		ContextID: r.id(ofKind('"', r.field(object, "contextId"))),
-		Finished:  r.isFinished(status),
+		TaskID:    r.ID(ofKind('"', r.Field(object, idField))),
+		ContextID: r.ID(ofKind('"', r.Field(object, "contextId"))),
+		Finished:  isFinished(r, status),
 	}
-	for _, holder := range []*value{object, r.field(status, "message")} {
-		if metadata := r.field(holder, "metadata"); metadata != nil && !subject.HasCost {
-			subject.Cost, subject.HasCost = costIn(metadata.raw)
+	for _, holder := range []*jsontree.Value{object, r.Field(status, "message")} {
+		if metadata := r.Field(holder, "metadata"); metadata != nil && !subject.HasCost {
+			subject.Cost, subject.HasCost = costIn(metadata.Raw)
 		}
 	}
 	return subject
@@ -92,15 +94,15 @@ func costIn(metadata []byte) (float64, bool) {
 }
 
 // ofKind passes over a value of another type. An id that is not learned opens nothing.
-func ofKind(kind jsontext.Kind, v *value) *value {
-	if v == nil || v.raw.Kind() != kind {
+func ofKind(kind jsontext.Kind, v *jsontree.Value) *jsontree.Value {
+	if v == nil || v.Raw.Kind() != kind {
 		return nil
 	}
 	return v
 }
 
-func (r *reader) isFinished(status *value) bool {
-	state := r.text(ofKind('"', r.field(status, "state")))
+func isFinished(r *jsontree.Reader, status *jsontree.Value) bool {
+	state := r.Text(ofKind('"', r.Field(status, "state")))
 	switch strings.ToLower(strings.TrimPrefix(state, "TASK_STATE_")) {
 	case "completed", "canceled", "cancelled", "failed", "rejected":
 		return true

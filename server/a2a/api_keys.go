@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // The places where an API key travels.
@@ -35,7 +37,7 @@ func apiKeysOf(card jsonObject) (keys []APIKey) {
 		_, _ = scheme.read("type", &kind), scheme.read("apiKeySecurityScheme", &wrapped)
 		if wrapped != nil {
 			scheme = wrapped
-		} else if fold(kind) != "apikey" {
+		} else if jsontree.Fold(kind) != "apikey" {
 			continue
 		}
 		_, _, _ = scheme.read("in", &in), scheme.read("location", &location), scheme.read("name", &name)
@@ -52,5 +54,5 @@ func apiKeysOf(card jsonObject) (keys []APIKey) {
 
 // isProtocolParameter reports whether an agent might take a query parameter for a part of the call.
 func isProtocolParameter(name string) bool {
-	return isRESTParameter(name) || slices.Contains([]string{"id", "taskid", "contextid", "tenant", fold(VersionHeader)}, fold(name))
+	return isRESTParameter(name) || slices.Contains([]string{"id", "taskid", "contextid", "tenant", jsontree.Fold(VersionHeader)}, jsontree.Fold(name))
 }

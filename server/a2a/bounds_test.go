@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
@@ -19,12 +20,12 @@ func TestEachBoundOfACallIsExact(t *testing.T) {
 		request func(n int) string
 		cause   string
 	}{
-		{maxIDLength, func(n int) string { return send(`"taskId":"` + text(n) + `"`) }, `"taskId" is longer than 1024 bytes`},
-		{maxIDLength, func(n int) string { return "GET /tasks/" + text(n) }, "Use another tenant or id"},
+		{jsontree.MaxIDLength, func(n int) string { return send(`"taskId":"` + text(n) + `"`) }, `"taskId" is longer than 1024 bytes`},
+		{jsontree.MaxIDLength, func(n int) string { return "GET /tasks/" + text(n) }, "Use another tenant or id"},
 		{maxReferences, func(n int) string { return send(`"referenceTaskIds":` + listOf(n, `"t"`)) }, "more than 256 tasks"},
-		{maxValues - 7, func(n int) string { return send(`"parts":` + listOf(n, "{}")) }, "more than 100000 parts and fields"},
+		{jsontree.MaxValues - 7, func(n int) string { return send(`"parts":` + listOf(n, "{}")) }, "more than 100000 parts and fields"},
 		{10_000 - 3, func(n int) string { return send(`"metadata":` + strings.Repeat("[", n) + strings.Repeat("]", n)) }, "nested more than 10000 deep"},
-		{maxMembers, func(n int) string {
+		{jsontree.MaxMembers, func(n int) string {
 			keys := make([]string, n)
 			for i := range keys {
 				keys[i] = fmt.Sprintf(`"k%d":1`, i)
@@ -57,7 +58,7 @@ func TestAnEventIsBounded(t *testing.T) {
 }
 
 func TestHistoryAndDataCountAsOneValue(t *testing.T) {
-	history := listOf(maxValues, `{"parts":[{"text":"hi"}]}`)
+	history := listOf(jsontree.MaxValues, `{"parts":[{"text":"hi"}]}`)
 	subject, err := (&Call{Binding: REST}).SubjectOf([]byte(`{"id":"t","history":` + history + `}`))
 	h.Must(t, err)
 	h.Equal(t, "task", subject.TaskID, "t")

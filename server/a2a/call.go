@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -59,7 +60,7 @@ type Call struct {
 	Body       []byte
 
 	// root is the whole body, and params the part of it that both bindings have.
-	root, params *value
+	root, params *jsontree.Value
 	mentions     []Mention
 }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // The well-known names of a card: since 0.3, and before.
@@ -127,7 +129,7 @@ func (i Interface) bindingName() string {
 type jsonObject map[string]json.RawMessage
 
 func (o jsonObject) spellings(name string) []string {
-	return slices.DeleteFunc(slices.Collect(maps.Keys(o)), func(key string) bool { return !strings.EqualFold(fold(key), name) })
+	return slices.DeleteFunc(slices.Collect(maps.Keys(o)), func(key string) bool { return !strings.EqualFold(jsontree.Fold(key), name) })
 }
 
 // read decodes the field into target, if there is one.

@@ -3,6 +3,8 @@ package a2a
 import (
 	"fmt"
 	"maps"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // Facade is how an agent looks from in front of the gateway.
@@ -137,9 +139,9 @@ func (c *Call) ReplaceExtendedCard(answer []byte, replace func(card []byte) ([]b
 	if payload == nil {
 		return answer, nil
 	}
-	card, err := replace(payload.raw)
+	card, err := replace(payload.Raw)
 	if err != nil {
 		return nil, err
 	}
-	return root.apply([]edit{{payload, card}}), nil
+	return root.Apply([]jsontree.Edit{{Old: payload, New: card}}), nil
 }

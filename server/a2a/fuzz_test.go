@@ -12,6 +12,7 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 	"github.com/sentinel/sentinel/server/refusal"
 	h "github.com/sentinel/sentinel/test/harness"
 )
@@ -118,7 +119,7 @@ func FuzzEvents(f *testing.F) {
 				read = append(read, string(event.Data))
 			}
 			subject, err := (&Call{Binding: JSONRPC}).SubjectOf(event.Data)
-			if err == nil && (!json.Valid(event.Data) || len(subject.TaskID) > maxIDLength || subject.HasCost && !(subject.Cost >= 0)) {
+			if err == nil && (!json.Valid(event.Data) || len(subject.TaskID) > jsontree.MaxIDLength || subject.HasCost && !(subject.Cost >= 0)) {
 				t.Errorf("%q gave %+v", event.Data, subject)
 			}
 		}

@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // The page sizes of a task list.
@@ -36,23 +38,23 @@ type Page struct {
 // Page reads what a ListTasks call asks for. Its error is a refusal.
 func (c *Call) Page() (Page, error) {
 	var (
-		r     reader
+		r     jsontree.Reader
 		size  string
-		token = r.text(r.field(c.params, "pageToken"))
+		token = r.Text(r.Field(c.params, "pageToken"))
 	)
-	if field := r.field(c.params, "pageSize"); field != nil {
-		size = strings.Trim(string(field.raw), `"`)
+	if field := r.Field(c.params, "pageSize"); field != nil {
+		size = strings.Trim(string(field.Raw), `"`)
 	}
 	for name, values := range c.Query {
-		switch fold(name) {
+		switch jsontree.Fold(name) {
 		case "pagesize":
 			size = values[0]
 		case "pagetoken":
 			token = values[0]
 		}
 	}
-	if r.err != nil {
-		return Page{}, unreadable(r.err)
+	if r.Err != nil {
+		return Page{}, unreadable(r.Err)
 	}
 	if size == "" || size == "0" {
 		return Page{DefaultPageSize, token}, nil
@@ -79,7 +81,7 @@ func (c *Call) WithPage(page Page) *Call {
 	if c.Binding == REST {
 		paged.Query = url.Values{}
 		maps.Copy(paged.Query, c.Query)
-		maps.DeleteFunc(paged.Query, func(name string, _ []string) bool { return strings.HasPrefix(fold(name), "page") })
+		maps.DeleteFunc(paged.Query, func(name string, _ []string) bool { return strings.HasPrefix(jsontree.Fold(name), "page") })
 		paged.Query.Set("pageSize", strconv.Itoa(page.Size))
 		if page.Token != "" {
 			paged.Query.Set("pageToken", page.Token)
@@ -89,7 +91,7 @@ func (c *Call) WithPage(page Page) *Call {
 	envelope, params := jsonObject{}, jsonObject{}
 	_ = json.Unmarshal(c.Body, &envelope) // it has been parsed before
 	if c.params != nil {
-		_ = json.Unmarshal(c.params.raw, &params)
+		_ = json.Unmarshal(c.params.Raw, &params)
 	}
 	params.drop("pageSize", "pageToken")
 	params[c.listKey("pageSize")] = encode(page.Size)
@@ -117,30 +119,30 @@ func (c *Call) ReadTaskList(answer []byte) (*TaskList, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the agent's task list: %w", err)
 	}
-	var r reader
+	var r jsontree.Reader
 	if payload == nil {
-		if r.field(root, "error") == nil {
+		if r.Field(root, "error") == nil {
 			return nil, errors.New("the agent's task list has neither a result nor an error")
 		}
 		return nil, nil
 	}
-	list, tasks := &TaskList{Bare: payload.raw.Kind() == '['}, payload
+	list, tasks := &TaskList{Bare: payload.Raw.Kind() == '['}, payload
 	if !list.Bare {
-		object := r.object(payload)
-		tasks, list.NextToken = r.field(object, "tasks"), r.text(r.field(object, "nextPageToken"))
+		object := r.Object(payload)
+		tasks, list.NextToken = r.Field(object, "tasks"), r.Text(r.Field(object, "nextPageToken"))
 	}
-	items := r.list(tasks)
+	items := r.List(tasks)
 	for i := range items {
-		task := r.object(&items[i])
-		status := r.child(task, "status")
-		updated, _ := time.Parse(time.RFC3339Nano, r.text(r.field(status, "timestamp")))
+		task := r.Object(&items[i])
+		status := r.Child(task, "status")
+		updated, _ := time.Parse(time.RFC3339Nano, r.Text(r.Field(status, "timestamp")))
 		list.Tasks = append(list.Tasks, ListedTask{
-			ID: r.id(r.field(task, "id")), Updated: updated, Raw: json.RawMessage(items[i].raw),
-			ContextID: r.id(ofKind('"', r.field(task, "contextId"))), Finished: r.isFinished(status),
+			ID: r.ID(r.Field(task, "id")), Updated: updated, Raw: json.RawMessage(items[i].Raw),
+			ContextID: r.ID(ofKind('"', r.Field(task, "contextId"))), Finished: isFinished(&r, status),
 		})
 	}
-	if r.err != nil {
-		return nil, fmt.Errorf("read the agent's task list: %w", r.err)
+	if r.Err != nil {
+		return nil, fmt.Errorf("read the agent's task list: %w", r.Err)
 	}
 	return list, nil
 }

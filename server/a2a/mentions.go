@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 const (
@@ -71,11 +73,11 @@ func (c *Call) findMentions(header http.Header) error {
 		f.inProtocol(c.root, "")
 	}
 	for name, values := range c.Query {
-		f.add(kindOfKey("", fold(name)), values[0])
+		f.add(kindOfKey("", jsontree.Fold(name)), values[0])
 	}
 	for name, values := range header {
 		if strings.HasSuffix(name, "id") || strings.HasSuffix(name, "-Id") {
-			f.inHeader(kindOfKey("", fold(name)), values)
+			f.inHeader(kindOfKey("", jsontree.Fold(name)), values)
 		}
 	}
 	if len(c.mentions) > maxMentions {
@@ -86,7 +88,7 @@ func (c *Call) findMentions(header http.Header) error {
 
 func (f *mentionFinder) add(kind idKind, id string) {
 	c := f.call
-	if kind == 0 || id == "" || len(id) > maxIDLength || len(c.mentions) > maxMentions {
+	if kind == 0 || id == "" || len(id) > jsontree.MaxIDLength || len(c.mentions) > maxMentions {
 		return
 	}
 	if kind == taskKind && (id == c.TaskID || slices.Contains(c.ReferenceTaskIDs, id)) || kind == contextKind && id == c.ContextID {
@@ -116,19 +118,19 @@ func (f *mentionFinder) inHeader(kind idKind, lines []string) {
 }
 
 // inParams finds the ids that only their place gives away. A2A 0.1 named a send's task in "id".
-func (f *mentionFinder) inParams(params *value) {
-	for i := range params.children {
-		if member := &params.children[i]; f.call.Extra && member.folded == "tenant" && member.raw.Kind() == '"' && len(f.tenants) == 1 {
-			f.tenants = append(f.tenants, clipID(unquote(member.raw)))
+func (f *mentionFinder) inParams(params *jsontree.Value) {
+	for i := range params.Children {
+		if member := &params.Children[i]; f.call.Extra && member.Folded == "tenant" && member.Raw.Kind() == '"' && len(f.tenants) == 1 {
+			f.tenants = append(f.tenants, clipID(jsontree.Unquote(member.Raw)))
 		}
 	}
-	for i := range params.children {
-		switch member := &params.children[i]; member.folded {
+	for i := range params.Children {
+		switch member := &params.Children[i]; member.Folded {
 		case "id", "ids", "": // the last is a parameter by position
-			f.inFreeForm(member.raw, "", taskKind|contextKind)
+			f.inFreeForm(member.Raw, "", taskKind|contextKind)
 		case "name", "parent":
-			if member.raw.Kind() == '"' {
-				task, _ := taskOfResource(unquote(member.raw))
+			if member.Raw.Kind() == '"' {
+				task, _ := taskOfResource(jsontree.Unquote(member.Raw))
 				f.add(taskKind, task)
 			}
 		}
@@ -136,20 +138,20 @@ func (f *mentionFinder) inParams(params *value) {
 }
 
 // clipID keeps text too long to be an id, and short enough to be hashed many times.
-func clipID(text string) string { return text[:min(len(text), maxIDLength+1)] }
+func clipID(text string) string { return text[:min(len(text), jsontree.MaxIDLength+1)] }
 
 // inProtocol searches what the scanner has opened. A part's data is content, as its text is.
-func (f *mentionFinder) inProtocol(v *value, key string) {
-	for i := range v.children {
-		child := &v.children[i]
-		switch kind := kindOfKey(key, child.folded); {
-		case child.folded == "data" && (key == "parts" || key == "content"):
-		case kind == 0 && child.opened && child.name == "":
+func (f *mentionFinder) inProtocol(v *jsontree.Value, key string) {
+	for i := range v.Children {
+		child := &v.Children[i]
+		switch kind := kindOfKey(key, child.Folded); {
+		case child.Folded == "data" && (key == "parts" || key == "content"):
+		case kind == 0 && child.Opened && child.Name == "":
 			f.inProtocol(child, key)
-		case kind == 0 && child.opened:
-			f.inProtocol(child, child.folded)
+		case kind == 0 && child.Opened:
+			f.inProtocol(child, child.Folded)
 		default:
-			f.inFreeForm(child.raw, child.folded, kind)
+			f.inFreeForm(child.Raw, child.Folded, kind)
 		}
 	}
 }
@@ -158,7 +160,7 @@ func (f *mentionFinder) inProtocol(v *value, key string) {
 func (f *mentionFinder) inFreeForm(raw jsontext.Value, key string, kind idKind) {
 	switch first := raw.Kind(); {
 	case first == '"' && kind != 0:
-		f.add(kind, unquote(raw))
+		f.add(kind, jsontree.Unquote(raw))
 	case first == '{' || first == '[' || kind != 0:
 		if f.decoder == nil {
 			f.decoder = new(jsontext.Decoder)
@@ -183,7 +185,7 @@ func (f *mentionFinder) readNext(key string, kind idKind, depth int) {
 				continue
 			}
 			token, _ := d.ReadToken()
-			name := fold(token.String())
+			name := jsontree.Fold(token.String())
 			f.readNext(name, kindOfKey(key, name), depth+1)
 		}
 		_, _ = d.ReadToken()

@@ -3,6 +3,8 @@ package a2a
 import (
 	"encoding/json"
 	"strings"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // Outcome is what an agent's answer or event says, in no dialect.
@@ -17,23 +19,23 @@ type Outcome struct {
 
 // OutcomeOf reads the answer to a send or a get that came through an interface, or one of its events.
 func (i Interface) OutcomeOf(answer []byte) Outcome {
-	var r reader
+	var r jsontree.Reader
 	root, payload, _ := (&Call{Binding: i.Binding}).scanAnswer(answer, func(folded string) bool { return folded == "error" || nestsInTasks(folded) })
-	failure := ofKind('{', r.field(r.object(ofKind('{', root)), "error"))
-	if object := r.object(ofKind('{', payload)); object == nil || failure != nil {
-		if message := r.text(ofKind('"', r.field(r.object(failure), "message"))); message != "" {
-			return Outcome{Error: clip(message)}
+	failure := ofKind('{', r.Field(r.Object(ofKind('{', root)), "error"))
+	if object := r.Object(ofKind('{', payload)); object == nil || failure != nil {
+		if message := r.Text(ofKind('"', r.Field(r.Object(failure), "message"))); message != "" {
+			return Outcome{Error: jsontree.Clip(message)}
 		}
 		return Outcome{Error: "no result"}
 	}
 	result := payload
-	if wrapped := ofKind('{', r.oneOf(payload, "task", "message")); wrapped != nil && r.field(payload, "id") == nil {
-		result = r.object(wrapped)
+	if wrapped := ofKind('{', r.OneOf(payload, "task", "message")); wrapped != nil && r.Field(payload, "id") == nil {
+		result = r.Object(wrapped)
 	}
-	outcome := Outcome{Payload: json.RawMessage(payload.raw), Result: json.RawMessage(result.raw)}
-	if status := r.object(ofKind('{', r.field(result, "status"))); status != nil {
-		outcome.TaskID = r.id(ofKind('"', r.field(result, "id")))
-		state := strings.TrimPrefix(r.text(ofKind('"', r.field(status, "state"))), "TASK_STATE_")
+	outcome := Outcome{Payload: json.RawMessage(payload.Raw), Result: json.RawMessage(result.Raw)}
+	if status := r.Object(ofKind('{', r.Field(result, "status"))); status != nil {
+		outcome.TaskID = r.ID(ofKind('"', r.Field(result, "id")))
+		state := strings.TrimPrefix(r.Text(ofKind('"', r.Field(status, "state"))), "TASK_STATE_")
 		outcome.State = strings.NewReplacer("_", "-", "cancelled", "canceled").Replace(strings.ToLower(state))
 	}
 	return outcome

@@ -3,6 +3,8 @@ package a2a
 import (
 	"cmp"
 	"slices"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
 // PushConfig is a webhook that a call registers.
@@ -11,11 +13,11 @@ type PushConfig struct {
 	// Token and Authorization are what each notification is to carry. Both are secrets.
 	Token, Authorization string
 
-	object *value
+	object *jsontree.Value
 }
 
-func (c *Call) readSendConfiguration(r *reader, configuration *value) {
-	config := r.object(r.oneOf(configuration, "pushNotificationConfig", "pushNotification", "taskPushNotificationConfig"))
+func (c *Call) readSendConfiguration(r *jsontree.Reader, configuration *jsontree.Value) {
+	config := r.Object(r.OneOf(configuration, "pushNotificationConfig", "pushNotification", "taskPushNotificationConfig"))
 	if config == nil {
 		return
 	}
@@ -24,13 +26,13 @@ func (c *Call) readSendConfiguration(r *reader, configuration *value) {
 
 // readPushCreate finds the config in the params themselves, as 1.0 has it, or
 // in one of the two places that 0.3 nests it.
-func (c *Call) readPushCreate(r *reader, params *value) {
-	wrapper := r.child(params, "config")
+func (c *Call) readPushCreate(r *jsontree.Reader, params *jsontree.Value) {
+	wrapper := r.Child(params, "config")
 	c.readTask(r, wrapper, false)
-	var config *value
-	for _, outer := range []*value{params, wrapper} {
-		places := []*value{r.child(outer, "pushNotificationConfig")}
-		if r.field(outer, "url") != nil {
+	var config *jsontree.Value
+	for _, outer := range []*jsontree.Value{params, wrapper} {
+		places := []*jsontree.Value{r.Child(outer, "pushNotificationConfig")}
+		if r.Field(outer, "url") != nil {
 			places = append(places, outer)
 		}
 		for _, place := range places {
@@ -38,45 +40,45 @@ func (c *Call) readPushCreate(r *reader, params *value) {
 				continue
 			}
 			if config != nil {
-				r.fail("it holds two push configs: send one")
+				r.Fail("it holds two push configs: send one")
 			}
 			config = place
 		}
 	}
 	if config == nil {
-		r.fail(`the push config or its "url" is missing`)
+		r.Fail(`the push config or its "url" is missing`)
 		return
 	}
 	c.readPushConfig(r, config)
 }
 
-func (c *Call) readPushConfig(r *reader, config *value) {
+func (c *Call) readPushConfig(r *jsontree.Reader, config *jsontree.Value) {
 	c.Push = &PushConfig{
-		ID: r.id(r.field(config, "id")), URL: r.text(r.field(config, "url")), Token: r.text(r.field(config, "token")),
-		Authorization: readAuthorization(r, r.child(config, "authentication")), object: config,
+		ID: r.ID(r.Field(config, "id")), URL: r.Text(r.Field(config, "url")), Token: r.Text(r.Field(config, "token")),
+		Authorization: readAuthorization(r, r.Child(config, "authentication")), object: config,
 	}
 	c.readTenant(r, config)
-	if task := r.id(r.field(config, "taskId")); task != "" && task != c.TaskID {
-		r.fail("the push config names another task than the call does")
+	if task := r.ID(r.Field(config, "taskId")); task != "" && task != c.TaskID {
+		r.Fail("the push config names another task than the call does")
 	}
 }
 
 // readAuthorization gives the header value that a push config's authentication stands for.
-func readAuthorization(r *reader, authentication *value) string {
-	scheme := r.text(r.field(authentication, "scheme"))
-	if schemes := r.list(r.field(authentication, "schemes")); scheme == "" && len(schemes) > 0 {
-		scheme = r.text(&schemes[0])
+func readAuthorization(r *jsontree.Reader, authentication *jsontree.Value) string {
+	scheme := r.Text(r.Field(authentication, "scheme"))
+	if schemes := r.List(r.Field(authentication, "schemes")); scheme == "" && len(schemes) > 0 {
+		scheme = r.Text(&schemes[0])
 	}
-	credentials := r.text(r.field(authentication, "credentials"))
+	credentials := r.Text(r.Field(authentication, "credentials"))
 	if credentials == "" {
 		return ""
 	}
 	return cmp.Or(scheme, "Bearer") + " " + credentials
 }
 
-func (p *PushConfig) secrets(r *reader) []*value {
-	var found []*value
-	for _, secret := range []*value{r.field(p.object, "token"), r.field(r.child(p.object, "authentication"), "credentials")} {
+func (p *PushConfig) secrets(r *jsontree.Reader) []*jsontree.Value {
+	var found []*jsontree.Value
+	for _, secret := range []*jsontree.Value{r.Field(p.object, "token"), r.Field(r.Child(p.object, "authentication"), "credentials")} {
 		if secret != nil {
 			found = append(found, secret)
 		}
@@ -90,19 +92,19 @@ func (c *Call) RedactedParams() []byte {
 	if c.params == nil {
 		return nil
 	}
-	var edits []edit
+	var edits []jsontree.Edit
 	if c.Push != nil {
-		for _, secret := range c.Push.secrets(&reader{}) {
-			edits = append(edits, edit{secret, []byte(`"[redacted]"`)})
+		for _, secret := range c.Push.secrets(&jsontree.Reader{}) {
+			edits = append(edits, jsontree.Edit{Old: secret, New: []byte(`"[redacted]"`)})
 		}
 	}
-	return c.params.apply(edits)
+	return c.params.Apply(edits)
 }
 
 // WithPushURL returns the call with another URL in its push config, and every other byte as it was.
 func (c *Call) WithPushURL(url string) *Call {
-	old, changed := new(reader).field(c.Push.object, "url"), *c
-	changed.Body = slices.Concat(c.Body[:old.at], encode(url), c.Body[old.at+len(old.raw):])
+	old, changed := new(jsontree.Reader).Field(c.Push.object, "url"), *c
+	changed.Body = slices.Concat(c.Body[:old.At], encode(url), c.Body[old.At+len(old.Raw):])
 	return &changed
 }
 
@@ -113,9 +115,9 @@ func (c *Call) PushOutcome(answer []byte) (id string, ok bool) {
 	if err != nil {
 		return "", len(answer) == 0 // as the answer to a delete may be
 	}
-	var r reader
-	config := cmp.Or(r.child(payload, "pushNotificationConfig"), payload)
-	return r.id(r.field(config, "id")), r.field(root, "error") == nil
+	var r jsontree.Reader
+	config := cmp.Or(r.Child(payload, "pushNotificationConfig"), payload)
+	return r.ID(r.Field(config, "id")), r.Field(root, "error") == nil
 }
 
 // SubjectOfNotification reads what an agent posts to a webhook: a task or an event, in any dialect.

@@ -1,6 +1,10 @@
 package a2a
 
-import "net/url"
+import (
+	"net/url"
+
+	"github.com/sentinel/sentinel/server/internal/jsontree"
+)
 
 // readQuery keeps the parameters that A2A defines. The agent sees no others,
 // since policy has not judged what it might make of them.
@@ -11,7 +15,7 @@ func (c *Call) readQuery(query url.Values) error {
 	c.Query = url.Values{}
 	seen := map[string]bool{}
 	for name, values := range query {
-		folded := fold(name)
+		folded := jsontree.Fold(name)
 		switch folded {
 		case "tenant":
 			if len(values) > 1 || values[0] != "" && values[0] != c.Tenant {

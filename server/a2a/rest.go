@@ -7,6 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -129,7 +130,7 @@ func (c *Call) takeRoute(found route, method string) error {
 	for _, segment := range []*string{&c.Tenant, &found.task, &found.config} {
 		decoded, err := url.PathUnescape(*segment)
 		if err != nil || !isPlainSegment(decoded) {
-			return invalid("Use another tenant or id than %q in the path: an agent could read it as a different route", clip(*segment))
+			return invalid("Use another tenant or id than %q in the path: an agent could read it as a different route", jsontree.Clip(*segment))
 		}
 		*segment = decoded
 	}
@@ -140,7 +141,7 @@ func (c *Call) takeRoute(found route, method string) error {
 
 // isPlainSegment reports whether no server's router can take text for more than a name.
 func isPlainSegment(text string) bool {
-	if len(text) > maxIDLength || !utf8.ValidString(text) || text == "." || text == ".." ||
+	if len(text) > jsontree.MaxIDLength || !utf8.ValidString(text) || text == "." || text == ".." ||
 		strings.ContainsAny(text, `/\%;?#`) || strings.ContainsFunc(text, unicode.IsControl) {
 		return false
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/sentinel/sentinel/server/internal/jsontree"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -19,13 +20,13 @@ func (id RPCID) IsString() bool { return len(id) > 0 && id[0] == '"' }
 // String is the text of a string id, or the digits of a number.
 func (id RPCID) String() string {
 	if id.IsString() {
-		return unquote(id)
+		return jsontree.Unquote(id)
 	}
 	return string(id)
 }
 
 func rpcID(raw jsontext.Value) RPCID {
-	if kind := raw.Kind(); len(raw) <= maxIDLength && (kind == '"' || kind == '0') && raw.IsValid() {
+	if kind := raw.Kind(); len(raw) <= jsontree.MaxIDLength && (kind == '"' || kind == '0') && raw.IsValid() {
 		return bytes.Clone(raw)
 	}
 	return nil
@@ -61,26 +62,26 @@ func (c *Call) parseRPC(req Request) error {
 	if err != nil {
 		return err
 	}
-	if root.raw.Kind() == '[' {
+	if root.Raw.Kind() == '[' {
 		return invalid("Send each call in a request of its own: batches are refused")
 	}
-	var r reader
-	envelope := r.object(root)
-	if id := r.field(envelope, "id"); id != nil {
-		if c.ID = rpcID(id.raw); c.ID == nil {
-			r.fail(`"id" must be a number or a string of at most %d bytes`, maxIDLength)
+	var r jsontree.Reader
+	envelope := r.Object(root)
+	if id := r.Field(envelope, "id"); id != nil {
+		if c.ID = rpcID(id.Raw); c.ID == nil {
+			r.Fail(`"id" must be a number or a string of at most %d bytes`, jsontree.MaxIDLength)
 		}
 	}
-	if r.text(r.field(envelope, "jsonrpc")) != "2.0" {
-		r.fail(`"jsonrpc" must be "2.0"`)
+	if r.Text(r.Field(envelope, "jsonrpc")) != "2.0" {
+		r.Fail(`"jsonrpc" must be "2.0"`)
 	}
-	method := r.id(r.field(envelope, "method"))
+	method := r.ID(r.Field(envelope, "method"))
 	if method == "" {
-		r.fail(`"method" is missing`)
+		r.Fail(`"method" is missing`)
 	}
-	c.root, c.params = root, r.field(envelope, "params")
-	if r.err != nil {
-		return unreadable(r.err)
+	c.root, c.params = root, r.Field(envelope, "params")
+	if r.Err != nil {
+		return unreadable(r.Err)
 	}
 
 	if op, version, ok := rpcOperation(method); ok {
@@ -89,17 +90,17 @@ func (c *Call) parseRPC(req Request) error {
 	}
 	if !slices.Contains(req.ExtraMethods, method) {
 		return refusal.Hinted(refusal.UnknownMethod,
-			"%q is not an A2A 0.3 or 1.0 method. If the agent has it, list it in agents[].extra_methods", clip(method))
+			"%q is not an A2A 0.3 or 1.0 method. If the agent has it, list it in agents[].extra_methods", jsontree.Clip(method))
 	}
 	c.Operation, c.Extra = Operation(method), true
 	return nil
 }
 
-func scanBody(req Request) (*value, error) {
+func scanBody(req Request) (*jsontree.Value, error) {
 	if err := CheckMedia(req.Header); err != nil {
 		return nil, err
 	}
-	root, err := scan(req.Body, nestsInRequests)
+	root, err := jsontree.Scan(req.Body, nestsInRequests)
 	if err != nil {
 		return nil, unreadable(err)
 	}

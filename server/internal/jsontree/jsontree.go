@@ -1,4 +1,8 @@
-package a2a
+// Package jsontree reads the JSON of a protocol whose objects hold free-form values.
+//
+// The protocol's own objects and lists are opened, within bounds. Everything else is validated and kept as it was written,
+// so numbers keep their digits. A key that two JSON libraries could read differently is an error.
+package jsontree
 
 import (
 	"bytes"
@@ -15,23 +19,23 @@ import (
 
 // Bounds on the protocol's own structure. Free-form values count as one.
 const (
-	maxValues  = 100_000
-	maxMembers = 128
-	maxOpened  = 8 // levels; the deepest field that is read sits at five
+	MaxValues  = 100_000
+	MaxMembers = 128
+	maxOpened  = 12 // levels; the deepest object that is read, a file in a listed task, sits at eight
 )
 
-// maxNesting is the decoder's own bound, which holds for free-form values too.
-const maxNesting = 10_000
+// MaxNesting is the decoder's own bound, which holds for free-form values too.
+const MaxNesting = 10_000
 
-// value is a JSON value and its place in the document. Only the protocol's own
+// Value is a JSON value and its place in the document. Only the protocol's own
 // objects and lists are opened; anything else is validated and kept as it is.
-type value struct {
-	name     string // as a member of an object
-	folded   string
-	raw      jsontext.Value
-	at       int
-	opened   bool
-	children []value
+type Value struct {
+	Name     string // as a member of an object
+	Folded   string
+	Raw      jsontext.Value
+	At       int // its offset in the document
+	Opened   bool
+	Children []Value
 }
 
 type scanner struct {
@@ -39,20 +43,26 @@ type scanner struct {
 	input   bytes.Buffer
 	decoder jsontext.Decoder
 	values  int
+	most    int
 	opens   func(folded string) bool
 	// pending holds the children, so far, of each value that is being read.
-	pending []value
+	pending []Value
 }
 
 // scanners saves each call the growing of a decoder's tables.
 var scanners = sync.Pool{New: func() any { return &scanner{} }}
 
-// scan reads doc as one JSON value with no repeated keys and nothing after it.
+// Scan reads doc as one JSON value with no repeated keys and nothing after it.
 // It opens the members whose folded names opens knows, and the elements of their lists.
-func scan(doc []byte, opens func(folded string) bool, options ...jsontext.Options) (*value, error) {
+func Scan(doc []byte, opens func(folded string) bool, options ...jsontext.Options) (*Value, error) {
+	return ScanUpTo(MaxValues, doc, opens, options...)
+}
+
+// ScanUpTo is Scan with another bound than MaxValues.
+func ScanUpTo(most int, doc []byte, opens func(folded string) bool, options ...jsontext.Options) (*Value, error) {
 	s := scanners.Get().(*scanner)
 	defer s.release()
-	s.doc, s.input, s.values, s.opens = doc, *bytes.NewBuffer(doc), 0, opens
+	s.doc, s.input, s.values, s.most, s.opens = doc, *bytes.NewBuffer(doc), 0, most, opens
 	s.decoder.Reset(&s.input, options...)
 	root, err := s.read(0, true)
 	if err != nil {
@@ -72,18 +82,18 @@ func (s *scanner) release() {
 	}
 }
 
-func (s *scanner) read(depth int, open bool) (value, error) {
-	if s.values++; s.values > maxValues {
-		return value{}, fmt.Errorf("it has more than %d parts and fields", maxValues)
+func (s *scanner) read(depth int, open bool) (Value, error) {
+	if s.values++; s.values > s.most {
+		return Value{}, fmt.Errorf("it has more than %d parts and fields", s.most)
 	}
 	kind := s.decoder.PeekKind()
 	if !open || depth >= maxOpened || kind != '{' && kind != '[' {
 		raw, err := s.decoder.ReadValue()
 		end := int(s.decoder.InputOffset())
-		return value{at: end - len(raw), raw: s.doc[end-len(raw) : end]}, err
+		return Value{At: end - len(raw), Raw: s.doc[end-len(raw) : end]}, err
 	}
 	if _, err := s.decoder.ReadToken(); err != nil {
-		return value{}, err
+		return Value{}, err
 	}
 	start, first := int(s.decoder.InputOffset())-1, len(s.pending)
 	for next := s.decoder.PeekKind(); next != '}' && next != ']'; next = s.decoder.PeekKind() {
@@ -91,22 +101,22 @@ func (s *scanner) read(depth int, open bool) (value, error) {
 		if kind == '{' {
 			token, err := s.decoder.ReadToken()
 			if err != nil {
-				return value{}, err
+				return Value{}, err
 			}
 			name = token.String()
-			folded = fold(name)
+			folded = Fold(name)
 		}
 		child, err := s.read(depth+1, kind == '[' || s.opens(folded))
 		if err != nil {
-			return value{}, err
+			return Value{}, err
 		}
-		child.name, child.folded = name, folded
+		child.Name, child.Folded = name, folded
 		s.pending = append(s.pending, child)
 	}
 	children := slices.Clone(s.pending[first:])
 	s.pending = s.pending[:first]
 	_, err := s.decoder.ReadToken()
-	return value{at: start, raw: s.doc[start:s.decoder.InputOffset()], opened: true, children: children}, err
+	return Value{At: start, Raw: s.doc[start:s.decoder.InputOffset()], Opened: true, Children: children}, err
 }
 
 // describeSyntax says where a document is broken without quoting any of it.
@@ -119,15 +129,15 @@ func describeSyntax(err error) error {
 		return err
 	case errors.Is(err, jsontext.ErrDuplicateName):
 		return fmt.Errorf("a key is repeated at byte %d", syntax.ByteOffset)
-	case strings.Count(string(syntax.JSONPointer), "/") >= maxNesting:
-		return fmt.Errorf("it is nested more than %d deep", maxNesting)
+	case strings.Count(string(syntax.JSONPointer), "/") >= MaxNesting:
+		return fmt.Errorf("it is nested more than %d deep", MaxNesting)
 	default:
 		return fmt.Errorf("it is not valid UTF-8 JSON at byte %d", syntax.ByteOffset)
 	}
 }
 
-// fold maps all the names that some JSON library takes for one key to one string.
-func fold(name string) string {
+// Fold maps all the names that some JSON library takes for one key to one string.
+func Fold(name string) string {
 	return strings.Map(func(r rune) rune {
 		switch {
 		case 'a' <= r && r <= 'z':
@@ -140,23 +150,23 @@ func fold(name string) string {
 	}, name)
 }
 
-// edit replaces one value of a document.
-type edit struct {
-	old *value
-	new []byte
+// Edit replaces one value of a document.
+type Edit struct {
+	Old *Value
+	New []byte
 }
 
-// apply returns v with the edits, which lie inside it and do not overlap.
-func (v *value) apply(edits []edit) []byte {
+// Apply returns v with the edits, which lie inside it and do not overlap.
+func (v *Value) Apply(edits []Edit) []byte {
 	if len(edits) == 0 {
-		return v.raw
+		return v.Raw
 	}
-	slices.SortFunc(edits, func(a, b edit) int { return a.old.at - b.old.at })
-	out, done := make([]byte, 0, len(v.raw)), 0
+	slices.SortFunc(edits, func(a, b Edit) int { return a.Old.At - b.Old.At })
+	out, done := make([]byte, 0, len(v.Raw)), 0
 	for _, e := range edits {
-		start := e.old.at - v.at
-		out = append(append(out, v.raw[done:start]...), e.new...)
-		done = start + len(e.old.raw)
+		start := e.Old.At - v.At
+		out = append(append(out, v.Raw[done:start]...), e.New...)
+		done = start + len(e.Old.Raw)
 	}
-	return append(out, v.raw[done:]...)
+	return append(out, v.Raw[done:]...)
 }
