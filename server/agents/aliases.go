@@ -23,34 +23,14 @@ import (
 
 // Aliases lists the names under which the tasks of the agent with this id may be stored, its own among them,
 // the oldest first. Configured names are aliases once they have had the same URL, card and headers, at any times.
-// A registered agent has none. The list is read-only.
+// What a card says makes none, and a registered agent has none. The list is read-only.
 func (s *Set) Aliases(id string) []string {
-	switch agent := s.Find(id); {
-	case agent == nil:
-	case agent.Config.Registered != nil:
-		return []string{id}
-	default:
-		s.joinByEndpoint(agent)
-	}
-	if names := s.history.aliasesOf(id); names != nil {
-		return names
+	if agent := s.Find(id); agent == nil || agent.Config.Registered == nil {
+		if names := (*s.history.aliases.Load())[id]; names != nil {
+			return names
+		}
 	}
 	return []string{id}
-}
-
-// joinByEndpoint makes aliases of names that differ only in their card_path, if their cards lead to one endpoint.
-func (s *Set) joinByEndpoint(agent *Agent) {
-	for _, other := range s.byServer[agent.server] {
-		if other.prefix != agent.prefix || other.Config.CardPath == agent.Config.CardPath || other.Config.Registered != nil ||
-			!maps.Equal(other.Config.Headers, agent.Config.Headers) || slices.Contains(s.history.aliasesOf(agent.Config.Name), other.Config.Name) {
-			continue
-		}
-		if agent.sharesEndpointWith(other) {
-			agent.log.Warn("agents_share_an_endpoint", "other", other.Config.Name,
-				"effect", "they share their tasks, and a rule that denies one name does not stop calls through the other")
-			s.history.join(placement{agent.Config.Name, addressOf(&other.Config)})
-		}
-	}
 }
 
 // placement says that a name has been at an address.
@@ -121,16 +101,6 @@ func (h *history) addPinned(ctx context.Context, agents []config.Agent) error {
 		return err
 	}, `SELECT agent, url FROM card_pins
 		WHERE agent NOT IN (SELECT name FROM agent_addresses) AND agent NOT IN (SELECT id FROM registered_agents)`)
-}
-
-func (h *history) aliasesOf(name string) []string { return (*h.aliases.Load())[name] }
-
-func (h *history) join(p placement) {
-	h.mu.Lock()
-	h.add(p, time.Now().UnixMilli())
-	h.group()
-	h.mu.Unlock()
-	_ = h.save(context.Background()) // each probe tries again
 }
 
 // refresh takes up what is stored, by other gateways too.

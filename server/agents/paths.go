@@ -22,6 +22,12 @@ func serverOf(u *url.URL) string {
 	return host + " " + port
 }
 
+// namesServer reports whether u has the host and port of server. 0.0.0.0 only says where some process listens.
+func namesServer(u *url.URL, server string) bool {
+	addr, _ := netip.ParseAddr(u.Hostname())
+	return u.Host != "" && !addr.Unmap().IsUnspecified() && serverOf(u) == server
+}
+
 // loosely spells an escaped path as the most lenient proxy and router would read it, with its dots still in it.
 func loosely(escaped string) string {
 	const mostProxies = 3 // each may decode it once

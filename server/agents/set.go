@@ -1,8 +1,8 @@
 // Package agents knows the agents behind the gateway: their cards, their
 // health, and where each takes calls.
 //
-// A card chooses only the path of a call, below the agent's URL and outside every other
-// agent's. The scheme, host and port always come from the operator's configuration, and
+// A card chooses only the path of a call, and never one that belongs to another
+// agent. The scheme, host and port always come from the operator's configuration, and
 // certificates are always checked. The card that is served and routed by is the accepted
 // one, whatever the agent shows now. A configured agent's earlier names are remembered.
 package agents

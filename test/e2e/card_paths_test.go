@@ -17,6 +17,14 @@ func cardsBelow(addresses map[string]string) http.HandlerFunc {
 	}
 }
 
+// awaitCards waits until the gateway has the card of each of these agents.
+func awaitCards(t *testing.T, g *h.Gateway, caller string, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		h.Eventually(t, name+" has a card", func() bool { return g.Get("/agents/"+name+"/.well-known/agent-card.json", caller).Status == 200 })
+	}
+}
+
 func TestACardKeepsACallBelowItsAgentsPath(t *testing.T) {
 	onEveryWire(t, func(t *testing.T, w wire) {
 		host := h.NewAgent(t)
@@ -54,6 +62,7 @@ func TestACardInAFolderOfItsOwnLeadsNoCallUpIntoAnotherAgent(t *testing.T) {
 	g := h.Serve(t, "agents:\n"+agentNamed("payroll", host.URL, "")+
 		agentNamed("weather", host.URL, "card_path: /weather/.well-known/agent-card.json")+
 		agentNamed("news", host.URL, "card_path: /news/.well-known/agent-card.json"))
+	awaitCards(t, g, h.Bearer("ann"), "payroll")
 	for name, status := range map[string]int{"payroll": 200, "weather": 503, "news": 200} {
 		g.Post("/agents/"+name+"/", h.Send("hi"), h.Bearer("ann")).Want(t, status)
 	}

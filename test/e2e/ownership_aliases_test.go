@@ -101,31 +101,25 @@ func TestOnlyTheSameURLAndHeadersShareAContext(t *testing.T) {
 	send("echo", "c", "bob").Want(t, 200)
 }
 
-func TestCardsAtOneURLAreAliasesOnlyIfTheyLeadToOneEndpoint(t *testing.T) {
+func TestWhatACardSaysMakesNoAlias(t *testing.T) {
 	t.Parallel()
 	issuer, host := h.NewIssuer(t), h.NewAgent(t)
-	host.HandleCard(cardsBelow(map[string]string{"/a": "/a/", "/b": "/b/", "/c": "/rpc", "/d": "/rpc"}))
-	config := func(names ...string) string {
-		text := "agents:\n"
-		for _, name := range names {
-			text += agentNamed(name, host.URL, "card_path: /"+name+"/.well-known/agent-card.json")
-		}
-		return text + limitedJWT(issuer)
-	}
-	g := h.Serve(t, config("a", "b", "c", "d"))
+	host.HandleCard(cardsBelow(map[string]string{"": "/", "/weather": "http://0.0.0.0:9000/"}))
+	g := h.Serve(t, "agents:\n"+agentNamed("payroll", host.URL, "")+
+		agentNamed("weather", host.URL, "card_change_policy: auto, card_path: /weather/.well-known/agent-card.json")+withJWT(issuer))
+	awaitCards(t, g, issuer.As("ann"), "payroll", "weather")
 	send := func(name, caller string) *h.Response {
 		return g.Post("/agents/"+name+"/", h.RPC("message/send", messageIn("main")), issuer.As(caller))
 	}
-	host.Handle(h.Answer(result(task("1", "main", "working")))) // each agent counts from 1
-	send("a", "ann").Want(t, 200)
-	send("b", "bob").Want(t, 200)
-	h.Equal(t, "Bob's task at b", isNotFound(g.Post("/agents/b/", h.RPC("tasks/get", `{"id":"1"}`), issuer.As("ann"))), true)
+	g.Post("/agents/weather/", h.Send("hi"), issuer.As("bob")).Want(t, 503)
 
-	send("c", "ann").Want(t, 200)
-	g.Await("agents_share_an_endpoint")
-	g = startAgain(t, g, config("d"))
-	send("d", "bob").Want(t, 403, "forbidden")
-	send("d", "ann").Want(t, 200)
+	host.HandleCard(cardsBelow(map[string]string{"": "/", "/weather": "/weather/"}))
+	g = startAgain(t, g)
+	h.Eventually(t, "the card is corrected", func() bool { return g.Post("/agents/weather/", h.Send("hi"), issuer.As("eve")).Status == 200 })
+	host.Handle(h.Answer(result(task("1", "main", "working")))) // each agent counts from 1
+	send("payroll", "ann").Want(t, 200)
+	send("weather", "bob").Want(t, 200)
+	h.Equal(t, "Bob's task at payroll", isNotFound(g.Post("/agents/payroll/", h.RPC("tasks/get", `{"id":"1"}`), issuer.As("bob"))), true)
 }
 
 func TestARenameDuringAnUpgradeLosesNoOwner(t *testing.T) {
