@@ -2,6 +2,7 @@ package tasks
 
 import (
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"fmt"
 	"slices"
@@ -10,18 +11,22 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 )
 
-// maxMarks is how many contexts with an unanswered send one list looks for tasks in, the latest first.
-const maxMarks = 1000
+const (
+	// maxUnanswered is how many unanswered sends one list looks for the tasks of, the latest first.
+	maxUnanswered = 1000
+	// maxClockSkew is how far an agent's clock may be behind the gateway's.
+	maxClockSkew = 5 * time.Minute
+)
 
 // NoteUnanswered is for a send that the agent may have seen, and has not refused. Unless an answer has been
 // learned from, the agent may now have a task that nobody owns, which a Listing can adopt.
 func (c *Claim) NoteUnanswered() {
-	if c.answered || !c.hadContext || !c.call.Operation.SendsMessage() {
+	// A send that continues a task makes no new one.
+	if c.answered || c.hadContextAt.IsZero() || !c.call.Operation.SendsMessage() || c.call.TaskID != "" {
 		return
 	}
-	_, err := c.owners.db.Exec(c.background(), `INSERT INTO context_marks (id, owner, unanswered, shared) VALUES ($1, $2, $3, 0)
-		ON CONFLICT (id) DO UPDATE SET owner = excluded.owner, unanswered = excluded.unanswered`,
-		c.keyOf(c.context(c.call.ContextID)), c.caller, time.Now().UnixMilli())
+	_, err := c.owners.db.Exec(c.background(), `INSERT INTO unanswered_sends (id, context, owner, sent) VALUES ($1, $2, $3, $4)`,
+		rand.Text(), c.keyOf(c.context(c.call.ContextID)), c.caller, c.hadContextAt.UnixMilli())
 	if err != nil {
 		c.owners.log.Warn("unanswered_send_not_stored", "error", err)
 	}
@@ -29,19 +34,31 @@ func (c *Claim) NoteUnanswered() {
 
 // noteShared ends adoption in a context for good: a task in it need no longer be its owner's.
 func (c *Claim) noteShared(key string) error {
-	_, err := c.owners.db.Exec(c.background(), `INSERT INTO context_marks (id, owner, unanswered, shared) VALUES ($1, '', 0, 1)
-		ON CONFLICT (id) DO UPDATE SET shared = 1 WHERE context_marks.shared = 0`, key)
+	_, err := c.owners.db.Exec(c.background(), `INSERT INTO shared_contexts (id, since) VALUES ($1, $2) ON CONFLICT DO NOTHING`, key, time.Now().UnixMilli())
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrStorage, err)
 	}
 	return nil
 }
 
+// unansweredSend is good for the adoption of one task.
+type unansweredSend struct {
+	id   string
+	sent time.Time
+}
+
+// mayHaveMade is false for a task that last changed before the send.
+func (s unansweredSend) mayHaveMade(task a2a.ListedTask) bool {
+	return task.Updated.IsZero() || task.Updated.After(s.sent.Add(-maxClockSkew))
+}
+
 // adoption finds, in an agent's list, the tasks that the caller's unanswered sends have left without an owner.
 type adoption struct {
 	claim *Claim
-	// marked has the keys of the contexts that may hold one. It is nil before the first page.
-	marked  map[string]bool
+	// sends are by the key of their context, the latest first. It is nil before the first page.
+	sends map[string][]unansweredSend
+	// unowned counts, by the same key, all the listed tasks that those sends may have made. orphans has the first of them.
+	unowned map[string]int
 	orphans []a2a.ListedTask
 }
 
@@ -51,39 +68,44 @@ func (a *adoption) consider(ctx context.Context, task a2a.ListedTask, stored row
 	if c.isCaller(stored.owner) || task.ID == "" || task.ContextID == "" {
 		return nil
 	}
-	if a.marked == nil {
-		if err := a.readMarks(ctx); err != nil {
+	if a.sends == nil {
+		a.unowned = map[string]int{}
+		if err := a.readSends(ctx); err != nil {
 			return err
 		}
 	}
-	if len(a.marked) == 0 {
+	if len(a.sends) == 0 || slices.ContainsFunc(a.orphans, func(seen a2a.ListedTask) bool { return seen.ID == task.ID }) {
 		return nil
 	}
 	for _, key := range c.keysOf(c.context(task.ContextID)) {
-		switch {
-		case !a.marked[key]:
+		switch sends := a.sends[key]; {
+		case len(sends) == 0:
 		case stored.owner != "":
-			delete(a.marked, key)
+			delete(a.sends, key)
 			return c.noteShared(key)
-		case len(a.orphans) < a2a.MaxPageSize: // the next list takes the rest
-			task.Raw = slices.Clone(task.Raw)
-			a.orphans = append(a.orphans, task)
+		case sends[len(sends)-1].mayHaveMade(task):
+			if a.unowned[key]++; len(a.orphans) < a2a.MaxPageSize { // the next list takes the rest
+				task.Raw = slices.Clone(task.Raw)
+				a.orphans = append(a.orphans, task)
+			}
 			return nil
 		}
 	}
 	return nil
 }
 
-func (a *adoption) readMarks(ctx context.Context) error {
+func (a *adoption) readSends(ctx context.Context) error {
 	c := a.claim
-	a.marked = map[string]bool{}
+	a.sends = map[string][]unansweredSend{}
 	err := c.owners.db.Each(ctx, func(rows *sql.Rows) error {
-		var key string
-		err := rows.Scan(&key)
-		a.marked[key] = true
+		var id, key string
+		var sent int64
+		err := rows.Scan(&id, &key, &sent)
+		a.sends[key] = append(a.sends[key], unansweredSend{id, time.UnixMilli(sent)})
 		return err
-	}, `SELECT id FROM context_marks WHERE owner = $1 AND unanswered > $2 AND shared = 0 ORDER BY unanswered DESC LIMIT $3`,
-		c.caller, time.Now().Add(-c.owners.lifetimes.Load().TTL).UnixMilli(), maxMarks)
+	}, `SELECT id, context, sent FROM unanswered_sends WHERE owner = $1 AND sent > $2
+		AND NOT EXISTS (SELECT 1 FROM shared_contexts WHERE shared_contexts.id = unanswered_sends.context) ORDER BY sent DESC LIMIT $3`,
+		c.caller, time.Now().Add(-c.owners.lifetimes.Load().TTL).UnixMilli(), maxUnanswered)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrStorage, err)
 	}
@@ -96,23 +118,47 @@ func (a *adoption) complete(ctx context.Context) ([]a2a.ListedTask, error) {
 	if len(a.orphans) == 0 {
 		return nil, nil
 	}
+	slices.SortFunc(a.orphans, newestFirst)
 	refs := make([]ref, len(a.orphans))
 	for i, task := range a.orphans {
 		refs[i] = c.context(task.ContextID)
 	}
 	contexts, err := c.lookUp(ctx, refs)
 	if err == nil {
-		err = a.readMarks(ctx) // as they are after all the pages
+		err = a.readSends(ctx) // as they are after all the pages
 	}
 	if err != nil {
 		return nil, err
 	}
 	var rows []row
 	for i, task := range a.orphans {
-		if in := contexts[i]; in.owner == c.caller && a.marked[in.id] {
+		in := contexts[i]
+		if in.owner != c.caller {
+			continue
+		}
+		if used, err := a.useSend(in.id, task); err != nil {
+			return nil, err
+		} else if used {
 			rows = append(rows, row{id: c.TaskKey(task.ID), owner: c.caller, context: in.id, stamp: finishStamp(task.Finished)})
 		}
 	}
 	stored, err := c.owners.store(rows)
 	return slices.DeleteFunc(a.orphans, func(task a2a.ListedTask) bool { return stored[c.TaskKey(task.ID)].owner != c.caller }), err
+}
+
+// useSend removes the latest send that may have made the task, and reports whether there was one. Of two lists at once, one gets it.
+func (a *adoption) useSend(key string, task a2a.ListedTask) (bool, error) {
+	sends := a.sends[key]
+	i := slices.IndexFunc(sends, func(send unansweredSend) bool { return send.mayHaveMade(task) })
+	// Without a time, nothing tells the caller's tasks from older ones, if there are more tasks than sends.
+	if i < 0 || task.Updated.IsZero() && a.unowned[key] > len(sends) {
+		return false, nil
+	}
+	removed, err := a.claim.owners.db.Exec(a.claim.background(), `DELETE FROM unanswered_sends WHERE id = $1`, sends[i].id)
+	if err != nil {
+		return false, fmt.Errorf("%w: %w", ErrStorage, err)
+	}
+	a.sends[key] = slices.Delete(sends, i, i+1)
+	a.unowned[key]--
+	return removed == 1, nil
 }

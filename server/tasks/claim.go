@@ -42,7 +42,8 @@ type Claim struct {
 	tasks        []string
 	taskOwner    string // of the call's own task, or ""
 	contextOwner string
-	hadContext   bool // it was the caller's before this call
+	// hadContextAt is when the call's context was found to be the caller's already, or zero.
+	hadContextAt time.Time
 	// mentionsOthers is set if a free-form field names another caller's context.
 	mentionsOthers bool
 
@@ -89,7 +90,9 @@ func (o *Owners) FindAmong(ctx context.Context, agent string, aliases, owners []
 		case i >= named && r.isContext:
 			c.mentionsOthers = true
 		case r.isContext:
-			c.contextOwner, c.hadContext = rows[i].owner, standing == Own
+			if c.contextOwner = rows[i].owner; standing == Own {
+				c.hadContextAt = time.Now()
+			}
 		default:
 			if c.tasks = append(c.tasks, standing); r == c.task(call.TaskID) {
 				c.taskOwner = rows[i].owner

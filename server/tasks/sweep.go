@@ -16,13 +16,14 @@ const (
 	sweepTasks = `DELETE FROM task_owners WHERE id IN (
 		SELECT id FROM task_owners WHERE finished > 0 AND finished < $1 LIMIT 500)`
 	contextExpired = `used < $1 AND NOT EXISTS (SELECT 1 FROM task_owners WHERE task_owners.context = context_owners.id AND finished = 0)`
-	markExpired    = `unanswered < $1 AND (shared = 0 OR NOT EXISTS (SELECT 1 FROM context_owners WHERE context_owners.id = context_marks.id))`
+	sharedExpired  = `since < $1 AND NOT EXISTS (SELECT 1 FROM context_owners WHERE context_owners.id = shared_contexts.id)`
 )
 
 func (o *Owners) sweepRegularly() {
 	ctx := fair.As(o.ctx, fair.Sweeps, "")
 	contexts := sweep.Sweep{Table: "context_owners", Time: "used", Expired: contextExpired}
-	marks := sweep.Sweep{Table: "context_marks", Expired: markExpired}
+	sends := sweep.Sweep{Table: "unanswered_sends", Expired: "sent < $1"}
+	shared := sweep.Sweep{Table: "shared_contexts", Expired: sharedExpired}
 	ago := func(life time.Duration) int64 { return time.Now().Add(-life).UnixMilli() }
 	for {
 		life := o.lifetimes.Load()
@@ -39,7 +40,8 @@ func (o *Owners) sweepRegularly() {
 		}
 		o.warnOfSweep(o.sweepTasks(ctx, ago(life.TTL)))
 		o.warnOfSweep(contexts.Run(ctx, o.db, ago(life.ContextTTL+life.ContextTTL/touchShare)))
-		o.warnOfSweep(marks.Run(ctx, o.db, ago(life.TTL)))
+		o.warnOfSweep(sends.Run(ctx, o.db, ago(life.TTL)))
+		o.warnOfSweep(shared.Run(ctx, o.db, ago(life.TTL)))
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	h "github.com/sentinel/sentinel/test/harness"
 )
@@ -41,6 +42,33 @@ func TestATaskInHerOwnContextIsAdoptedAfterAnUnansweredSend(t *testing.T) {
 		h.Contains(t, w.get(g, "echo", "lost", ann).Want(t, 200).Body, "of-t1")
 		g.RecordOf(w.get(g, "echo", "lost", bob)).Want(t, "reason", "the task belongs to another caller")
 	})
+}
+
+func TestAnUnansweredSendAdoptsOneTaskAndNoneFromBeforeIt(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	g, agent := serveEcho(t, withJWT(issuer))
+	bob := issuer.As("bob")
+	aged := func(id, context string, age time.Duration) string {
+		return strings.TrimSuffix(task(id, context, "completed"), "}}") + `,"timestamp":"` + time.Now().Add(-age).Format(time.RFC3339) + `"}}`
+	}
+	for _, id := range []string{"a", "b", "c", "d", "e"} {
+		startTask(t, g, agent, id, bob)
+	}
+	agent.Handle(h.Status(504))
+	for _, context := range []string{"of-a", "of-b", "of-c", "of-d", "of-d"} {
+		g.Post(echo, h.RPC("message/send", messageIn(context)), bob).Want(t, 504)
+	}
+	g.Post(echo, h.RPC("message/send", h.Message("hi", `"taskId":"e","contextId":"of-e"`)), bob).Want(t, 504)
+	agent.Handle(h.Answer(result(listOf(
+		aged("not-old", "of-a", time.Hour), aged("not-second", "of-b", 2*time.Minute), aged("his-latest", "of-b", time.Minute),
+		task("not-this", "of-c", "working"), task("not-that", "of-c", "working"),
+		task("his-first", "of-d", "working"), task("his-second", "of-d", "working"), aged("not-new", "of-e", 0)))))
+	for range 2 {
+		bobs := g.Post(echo, h.RPC("ListTasks", "{}"), bob).Want(t, 200).Body
+		h.Contains(t, bobs, "his-latest", "his-first", "his-second")
+		h.Lacks(t, bobs, "not-")
+	}
 }
 
 func TestNothingIsAdoptedInASharedContext(t *testing.T) {

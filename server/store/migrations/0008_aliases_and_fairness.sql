@@ -7,14 +7,20 @@ CREATE TABLE agent_addresses (
     PRIMARY KEY (name, address)
 );
 
--- What decides whether a context's owner may adopt a task in it. Most contexts have no row.
-CREATE TABLE context_marks (
-    id         TEXT   NOT NULL PRIMARY KEY, -- a context_owners id
-    owner      TEXT   NOT NULL, -- whose send went unanswered, or ''
-    unanswered BIGINT NOT NULL, -- when, or 0
-    shared     BIGINT NOT NULL  -- 1 once another caller has been in the context
+-- Each row lets its owner adopt one task in the context, and is removed by that.
+CREATE TABLE unanswered_sends (
+    id      TEXT   NOT NULL PRIMARY KEY,
+    context TEXT   NOT NULL, -- a context_owners id
+    owner   TEXT   NOT NULL,
+    sent    BIGINT NOT NULL
 );
-CREATE INDEX context_marks_owner ON context_marks (owner, unanswered);
+CREATE INDEX unanswered_sends_owner ON unanswered_sends (owner, sent);
+
+-- The contexts that another caller than the owner has been in. Nothing is adopted there.
+CREATE TABLE shared_contexts (
+    id    TEXT   NOT NULL PRIMARY KEY, -- a context_owners id
+    since BIGINT NOT NULL
+);
 
 -- With the id, a sweep can go on from any row.
 DROP INDEX context_owners_used;
