@@ -38,8 +38,11 @@ func claimedSubject(credential string) string {
 }
 
 // WithAgentKeys returns an unverified caller as it stands to an agent that has API keys of its own. Presented is the text of those
-// that the request holds, or "". They always make the owner. If they count as a credential, they also name a caller who has no other.
+// that the request holds, or "". They are part of the owner. If they count as a credential, they also name a caller who has no other.
 func (c *Caller) WithAgentKeys(presented string, isCredential bool) *Caller {
+	if presented == "" && !c.Anonymous() { // its tasks must not depend on keys that it never sends
+		return c
+	}
 	sum := digestOf(c.Owner + " " + presented)
 	fingerprint, keyed := hex.EncodeToString(sum[:]), *c
 	keyed.Owner, keyed.formerOwner = "keys "+fingerprint, &c.Owner

@@ -101,3 +101,15 @@ func TestOwnersFromBeforeKeysCountedKeepTheirTasks(t *testing.T) {
 	agent.Handle(h.Answer(result(listOf(task("old", "of-old", "completed"), task("new", "of-old", "working")))))
 	h.Equal(t, "her list", g.Post(echo, h.RPC("ListTasks", "{}"), ann...).Text("result", "totalSize"), "2")
 }
+
+func TestACallerWhoSendsNoKeyKeepsHerTasksWhenTheCardDropsIt(t *testing.T) {
+	t.Parallel()
+	agent, ann := h.NewAgent(t), h.Bearer("ann")
+	agent.SetCard(cardWithScheme(headerKey))
+	g := h.Serve(t, agentBlock(agent, "card_change_policy: auto"))
+	startTask(t, g, agent, "t1", ann)
+	agent.SetCard(h.DefaultCard)
+	g = startAgain(t, g)
+	h.Contains(t, getTask(g, "t1", ann).Want(t, 200).Body, "of-t1")
+	g.Post(echo, h.RPC("message/send", messageIn("of-t1")), ann).Want(t, 200)
+}
