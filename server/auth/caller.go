@@ -41,8 +41,8 @@ type Caller struct {
 	// OnlyFor is set if the credential is good for the one agent of this name.
 	OnlyFor string
 
-	// These name the claim behind Teams or Roles, if the token does not tell it in full.
-	doubtfulTeams, doubtfulRoles string
+	// These are set if Teams or Roles may not be all that the token stands for.
+	doubtfulTeams, doubtfulRoles doubt
 }
 
 // Anonymous reports whether the request came with no credential that counts.

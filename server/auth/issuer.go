@@ -93,7 +93,7 @@ func (iss *issuer) callerOf(claims map[string]any) (*Caller, error) {
 		Claims: claims,
 	}
 	// Only the policy knows whether a caller could gain by lacking teams or roles.
-	caller.doubtfulTeams, caller.doubtfulRoles = doubtful(claims, paths.Teams), doubtful(claims, paths.Roles)
+	caller.doubtfulTeams, caller.doubtfulRoles = doubtAbout(claims, paths.Teams, iss.cfg.Prefix), doubtAbout(claims, paths.Roles, "")
 	if err := caller.CheckClaims(paths.Permissions, "scope", "scp"); err != nil {
 		return nil, err
 	}

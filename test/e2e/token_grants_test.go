@@ -54,6 +54,42 @@ func TestTeamsThatCannotBeReadAreRefused(t *testing.T) {
 	g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"roles": []any{h.Claims{"value": "staff"}}})).Want(t, 200) // no rule reads roles
 }
 
+func TestAClaimOfAnotherShapeIsRefusedOnlyWhereItCouldYieldMore(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	g, _ := serveEcho(t, fmt.Sprintf(`security:
+  rate_limit: {enabled: false}
+  auth: {mode: jwt, schemes: [%s]}
+  policies:
+    - {name: by-team, effect: deny, conditions: {team: "p:contractors"}}
+    - {name: by-claim, effect: deny, conditions: {claim: {groups: contractors}}}`, issuer.Scheme("prefix: 'p:'")))
+	want := func(status int, claims h.Claims) {
+		t.Helper()
+		h.Equal(t, h.ToJSON(claims), g.Post(echo, h.Send("hi"), issuer.As("carl", claims)).Status, status)
+	}
+	for _, shape := range []func(name string) any{
+		func(name string) any { return `["` + name + `"]` },
+		func(name string) any { return []any{h.Claims{"value": name}} },
+		func(name string) any { return h.Claims{name: h.Claims{"1": "org"}} },
+		func(name string) any { return [][]string{{name}} },
+		func(name string) any { return "staff," + name },
+		func(name string) any { return "[staff, " + name + "]" },
+		func(name string) any { return "[staff " + name + "]" },
+	} {
+		for _, claim := range []string{"teams", "groups"} {
+			want(401, h.Claims{claim: shape("contractors")})
+			want(200, h.Claims{claim: shape("sales")})
+		}
+		want(401, h.Claims{"roles": shape("viewer")})
+		want(200, h.Claims{"roles": shape("developer")})
+		want(200, h.Claims{"roles": shape("undefined")})
+		want(200, h.Claims{"roles": shape("viewer"), "permissions": "agents.invoke"})
+		want(200, h.Claims{"roles": shape("viewer"), "scope": "agents.invoke"})
+	}
+	want(200, h.Claims{"teams": []string{"Sales, contractors"}, "groups": "Former contractors"})
+	want(200, h.Claims{"roles": []any{"developer", h.Claims{"value": "viewer"}}})
+}
+
 func TestOverageIsRefusedOnlyWhereItCouldYieldMore(t *testing.T) {
 	t.Parallel()
 	issuer := h.NewIssuer(t)
