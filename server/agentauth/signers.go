@@ -198,8 +198,8 @@ func (s *Service) callersOf(ctx context.Context, by *signer) ([]*auth.Caller, er
 	return []*auth.Caller{s.autonomous(by.host.ID)}, nil
 }
 
-// autonomous is a verified caller with no team, and the default permissions.
+// autonomous is a verified caller with no team. It has the default permissions, unless the operator defines its role.
 func (s *Service) autonomous(id string) *auth.Caller {
 	key := auth.AutonomousKey(id)
-	return &auth.Caller{Scheme: auth.SchemeBearer, Subject: id, Verified: true, Key: key, Owner: key, Issuer: s.issuer}
+	return &auth.Caller{Scheme: auth.SchemeBearer, Subject: id, Verified: true, Key: key, Owner: key, Issuer: s.issuer, Roles: []string{"autonomous-agent"}}
 }

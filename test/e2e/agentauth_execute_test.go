@@ -29,6 +29,13 @@ func TestAgentAuthCapabilitiesAreListedByVisibility(t *testing.T) {
 		[]string{"balance", "true", `[{"description":"Repeats text.","name":"echo_echo"}]`, "false"})
 }
 
+func TestAgentAuthARoleGrantsAutonomousAgentsWhatTheDefaultsDoNot(t *testing.T) {
+	t.Parallel()
+	b := newBroker(t, "", "{rate_limit: {enabled: false}, rbac: {default_permissions: [], roles: {autonomous-agent: [agents.read, agents.invoke]}}}")
+	b.approved("echo_echo").Execute("echo_echo", "{}").Want(t, 200)
+	b.Post(echo, h.Send("hi"), h.Bearer("stranger")).Want(t, 403, "forbidden")
+}
+
 func TestAgentAuthAGrantIsForThatVerySkill(t *testing.T) {
 	t.Parallel()
 	b := newBroker(t, "")

@@ -36,6 +36,7 @@ security:
   rbac:
     # roles:
     #   caller: [agents.read, agents.invoke]
+    #   autonomous-agent: [agents.read, agents.invoke] # the role of Agent Auth's autonomous agents
     default_permissions: [] # to admit every valid token: [agents.read, agents.invoke]
     scopes: limit # a token's scopes narrow its permissions, and never add one
 
