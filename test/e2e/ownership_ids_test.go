@@ -10,7 +10,7 @@ import (
 func TestAnIDIsCheckedWhereverASendHoldsIt(t *testing.T) {
 	onEveryWire(t, func(t *testing.T, w wire) {
 		issuer := h.NewIssuer(t)
-		g, agent := serveEcho(t, limitedJWT(issuer))
+		g, agent := serveEcho(t, withJWT(issuer))
 		ann := issuer.As("ann")
 		startTask(t, g, agent, "t1", ann)
 		agent.Handle(w.answer(task("t1", "of-t1", "working")))
@@ -24,6 +24,11 @@ func TestAnIDIsCheckedWhereverASendHoldsIt(t *testing.T) {
 			h.Message("hi", `"metadata":{"shared":{"session":{"id":"of-t1"}}}`):      "forbidden",
 			`{"message":{"parts":[{"text":"hi","metadata":{"ContextID":"of-t1"}}]}}`: "forbidden",
 			besideMessage(`"metadata":{"turns":[{"contextId":"of-t1"}]}`):            "forbidden",
+			besideMessage(`"metadata":{"session.id":"of-t1"}`):                       "forbidden",
+			besideMessage(`"metadata":{"gen_ai.conversation.id":"of-t1"}`):           "forbidden",
+			besideMessage(`"metadata":{"sessions":[{"id":"of-t1"}]}`):                "forbidden",
+			besideMessage(`"metadata":{"tasks":[{"id":"t1"}]}`):                      "task_not_found",
+			besideMessage(`"tasks":[{"id":"t1"}]`):                                   "task_not_found",
 			besideMessage(`"taskId":"t1"`):                                           "task_not_found",
 			besideMessage(`"id":"t1"`):                                               "task_not_found",
 			besideMessage(`"reference_task_ids":["t1"]`):                             "task_not_found",
@@ -37,7 +42,12 @@ func TestAnIDIsCheckedWhereverASendHoldsIt(t *testing.T) {
 			agent.WantCalls(t, before+1)
 		}
 		bob := issuer.As("bob")
-		wantBlocked(t, g, "a header", w.send(g, "echo", h.Message("hi"), bob, "X-Context-Id: of-t1"), "forbidden")
+		for header, reason := range map[string]string{
+			"X-Context-Id: of-t1": "forbidden", "X-Session-Ids: of-t1": "forbidden", `Sessionids: ["x", "of-t1"]`: "forbidden",
+			"X-Task-Ids: t1": "task_not_found", "X-Reference-Task-Ids: t0, t1": "task_not_found",
+		} {
+			wantBlocked(t, g, header, w.send(g, "echo", h.Message("hi"), bob, header), reason)
+		}
 		h.Contains(t, w.send(g, "echo", h.Message("hi"), bob, "X-Session-Id: x, of-t1").Want(t, 403).Body, "metadata or headers, is another caller's context")
 		wantBlocked(t, g, "an unknown task", w.send(g, "echo", besideMessage(`"taskId":"t9"`), bob), "task_not_found")
 		wantBlocked(t, g, "two contexts", w.send(g, "echo", `{"message":{"contextId":"bobs"},"contextId":"of-t1"}`, bob), "invalid_request")
@@ -62,7 +72,7 @@ func TestAContextBesideTheMessageIsClaimedAndOneInMetadataIsNot(t *testing.T) {
 func TestAnIDIsCheckedInOtherCallsToo(t *testing.T) {
 	t.Parallel()
 	issuer := h.NewIssuer(t)
-	g, agent := serveEcho(t, limitedJWT(issuer), "extra_methods: [x/fork]")
+	g, agent := serveEcho(t, withJWT(issuer), "extra_methods: [x/fork]")
 	ann, bob := issuer.As("ann"), issuer.As("bob")
 	startTask(t, g, agent, "b1", bob)
 	startTask(t, g, agent, "41", ann)
@@ -78,6 +88,8 @@ func TestAnIDIsCheckedInOtherCallsToo(t *testing.T) {
 		h.RPC("x/fork", `{"id":"41"}`):                                             "task_not_found",
 		h.RPC("x/fork", `{"task":{"id":41}}`):                                      "task_not_found",
 		h.RPC("x/fork", `{"name":"tasks/41"}`):                                     "task_not_found",
+		h.RPC("x/fork", `[{"id":"41"}]`):                                           "task_not_found",
+		h.RPC("x/fork", `[4.1e1]`):                                                 "task_not_found",
 		h.RPC("x/fork", `["41"]`):                                                  "task_not_found",
 		h.RPC("x/fork", `{"taskId":"t2","tenant":"acme"}`):                         "task_not_found",
 		h.RPC("x/fork", messageIn("of-41")):                                        "forbidden",
@@ -89,9 +101,14 @@ func TestAnIDIsCheckedInOtherCallsToo(t *testing.T) {
 	g.Post(echo, h.RPC("x/fork", `{"id":"no task"}`), bob).Want(t, 200)
 	agent.WantCalls(t, 5)
 
-	many := make([]string, 1025)
+	many, vector := make([]string, 1025), make([]float64, 1536)
 	for i := range many {
 		many[i] = fmt.Sprint("x", i)
 	}
+	for i := range vector {
+		vector[i] = float64(i) + 0.5
+	}
+	g.Post(echo, h.RPC("x/fork", h.ToJSON([]any{vector})), bob).Want(t, 200)
+	g.Post(echo, h.RPC("x/fork", `{"ids":`+h.ToJSON(many[1:])+`}`), bob).Want(t, 200)
 	h.Contains(t, g.Post(echo, h.RPC("x/fork", `{"taskIds":`+h.ToJSON(many)+`}`), bob).Want(t, 400).Body, "at most 1024")
 }
