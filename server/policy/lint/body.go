@@ -29,13 +29,59 @@ func (b body) typeOf(path ast.Ref) any {
 	if len(path) < 2 {
 		return nil
 	}
+	return b.schemaOf(path)["type"]
+}
+
+func (b body) schemaOf(path ast.Ref) map[string]any {
 	schema := b.schema
 	for _, term := range path[1:] {
 		key, _ := term.Value.(ast.String)
 		properties, _ := schema["properties"].(map[string]any)
 		schema, _ = properties[string(key)].(map[string]any)
 	}
-	return schema["type"]
+	return schema
+}
+
+// sourceOf returns the expression that first gives a variable its value: an assignment, or a call whose result it is.
+func (b body) sourceOf(variable *ast.Term) *ast.Expr {
+	if _, isVar := variable.Value.(ast.Var); !isVar {
+		return nil
+	}
+	for _, expr := range slices.Concat(b.exprs, b.rule.Body) {
+		if set := assignedBy(expr); set != nil && set.Equal(variable) {
+			return expr
+		}
+	}
+	return nil
+}
+
+// assignedBy returns the left side of an equality, or the result of a call to a built-in function, or nil.
+func assignedBy(expr *ast.Expr) *ast.Term {
+	if !expr.IsCall() || expr.Negated || len(expr.With) > 0 {
+		return nil
+	}
+	if expr.IsEquality() {
+		return expr.Operand(0)
+	}
+	if builtin := ast.BuiltinMap[expr.Operator().String()]; builtin != nil && len(expr.Operands()) == builtin.Decl.Arity()+1 {
+		return expr.Operand(builtin.Decl.Arity())
+	}
+	return nil
+}
+
+// callBehind returns the name of the built-in function whose result a term is, and its first argument.
+func (b body) callBehind(term *ast.Term) (name string, argument *ast.Term) {
+	for range maxSteps {
+		source := b.sourceOf(term)
+		if source == nil {
+			break
+		}
+		if !source.IsEquality() {
+			return source.Operator().String(), source.Operand(0)
+		}
+		term = source.Operand(1)
+	}
+	return "", nil
 }
 
 // alwaysHolds reports whether a term is a field of the input that is never missing and never false.
@@ -122,6 +168,13 @@ func members(collection ast.Value) (values []ast.Value) {
 		collection.Foreach(func(_, value *ast.Term) { values = append(values, value.Value) })
 	case interface{ Foreach(func(*ast.Term)) }:
 		collection.Foreach(func(member *ast.Term) { values = append(values, member.Value) })
+	}
+	return values
+}
+
+func membersOfAll(collections []ast.Value) (values []ast.Value) {
+	for _, collection := range collections {
+		values = append(values, members(collection)...)
 	}
 	return values
 }

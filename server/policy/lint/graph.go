@@ -25,11 +25,22 @@ type node struct {
 
 func (n *node) name() string { return n.rule.Head.Ref().GroundPrefix().String() }
 
-// isTest reports whether `policy test` runs the rule, or lists it as skipped.
+// isTest reports whether the rule has the name of a test. Outside a test file, one that could be policy is none.
 func (n *node) isTest() bool {
+	if !n.inTestFile && (!isPlain(n.rule) || n.readsInput) && !usesWith(n.rule) {
+		return false
+	}
 	return slices.ContainsFunc(n.rule.Head.Ref(), func(term *ast.Term) bool {
 		return strings.HasPrefix(strings.TrimPrefix(strings.Trim(term.String(), `"`), "todo_"), "test_")
 	})
+}
+
+func usesWith(rule *ast.Rule) (uses bool) {
+	ast.WalkWiths(rule, func(*ast.With) bool {
+		uses = true
+		return true
+	})
+	return uses
 }
 
 // newGraph has OPA resolve imports and the names within a package, so that each reference starts at data.
@@ -47,18 +58,44 @@ func newGraph(custom, tests []*ast.Module) (*graph, *ast.Error) {
 		module := resolved.Modules[fmt.Sprint(i)]
 		for _, rule := range module.Rules {
 			n := &node{rule: rule, path: module.Package.Path.Extend(rule.Head.Ref().GroundPrefix()), inTestFile: i >= len(custom)}
-			ast.WalkRefs(rule, func(ref ast.Ref) bool {
-				if ref.HasPrefix(ast.DefaultRootRef) {
-					n.refs = append(n.refs, ref)
-				}
-				n.readsInput = n.readsInput || ref.HasPrefix(ast.InputRootRef)
-				return false
-			})
 			g.nodes = append(g.nodes, n)
 			g.names.add(n)
 		}
 	}
+	for _, n := range g.nodes {
+		g.findRefs(n)
+	}
 	return g, nil
+}
+
+func (g *graph) findRefs(n *node) {
+	ast.NewGenericVisitor(func(x any) bool {
+		switch x := x.(type) {
+		case *ast.Expr: // a package that stands alone as a condition holds whatever its rules say
+			term, isTerm := x.Terms.(*ast.Term)
+			return isTerm && len(x.With) == 0 && g.isPackage(refOf(term))
+		case ast.Ref:
+			if x.HasPrefix(ast.DefaultRootRef) {
+				n.refs = append(n.refs, x)
+			}
+			n.readsInput = n.readsInput || x.HasPrefix(ast.InputRootRef)
+		}
+		return false
+	}).Walk(n.rule)
+}
+
+func refOf(term *ast.Term) ast.Ref {
+	ref, _ := term.Value.(ast.Ref)
+	return ref
+}
+
+// isPackage reports whether a reference ends above rules.
+func (g *graph) isPackage(ref ast.Ref) bool {
+	if !ref.HasPrefix(ast.DefaultRootRef) || !ref.IsGround() {
+		return false
+	}
+	found := g.names.find(ref)
+	return len(found) > 0 && !slices.ContainsFunc(found, func(n *node) bool { return len(n.path) <= len(ref) })
 }
 
 // reach returns the nodes, and all that they read through the nodes that may be passed.

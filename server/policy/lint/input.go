@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/agnivade/levenshtein"
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/sentinel/sentinel/compiler"
@@ -14,6 +15,9 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/policy/internal/reads"
 )
+
+// framingHeader never reaches the policy.
+const framingHeader = "transfer-encoding"
 
 // checkInput finds what the type checker cannot: fields that are reached through object.get or a
 // function, the names in params and headers, and values that a field never has.
@@ -66,12 +70,20 @@ func (l *linter) checkHeaderName(path ast.Ref, at yamldoc.Position) {
 		name, ok := keyAfter(path, "request", field)
 		if ok && (name != strings.ToLower(name) || field == "headers" && compiler.IsCredential(name)) {
 			l.report(UnreadableHeader, "", at, "%s is never set: names are in lower case, and credentials are left out", path[:4])
+		} else if name == framingHeader {
+			l.report(UnreadableHeader, "", at, "%s is never set: the HTTP server removes it. A chunked call has no content-length", path[:4])
 		}
 	}
 }
 
-// checkParams finds a near miss of one of A2A's names. A caller may send any others.
+// checkParams finds a near miss of one of A2A's names, or a field of the JSON-RPC request around them. A caller may send any others.
 func (l *linter) checkParams(path ast.Ref, at yamldoc.Position) {
+	if l.hasExtraMethods() {
+		return
+	}
+	if name, _ := keyAfter(path, "request", "params"); name == "method" || name == "params" || name == "jsonrpc" {
+		l.report(UnknownInput, "", at, "A2A has no %s: input.request.params is the call's params alone, and its method is input.request.method", path[:4])
+	}
 	for _, object := range []struct {
 		path  []string
 		names string
@@ -86,7 +98,8 @@ func (l *linter) checkParams(path ast.Ref, at yamldoc.Position) {
 		if !ok || slices.ContainsFunc(known, func(field string) bool { return name == field || name == snakeCase(field) }) {
 			continue
 		}
-		if suggestion := yamldoc.Suggest(name, known); suggestion != "" && !l.hasExtraMethods() {
+		known = slices.DeleteFunc(known, func(field string) bool { return !isTypoOf(name, field) })
+		if suggestion := yamldoc.Suggest(name, known); suggestion != "" {
 			l.report(UnknownInput, "", at, "A2A has no %s%s", path[:len(object.path)+2], suggestion)
 		}
 	}
@@ -101,6 +114,14 @@ func snakeCase(name string) string {
 		snake.WriteRune(letter)
 	}
 	return strings.ToLower(snake.String())
+}
+
+// isTypoOf allows one wrong letter, or two in a long name of the right length. Any other name, such as tenantId, is some agent's own.
+func isTypoOf(name, field string) bool {
+	const longName = 6
+	name, field = strings.ToLower(strings.ReplaceAll(name, "_", "")), strings.ToLower(field)
+	distance := levenshtein.ComputeDistance(name, field)
+	return distance <= 1 || distance == 2 && len(name) == len(field) && len(name) >= longName
 }
 
 // shown writes a path without the names that the compiler gave to its variables.

@@ -87,6 +87,7 @@ func Check(ctx context.Context, engine *policy.Engine, cfg *config.Config) []Fin
 		l.checkCallers(rule)
 		l.checkLiterals(rule)
 		l.checkHeaders(rule)
+		l.checkHeaderNames(rule)
 	}
 	for _, folder := range engine.Source().Folders {
 		l.checkFiles(folder)

@@ -27,6 +27,9 @@ func kindsFor(t *testing.T, security string, rego string, rules ...string) strin
 	if strings.Contains(rego, "data.known") {
 		src.Folders[0].Files["data.json"] = []byte(`{"$schema": "x", "_comment": "y", "known": {"a": [], "methods": ["CancelTask"], "nets": ["::1", "10.0.0.0/8"]}}`)
 	}
+	if strings.Contains(rego, "data.freeze") {
+		src.Folders[0].Files["data.json"] = []byte(`{"freeze": {}}`)
+	}
 	engine, err := policy.New(t.Context(), src)
 	if err != nil {
 		t.Fatal(err)
@@ -69,6 +72,9 @@ func TestFindingsInRules(t *testing.T) {
 		{"", "deny user: 'unverified:b'"},
 		{"r0:literal_name r0:literal_name", "deny user: '*@x.io', team: 'a, b'"},
 		{"", "deny team: 'CN=a,OU=b'"},
+		{"", "deny team: ['Sales, EMEA'], user_not: ['Doe, Jo']"},
+		{"r0:unreadable_header", "deny header: {Transfer-Encoding: chunked}"},
+		{"r0:unreadable_header", "deny header_missing: Transfer-Encoding"},
 		{"r0:caller_set_header", "allow header: {X-Admin: 'yes'}, agent: echo", "deny "},
 		{"", "allow header: {X-Admin: 'yes'}, team: a", "deny "},
 		{"r0:literal_name", "deny team: 'a '"},
@@ -148,6 +154,16 @@ func TestFindingsInRego(t *testing.T) {
 		denies + "limits[input.agent.name].a\nlimits.echo.a := true":                                   "",
 		"authz\ndefault allow := false\nallow if helper\nhelper if input.caller.verified":              ":unread_rule",
 		"authz\nallow if input.caller.verified\ntest_it if allow with input as fixture\nfixture := {}": ":unread_rule",
+		denies + `data.freeze.on`:                                                                      "",
+		denies + `input.request.method in {"message/send", "SendMessage"}`:                             "",
+		denies + `"X-Debug" in object.keys(input.request.headers)`:                                     ":unreadable_header",
+		denies + `"x-debug" in object.keys(input.request.headers)`:                                     "",
+		denies + `input.request.headers["transfer-encoding"]`:                                          ":unreadable_header",
+		denies + "not data.sentinel.custom.authz\nauthz.allow if input.caller.verified":                ":never_matches :unread_rule",
+		denies + "not data.sentinel.custom.authz.allow\nauthz.allow if input.caller.verified":          "",
+		"authz\ntest_accounts contains 1 if input.caller.verified":                                     ":unread_rule",
+		"authz\ntest_account if input.caller.verified":                                                 ":unread_rule",
+		"authz\ntest_sum if 1 + 1 == 2":                                                                "",
 		"sentinal.custom\ndeny contains 1":                                                             ":unused_deny",
 	} {
 		if got := kindsFor(t, verifying, rego); got != want {
@@ -166,6 +182,14 @@ func TestRegoThatNeverHolds(t *testing.T) {
 			`{ input.request.method == "tasks/get"; input.request.method == "tasks/cancel" }`,
 			"not allow\ndefault allow := true\nallow if input.caller.verified",
 			"not known\nknown if input.caller.subject",
+			`"password" in input.request.text`, `"others" in input.ownership.tasks`, `input.ownership.tasks[_] == "others"`, `not data.sentinel.rbac`,
+			"not decision\ndecision := {\"allow\": input.caller.subject == \"x\"}",
+			"not decision\ndefault decision := {}\ndecision := {\"allow\": true} if input.caller.verified",
+			"not decision\ndecision := {\"allow\": ok}\ndefault ok := false\nok if input.caller.verified",
+			`{ bad := [t | some t in input.caller.teams]; not bad }`,
+			`not count(input.caller.teams)`, `not object.get(input.request.headers, "x-mfa", "")`, `not object.get(input.caller, "email", "")`,
+			`contains(lower(input.request.text), "DROP TABLE")`, `upper(input.caller.email) == "a"`, `"A" == lower(input.caller.email)`,
+			`{ text := lower(input.request.text); some word in ["a", "B"]; startswith(text, word) }`, `lower(input.caller.email) in {"A", "b"}`,
 		},
 		":unknown_agent": {`input.agent.name == "billing"`},
 		":unknown_method": {
@@ -185,6 +209,14 @@ func TestRegoThatNeverHolds(t *testing.T) {
 			"input.request.method == m\ndefault m := \"none\"\nm := \"tasks/get\" if input.caller.verified",
 			"not allow\ndefault allow := true\nallow := false if input.caller.verified",
 			"limits[input.agent.name]\nlimits := {\"*\": 1}",
+			`{ input.request.method != "SendMessage"; input.request.method != "message/send" }`,
+			`"a" in input.caller.teams`, `"a" in input.caller.claims.a`, `"other" in input.ownership.tasks`,
+			"not decision\ndecision := {\"allow\": true} if input.caller.verified", "not decision\ndecision := {\"a\": input.caller.claims.a}",
+			"not decision\ndecision := {} if { s := input.caller.subject; s == \"a\" }", "not team\nteam := t if some t in input.caller.teams",
+			"not decision\ndefault decision := false\ndecision := {} if input.caller.verified", "not ok\nok := input.caller.subject == \"x\"",
+			`not count(input.caller.teams) > 0`, `not object.get(input.caller.claims, "mfa", "")`, `not object.get(input.request.headers, "x-mfa", false)`,
+			`not object.get(input.caller, "verified", "")`, `{ a := input.caller.verified; not a }`,
+			`contains(lower(input.request.text), "drop table")`, `contains("ABC def", lower(input.request.text))`, `lower(input.caller.email) in {"A", "a"}`,
 			"not enabled\nenabled := true", "not enabled\ndefault enabled := true",
 			"{ nameless with input as input.request.params }\nnameless if not input.caller.subject",
 			`{ input.request.method == "agents/create"; input.agent.name == "ecko" }`,
@@ -195,6 +227,15 @@ func TestRegoThatNeverHolds(t *testing.T) {
 				t.Errorf("%q gave %q, want %q", body, got, want)
 			}
 		}
+	}
+}
+
+func TestNamesInParams(t *testing.T) {
+	for name, want := range map[string]int{"method": 1, "params": 1, "mesage": 1, "taskID": 1, "mesasge": 1, "tenantId": 0, "date": 0, "sessionId": 0, "task_id": 0} {
+		rego := "package sentinel.custom\ndeny contains 1 if input.request.params." + name + ` == "x"`
+		engine, err := policy.New(t.Context(), policy.SourceAlone(policy.Folder{Name: "f", Files: map[string][]byte{"a.rego": []byte(rego)}}))
+		harness.Must(t, err)
+		harness.Equal(t, "findings for "+name, len(Check(t.Context(), engine, nil)), want)
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
 
 // regexMarks matches what only a regular expression would have. A pattern such as Mozilla/5.* is a fair one.
@@ -35,13 +36,19 @@ func (l *linter) checkLiterals(rule compiler.Rule) {
 			switch {
 			case strings.Contains(name, "*"):
 				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name: * is a wildcard only in headers", rule.Name, name)
-			case strings.Contains(name, ",") && !strings.Contains(name, "="): // a directory's CN=a,OU=b is one name
+			case strings.Contains(name, ",") && !strings.Contains(name, "=") && !writtenAsList(rule, condition): // a directory's CN=a,OU=b is one name
 				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name; for several, write a list: [a, b]", rule.Name, name)
 			case strings.TrimSpace(name) != name:
 				l.report(LiteralName, rule.Name, at, "rule %q takes %q as one exact name, with the space at its end; remove that", rule.Name, name)
 			}
 		}
 	}
+}
+
+// writtenAsList reports whether a condition was written as a list, in which a comma can only be part of a name.
+func writtenAsList(rule compiler.Rule, condition compiler.Condition) bool {
+	written, err := yamldoc.Parse("", []byte(rule.YAML), yamldoc.Options{})
+	return err == nil && written.Get("conditions").Get(condition.Source().Key).Kind() == yamldoc.List
 }
 
 // isClaimPattern tells a wildcard from a * that a token may really hold, as in the permission read:*.

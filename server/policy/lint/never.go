@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -26,6 +27,11 @@ func (l *linter) checkBody(ctx context.Context, b body) {
 			l.checkNegation(b, expr, term)
 		} else if expr.IsCall() {
 			l.checkAffix(ctx, b, expr)
+			l.checkCase(ctx, b, expr)
+			l.checkMembership(ctx, b, expr)
+			if expr.Negated {
+				l.checkNegatedCall(b, expr)
+			}
 		}
 		l.checkLookups(ctx, b, expr)
 	}
@@ -41,11 +47,21 @@ func (l *linter) checkNegation(b body, expr *ast.Expr, term *ast.Term) {
 		l.report(NeverMatches, "", at, "`not %s` never holds, since the field is there even when empty; write `%s`", b.path(term), emptyTest(b, term))
 		return
 	}
+	if !ast.IsConstant(term.Value) && b.neverFalse(term, 0) {
+		l.report(NeverMatches, "", at, "this `not` never holds, since even an empty value is not false; write `count(...) == 0`")
+	}
 	ref, isRef := term.Value.(ast.Ref)
 	if !isRef || !ref.IsGround() || !ref.HasPrefix(ast.DefaultRootRef) {
 		return
 	}
-	if cause := whyNeverFalse(b, b.engine.Compiled().GetRulesExact(ref)); cause != "" {
+	rules := b.engine.Compiled().GetRulesExact(ref)
+	cause := whyNeverFalse(b, rules)
+	if len(rules) == 0 && len(b.engine.Compiled().GetRulesWithPrefix(ref)) > 0 {
+		cause = "it is an object of rules, even when none of them holds; name the rule, as in `not " + ref.String() + ".allow`"
+	} else if isAlwaysAValue(b, rules) {
+		cause = "it always has a value, and only false is false; test a field of it, or compare it"
+	}
+	if cause != "" {
 		l.report(NeverMatches, "", at, "`not %s` never holds, since %s", ref, cause)
 	}
 }
@@ -86,6 +102,55 @@ func whyNeverFalse(b body, rules []*ast.Rule) (cause string) {
 		return ""
 	}
 	return cause
+}
+
+// checkMembership finds `x in y` where y is a string, or the names of the headers.
+func (l *linter) checkMembership(ctx context.Context, b body, expr *ast.Expr) {
+	if expr.Operator().String() != ast.Member.Name {
+		return
+	}
+	at := policy.PositionOf(expr.Location)
+	if path := b.path(expr.Operand(1)); b.typeOf(path) == "string" {
+		l.report(NeverMatches, "", at, "`in %s` never holds, since a string has no members; write `contains(%[1]s, ...)`", path)
+	}
+	if name, object := b.callBehind(expr.Operand(1)); name == ast.ObjectKeys.Name && b.path(object) != nil {
+		for _, key := range b.constants(ctx, expr.Operand(0), 0) {
+			l.checkHeaderName(b.path(object).Append(ast.NewTerm(key)), at)
+		}
+	}
+}
+
+// checkCase finds the result of lower or upper that is compared with a string in the other case.
+func (l *linter) checkCase(ctx context.Context, b body, expr *ast.Expr) {
+	operator := expr.Operator().String()
+	symmetric := operator == ast.Equality.Name || operator == ast.Equal.Name
+	if !symmetric && !slices.Contains([]string{ast.Contains.Name, ast.StartsWith.Name, ast.EndsWith.Name, ast.Member.Name}, operator) {
+		return
+	}
+	converted, other := expr.Operand(0), expr.Operand(1)
+	if symmetric && ast.IsConstant(converted.Value) {
+		converted, other = other, converted
+	}
+	name, _ := b.callBehind(converted)
+	convert := map[string]func(string) string{ast.Lower.Name: strings.ToLower, ast.Upper.Name: strings.ToUpper}[name]
+	if convert == nil {
+		return
+	}
+	values := b.constants(ctx, other, 0)
+	if operator == ast.Member.Name {
+		values = membersOfAll(values)
+	}
+	listed := map[ast.String]bool{}
+	for _, value := range values {
+		text, _ := value.(ast.String)
+		listed[text] = true
+	}
+	for _, value := range values {
+		if text, ok := value.(ast.String); ok && !listed[ast.String(convert(string(text)))] {
+			l.report(NeverMatches, "", policy.PositionOf(expr.Location), "the result of %s never matches %s; write %q", name, text, convert(string(text)))
+			return
+		}
+	}
 }
 
 // checkEqualities finds a field that must equal two different strings at once.

@@ -59,6 +59,9 @@ func undefinedStart(ctx context.Context, engine *policy.Engine, ref ast.Ref) ast
 			break
 		}
 		if path = append(path, string(key)); engine.DataAt(ctx, path) == nil && len(engine.Compiled().GetRulesDynamicWithOpts(ref[:i+2], ast.RulesOptions{})) == 0 {
+			if parent, ok := engine.DataAt(ctx, path[:i]).(ast.Object); ok && i > 0 && parent.Len() == 0 {
+				return nil // an empty object is there to be filled
+			}
 			return ref[:i+2]
 		}
 	}

@@ -108,6 +108,18 @@ func (l *linter) checkHeaders(rule compiler.Rule) {
 	}
 }
 
+// checkHeaderNames finds a condition on a header that no rule ever sees.
+func (l *linter) checkHeaderNames(rule compiler.Rule) {
+	for _, condition := range rule.Conditions {
+		header, _ := condition.(compiler.Header)
+		missing, _ := condition.(compiler.HeaderMissing)
+		if header.Name == framingHeader || slices.Contains(missing.Names, framingHeader) {
+			l.report(UnreadableHeader, rule.Name, condition.Source().Position,
+				"rule %q never sees Transfer-Encoding, which the HTTP server removes; for chunked calls, write `header_missing: Content-Length`", rule.Name)
+		}
+	}
+}
+
 // isProof reports whether a condition asks for something that a stranger cannot make up.
 func (l *linter) isProof(condition compiler.Condition) bool {
 	switch c := condition.(type) {

@@ -21,20 +21,31 @@ func (l *linter) checkComparison(ctx context.Context, b body, expr *ast.Expr) {
 	}
 	for side := range 2 {
 		path, other := b.path(expr.Operand(side)), expr.Operand(1-side)
-		inline := ast.IsConstant(other.Value)
+		inline, inList := ast.IsConstant(other.Value), operator == ast.Member.Name && side == 1
+		if inList && path != nil {
+			path = path.Append(ast.VarTerm("_"))
+		}
 		if !l.hasLimitedValues(path) || !inline && l.mocks {
 			continue
 		}
+		if operator == ast.NotEqual.Name && excludesRightSpelling(b, other) {
+			continue
+		}
 		values := b.constants(ctx, other, 0)
-		if operator == ast.Member.Name {
-			collections := values
-			values = nil
-			for _, collection := range collections {
-				values = append(values, members(collection)...)
-			}
+		if operator == ast.Member.Name && !inList {
+			values = membersOfAll(values)
 		}
 		l.checkValues(b.rule, expr, path, values, inline)
 	}
+}
+
+// excludesRightSpelling reports whether a body that has `!=` a method's 1.0 name has `!=` its 0.3 name too.
+func excludesRightSpelling(b body, method *ast.Term) bool {
+	name, _ := method.Value.(ast.String)
+	right := ast.StringTerm(policy.MethodName(string(name)))
+	return right.Value != name && slices.ContainsFunc(b.exprs, func(expr *ast.Expr) bool {
+		return expr.IsCall() && expr.Operator().String() == ast.NotEqual.Name && slices.ContainsFunc(expr.Operands(), right.Equal)
+	})
 }
 
 // checkLookups finds collection[field] where the collection has no key that the field can hold.
@@ -104,13 +115,13 @@ func (l *linter) impossible(rule *ast.Rule, expr *ast.Expr, path ast.Ref, values
 		if kind == "" {
 			continue
 		}
-		finding := Finding{Kind: kind, Position: policy.PositionOf(expr.Location), Message: message + advice}
-		all = append(all, finding)
-		if advice == "" || len(mistakes) == maxListedKeys {
+		// Both spellings of a method may be listed, to be safe.
+		if right := ast.String(policy.MethodName(string(text))); right != text && slices.Contains(values, ast.Value(right)) {
 			continue
 		}
-		// Both spellings of a method may be listed, to be safe.
-		if right := ast.String(policy.MethodName(string(text))); right == text || !slices.Contains(values, ast.Value(right)) {
+		finding := Finding{Kind: kind, Position: policy.PositionOf(expr.Location), Message: message + advice}
+		all = append(all, finding)
+		if advice != "" && len(mistakes) < maxListedKeys {
 			mistakes = append(mistakes, finding)
 		}
 	}
@@ -183,7 +194,7 @@ func (l *linter) valuesOf(path ast.Ref) (Kind, []string) {
 		return NeverMatches, []string{"public", "team", "private"}
 	case "input.caller.scheme":
 		return NeverMatches, []string{"none", "bearer", "api-key"}
-	case "input.ownership.context":
+	case "input.ownership.context", "input.ownership.tasks[_]":
 		return NeverMatches, []string{"own", "other", "unknown"}
 	default:
 		return "", nil
