@@ -41,6 +41,7 @@ const (
 	idleTimeout    = 90 * time.Second
 	maxHeaderBytes = 64 << 10
 	// Each HTTP/2 connection buffers a frame, and the bodies that no handler has read yet, outside listen.max_buffered.
+	// Package connections counts those bodies.
 	maxFrameBytes  = 16 << 10
 	maxUnreadBytes = 256 << 10
 	// farewellTimeout is for cancelled calls to say so, and flushTimeout for their records to leave.

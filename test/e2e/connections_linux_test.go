@@ -78,6 +78,25 @@ func TestProbesAnswerThroughSilentConnections(t *testing.T) {
 	g.Await("idle_connections_closed")
 }
 
+func TestUnfinishedHeadersMakeRoomForALargeToken(t *testing.T) {
+	t.Parallel()
+	g, _ := serveEcho(t, "")
+	unfinished := "GET /healthz HTTP/1.1\r\nHost: localhost\r\nX-Large: "
+	modest := dialFrom(t, g, 4, unfinished+letters(8<<10)) // older than any of the greedy ones
+	var greedy []net.Conn
+	for n := range 60 {
+		greedy = append(greedy, dialFrom(t, g, byte(2+n%2), unfinished+letters(60<<10)))
+	}
+	g.Await(`"msg":"unfinished_requests_closed".*"address":"127.0.0.[23]"`)
+	wantClosed(t, greedy[0])
+	g.Records(1)[0].Want(t, "a2a.operation", "connection", "a2a.block_reason", "global_limit_reached")
+
+	g.Post(echo, h.Send("hi"), h.Bearer(letters(30<<10))).Want(t, 200)
+	_, err := io.WriteString(modest, "\r\n\r\n")
+	h.Must(t, err)
+	h.Equal(t, "the modest address", statusOn(t, modest), 200)
+}
+
 // holdCalls sends tasks/get for each of credentials, and returns how many the hung agent holds. The others must be refused.
 func holdCalls(t *testing.T, g *h.Gateway, hung *h.Agent, credentials []string) (held int, lastRefusal string) {
 	t.Helper()

@@ -4,15 +4,23 @@ package e2e
 
 import (
 	"bufio"
+	"bytes"
+	"crypto/tls"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
 	"testing"
+	"time"
+
+	"golang.org/x/net/http2"
+	"golang.org/x/net/http2/hpack"
 
 	h "github.com/sentinel/sentinel/test/harness"
 )
@@ -141,6 +149,82 @@ func TestUnfinishedHeadersTakeLittleMemory(t *testing.T) {
 	}
 	g.Post("/agents/sound/", h.Send("hi"), issuer.As("bob"), "X-Large: "+letters(30<<10)).Want(t, 200)
 	g.Records(400)
+	wantPeakBelow(t, g, 400)
+}
+
+// openStalledStreams sends POSTs with unfinished bodies on a new HTTP/2 connection, which takes no byte of any answer's body.
+func openStalledStreams(t *testing.T, g *h.Gateway, streams, bodyBytes int, header hpack.HeaderField) {
+	t.Helper()
+	config := g.Client.Transport.(*http.Transport).TLSClientConfig.Clone()
+	config.ServerName, config.NextProtos = "127.0.0.1", []string{"h2"}
+	dialer := tls.Dialer{NetDialer: &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}, Config: config}
+	conn, err := dialer.DialContext(t.Context(), "tcp", strings.TrimPrefix(g.URL, "https://"))
+	h.Must(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	h.Must(t, conn.SetDeadline(time.Now().Add(h.Timeout)))
+
+	wire, block := bytes.NewBufferString(http2.ClientPreface), &bytes.Buffer{}
+	frames, encoder := http2.NewFramer(wire, conn), hpack.NewEncoder(block)
+	h.Must(t, frames.WriteSettings(http2.Setting{ID: http2.SettingInitialWindowSize}))
+	for n := range uint32(streams) {
+		block.Reset()
+		for _, field := range [][2]string{{":method", "POST"}, {":scheme", "https"}, {":authority", "localhost"}, {":path", echo}, {header.Name, header.Value}} {
+			h.Must(t, encoder.WriteField(hpack.HeaderField{Name: field[0], Value: field[1]}))
+		}
+		h.Must(t, frames.WriteHeaders(http2.HeadersFrameParam{StreamID: 2*n + 1}))
+		for block.Len() > 0 {
+			piece := block.Next(16 << 10)
+			h.Must(t, frames.WriteContinuation(2*n+1, block.Len() == 0, piece))
+		}
+	}
+	for piece := range slices.Chunk([]byte(`{"id":1,"method":"message/send","params":"`+letters(bodyBytes)), 16<<10) {
+		h.Must(t, frames.WriteData(1, false, piece))
+	}
+	h.Must(t, frames.WritePing(false, [8]byte{}))
+	// The answer to the ping shows that all has been read. The gateway may also close the connection first.
+	for _, err = wire.WriteTo(conn); err == nil; {
+		var frame http2.Frame
+		if frame, err = frames.ReadFrame(); err == nil && frame.Header().Type == http2.FramePing {
+			return
+		}
+	}
+}
+
+func TestStalledHTTP2StreamsTakeLittleMemory(t *testing.T) {
+	for name, c := range map[string]struct {
+		connections, streams, bodyBytes int
+		header                          hpack.HeaderField
+	}{
+		"large headers": {1000, 3, 255 << 10, hpack.HeaderField{Name: "x-large", Value: letters(58_000)}},
+		"unread bodies": {1000, 1, 255 << 10, hpack.HeaderField{Name: "x-small", Value: "a"}},
+		// No handler sees these: the server refuses them by itself.
+		"malformed requests": {30, 240, 0, hpack.HeaderField{Name: "connection", Value: letters(58_000)}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			issuer, dir := h.NewIssuer(t), t.TempDir()
+			roots := h.WriteCertificate(t, dir)
+			h.WriteFile(t, dir, "sentinel.yaml", agentBlock(h.NewAgent(t))+"listen: {tls: {cert_file: cert.pem, key_file: key.pem}}\n"+jwtMode(issuer, ""))
+			g := h.ServeIn(t, dir, nil, "--port", "0")
+			g.Client.Transport = &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true}
+			for range c.connections {
+				openStalledStreams(t, g, c.streams, c.bodyBytes, c.header)
+			}
+			g.Post(echo, h.Send(letters(20<<10)), issuer.As("bob")).Want(t, 200)
+			wantPeakBelow(t, g, 400)
+		})
+	}
+}
+
+func TestReplacingEachSpaceOfALongTextStaysWithinTheBudget(t *testing.T) {
+	issuer, dir := h.NewIssuer(t), t.TempDir()
+	h.WriteFile(t, dir, "policy/deny.rego", "package sentinel.custom\n\ndeny contains \"x\" if contains(regex.replace(lower(input.request.text), `\\s+`, \" \"), \"ignore previous\")\n")
+	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(h.NewAgent(t))+jwtMode(issuer, "")+"  policy_dir: policy")
+	g, body := h.ServeIn(t, dir, nil, "--port", "0"), h.Send(strings.Repeat("a ", 4_900_000))
+	var calls sync.WaitGroup
+	for range 4 {
+		calls.Go(func() { h.Equal(t, "status", posting(t, g, body, issuer.As("ann")), 413) })
+	}
+	calls.Wait()
 	wantPeakBelow(t, g, 400)
 }
 

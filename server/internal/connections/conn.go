@@ -1,8 +1,6 @@
 package connections
 
 import (
-	"context"
-	"crypto/tls"
 	"math"
 	"net"
 	"net/http"
@@ -10,21 +8,13 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/sentinel/sentinel/server/internal/inflight"
+	"golang.org/x/net/http2"
+
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-const (
-	// net/http makes up to headerBloat bytes of each byte of very short headers, before any handler runs.
-	headerBloat = 20
-	// freeBytes of each request are not counted. net/http reads that much at a time.
-	freeBytes = 4 << 10
-	// A request with more than manyHeaders lines keeps its memory until it has been answered.
-	manyHeaders = 256
-
-	// evicted is added to a connection's calls, so that no further call can make them positive.
-	evicted = math.MinInt32 / 2
-)
+// evicted is added to a connection's calls, so that no further call can make them positive.
+const evicted = math.MinInt32 / 2
 
 // conn is a connection, and what is known of it.
 type conn struct {
@@ -42,46 +32,50 @@ type conn struct {
 	answering atomic.Bool
 
 	// awaitsHeaders is set while what is read belongs to the headers of an HTTP/1 request.
-	awaitsHeaders, isHTTP2 atomic.Bool
+	awaitsHeaders atomic.Bool
+	// plainHTTP2 is set beside isHTTP2 if no TLS lies between this and the frames.
+	isHTTP2, plainHTTP2 atomic.Bool
 
-	headerMu     sync.Mutex
-	headerBytes  int64
-	headerMemory *inflight.Reservation
+	// held is its part of requestMemory, and outOfMemory is set if it was closed for that.
+	held        atomic.Int64
+	outOfMemory atomic.Bool
+	// madeRoom is set if it was closed for another connection's sake.
+	madeRoom atomic.Bool
+
+	mu          sync.Mutex
+	headerBytes int64
+	preface     string      // what has yet to come of HTTP/2's, while the first bytes match it
+	streams     *streams    // nil for HTTP/1
+	idleTimer   *time.Timer // of HTTP/2
+	closed      bool
 }
 
 func newConn(l *listener, inner net.Conn, from *peer) *conn {
-	c := &conn{Conn: inner, listener: l, peer: from, headerMemory: l.headers.Open(inflight.Holder{Caller: from.key})}
+	c := &conn{Conn: inner, listener: l, peer: from}
+	if l.takesPlainHTTP2 {
+		c.preface = http2.ClientPreface
+	}
 	c.waitingSince.Store(time.Now().UnixNano())
 	c.awaitsHeaders.Store(true)
 	return c
 }
 
-// Read fails when a request's headers find no memory, which closes the connection.
 func (c *conn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
-	if c.awaitsHeaders.Load() {
-		if err := c.countHeaders(int64(n)); err != nil {
-			return 0, &net.OpError{Op: "read", Err: err}
-		}
+	if c.plainHTTP2.Load() {
+		c.countFrames(p[:n], nil)
+	} else if c.awaitsHeaders.Load() {
+		c.countHeaders(p[:n])
 	}
 	return n, err
 }
 
-func (c *conn) countHeaders(bytes int64) error {
-	c.headerMu.Lock()
-	defer c.headerMu.Unlock()
-	if !c.awaitsHeaders.Load() { // it has been closed meanwhile
-		return nil
+func (c *conn) Write(p []byte) (int, error) {
+	n, err := c.Conn.Write(p)
+	if c.plainHTTP2.Load() {
+		c.countFrames(nil, p[:n])
 	}
-	c.headerBytes += bytes
-	return c.headerMemory.Reserve(context.Background(), min(c.headerBytes-freeBytes, bytes)*headerBloat)
-}
-
-func (c *conn) releaseHeaders() {
-	c.headerMu.Lock()
-	defer c.headerMu.Unlock()
-	c.headerBytes = 0
-	c.headerMemory.Close()
+	return n, err
 }
 
 // CloseWrite is how net/http ends a refusal of a request that it has not read whole. Without it the caller would get a reset.
@@ -96,29 +90,24 @@ func (c *conn) beginRequest(r *http.Request) {
 	c.used.Store(true)
 	c.answering.Store(true)
 	c.unread.Store(false)
-	if c.awaitsHeaders.Store(false); !HasManyHeaders(r) {
+	c.awaitsHeaders.Store(false)
+	if c.isHTTP2.Load() {
+		size := headerSize(r)
+		c.account(func() { c.streams.reachedHandler(size) })
+	} else if !HasManyHeaders(r) {
 		c.releaseHeaders()
 	}
 }
 
-// HasManyHeaders reports whether r has more header lines than any client needs. They take far more memory than they look.
-func HasManyHeaders(r *http.Request) bool {
-	lines := 0
-	for _, values := range r.Header {
-		lines += len(values)
-	}
-	return lines > manyHeaders
-}
-
 // follow is the server's ConnState.
 func (c *conn) follow(served net.Conn, state http.ConnState) {
+	if c.isHTTP2.Load() {
+		c.followIdle(served, state)
+	}
 	switch state {
 	case http.StateActive:
 		c.unread.Store(true)
 		c.awaitsHeaders.Store(false)
-		if secure, ok := served.(*tls.Conn); ok && !c.used.Load() {
-			c.isHTTP2.Store(secure.ConnectionState().NegotiatedProtocol == "h2")
-		}
 	case http.StateIdle:
 		c.answering.Store(false)
 		c.unread.Store(false)
@@ -126,8 +115,7 @@ func (c *conn) follow(served net.Conn, state http.ConnState) {
 		c.releaseHeaders()
 		c.awaitsHeaders.Store(!c.isHTTP2.Load())
 	case http.StateClosed, http.StateHijacked:
-		c.awaitsHeaders.Store(false)
-		c.releaseHeaders()
+		c.account(func() { c.closed = true })
 		c.listener.mu.Lock()
 		c.listener.forget(c)
 		c.listener.mu.Unlock()
@@ -135,17 +123,19 @@ func (c *conn) follow(served net.Conn, state http.ConnState) {
 	}
 }
 
-// recordUnread passes over an idle connection that has been used, a health check that only connects, and one that made room.
+// recordUnread passes over an idle connection that has been used, a health check that only connects, and one that made room for another.
 func (c *conn) recordUnread() {
 	timedOut := time.Since(time.Unix(0, c.waitingSince.Load())) >= c.listener.headerTimeout
-	recorder := c.listener.Recorder
-	if c.calls.Load() < 0 || !c.unread.Load() && (c.used.Load() || !timedOut) {
+	recorder, outOfMemory := c.listener.Recorder, c.outOfMemory.Load()
+	if !outOfMemory && (c.madeRoom.Load() || !c.unread.Load() && (c.used.Load() || !timedOut)) {
 		return
 	}
 	record := recorder.BeginEvent("connection")
 	record.ClientAddress, _, _ = net.SplitHostPort(c.RemoteAddr().String())
 	record.Blocked, record.BlockReason, record.Reason = true, string(refusal.InvalidRequest), "the request's headers could not be read"
-	if timedOut {
+	if outOfMemory {
+		record.BlockReason, record.Reason = string(refusal.GlobalLimit), "memory for unfinished requests was short, and this address held most"
+	} else if timedOut {
 		record.BlockReason, record.Reason = string(refusal.RequestTimeout), "the request's headers did not arrive in time"
 	}
 	recorder.End(record)

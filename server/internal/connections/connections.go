@@ -1,23 +1,24 @@
 // Package connections keeps a listener open to everyone, whoever holds connections to it.
 //
 // The listener never stops accepting. Past its limit, connections that carry no admitted call are closed to make room,
-// those of the address that has most of them first. One that carries an admitted call is never closed.
+// those of the address that has most of them first. One that carries an admitted call is never closed for that.
+// The same goes for the memory that requests take before they are admitted.
 package connections
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
+	"math"
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/telemetry"
 )
-
-// headerMemory is for the headers of all requests, while they arrive.
-const headerMemory = 32 << 20
 
 // Options say how a listener is shared.
 type Options struct {
@@ -31,29 +32,34 @@ type Options struct {
 type listener struct {
 	net.Listener
 	Options
-	headerTimeout time.Duration
+	headerTimeout    time.Duration
+	http2IdleTimeout time.Duration
+	takesPlainHTTP2  bool
 	// places are for admitted calls, and streams for the requests that share an HTTP/2 connection with another.
 	places, streams inflight.Places
-	headers         inflight.Memory
+	// held is what is in use of requestMemory.
+	held atomic.Int64
 
 	mu      sync.Mutex
 	open    map[*conn]struct{}
 	byPeer  map[string]*peer
 	recheck *time.Timer
-	// unreported counts the connections closed since lastReport.
-	unreported int
-	lastReport time.Time
+
+	idleClosings, memoryClosings closings
 }
 
 type connKey struct{}
 
-// Watch takes over server's hooks, and returns the listener to serve on. Set the handler first.
+// Watch takes over server's hooks, and returns the listener to serve on. Set its handler, protocols and TLS first.
 func Watch(server *http.Server, inner net.Listener, options Options) net.Listener {
 	l := &listener{
 		Listener: inner, Options: options, headerTimeout: server.ReadHeaderTimeout,
-		open: map[*conn]struct{}{}, byPeer: map[string]*peer{},
+		takesPlainHTTP2: server.Protocols != nil && server.Protocols.UnencryptedHTTP2(),
+		idleClosings:    closings{event: "idle_connections_closed", limit: "listen.max_connections"},
+		memoryClosings:  closings{event: "unfinished_requests_closed", limit: "memory for unfinished requests"},
+		open:            map[*conn]struct{}{}, byPeer: map[string]*peer{},
 	}
-	l.headers.SetLimit(headerMemory, 0)
+	l.watchHTTP2(server)
 	next := server.Handler
 	server.DisableGeneralOptionsHandler = true // it would answer with no deadline and no record
 	server.ConnContext = func(ctx context.Context, c net.Conn) context.Context {
@@ -62,9 +68,11 @@ func Watch(server *http.Server, inner net.Listener, options Options) net.Listene
 	server.ConnState = func(c net.Conn, state http.ConnState) { unwrap(c).follow(c, state) }
 	server.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		c := r.Context().Value(connKey{}).(*conn)
-		c.beginRequest(r)
+		handlers := c.handlers.Add(1)
+		defer c.countCalls()
 		defer c.handlers.Add(-1)
-		if c.handlers.Add(1) > 1 && l.Limit > 0 {
+		c.beginRequest(r)
+		if handlers > 1 && l.Limit > 0 {
 			// Even a refusal is held up by a peer that does not read, so past this bound there is only a reset.
 			from := inflight.Holder{Caller: c.peer.key}
 			if l.streams.Take(from, 2*(l.Limit+spare)) != nil {
@@ -120,10 +128,10 @@ type Place struct {
 // Admit gives the request that ctx belongs to one of the listener's places. Its errors are those of inflight.Places.
 func Admit(ctx context.Context, holder inflight.Holder) (Place, error) {
 	c, watched := ctx.Value(connKey{}).(*conn)
-	if !watched || c.listener.Limit == 0 {
+	if !watched {
 		return Place{}, nil
 	}
-	if err := c.listener.places.Take(holder, c.listener.Limit); err != nil {
+	if err := c.listener.places.Take(holder, cmp.Or(c.listener.Limit, math.MaxInt32)); err != nil {
 		return Place{}, err
 	}
 	place := Place{c, holder}
@@ -131,6 +139,7 @@ func Admit(ctx context.Context, holder inflight.Holder) (Place, error) {
 		place.Leave()
 		return Place{}, inflight.ErrNoPlace
 	}
+	c.countCalls()
 	return place, nil
 }
 
@@ -139,6 +148,7 @@ func (p *Place) Leave() {
 	if p.conn != nil {
 		p.conn.waitingSince.Store(time.Now().UnixNano()) // its answer may not have left yet
 		p.conn.calls.Add(-1)
+		p.conn.countCalls()
 		p.conn.listener.places.Leave(p.holder)
 		p.conn = nil
 	}

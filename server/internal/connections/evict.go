@@ -21,8 +21,9 @@ const (
 type peer struct {
 	key, address string
 	open         int
-	// unadmitted counts those with no admitted call, while a victim is being chosen.
+	// While a victim is being chosen, unadmitted counts those with no admitted call, and held is their memory.
 	unadmitted int
+	held       int64
 }
 
 // peerOf counts one more connection from remote. The caller holds l.mu.
@@ -45,8 +46,9 @@ func (l *listener) makeRoom() {
 			return
 		}
 		if victim.calls.CompareAndSwap(0, evicted) {
+			victim.madeRoom.Store(true)
 			_ = victim.Close() // its goroutine finds that out
-			l.report(victim.peer)
+			l.report(&l.idleClosings, victim.peer)
 			l.forget(victim)
 		}
 	}
@@ -97,12 +99,20 @@ func (l *listener) victim(now time.Time) (chosen *conn, inGrace bool) {
 	return chosen, inGrace
 }
 
+// closings are those for one cause.
+type closings struct {
+	event, limit string
+	// unreported counts the connections closed since lastReport.
+	unreported int
+	lastReport time.Time
+}
+
 // report logs the first closing at once, and then at most one line in each interval.
-func (l *listener) report(greediest *peer) {
-	if l.unreported++; time.Since(l.lastReport) < reportInterval {
+func (l *listener) report(kind *closings, greediest *peer) {
+	if kind.unreported++; time.Since(kind.lastReport) < reportInterval {
 		return
 	}
 	// The listener must not wait for a slow log.
-	go l.Log.Warn("idle_connections_closed", "limit", "listen.max_connections", "closed", l.unreported, "address", greediest.address, "held", greediest.open)
-	l.unreported, l.lastReport = 0, time.Now()
+	go l.Log.Warn(kind.event, "limit", kind.limit, "closed", kind.unreported, "address", greediest.address, "held", greediest.open)
+	kind.unreported, kind.lastReport = 0, time.Now()
 }
