@@ -70,7 +70,7 @@ func (t guarded) RoundTrip(req *http.Request) (*http.Response, error) {
 	if req.URL.Scheme == "http" {
 		transport = t.plain
 	}
-	resp, err := transport.RoundTrip(req)
+	resp, err := roundTrip(transport, req)
 	if err == nil && t.maxBody > 0 {
 		resp.Body = &cappedBody{ReadCloser: resp.Body, limit: t.maxBody}
 	}
@@ -83,9 +83,8 @@ func (t guarded) CloseIdleConnections() {
 }
 
 func (g *Guard) newTransport(scheme string) *http.Transport {
-	transport := newTransport(g.rules.Roots)
+	transport := newTransport(g.rules.Roots, func(ctx context.Context, _, address string) (net.Conn, error) { return g.dial(ctx, scheme, address) })
 	transport.MaxIdleConns = maxIdleConns
-	transport.DialContext = func(ctx context.Context, _, address string) (net.Conn, error) { return g.dial(ctx, scheme, address) }
 	return transport
 }
 

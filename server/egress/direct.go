@@ -44,7 +44,7 @@ func goesDirect(req *http.Request) bool {
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if !goesDirect(req) {
-		return t.general.RoundTrip(req)
+		return roundTrip(t.general, req)
 	}
 	ctx := req.Context()
 	// Calls that are ready together then send together, and wake the server once.
@@ -76,11 +76,12 @@ func (t *transport) connect(ctx context.Context, req *http.Request) (*directConn
 	if conn := t.idle.take(req.URL.Host); conn != nil {
 		return conn, nil
 	}
-	socket, err := t.general.DialContext(ctx, "tcp", net.JoinHostPort(req.URL.Hostname(), cmp.Or(req.URL.Port(), "80")))
+	dialled, err := t.general.DialContext(ctx, "tcp", net.JoinHostPort(req.URL.Hostname(), cmp.Or(req.URL.Port(), "80")))
 	if err != nil {
 		return nil, err
 	}
-	conn := &directConn{host: req.URL.Host, socket: socket, isQuiet: quietCheck(socket), limited: io.LimitedReader{R: socket}}
+	headers := dialled.(*headerConn)
+	conn := &directConn{host: req.URL.Host, socket: headers.Conn, headers: headers, isQuiet: quietCheck(headers.Conn), limited: io.LimitedReader{R: headers}}
 	conn.reader = bufio.NewReader(&conn.limited)
 	return conn, nil
 }
@@ -89,6 +90,7 @@ func (t *transport) connect(ctx context.Context, req *http.Request) (*directConn
 type directConn struct {
 	host    string
 	socket  net.Conn
+	headers *headerConn // socket, for reading
 	isQuiet func() bool
 	limited io.LimitedReader
 	reader  *bufio.Reader
@@ -102,6 +104,7 @@ func (c *directConn) exchange(req *http.Request) (*http.Response, error) {
 	}
 	runtime.Gosched() // the others send meanwhile, and the first read may find the answer
 	c.limited.N = maxHeaderBytes
+	c.headers.requested.Store(true)
 	for range maxInterim {
 		resp, err := http.ReadResponse(c.reader, req)
 		switch {
@@ -111,7 +114,7 @@ func (c *directConn) exchange(req *http.Request) (*http.Response, error) {
 			return nil, err
 		case resp.StatusCode/100 != 1 || resp.StatusCode == http.StatusSwitchingProtocols:
 			c.limited.N = math.MaxInt64
-			return resp, nil
+			return resp, checkLines(resp)
 		}
 	}
 	return nil, errEndlessHeaders

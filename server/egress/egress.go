@@ -31,22 +31,22 @@ var ErrTooLarge = errors.New("the body is too large")
 // may be private. Nil roots are the system's. The request's context bounds a call.
 func Trusted(roots *x509.CertPool) *http.Client {
 	return &http.Client{
-		Transport:     &transport{general: newTransport(roots)},
+		Transport:     &transport{general: newTransport(roots, (&net.Dialer{Timeout: dialTimeout}).DialContext)},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }
 
-func newTransport(roots *x509.CertPool) *http.Transport {
-	return &http.Transport{
-		DialContext:            (&net.Dialer{Timeout: dialTimeout}).DialContext,
+func newTransport(roots *x509.CertPool, dial dialFunc) *http.Transport {
+	transport := &http.Transport{
 		TLSClientConfig:        &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
-		TLSHandshakeTimeout:    dialTimeout,
 		ForceAttemptHTTP2:      true,
 		DisableCompression:     true,
 		MaxIdleConnsPerHost:    idleConnsPerHost,
 		IdleConnTimeout:        idleTimeout,
 		MaxResponseHeaderBytes: maxHeaderBytes,
 	}
+	dialWith(transport, dial)
+	return transport
 }
 
 // ReadAll reads r to its end, or fails with ErrTooLarge past limit bytes.
