@@ -11,6 +11,8 @@ import (
 const (
 	// MaxWait is how long a call waits for memory.
 	MaxWait = 3 * time.Second
+	// Calls that have waited for stallTime no longer count on the memory of those that do not wait.
+	stallTime = 2 * time.Second
 	// A call that holds at most smallCall bytes is small. Large ones leave one part in reserveShare of the memory to those.
 	smallCall    = 64 << 10
 	reserveShare = 16
@@ -32,6 +34,7 @@ type Memory struct {
 	used           int64
 	large          int64 // the part of used that large calls hold
 	held           balances
+	refused        int       // the large calls that were refused more, and have yet to release what they hold
 	waiting        []*waiter // the oldest first
 }
 
@@ -60,6 +63,8 @@ type Reservation struct {
 	bytes  int64
 	// sent is what it held at BeginAnswer, or 0.
 	sent int64
+	// refused is set while it is one of Memory.refused.
+	refused bool
 }
 
 // request asks for more bytes. Brief ones are held only while the processor works on them.
@@ -72,6 +77,8 @@ type request struct {
 type waiter struct {
 	request
 	outcome chan error
+	// stalled is set after stallTime, until some call that waits is served.
+	stalled bool
 }
 
 // Reserve takes bytes that may be held for as long as a peer likes. It waits up to MaxWait for them.
@@ -100,6 +107,10 @@ func (r *Reservation) ShrinkTo(bytes int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.add(r, bytes-r.bytes)
+	if r.refused {
+		r.refused = false
+		m.refused--
+	}
 	m.serveWaiting()
 }
 
@@ -127,6 +138,12 @@ func (m *Memory) take(ctx context.Context, asked request) error {
 	}
 	timeout := time.NewTimer(MaxWait)
 	defer timeout.Stop()
+	defer time.AfterFunc(stallTime, func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		w.stalled = true
+		m.breakDeadlock()
+	}).Stop()
 	select {
 	case err := <-w.outcome:
 		return err
@@ -138,7 +155,7 @@ func (m *Memory) take(ctx context.Context, asked request) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if slices.Contains(m.waiting, w) { // or it has been answered meanwhile
-		m.answer(w, err)
+		m.refuse(w, err)
 	}
 	return <-w.outcome
 }
@@ -153,15 +170,19 @@ func (m *Memory) grantOrQueue(asked request) (*waiter, error) {
 		m.add(asked.by, asked.bytes)
 		return nil, nil
 	}
-	w := &waiter{asked, make(chan error, 1)}
+	w := &waiter{request: asked, outcome: make(chan error, 1)}
 	m.waiting = append(m.waiting, w)
 	m.breakDeadlock()
 	return w, nil
 }
 
-func (m *Memory) answer(w *waiter, outcome error) {
+func (m *Memory) refuse(w *waiter, cause error) {
 	m.waiting = slices.DeleteFunc(m.waiting, func(other *waiter) bool { return other == w })
-	w.outcome <- outcome
+	if r := w.by; r.largeBytes() > 0 && !r.refused {
+		r.refused = true
+		m.refused++
+	}
+	w.outcome <- cause
 }
 
 func (m *Memory) add(r *Reservation, bytes int64) {
@@ -217,6 +238,7 @@ func (m *Memory) serveWaiting() {
 	if len(m.waiting) == 0 {
 		return
 	}
+	before := len(m.waiting)
 	m.waiting = slices.DeleteFunc(m.waiting, func(w *waiter) bool {
 		if !m.fits(w.request) {
 			return false
@@ -225,27 +247,35 @@ func (m *Memory) serveWaiting() {
 		w.outcome <- nil
 		return true
 	})
+	if len(m.waiting) < before {
+		for _, w := range m.waiting {
+			w.stalled = false
+		}
+	}
 	m.breakDeadlock()
 }
 
 // breakDeadlock refuses the smallest of calls that each hold a part and wait only for each other.
-// Left to the timeout, all of them would fail.
+// Left to the timeout, all of them would fail. Beside other large calls, which may end at any moment or never, it does so once they are stalled.
 func (m *Memory) breakDeadlock() {
-	type stalled struct {
+	type group struct {
 		bytes    int64
 		calls    int
 		smallest *waiter
 	}
-	join := func(s stalled, w *waiter) stalled {
+	join := func(s group, w *waiter) group {
 		if s.smallest == nil || w.by.bytes <= s.smallest.by.bytes {
 			s.smallest = w
 		}
-		return stalled{s.bytes + w.by.bytes, s.calls + 1, s.smallest}
+		return group{s.bytes + w.by.bytes, s.calls + 1, s.smallest}
 	}
-	all, byCaller := stalled{}, map[string]stalled{}
+	all, stalled, byCaller := group{}, group{}, map[string]group{}
 	for _, w := range m.waiting {
 		if w.by.largeBytes() == 0 {
 			continue
+		}
+		if w.stalled {
+			stalled = join(stalled, w)
 		}
 		if all = join(all, w); m.overOwnShare(w.request) {
 			byCaller[w.by.holder.Caller] = join(byCaller[w.by.holder.Caller], w)
@@ -254,11 +284,13 @@ func (m *Memory) breakDeadlock() {
 	for caller, own := range byCaller {
 		// The caller's small calls cannot free enough to matter.
 		if own.calls > 1 && m.held[account{callerAccount, caller}]-own.bytes <= m.used-m.large {
-			m.answer(own.smallest, ErrNoMemory)
+			m.refuse(own.smallest, ErrNoMemory)
 			return
 		}
 	}
 	if all.calls > 1 && all.bytes == m.large {
-		m.answer(all.smallest, ErrNoMemory)
+		m.refuse(all.smallest, ErrNoMemory)
+	} else if stalled.calls > 1 && m.refused == 0 {
+		m.refuse(stalled.smallest, ErrNoMemory)
 	}
 }

@@ -142,6 +142,30 @@ func TestOfCallsThatWaitForEachOtherOneFinishes(t *testing.T) {
 	}
 }
 
+func TestAnUnrelatedLargeCallDoesNotKeepADeadlock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		m, began := budget(64), time.Now()
+		try(m, Holder{Caller: "open stream"}, mb)
+		var all sync.WaitGroup
+		var early, refused atomic.Int32
+		for n := range 10 {
+			r := try(m, Holder{Caller: strconv.Itoa(n)}, 4*mb)
+			all.Go(func() {
+				defer r.Close()
+				if r.Reserve(t.Context(), 15*mb) != nil {
+					refused.Add(1)
+				} else if time.Since(began) < MaxWait {
+					early.Add(1)
+				}
+				time.Sleep(time.Millisecond)
+			})
+		}
+		if all.Wait(); early.Load() < 7 || early.Load()+refused.Load() != 10 || m.refused != 0 {
+			t.Errorf("%d were served in time, and %d refused", early.Load(), refused.Load())
+		}
+	})
+}
+
 func TestABodyIsReadIntoWhatIsReserved(t *testing.T) {
 	for _, size := range []int64{0, 1, firstChunk, smallCall, 3*mb + 1} {
 		want := bytes.Repeat([]byte("abc"), int(size))[:size]
