@@ -19,7 +19,7 @@ REGO_COVERAGE := 90
 NODE_MODULES  := test/interop/node_modules/.package-lock.json
 
 REGISTRY_COVERAGE := 90
-REGISTRY_FILES    := ^server/(registry/|(registry|gateway/registry|manage/register|manage/agents|agents/registered)[.]go)
+REGISTRY_FILES    := ^server/(registry/|(registry|internal/frontend/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
 .PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow compat lint lint-go lint-rego lint-js bench bench-go tools

@@ -8,21 +8,21 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// addAgentAuth plugs the wing into next, if it is on.
+// addAgentAuth plugs Agent Auth into next, if it is on.
 func (s *Server) addAgentAuth(next, previous *snapshot) (err error) {
 	if !next.Config.AgentAuth.Enabled {
 		return nil
 	}
-	parts := agentauth.Parts{DB: s.db, Redis: s.redis, People: next.identity, Manager: s.manager, Log: s.log}
+	parts := agentauth.Parts{DB: s.db, Redis: s.redis, People: next.identity, Manager: s.manager, Log: s.log, Calls: &s.inflight.Calls}
 	if next.agentAuth, err = agentauth.New(next.Config, parts, previous.agentAuth); err != nil {
 		return err
 	}
 	next.Auth.Accept(agentauth.RefuseElsewhere)
-	next.Wings = append(next.Wings, next.agentAuth.Wings()...)
+	next.Extensions = append(next.Extensions, next.agentAuth.Extensions()...)
 	return nil
 }
 
-// sweepAgentAuth runs until the server stops, since a reload may switch the wing on.
+// sweepAgentAuth runs until the server stops, since a reload may switch Agent Auth on.
 func (s *Server) sweepAgentAuth() {
 	for wait := time.Duration(0); ; {
 		select {

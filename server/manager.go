@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/manage"
-	"github.com/sentinel/sentinel/telemetry"
 )
 
 func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manager {
@@ -30,16 +29,4 @@ func (s *Server) listeners() []string {
 		urls = append(urls, s.scrapes.url)
 	}
 	return urls
-}
-
-// remember makes opts feed the ring of recent records. It does so always, since a reload may bring identity's console.
-func remember(opts *Options) *manage.Recent {
-	recent, also := new(manage.Recent), opts.Observe
-	opts.Observe = func(record *telemetry.Record) {
-		recent.Observe(record)
-		if also != nil {
-			also(record)
-		}
-	}
-	return recent
 }

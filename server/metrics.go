@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -15,9 +16,9 @@ const maxScrapeConnections = 64
 type scrapeListener struct{ sideListener }
 
 // startRecorder opens the outputs of a gateway that serves, which alone has metrics.
-func (s *Server) startRecorder(ctx context.Context, cfg *config.Config, opts Options) (err error) {
+func (s *Server) startRecorder(ctx context.Context, cfg *config.Config, opts Options, sinks ...func(*telemetry.Record)) (err error) {
 	options := recorderOptions(cfg, opts, s.log)
-	options.State, options.Prometheus = s.state, cfg.Telemetry.Prometheus.Listen != ""
+	options.Sinks, options.State, options.Prometheus = sinks, s.state, cfg.Telemetry.Prometheus.Listen != ""
 	s.recorder, err = telemetry.NewRecorder(ctx, options)
 	return err
 }
@@ -30,7 +31,7 @@ func (s *Server) state() (state telemetry.State) {
 	for _, agent := range current.Agents.All() {
 		state.Agents = append(state.Agents, telemetry.AgentState{
 			Name: agent.Config.Name, Registered: agent.Config.Registered != nil,
-			Healthy: agent.Healthy(), OpenStreams: current.OpenStreams(agent.Config.Name),
+			Healthy: agent.Healthy(), OpenStreams: pipeline.OpenStreams(&s.slots, agent.Config.Name),
 		})
 	}
 	for _, bundle := range s.Bundles() {

@@ -22,9 +22,10 @@ import (
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/console"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/internal/connections"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/push"
@@ -105,8 +106,8 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	if err := s.openStorage(ctx, cfg); err != nil {
 		return nil, err
 	}
-	recent := remember(&opts)
-	if err := s.startRecorder(ctx, cfg, opts); err != nil {
+	recent := new(manage.Recent) // it is always fed, since a reload may bring identity's console
+	if err := s.startRecorder(ctx, cfg, opts, recent.Observe); err != nil {
 		return nil, errors.Join(err, s.closeStorage())
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
@@ -184,10 +185,10 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.current.Load().handler.ServeHTTP(w, r) }),
 		BaseContext:       func(net.Listener) context.Context { return calls },
 		ReadHeaderTimeout: headerTimeout,
-		ReadTimeout:       gateway.Patience,
+		ReadTimeout:       frontend.IOTimeout,
 		IdleTimeout:       idleTimeout,
 		MaxHeaderBytes:    maxHeaderBytes,
-		HTTP2:             &http.HTTP2Config{WriteByteTimeout: gateway.Patience, MaxReadFrameSize: maxFrameBytes, MaxReceiveBufferPerConnection: maxUnreadBytes},
+		HTTP2:             &http.HTTP2Config{WriteByteTimeout: frontend.IOTimeout, MaxReadFrameSize: maxFrameBytes, MaxReceiveBufferPerConnection: maxUnreadBytes},
 		ErrorLog:          slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 	s.url = "http://" + listener.Addr().String()
@@ -222,8 +223,8 @@ func (s *Server) Wait(ctx context.Context) error {
 
 func (s *Server) drain() {
 	timeout := s.current.Load().Config.Listen.ShutdownTimeout
-	s.log.Info("draining", "timeout", timeout.String())
-	overdue := time.AfterFunc(timeout, func() { s.cancelCalls(gateway.ErrShutdown) })
+	s.log.Info("draining", "timeout", timeout.String(), "open_calls", len(s.inflight.Calls.All()))
+	overdue := time.AfterFunc(timeout, func() { s.cancelCalls(pipeline.ErrShutdown) })
 	defer overdue.Stop()
 	ctx, cancel := context.WithTimeout(context.Background(), timeout+farewellTimeout)
 	defer cancel()

@@ -13,8 +13,9 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
@@ -25,7 +26,7 @@ import (
 
 // snapshot is one configuration, made ready to serve. The zero value stands for none.
 type snapshot struct {
-	gateway.Snapshot
+	frontend.Snapshot
 	tls         *tls.Config
 	handler     http.Handler
 	rules       rulebook
@@ -41,9 +42,12 @@ type snapshot struct {
 
 // build prepares cfg and changes nothing that serves. Counters, keys, cards and bundles carry over from previous.
 func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Source, previous *snapshot) (*snapshot, error) {
-	next := &snapshot{Snapshot: gateway.Snapshot{
-		Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Tasks: s.owners, Slots: &s.slots, Recorder: s.recorder,
-		Webhooks: push.NewChecker(cfg.Security.Push), Relay: s.relay, Manager: s.manager, Proofs: previous.Proofs, Inflight: &s.inflight,
+	next := &snapshot{Snapshot: frontend.Snapshot{
+		Snapshot: pipeline.Snapshot{
+			Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Webhooks: push.NewChecker(cfg.Security.Push),
+			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight,
+		},
+		Proofs: previous.Proofs, Recorder: s.recorder, Manager: s.manager,
 	}}
 	if next.Proofs == nil {
 		next.Proofs = replay.NewOnce(s.redis, "dpop")
@@ -66,13 +70,13 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 			return nil, err
 		}
 		next.Auth.Accept(next.identity.Authenticate)
-		next.Wings = append(next.Wings, next.identity.Wing())
+		next.Extensions = append(next.Extensions, next.identity.Extension())
 	}
 	if err := s.addAgentAuth(next, previous); err != nil {
 		return nil, err
 	}
 	if next.identity != nil {
-		next.Wings = slices.Insert(next.Wings, 0, s.console.Wing(cfg, next.identity, next.agentAuth))
+		next.Extensions = slices.Insert(next.Extensions, 0, s.console.Extension(cfg, next.identity, next.agentAuth))
 	}
 	if next.CardSigner, err = cards.NewSigner(cfg); err != nil {
 		return nil, err
@@ -113,7 +117,7 @@ func (s *Server) activate(next *snapshot) {
 // publish swaps next in. Its bundles are kept first, so that a restart never goes back behind what has decided a call.
 func (s *Server) publish(next *snapshot) (previous *snapshot) {
 	next.Policy = next.rules.engine
-	next.handler = gateway.New(next.Snapshot)
+	next.handler = frontend.New(next.Snapshot)
 	var activated []bundles.Status
 	for i, bundle := range next.rules.chosen {
 		if feed := next.rules.feeds[i]; feed.Activate(bundle) {

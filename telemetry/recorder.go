@@ -12,14 +12,11 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"math/rand/v2"
 	"net/http"
 	"sync"
 	"sync/atomic"
 	"time"
 )
-
-const maxCauseBytes = 2048
 
 // Options configures a Recorder.
 type Options struct {
@@ -42,6 +39,8 @@ type Options struct {
 	Version string
 	Log     *slog.Logger  // the operational log; nil discards it
 	Observe func(*Record) // optional: sees each finished record, sampled or not
+	// Sinks are like Observe, and come before it. Each runs on the request's goroutine, so it must not wait.
+	Sinks []func(*Record)
 }
 
 // Recorder begins and ends records. It is safe for concurrent use.
@@ -50,14 +49,13 @@ type Recorder struct {
 	export    *export
 	meters    *meters // nil when nobody reads metrics
 	log       *slog.Logger
-	observe   func(*Record)
+	sinks     []sinkFunc
+	entries   sync.Pool // of *entry, so that a record's fields cost no allocation
 	sampling  atomic.Pointer[sampling]
 	openAudit func() (io.WriteCloser, error) // nil unless the output is a file
 
 	replayWarnings throttle
 }
-
-type sampling struct{ ordinary, notable float64 }
 
 // NewRecorder opens the audit output and prepares the exporters. It does not
 // wait for a collector.
@@ -70,7 +68,8 @@ func NewRecorder(ctx context.Context, opts Options) (*Recorder, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Recorder{audit: newAuditLog(out, opts.Log), log: opts.Log, observe: opts.Observe}
+	r := &Recorder{audit: newAuditLog(out, opts.Log), log: opts.Log}
+	r.entries.New = func() any { return new(entry) }
 	if isFile(opts.AuditOutput) {
 		r.openAudit = open
 	}
@@ -80,6 +79,7 @@ func NewRecorder(ctx context.Context, opts Options) (*Recorder, error) {
 	if r.meters, err = newMeters(ctx, opts, r.export.resource, r.dropped); err != nil {
 		return nil, errors.Join(err, r.Close(ctx))
 	}
+	r.sinks = r.allSinks(opts)
 	r.SetSampling(opts.SamplingRate, opts.ErrorSamplingRate)
 	return r, nil
 }
@@ -115,46 +115,16 @@ func (r *Recorder) BeginEvent(operation string) *Record {
 	return rec
 }
 
-// End writes rec out. Call it once, when the response is complete.
+// End hands rec to every sink. Call it once, when the response is complete.
 func (r *Recorder) End(rec *Record) {
-	end := time.Now()
-	var room [32]field
-	fields := rec.appendFields(room[:0])
-	if r.sampled(rec) {
-		var line [2048]byte
-		r.audit.write(appendLine(line[:0], rec, end, fields))
+	e := r.entries.Get().(*entry)
+	e.Record, e.end, e.fields = rec, time.Now(), rec.appendFields(e.fields)
+	for _, write := range r.sinks {
+		write(e)
 	}
-	r.export.emit(rec, end, fields)
-	r.meters.count(rec, end)
-	r.tellOperator(rec, end)
-	if r.observe != nil {
-		r.observe(rec)
-	}
-}
-
-func (r *Recorder) sampled(rec *Record) bool {
-	rates := r.sampling.Load()
-	rate := rates.ordinary
-	if rec.Blocked || rec.failed() || rec.ReplayWarning != "" {
-		rate = rates.notable
-	}
-	return rec.Change || rand.Float64() < rate //nolint:gosec // sampling needs no secret
-}
-
-// tellOperator logs what belongs in the operational log, under the record's trace id.
-func (r *Recorder) tellOperator(rec *Record, now time.Time) {
-	if rec.Cause != nil {
-		level, msg := slog.LevelInfo, "request refused"
-		if rec.failed() || !rec.Blocked {
-			level, msg = slog.LevelWarn, "request failed"
-		}
-		r.log.Log(context.Background(), level, msg, "trace_id", rec.TraceID.String(),
-			"agent", clip(rec.Agent, maxTextBytes), "status", rec.Status, "cause", clip(rec.Cause.Error(), maxCauseBytes))
-	}
-	if rec.ReplayWarning != "" && r.replayWarnings.allow(now, time.Second) {
-		r.log.Warn("possible replay let through by nonce_policy: warn", "trace_id", rec.TraceID.String(),
-			"warning", clip(rec.ReplayWarning, maxTextBytes))
-	}
+	clear(e.fields)
+	e.Record, e.fields = nil, e.fields[:0]
+	r.entries.Put(e)
 }
 
 // ReopenAudit has the audit file opened again by its name, for when it was rotated. The outcome is logged.

@@ -271,3 +271,14 @@ func TestALongCauseIsCut(t *testing.T) {
 		t.Errorf("a cause of %d bytes: %.40s", len(cause), cause)
 	}
 }
+
+func TestEverySinkGetsEachRecordInOrder(t *testing.T) {
+	var got []string
+	named := func(name string) func(*Record) { return func(rec *Record) { got = append(got, name+" "+rec.Reason) } }
+	b := newBench(t, Options{Sinks: []func(*Record){named("first"), named("second")}, Observe: named("last")})
+	b.SetSampling(0, 0)
+	b.record(func(rec *Record) { rec.Reason = "unsampled" })
+	if want := []string{"first unsampled", "second unsampled", "last unsampled"}; !slices.Equal(got, want) {
+		t.Errorf("the sinks got %q, want %q", got, want)
+	}
+}

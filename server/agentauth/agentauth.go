@@ -21,8 +21,9 @@ import (
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/jose"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/replay"
@@ -38,6 +39,8 @@ type Parts struct {
 	People  *identity.Service // nil without identity
 	Manager *manage.Manager
 	Log     *slog.Logger
+	// Calls lets a change on this replica end open calls at once. Without it they end at their next check.
+	Calls *inflight.Calls
 }
 
 // Service is the server under one configuration.
@@ -59,7 +62,7 @@ type Service struct {
 // New returns the service of whole.AgentAuth. Previous may be nil.
 func New(whole *config.Config, parts Parts, previous *Service) (*Service, error) {
 	s := &Service{Parts: parts, whole: whole, cfg: &whole.AgentAuth, issuer: whole.ExternalURL}
-	s.ledger, s.routes = ledger.New(s.DB, s.cfg, s.record), s.allRoutes()
+	s.ledger, s.routes = ledger.New(s.DB, s.cfg, s.changed), s.allRoutes()
 	if previous == nil {
 		s.hostIDs, s.agentIDs = replay.NewOnce(s.Redis, "host-jti"), replay.NewOnce(s.Redis, "agent-jti")
 	} else {
@@ -73,10 +76,10 @@ func New(whole *config.Config, parts Parts, previous *Service) (*Service, error)
 	return s, err
 }
 
-// Wings plug the protocol and its pages into the gateway.
-func (s *Service) Wings() []gateway.Wing {
+// Extensions plug the protocol and its pages into the gateway.
+func (s *Service) Extensions() []frontend.Extension {
 	pages := approval.New(s.whole, s.ledger, s.catalog, s.People)
-	return []gateway.Wing{{Protocol: protocol, Owns: owns, Serve: s.serve}, {Protocol: protocol, Owns: approval.Owns, Serve: pages.Serve}}
+	return []frontend.Extension{{Protocol: protocol, Owns: owns, Serve: s.serve}, pages.Extension(protocol)}
 }
 
 func owns(path string) bool {
@@ -90,6 +93,14 @@ func RefuseElsewhere(_ *http.Request, token string) (*auth.Caller, error) {
 		return nil, errors.New("an Agent Auth JWT opens only that protocol's routes")
 	}
 	return nil, nil
+}
+
+// changed hears of each change of state on this replica. Ending a host changes each of its agents too.
+func (s *Service) changed(event ledger.Event) {
+	s.record(event)
+	if s.Calls != nil && event.Kind == "agent" {
+		s.Calls.CheckNow(func(call inflight.Info) bool { return call.CallingAgent == event.ID })
+	}
 }
 
 // record audits a change of state, beside the record of any request that caused it.

@@ -8,24 +8,22 @@ import (
 	"net/http"
 	"reflect"
 	"strings"
-	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agentauth/catalog"
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
-	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-const (
-	recheckInterval = time.Second
-	maxViolations   = 64
-)
+const maxViolations = 64
 
 // execution is one use of a capability by a calling agent.
 type execution struct {
-	gateway.Errand
+	frontend.InternalCall
+	frontend.Result
 	by         *signer
 	capability *catalog.Capability
 	grant      ledger.Grant // zero if the agent has none for this very capability
@@ -106,47 +104,26 @@ func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*
 	return e, nil
 }
 
-// run makes the call, and ends it if the agent loses its right to it meanwhile.
-func (s *Service) run(c *call, e *execution) error {
-	ctx, cancel := context.WithCancelCause(c.ctx)
-	lost := make(chan error, 1)
-	go func() {
-		err := s.watch(ctx, e)
-		cancel(err)
-		lost <- err
-	}()
-	err := c.Run(ctx, &e.Errand)
-	cancel(nil)
-	if why := <-lost; why != nil && err != nil {
-		return why
+// run makes the call, which ends if the agent loses its right to it meanwhile.
+func (s *Service) run(c *call, e *execution) (err error) {
+	ctx, by, grant := context.WithoutCancel(c.ctx), e.by, e.grant // the check may serve other calls, after this one has ended
+	e.Check = inflight.Check{
+		Key: string(encode([]any{by.agent.ID, by.agent.Key, grant})),
+		Run: func() error { return s.recheck(ctx, by, grant) },
 	}
+	e.Result, err = c.Call(c.ctx, e.InternalCall)
 	return err
 }
 
-func (s *Service) watch(ctx context.Context, e *execution) error {
-	ticker := time.NewTicker(recheckInterval)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-ticker.C:
-			if err := s.recheck(ctx, e); err != nil && ctx.Err() == nil {
-				return err
-			}
-		}
-	}
-}
-
-func (s *Service) recheck(ctx context.Context, e *execution) error {
-	now, err := s.standingOf(ctx, e.by.token)
+func (s *Service) recheck(ctx context.Context, by *signer, grant ledger.Grant) error {
+	now, err := s.standingOf(ctx, by.token)
 	if err == nil {
-		err = cmp.Or(now.usable(), stillSigns(e.by.agent, now.agent))
+		err = cmp.Or(now.usable(), stillSigns(by.agent, now.agent))
 	}
 	if err != nil {
 		return err
 	}
-	if held := now.agent.Grant(e.grant.Capability); held == nil || !reflect.DeepEqual(*held, e.grant) {
+	if held := now.agent.Grant(grant.Capability); held == nil || !reflect.DeepEqual(*held, grant) {
 		return refusal.Hinted(refusal.NotGranted, "The grant has changed since the call began")
 	}
 	return s.ledger.Touch(ctx, now.agent) // an open call is use; max_lifetime bounds it

@@ -16,8 +16,8 @@ import (
 
 	"github.com/sentinel/sentinel/server/agentauth/catalog"
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/internal/fair"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -62,24 +62,24 @@ func (s *Service) allRoutes() map[string]route {
 
 // call is a request to one of the routes.
 type call struct {
-	*gateway.Visit
+	*frontend.Request
 	ctx context.Context
 }
 
-func (s *Service) serve(visit *gateway.Visit) error {
-	visit.W.Header().Set("Cache-Control", "no-store")
+func (s *Service) serve(req *frontend.Request) error {
+	req.W.Header().Set("Cache-Control", "no-store")
 	// Anyone can make up a host, so turns at the database go by address.
-	err := s.dispatch(&call{visit, fair.As(visit.R.Context(), fair.AgentAuth, limits.AddressKey(visit.Address()))})
+	err := s.dispatch(&call{req, fair.As(req.R.Context(), fair.AgentAuth, limits.AddressKey(req.Address()))})
 	if err == nil {
 		return nil
 	}
 	if refusal.From(err).Status() == http.StatusUnauthorized {
-		visit.W.Header().Add("WWW-Authenticate", fmt.Sprintf("AgentAuth discovery=%q", s.issuer+discoveryPath))
+		req.W.Header().Add("WWW-Authenticate", fmt.Sprintf("AgentAuth discovery=%q", s.issuer+discoveryPath))
 	}
 	if own, ok := errors.AsType[*ledger.Error](err); ok {
-		visit.Record.Reason = own.Code
+		req.Record.Reason = own.Code
 	}
-	visit.Render = func(refusal.Entry) (string, []byte) { return "application/json", encode(errorBody(err)) }
+	req.Render = func(refusal.Entry) (string, []byte) { return "application/json", encode(errorBody(err)) }
 	return err
 }
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/sentinel/sentinel/server/agentauth"
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity"
 	"github.com/sentinel/sentinel/server/identity/directory"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -23,35 +23,35 @@ type admin struct {
 	agentAuth *agentauth.Service // nil when it is off
 }
 
-// Wing serves the console to identity's admins. It must come before identity's own wing.
-func (c *Console) Wing(cfg *config.Config, people *identity.Service, agentAuth *agentauth.Service) gateway.Wing {
+// Extension serves the console to identity's admins. It must come before identity's own extension.
+func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentAuth *agentauth.Service) frontend.Extension {
 	external, _ := url.Parse(cfg.ExternalURL) // it was checked
 	routes := c.routes()
 	maps.Copy(routes, c.adminRoutes())
-	return gateway.Wing{
+	return frontend.Extension{
 		Protocol: manage.ConsoleProtocol,
 		Owns:     func(path string) bool { return strings.HasPrefix(path+"/", identity.ConsolePath+"/") },
-		Serve: func(visit *gateway.Visit) error {
-			protect(visit.W.Header())
-			r := &request{Base: external.Path + identity.ConsolePath, Form: visit.R.URL.Query(), http: visit.R, header: visit.W.Header(), answer: visit.Answer}
-			below := cmp.Or(strings.TrimPrefix(visit.R.URL.Path, identity.ConsolePath), "/")
-			visit.Render, visit.Record.Route, visit.Record.ResourceType = c.failurePage(r), identity.ConsolePath+"/*", manage.ConsoleProtocol
-			if err := visit.Admit(); err != nil || r.serveStatic(below) {
+		Serve: func(req *frontend.Request) error {
+			protect(req.W.Header())
+			r := &request{Base: external.Path + identity.ConsolePath, Form: req.R.URL.Query(), http: req.R, header: req.W.Header(), answer: req.Answer}
+			below := cmp.Or(strings.TrimPrefix(req.R.URL.Path, identity.ConsolePath), "/")
+			req.Render, req.Record.Route, req.Record.ResourceType = c.failurePage(r), identity.ConsolePath+"/*", manage.ConsoleProtocol
+			if err := req.Admit(); err != nil || r.serveStatic(below) {
 				return err
 			}
-			signedIn, err := people.AdminOf(visit)
+			signedIn, err := people.FindAdmin(req)
 			if err != nil {
 				if refusal.From(err).Status() == http.StatusUnauthorized {
-					visit.Render = func(refusal.Entry) (string, []byte) { return htmlType, c.render(r, "sign-in", cfg) }
+					req.Render = func(refusal.Entry) (string, []byte) { return htmlType, c.render(r, "sign-in", cfg) }
 				}
 				return err
 			}
 			r.Admin = &admin{signedIn, people.Directory(), agentAuth}
 			r.change = func(operation string, change func(manage.Actor) error) error {
-				visit.Record.Operation = operation
-				return change(manage.Actor{Record: visit.Record})
+				req.Record.Operation = operation
+				return change(manage.Actor{Record: req.Record})
 			}
-			if err := r.readAdminsForm(visit); err != nil {
+			if err := r.readAdminsForm(req); err != nil {
 				return err
 			}
 			return r.route(below, routes)
@@ -59,12 +59,12 @@ func (c *Console) Wing(cfg *config.Config, people *identity.Service, agentAuth *
 	}
 }
 
-func (r *request) readAdminsForm(visit *gateway.Visit) error {
-	if visit.R.Method != http.MethodPost {
+func (r *request) readAdminsForm(req *frontend.Request) error {
+	if req.R.Method != http.MethodPost {
 		return nil
 	}
-	body, err := visit.Body(maxFormBytes)
-	if visit.Record.Change = true; err != nil {
+	body, err := req.Body(maxFormBytes)
+	if req.Record.Change = true; err != nil {
 		return err
 	}
 	if r.Form, _ = url.ParseQuery(string(body)); !r.Admin.Sent(r.Form.Get("form_token")) {

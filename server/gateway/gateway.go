@@ -1,20 +1,20 @@
-// Package gateway takes a request through every stage and on to its agent.
+// Package gateway builds the HTTP handler that takes a request through every stage and on to its agent.
 //
-// Nothing reaches an agent that was not parsed whole and allowed by policy, and
-// the agent gets the very call that was judged. Every request to an agent ends
-// in exactly one record, whichever stage ends it. Pipeline order is in pipeline.go.
+// Nothing reaches an agent that was not parsed whole and allowed by policy, and the agent gets the
+// very call that was judged. Every request to an agent ends in exactly one record, whichever stage
+// ends it. The work is done in server/internal/frontend and server/internal/pipeline.
 package gateway
 
 import (
 	"net/http"
-	"weak"
 
-	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
@@ -23,6 +23,9 @@ import (
 	"github.com/sentinel/sentinel/server/tasks"
 	"github.com/sentinel/sentinel/telemetry"
 )
+
+// ErrShutdown is the cause with which a server cancels the requests that outlast its drain.
+var ErrShutdown = pipeline.ErrShutdown
 
 // Snapshot is everything that a request is judged by. None of it is replaced
 // while the request runs: a new configuration gets a new Snapshot.
@@ -36,7 +39,8 @@ type Snapshot struct {
 	Webhooks *push.Checker
 
 	CardSigner *cards.Signer // nil without card.signing_key
-	Wings      []Wing
+	// Deprecated: server.Start plugs in the extensions that the configuration asks for.
+	Wings []Wing
 
 	// These are shared by all snapshots.
 	Tasks    *tasks.Owners
@@ -48,32 +52,20 @@ type Snapshot struct {
 	Manager  *manage.Manager
 }
 
-type gateway struct {
-	Snapshot
-	defaultAgent string
-	security     *a2a.Security
-
-	// forOpenCalls is this gateway without what is large and only needed to judge a call,
-	// so that a call that stays open across reloads keeps none of that alive.
-	forOpenCalls *gateway
-	weakPolicy   weak.Pointer[policy.Engine]
-}
-
 // New returns the handler that serves snapshot.
 func New(snapshot Snapshot) http.Handler {
-	if snapshot.Inflight == nil {
-		snapshot.Inflight = &inflight.Table{}
+	s := &snapshot
+	if s.Inflight == nil {
+		s.Inflight = &inflight.Table{}
 	}
-	snapshot.Inflight.SetBudget(int64(snapshot.Config.Listen.MaxBuffered))
-	g := &gateway{
-		Snapshot:     snapshot,
-		defaultAgent: snapshot.Config.DefaultAgent(),
-		security:     securityOf(snapshot.Config.Security.Auth),
-		weakPolicy:   weak.Make(snapshot.Policy),
-	}
-	lean, cfg := *g, *g.Config
-	cfg.Security.Policies, cfg.TopLevelPolicies, cfg.Warnings = nil, nil, nil
-	lean.Config, lean.Policy, lean.Auth, lean.Wings = &cfg, nil, nil, nil
-	g.forOpenCalls = &lean
-	return newRouter(g)
+	return frontend.New(frontend.Snapshot{
+		Snapshot: pipeline.Snapshot{
+			Config: s.Config, Agents: s.Agents, Auth: s.Auth, Limits: s.Limits, Replay: s.Replay, Policy: s.Policy, Webhooks: s.Webhooks,
+			CardSigner: s.CardSigner, Tasks: s.Tasks, Relay: s.Relay, Slots: s.Slots, Inflight: s.Inflight,
+		},
+		Extensions: extensionsOf(s.Wings), Proofs: s.Proofs, Recorder: s.Recorder, Manager: s.Manager,
+	})
 }
+
+// OpenStreams counts the streams to an agent, under whichever snapshot they began.
+func (s *Snapshot) OpenStreams(agent string) int { return pipeline.OpenStreams(s.Slots, agent) }

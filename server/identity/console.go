@@ -6,8 +6,8 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity/directory"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 )
 
 // ConsolePath is where admins go once they have signed in.
@@ -20,9 +20,9 @@ type Admin struct {
 	call    *call
 }
 
-// AdminOf checks a visit's admin cookie. Whoever serves the page must also check a form's token before a change.
-func (s *Service) AdminOf(visit *gateway.Visit) (*Admin, error) {
-	c := &call{Visit: visit, ctx: visit.R.Context()}
+// FindAdmin checks a request's admin cookie. Whoever serves the page must also check a form's token before a change.
+func (s *Service) FindAdmin(req *frontend.Request) (*Admin, error) {
+	c := &call{Request: req, ctx: req.R.Context()}
 	if err := s.findAdmin(c); err != nil {
 		return nil, err
 	}
@@ -37,7 +37,7 @@ func (a *Admin) Sent(formToken string) bool {
 	return a.service.Open(string(a.call.user.token.ID), formToken, new(bool))
 }
 
-// Do runs "METHOD path" of the admin API with a body, under the visit's record.
+// Do runs "METHOD path" of the admin API with a body, under the request's record.
 func (a *Admin) Do(request string, body any) (result any, err error) {
 	method, path, _ := strings.Cut(request, " ")
 	c := *a.call

@@ -15,10 +15,10 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity/directory"
 	"github.com/sentinel/sentinel/server/identity/provider"
 	"github.com/sentinel/sentinel/server/identity/rules"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -72,9 +72,9 @@ func New(ctx context.Context, whole *config.Config, db *store.DB, previous *Serv
 	return s, nil
 }
 
-// Wing plugs the service into the gateway.
-func (s *Service) Wing() gateway.Wing {
-	return gateway.Wing{Protocol: "identity", Owns: owns, Serve: s.serve, Keys: s.tokens.keys}
+// Extension plugs the service into the gateway.
+func (s *Service) Extension() frontend.Extension {
+	return frontend.Extension{Protocol: "identity", Owns: owns, Serve: s.serve, Keys: s.tokens.keys}
 }
 
 func owns(path string) bool {

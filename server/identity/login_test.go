@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity/provider"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
@@ -21,7 +21,7 @@ func TestASignInEndsThoughItsCookieIsKept(t *testing.T) {
 		started, name := login{Attempt: provider.Attempt{Callback: "/back"}, Expires: time.Now().Add(left)}, s.loginCookie(state)
 		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/back?code=c&state="+state, nil)
 		r.Header.Set("Cookie", name+"="+sealer.seal(name, started))
-		_, err := s.resume(&call{Visit: &gateway.Visit{R: r, W: httptest.NewRecorder()}})
+		_, err := s.resume(&call{Request: &frontend.Request{R: r, W: httptest.NewRecorder()}})
 		h.Equal(t, "it goes on", err == nil, left > 0)
 	}
 }

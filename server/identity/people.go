@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/auth"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity/directory"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 )
 
 const personLife = time.Hour
@@ -33,9 +33,9 @@ type personSession struct {
 // Directory holds the service's people, workspaces and apps.
 func (s *Service) Directory() *directory.Directory { return s.dir }
 
-// StartSignIn sends the browser to a provider for a fresh sign-in, and then to one of the gateway's own paths.
-func (s *Service) StartSignIn(visit *gateway.Visit, provider, back string) error {
-	c := &call{Visit: visit, ctx: visit.R.Context()}
+// BeginSignIn sends the browser to a provider for a fresh sign-in, and then to one of the gateway's own paths.
+func (s *Service) BeginSignIn(req *frontend.Request, provider, back string) error {
+	c := &call{Request: req, ctx: req.R.Context()}
 	if err := c.limit("login", s.cfg.RateLimit.Login); err != nil {
 		return err
 	}

@@ -10,9 +10,9 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity/directory"
 	"github.com/sentinel/sentinel/server/internal/fair"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -45,7 +45,7 @@ const (
 
 // call is a request whose route and credentials are known.
 type call struct {
-	*gateway.Visit
+	*frontend.Request
 	ctx     context.Context
 	params  *chi.Context
 	user    *principal            // nil in tiers without one
@@ -68,9 +68,9 @@ func (s *Service) mount(routes []route) {
 	}
 }
 
-func (s *Service) serve(visit *gateway.Visit) error {
-	ctx := fair.As(visit.R.Context(), fair.Identity, limits.AddressKey(visit.Address()))
-	c := &call{Visit: visit, ctx: ctx, params: chi.NewRouteContext()}
+func (s *Service) serve(req *frontend.Request) error {
+	ctx := fair.As(req.R.Context(), fair.Identity, limits.AddressKey(req.Address()))
+	c := &call{Request: req, ctx: ctx, params: chi.NewRouteContext()}
 	c.W.Header().Set("Cache-Control", "no-store")
 	c.W.Header().Set("Pragma", "no-cache")
 	path := strings.TrimSuffix(c.R.URL.Path, "/")

@@ -30,10 +30,16 @@ func (r *Relay) Accept(ctx context.Context, hook *Hook, mediaType string, body [
 
 // AcceptAmong queues what the agent posted to hook. The aliases are as for tasks.Owners.FindAmong. Its error is a refusal.
 func (r *Relay) AcceptAmong(ctx context.Context, hook *Hook, aliases []string, mediaType string, body []byte) error {
+	return r.AcceptFiltered(ctx, hook, aliases, mediaType, body, func(owners []string) ([]byte, error) { return r.RestoreFor(ctx, owners, body) })
+}
+
+// AcceptFiltered is AcceptAmong for one who decides what the webhook gets. Once body is known to be about the hook's
+// task, filter returns what is queued for the caller with these auth.Caller.Owners. It must do what RestoreFor does.
+func (r *Relay) AcceptFiltered(ctx context.Context, hook *Hook, aliases []string, mediaType string, body []byte, filter func(owners []string) ([]byte, error)) error {
 	if err := r.checkTask(ctx, hook, aliases, body); err != nil {
 		return err
 	}
-	body, err := r.RestoreFor(ctx, hook.to.owners(), body)
+	body, err := filter(hook.to.owners())
 	if _, refused := errors.AsType[*refusal.Error](err); err != nil && !refused {
 		err = refusal.Hinted(refusal.InvalidRequest, "Shorten the notification: %v", err)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
 )
 
-func (p *Pages) showApps(v *visit) error {
+func (p *Pages) showApps(v *pageRequest) error {
 	hosts, err := p.ledger.HostsOf(v.R.Context(), v.user())
 	if err != nil {
 		return err
@@ -21,7 +21,7 @@ func (p *Pages) showApps(v *visit) error {
 	return p.show(v, "apps", apps)
 }
 
-func (p *Pages) revoke(v *visit) error {
+func (p *Pages) revoke(v *pageRequest) error {
 	err := p.ledger.Change(v.R.Context(), v.user(), func(tx *ledger.Tx) error {
 		_, err := tx.Revoke(v.form.Get("id"), func(host *ledger.Host) bool { return host.UserID == v.user() })
 		return err

@@ -23,8 +23,8 @@ import (
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/gateway"
 	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -80,20 +80,25 @@ func New(whole *config.Config, from *ledger.Ledger, offered *catalog.Source, peo
 // Owns reports whether a path is one of the pages'.
 func Owns(path string) bool { return path == Path || strings.HasPrefix(path, Path+"/") }
 
-// visit is a request for a page.
-type visit struct {
-	*gateway.Visit
+// pageRequest is a request for a page.
+type pageRequest struct {
+	*frontend.Request
 	person *identity.Person // nil if nobody is signed in
 	form   url.Values       // the query, or the body of a POST
 }
 
-func (v *visit) user() string { return string(v.person.ID) }
+func (v *pageRequest) user() string { return string(v.person.ID) }
 
-func (v *visit) isFresh() bool { return time.Since(v.person.SignedIn) < freshness }
+func (v *pageRequest) isFresh() bool { return time.Since(v.person.SignedIn) < freshness }
 
-// Serve answers with a page, or returns a refusal that is written as one.
-func (p *Pages) Serve(from *gateway.Visit) error {
-	v := &visit{Visit: from, form: from.R.URL.Query()}
+// Extension plugs the pages into the gateway, under a name for records.
+func (p *Pages) Extension(protocol string) frontend.Extension {
+	return frontend.Extension{Protocol: protocol, Owns: Owns, Serve: p.serve}
+}
+
+// serve answers with a page, or returns a refusal that is written as one.
+func (p *Pages) serve(from *frontend.Request) error {
+	v := &pageRequest{Request: from, form: from.R.URL.Query()}
 	v.W.Header().Set("Cache-Control", "no-store")
 	v.W.Header().Set("Content-Security-Policy", p.policy)
 	v.W.Header().Set("Referrer-Policy", "same-origin")
@@ -103,7 +108,7 @@ func (p *Pages) Serve(from *gateway.Visit) error {
 	path := strings.TrimSuffix(v.R.URL.Path, "/")
 	found, known := map[string]struct {
 		operation string
-		handle    func(*visit) error
+		handle    func(*pageRequest) error
 	}{
 		"GET " + Path: {"approval.show", p.showRequest}, "POST " + Path: {"approval", p.settle},
 		"GET " + appsPath: {"apps.show", p.showApps}, "POST " + appsPath: {"apps.revoke", p.revoke},
@@ -133,7 +138,7 @@ func (p *Pages) Serve(from *gateway.Visit) error {
 }
 
 // identify finds who is signed in, and reads the form of a POST that one of their own pages sent.
-func (p *Pages) identify(v *visit) (err error) {
+func (p *Pages) identify(v *pageRequest) (err error) {
 	if v.person, err = p.people.PersonOf(v.R); v.person != nil {
 		v.Record.AuthScheme, v.Record.Subject, v.Record.Email = string(auth.SchemeBearer), v.user(), string(v.person.Email)
 	}
@@ -154,7 +159,7 @@ func (p *Pages) identify(v *visit) (err error) {
 	return nil
 }
 
-func (p *Pages) askToSignIn(v *visit, page string) error {
+func (p *Pages) askToSignIn(v *pageRequest, page string) error {
 	type provider struct{ Name, Link string }
 	var providers []provider
 	for _, known := range p.whole.Identity.Providers {
@@ -165,7 +170,7 @@ func (p *Pages) askToSignIn(v *visit, page string) error {
 }
 
 // startSignIn builds the way back itself, so that no link can choose one.
-func (p *Pages) startSignIn(v *visit) error {
+func (p *Pages) startSignIn(v *pageRequest) error {
 	back := Path
 	if page := v.form.Get("page"); page == appsPath || page == passkeyPath {
 		back = page
@@ -173,14 +178,14 @@ func (p *Pages) startSignIn(v *visit) error {
 	if code := v.userCode(); code != "" {
 		back += "?code=" + code
 	}
-	return p.people.StartSignIn(v.Visit, v.form.Get("provider"), back)
+	return p.people.BeginSignIn(v.Request, v.form.Get("provider"), back)
 }
 
-func (v *visit) userCode() string { return ledger.UserCode(v.form.Get("code")) }
+func (v *pageRequest) userCode() string { return ledger.UserCode(v.form.Get("code")) }
 
 type notice struct{ Title, Text string }
 
-func (p *Pages) render(v *visit, name string, content any) (contentType string, body []byte) {
+func (p *Pages) render(v *pageRequest, name string, content any) (contentType string, body []byte) {
 	var page bytes.Buffer
 	if err := p.templates.ExecuteTemplate(&page, name, struct {
 		Person  *identity.Person
@@ -191,7 +196,7 @@ func (p *Pages) render(v *visit, name string, content any) (contentType string, 
 	return "text/html; charset=utf-8", page.Bytes()
 }
 
-func (p *Pages) show(v *visit, name string, content any) error {
+func (p *Pages) show(v *pageRequest, name string, content any) error {
 	contentType, body := p.render(v, name, content)
 	v.Answer(http.StatusOK, contentType, body)
 	return nil

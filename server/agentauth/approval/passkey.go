@@ -30,7 +30,7 @@ func (h holder) WebAuthnCredentials() []webauthn.Credential { return h.credentia
 // ceremony is what a page needs to use a passkey: the browser's options, and our own state, sealed.
 type ceremony struct{ Options, State string }
 
-func (p *Pages) relyingParty(v *visit) (*webauthn.WebAuthn, holder, error) {
+func (p *Pages) relyingParty(v *pageRequest) (*webauthn.WebAuthn, holder, error) {
 	who := holder{Person: v.person}
 	external, _ := url.Parse(p.whole.ExternalURL) // it was checked
 	party, err := webauthn.New(&webauthn.Config{
@@ -48,9 +48,9 @@ func (p *Pages) relyingParty(v *visit) (*webauthn.WebAuthn, holder, error) {
 }
 
 // purposeOf ties a ceremony to this sign-in, and to one user code or to the enrolment.
-func purposeOf(v *visit, about string) string { return v.person.FormToken + " " + about }
+func purposeOf(v *pageRequest, about string) string { return v.person.FormToken + " " + about }
 
-func (p *Pages) begin(v *visit, about string, options any, state *webauthn.SessionData) *ceremony {
+func (p *Pages) begin(v *pageRequest, about string, options any, state *webauthn.SessionData) *ceremony {
 	return &ceremony{asJSON(options), p.people.Seal(purposeOf(v, about), state)}
 }
 
@@ -59,7 +59,7 @@ func asJSON(value any) string {
 	return string(encoded)
 }
 
-func (p *Pages) resume(v *visit, about string) (state webauthn.SessionData, _ error) {
+func (p *Pages) resume(v *pageRequest, about string) (state webauthn.SessionData, _ error) {
 	if !p.people.Open(purposeOf(v, about), v.form.Get("state"), &state) {
 		return state, errors.New("the ceremony is not this page's")
 	}
@@ -67,7 +67,7 @@ func (p *Pages) resume(v *visit, about string) (state webauthn.SessionData, _ er
 }
 
 // beginAssertion returns nil for someone who can use no passkey.
-func (p *Pages) beginAssertion(v *visit, code string) (*ceremony, error) {
+func (p *Pages) beginAssertion(v *pageRequest, code string) (*ceremony, error) {
 	party, who, err := p.relyingParty(v)
 	if party == nil || err == nil && who.stored == "" {
 		return nil, nil
@@ -82,7 +82,7 @@ func (p *Pages) beginAssertion(v *visit, code string) (*ceremony, error) {
 }
 
 // checkAssertion verifies the form's passkey, and returns what must be stored with the approval.
-func (p *Pages) checkAssertion(v *visit, code string) (func(*ledger.Tx) error, error) {
+func (p *Pages) checkAssertion(v *pageRequest, code string) (func(*ledger.Tx) error, error) {
 	party, who, err := p.relyingParty(v)
 	if err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (p *Pages) checkAssertion(v *visit, code string) (func(*ledger.Tx) error, e
 	return func(tx *ledger.Tx) error { return tx.UsePasskey(v.user(), who.stored, asJSON(used)) }, nil
 }
 
-func (p *Pages) showPasskey(v *visit) error {
+func (p *Pages) showPasskey(v *pageRequest) error {
 	party, who, err := p.relyingParty(v)
 	switch {
 	case err != nil:
@@ -119,7 +119,7 @@ func (p *Pages) showPasskey(v *visit) error {
 	return p.show(v, "passkey", p.begin(v, enrolment, options.Response, state))
 }
 
-func (p *Pages) enrolPasskey(v *visit) error {
+func (p *Pages) enrolPasskey(v *pageRequest) error {
 	party, who, err := p.relyingParty(v)
 	if err != nil {
 		return err

@@ -11,7 +11,7 @@ import (
 )
 
 // findRequest returns the request under the form's code, if it is this person's to settle. Each try counts as a guess.
-func (p *Pages) findRequest(v *visit) (*Summary, error) {
+func (p *Pages) findRequest(v *pageRequest) (*Summary, error) {
 	ctx := v.R.Context()
 	for _, guesser := range []string{v.user(), limits.AddressKey(v.Address())} {
 		if err := v.Limit("agent_auth.rate_limit.user_codes", p.whole.AgentAuth.RateLimit.UserCodes, guesser); err != nil {
@@ -39,7 +39,7 @@ func (p *Pages) findRequest(v *visit) (*Summary, error) {
 	}), err
 }
 
-func (p *Pages) showRequest(v *visit) error {
+func (p *Pages) showRequest(v *pageRequest) error {
 	if !v.form.Has("code") {
 		return p.show(v, "code", nil)
 	}
@@ -60,7 +60,7 @@ func (p *Pages) showRequest(v *visit) error {
 	return p.show(v, "request", page)
 }
 
-func (p *Pages) settle(v *visit) error {
+func (p *Pages) settle(v *pageRequest) error {
 	summary, err := p.findRequest(v)
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
-// Package inflight shares out what open calls hold: places among the connections, and memory.
+// Package inflight lists the open calls, ends them on request, and shares out what they hold:
+// places among the connections, and memory.
 //
-// Each is bounded in total, and so is what one caller, one agent or all strangers may hold of it.
+// Each of those is bounded in total, and so is what one caller, one agent or all strangers may hold of it.
 // What they must leave free shrinks with what is left, so a second greedy holder leaves room too.
 package inflight
 
@@ -9,8 +10,9 @@ import (
 	"runtime/debug"
 )
 
-// Table is what all open calls hold. One Table serves across reloads. The zero value works, and has no limit yet.
+// Table is all open calls and what they hold. One Table serves across reloads. The zero value works, and has no limit yet.
 type Table struct {
+	Calls  Calls
 	Memory Memory
 	// Refusals are those that are still reading their request, to find its id.
 	Refusals Places

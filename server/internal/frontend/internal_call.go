@@ -1,0 +1,109 @@
+package frontend
+
+import (
+	"context"
+	"maps"
+	"net/http"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/pipeline"
+	"github.com/sentinel/sentinel/server/policy"
+)
+
+// InternalCall is a call that an extension makes for a caller whom it has authenticated, with a token that is good once.
+type InternalCall struct {
+	Caller     *auth.Caller
+	Agent      *agents.Agent
+	Request    a2a.Request
+	Capability policy.Capability
+	// Frame writes an event's data for the extension's client. A request for a stream needs it.
+	Frame func(data []byte) []byte
+	// Check, if set, may end the call while it is open.
+	Check inflight.Check
+}
+
+// Result is what came of an InternalCall.
+type Result struct {
+	// Status and Answer are the agent's, unless it streamed.
+	Status     int
+	Answer     []byte
+	Violations []string
+}
+
+// Call takes call through the whole pipeline, under the request's record. The extension answers its
+// client, except that a stream's events are sent as they come. A refusal as ctx's cause ends it with that.
+func (r *Request) Call(ctx context.Context, call InternalCall) (Result, error) {
+	front := &internalFrontend{exchange: r.x, call: call}
+	request := call.Request
+	request.Header, request.Body = r.R.Header.Clone(), nil
+	for _, name := range []string{a2a.VersionHeader, "Content-Encoding", r.x.cfg.Security.Auth.CallerHeader} {
+		request.Header.Del(name)
+	}
+	maps.Copy(request.Header, call.Request.Header)
+	r.Record.ResourceType = ""
+	r.x.Run(ctx, pipeline.Call{
+		Frontend: front, Protocol: string(a2a.BindingOf(request.Path)), Request: request, Agent: call.Agent,
+		WithholdCredentials: true, ReplayChecked: true, Capability: call.Capability, Check: call.Check,
+	})
+	return front.result, front.err
+}
+
+// EndStream sends the last block of a stream that an InternalCall began.
+func (r *Request) EndStream(block []byte) {
+	if r.x.write(block) == nil {
+		_ = http.NewResponseController(r.W).Flush()
+	}
+}
+
+// internalFrontend is the front end of an InternalCall. The caller sees none of the agent's headers.
+type internalFrontend struct {
+	*exchange
+	call   InternalCall
+	events *eventWriter // nil unless a stream has begun
+	result Result
+	err    error
+}
+
+func (f *internalFrontend) Authenticate(with *auth.Authenticator) (*auth.Caller, error) {
+	return f.call.Caller, with.CheckOwn(f.call.Caller)
+}
+
+// ReadBody sets no deadline: the request has been read, so one would now cancel the call.
+func (f *internalFrontend) ReadBody() ([]byte, error) {
+	if err := f.Hold(f.call.Request.Body); err != nil {
+		return nil, err
+	}
+	return f.call.Request.Body, nil
+}
+
+func (f *internalFrontend) Answer(answer pipeline.Answer) error {
+	// The extension writes the answer again, in another shape.
+	if err := f.Borrow(2 * int64(len(answer.Body))); err != nil {
+		return err
+	}
+	f.result.Status, f.result.Answer = answer.Status, answer.Body
+	return nil
+}
+
+func (f *internalFrontend) BeginStream(stream pipeline.Stream) error {
+	if !stream.Requested {
+		return pipeline.ErrUnary
+	}
+	stream.Header = nil
+	f.events = f.beginEvents(stream)
+	return nil
+}
+
+func (f *internalFrontend) Send(event a2a.Event) error {
+	return f.events.send(f.call.Frame(event.Data))
+}
+
+func (f *internalFrontend) Finish(outcome pipeline.Outcome) {
+	if f.events != nil {
+		f.events.close()
+	}
+	f.result.Violations, f.err = outcome.Violations, outcome.Err
+}

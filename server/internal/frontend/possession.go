@@ -1,0 +1,32 @@
+package frontend
+
+import (
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/possession"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// checkPossession makes a verified caller prove the key that its token is bound to.
+func (x *exchange) checkPossession(caller *auth.Caller) error {
+	token, scheme := auth.CredentialOf(x.r.Header.Get("Authorization"))
+	if needsProof := possession.NeedsProof(caller.Claims); needsProof != (scheme == auth.DPoP) {
+		x.w.Header().Add("WWW-Authenticate", possession.Challenge)
+		return refusal.Hinted(refusal.AuthInvalid, "Send a token with cnf.jkt as 'Authorization: DPoP' with its proof, and any other as Bearer")
+	}
+	cfg := &x.cfg.Security.Auth
+	return x.prove(token, caller.Claims, cfg.RequirePossession && cfg.Mode == config.ModeJWT)
+}
+
+func (x *exchange) prove(token string, claims map[string]any, required bool) error {
+	if !required && !possession.IsBound(claims) {
+		return nil
+	}
+	address := x.baseURL(x.r, x.Client) + x.r.URL.EscapedPath()
+	err := possession.Presented{Request: x.r, URL: address, Token: token, Claims: claims}.Check(x.proofs)
+	if err != nil {
+		x.w.Header().Add("WWW-Authenticate", possession.Challenge)
+		x.Record.Reason = refusal.From(err).Error()
+	}
+	return err
+}

@@ -1,0 +1,92 @@
+package inflight
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+// Info says whose call it is, and what it asks for.
+type Info struct {
+	Start                  time.Time
+	Subject, ClientAddress string
+	// CallingAgent acts for the subject under Agent Auth.
+	CallingAgent               string
+	Agent, Protocol, Operation string
+}
+
+// Calls is the table of the calls that policy has allowed and that have not ended. The zero value is empty.
+// The listener's places bound its size.
+type Calls struct {
+	mu   sync.Mutex
+	open map[*Call]struct{}
+	// checked holds the calls that have a Check, and whether each is due before the next round.
+	checked map[*Call]bool
+	// wake is set while the loop of checks runs.
+	wake chan struct{}
+}
+
+// Call is one row of the table.
+type Call struct {
+	Info
+
+	table  *Calls
+	memory *Reservation
+	check  Check
+	cancel context.CancelCauseFunc
+	ended  error // guarded by table.mu
+}
+
+// Open adds a call, and returns the context that End cancels. Check may be zero. Close the call when it is over.
+func (t *Calls) Open(ctx context.Context, info Info, memory *Reservation, check Check) (context.Context, *Call) {
+	call := &Call{Info: info, table: t, memory: memory, check: check}
+	ctx, call.cancel = context.WithCancelCause(ctx)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.open == nil {
+		t.open, t.checked = map[*Call]struct{}{}, map[*Call]bool{}
+	}
+	t.open[call] = struct{}{}
+	if check.Run != nil {
+		t.watch(call)
+	}
+	return ctx, call
+}
+
+// All returns the calls that are open now, in no order.
+func (t *Calls) All() []*Call {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	calls := make([]*Call, 0, len(t.open))
+	for call := range t.open {
+		calls = append(calls, call)
+	}
+	return calls
+}
+
+// Bytes is the memory that the call holds.
+func (c *Call) Bytes() int64 {
+	c.memory.memory.mu.Lock()
+	defer c.memory.memory.mu.Unlock()
+	return c.memory.bytes
+}
+
+// End cancels the call. Its caller is told the first cause, which should be a refusal.
+func (c *Call) End(cause error) {
+	c.table.mu.Lock()
+	defer c.table.mu.Unlock()
+	if c.ended == nil {
+		c.ended = cause
+		c.cancel(cause)
+	}
+}
+
+// Close takes the call out of the table. It returns the cause that End was given, or nil.
+func (c *Call) Close() error {
+	defer c.cancel(nil)
+	c.table.mu.Lock()
+	defer c.table.mu.Unlock()
+	delete(c.table.open, c)
+	delete(c.table.checked, c)
+	return c.ended
+}

@@ -1,0 +1,89 @@
+package pipeline
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/push"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/replay"
+	"github.com/sentinel/sentinel/server/tasks"
+)
+
+// call is a Call on its way, and what the stages have learned of it.
+type call struct {
+	*Exchange
+	Call
+	// outer is the exchange's own context, which outlives a call that is ended.
+	outer context.Context
+
+	// credential is whom the front end found. Caller is that, with the agent's API keys and the end user.
+	credential, caller *auth.Caller
+	agentWasDown       bool
+
+	// beforeBody is the memory that the exchange held before the body was read.
+	beforeBody int64
+	body       []byte    // nil once it has been parsed
+	parsed     *a2a.Call // nil until then
+
+	nonce      replay.Ticket
+	ownership  *tasks.Claim
+	violations []string
+	open       *inflight.Call // nil until policy has allowed the call
+	work       *limits.Share  // an empty one until reserveWork
+	hook       *push.Hook     // set if the call's webhook is relayed
+	// releaseStream is set while the call holds one of the agent's stream slots.
+	releaseStream func()
+
+	// answer is the agent's, once it has been read. Of a stream it has only the status.
+	answer Answer
+	// answered is set by a stage that has served the caller in full, and err by one that failed. Either ends the call.
+	answered bool
+	err      error
+}
+
+// track enters the call in the table of open calls, through which it can be ended from then on.
+func (c *call) track() error {
+	record := c.Record
+	c.ctx, c.open = c.Inflight.Calls.Open(c.ctx, inflight.Info{
+		Start: record.Start, Subject: record.Subject, ClientAddress: record.ClientAddress, CallingAgent: record.CallingAgent,
+		Agent: record.Agent, Protocol: record.Protocol, Operation: record.Operation,
+	}, c.Memory, c.Check)
+	return nil
+}
+
+// finish gives back what the call holds, and tells the front end how it ended.
+func (c *call) finish() error {
+	defer func() {
+		c.Frontend.Finish(Outcome{Err: c.err, Parsed: c.parsed, Unparsed: c.body, Violations: c.violations})
+	}()
+	c.ctx = c.outer
+	c.work.Release()
+	if c.open != nil {
+		if cause := c.open.Close(); cause != nil && c.err != nil {
+			c.err = cause
+		}
+	}
+	switch {
+	case c.err != nil && !c.forwarded:
+		c.refund(refusal.From(c.err).Status())
+	case c.forwarded && c.ownership != nil && c.answer.Status/100 != 4: // a 5xx may be a proxy's, which gave up on the agent
+		c.ownership.NoteUnanswered()
+	}
+	return c.err
+}
+
+// refund undoes what was taken for a call that the agent never saw.
+func (c *call) refund(status int) {
+	if status == http.StatusTooManyRequests || status == http.StatusServiceUnavailable { // the caller is asked to send it again
+		c.nonce.Return(c.ctx)
+	}
+	c.work.Refund(c.ctx)
+	if c.hook != nil {
+		c.Relay.Abandon(c.ctx, c.hook)
+	}
+}

@@ -1,0 +1,98 @@
+package pipeline
+
+import (
+	"cmp"
+	"errors"
+	"net/http"
+
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+const maxEndUserLength = 256
+
+// AdmitCaller runs the stages that find and count the caller, for a request that the gateway serves itself.
+func (x *Exchange) AdmitCaller(authenticate func(*auth.Authenticator) (*auth.Caller, error)) (*auth.Caller, error) {
+	c := &call{Exchange: x}
+	identify := func() error { return c.accept(authenticate(c.authenticator)) }
+	for _, stage := range [...]func() error{c.LimitAddress, identify, c.limitCaller, c.takePlace} {
+		if err := stage(); err != nil {
+			return nil, err
+		}
+	}
+	return c.caller, nil
+}
+
+func (c *call) authenticate() error { return c.accept(c.Frontend.Authenticate(c.authenticator)) }
+
+// accept takes the result of authentication. It counts a request that it refuses as a stranger's.
+func (c *call) accept(credential *auth.Caller, authErr error) error {
+	c.credential = credential
+	if err := c.identify(authErr); err != nil {
+		return cmp.Or(c.LimitGlobal(true), err)
+	}
+	return nil
+}
+
+// identify makes the caller of the credential, which came with authErr.
+// It lets a card fetch go on without one: policy knows which cards are public.
+func (c *call) identify(authErr error) (err error) {
+	c.caller, err = c.withAgentKeys(c.credential, authErr)
+	c.Record.AuthScheme, c.Record.Subject, c.Record.Email = string(c.caller.Scheme), c.caller.Subject, c.caller.Email
+	c.Record.Teams, c.Record.Roles = c.caller.Teams, c.caller.Roles
+	refused, explained := errors.AsType[*refusal.Error](err)
+	switch {
+	case err == nil && c.Route == nil && !c.tokenFitsAgent():
+		return refusal.Hinted(refusal.AuthInvalid, "Use a token that was made for this agent or for the gateway")
+	case err == nil:
+		return c.findEndUser()
+	case explained:
+		return refused
+	case !errors.Is(err, auth.ErrRequired):
+		return refusal.Caused(refusal.AuthInvalid, err)
+	case c.Agent != nil && c.asksForCard() && (c.Request.Method == http.MethodGet || c.Request.Method == http.MethodHead):
+		return nil
+	default:
+		return c.credentialRequired()
+	}
+}
+
+func (c *call) tokenFitsAgent() bool {
+	return c.caller.OnlyFor == "" || c.Agent != nil && c.Agent.Config.Name == c.caller.OnlyFor
+}
+
+// findEndUser reads security.auth.caller_header, which useHeader has left only to trusted proxies.
+func (c *call) findEndUser() error {
+	name := c.Config.Security.Auth.CallerHeader
+	switch named := c.header[name]; {
+	case len(named) == 0:
+		return nil
+	case len(named) > 1 || named[0] == "" || len(named[0]) > maxEndUserLength:
+		return refusal.Hinted(refusal.InvalidRequest, "Name one end user in %s, in at most %d bytes", name, maxEndUserLength)
+	default:
+		c.caller, c.Record.EndUser = c.caller.For(named[0]), named[0]
+		return nil
+	}
+}
+
+// route finds an agent that only the body names, and makes up for what the earlier stages could not do without it.
+func (c *call) route() (err error) {
+	find, counted := c.Route, c.caller.Key
+	if find == nil {
+		return nil
+	}
+	c.Route = nil
+	if c.Agent, err = find(); err != nil {
+		return err
+	}
+	c.NoteAgent(c.Agent)
+	if err := c.identify(nil); err != nil {
+		return err
+	}
+	if c.caller.Key != counted { // the agent's API key has named an anonymous caller
+		if err := c.limitUser(); err != nil {
+			return err
+		}
+	}
+	return c.takePlace()
+}

@@ -1,0 +1,82 @@
+package pipeline
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// serveCard answers a card fetch from the accepted card; the agent is not asked.
+func (c *call) serveCard() error {
+	if c.parsed.Operation != a2a.FetchCard {
+		return nil
+	}
+	_ = c.CountAsStranger() // a public card takes no permission
+	card := c.Agent.Card(c.parsed.Version)
+	if card == nil {
+		return refusal.New(refusal.AgentUnavailable)
+	}
+	body, err := c.CardSigner.Sign(card.Behind(c.cardRewrite()))
+	if err != nil {
+		return refusal.Caused(refusal.AgentUnavailable, err)
+	}
+	digest := sha256.Sum256(body)
+	tag := fmt.Sprintf(`"%x"`, digest[:16])
+	c.answer = Answer{Status: http.StatusOK, Body: body, Header: http.Header{
+		"Content-Type": {"application/json"}, "Etag": {tag}, "Vary": {a2a.VersionHeader},
+		"Cache-Control": {"private, no-cache"}, // policy judges every fetch
+	}}
+	if strings.Contains(c.header.Get("If-None-Match"), tag) {
+		c.answer.Status, c.answer.Body = http.StatusNotModified, nil
+	}
+	return c.deliver()
+}
+
+// rewriteExtendedCard verifies, rewrites and signs the agent's successful answer to a call for its extended card.
+func (c *call) rewriteExtendedCard(out *output) (err error) {
+	if c.parsed.Operation != a2a.ExtendedCard || out.failed() {
+		return nil
+	}
+	out.body, err = c.parsed.ReplaceExtendedCard(out.body, func(body []byte) ([]byte, error) {
+		card, err := c.Agent.ExtendedCard(c.ctx, body, c.parsed.Version)
+		if err != nil {
+			return nil, err
+		}
+		out.header.Set("Content-Type", "application/json") // the agent may have sent a JWS
+		return c.CardSigner.Sign(card.ExtendedBehind(c.cardRewrite(), c.parsed))
+	})
+	return err
+}
+
+func (c *call) cardRewrite() a2a.Facade {
+	rewrite := a2a.Facade{URL: c.Frontend.AgentURL(c.Agent.Config.Name), Security: c.security}
+	cfg := &c.Config.Security.Auth
+	if len(c.Agent.Config.Headers) == 0 && (cfg.Mode == config.ModePassthrough || cfg.Passthrough() && len(c.apiKeys()) > 0) {
+		rewrite.Security = nil // the gateway asks for no more than the agent does, and hands that on
+	}
+	return rewrite
+}
+
+func securityOf(cfg config.Auth) *a2a.Security {
+	if cfg.Mode == config.ModeNone || cfg.Mode == config.ModePassthrough {
+		return &a2a.Security{}
+	}
+	security := &a2a.Security{Bearer: true, Optional: !cfg.NeedsCredential()}
+	if cfg.Passthrough() {
+		return security
+	}
+	if cfg.Mode == config.ModeJWT {
+		security.BearerFormat = "JWT"
+	}
+	for _, scheme := range cfg.Schemes {
+		if jwt := scheme.JWT; jwt != nil && jwt.JWKSURL == "" {
+			security.OpenIDURLs = append(security.OpenIDURLs, strings.TrimRight(jwt.Issuer, "/")+"/.well-known/openid-configuration")
+		}
+	}
+	return security
+}

@@ -1,0 +1,92 @@
+package pipeline
+
+import (
+	"errors"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/server/tasks"
+)
+
+// engine is the policy that was in force when the call came. It is nil if there was none, or if a slow call has outlived it.
+func (x *Exchange) engine() *policy.Engine {
+	if x.policy == nil {
+		x.policy = x.weakPolicy.Value()
+	}
+	return x.policy
+}
+
+// DropPolicy is for a slow request, which must not keep alive a policy that has been replaced.
+func (x *Exchange) DropPolicy() { x.policy = nil }
+
+// decide gathers the facts, asks the policy, and puts its answer into words.
+func (c *call) decide() error {
+	switch {
+	case c.engine() != nil:
+	case c.Record.Policy.Revision == "":
+		return refusal.New(refusal.PolicyNotReady)
+	default:
+		return refusal.Hinted(refusal.PolicyNotReady, "Send the call again: the policy was replaced while its body was arriving")
+	}
+	defer c.Memory.ShrinkTo(c.Memory.Bytes())
+	if c.parsed.Push != nil { // its params are copied to be redacted
+		if err := c.Borrow(int64(len(c.parsed.Body))); err != nil {
+			return err
+		}
+	}
+	parsed, caller, noted := c.parsed, c.caller, &c.Record.Policy
+	noted.Issuer, noted.EmailVerified, noted.Scopes, noted.OwnPermissions = caller.Issuer, caller.EmailVerified, caller.Scopes, caller.Permissions
+	noted.CreatesPush = parsed.Push != nil && parsed.Operation.SendsMessage()
+	request := c.PolicyRequest()
+	request.Method, request.Protocol, request.CreatesPush = string(parsed.Operation), c.Protocol, noted.CreatesPush
+	request.Tenant, request.TaskID, request.ContextID = parsed.Tenant, parsed.TaskID, parsed.ContextID
+	request.Text, request.Params = parsed.Text, parsed.RedactedParams()
+	request.Reserve = c.Borrow
+	c.Record.BeginPolicy()
+	input := &policy.Input{
+		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability,
+		Ownership: policy.Ownership{Tasks: c.ownership.Tasks(), Context: c.ownership.Context()},
+	}
+	decision, err := c.policy.Decide(c.ctx, input)
+	c.Record.EndPolicy(decision.Allow, err)
+	if refused, ok := errors.AsType[*refusal.Error](err); ok { // it found no memory, or the call or its token is at fault
+		return refused
+	}
+	if err != nil {
+		return refusal.Caused(refusal.PolicyError, err)
+	}
+	decision.Note(c.Record)
+	c.violations, c.ownership.SeesAll = decision.Violations, decision.AllTasks
+	if decision.DecidedBy == policy.ByOwnership && decision.Reason == string(refusal.Forbidden) && c.ownership.Context() == tasks.Other {
+		return refusal.Hinted(refusal.Forbidden, "The contextId, or a session or thread id in the call's metadata or headers, is another caller's context. "+
+			"Use ids that nobody else would choose, such as UUIDs")
+	}
+	return decision.Refusal()
+}
+
+// PolicyRequest is what policy knows of any request, whatever it asks for.
+func (x *Exchange) PolicyRequest() policy.Request {
+	// Policy must not rest on a header that the agent will never see.
+	dropNominated(x.header)
+	return policy.Request{SourceIP: x.Client.Addr, Header: x.header, Host: x.host, Time: x.Record.Start}
+}
+
+// FirstAllowed returns the first of callers whom the policy would allow an operation on an agent, from where the request comes, or nil.
+func (x *Exchange) FirstAllowed(callers []*auth.Caller, agent *agents.Agent, op a2a.Operation) *auth.Caller {
+	if x.engine() == nil {
+		return nil
+	}
+	input := &policy.Input{Agent: policy.AgentOf(&agent.Config), Request: x.PolicyRequest()}
+	if input.Request.Method, input.Request.Protocol = string(op), string(a2a.JSONRPC); op == a2a.FetchCard {
+		input.Request.Protocol = string(a2a.AgentCard)
+	}
+	for _, input.Caller = range callers {
+		if decision, _ := x.policy.Decide(x.ctx, input); decision.Allow { // an error denies
+			return input.Caller
+		}
+	}
+	return nil
+}

@@ -1,0 +1,145 @@
+package pipeline
+
+import (
+	"context"
+
+	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+// LimitAddress counts the request against its client's address, once.
+func (x *Exchange) LimitAddress() error {
+	if x.passedAddressLimit {
+		return nil
+	}
+	err := x.limit("ip", x.Limits.IP(x.ctx, x.Client.Addr))
+	x.passedAddressLimit = err == nil
+	return err
+}
+
+// limitCaller takes from the narrower limit first, so that whoever is over it takes nothing from the wider one.
+func (c *call) limitCaller() error {
+	first, second := c.limitUser, func() error { return c.LimitGlobal(c.isStranger()) }
+	if !c.caller.Verified { // names that are free to make up must not fill the table of users faster than the global limit allows
+		first, second = second, first
+	}
+	if err := first(); err != nil {
+		return err
+	}
+	return second()
+}
+
+// LimitGlobal counts the request against the global limit, once.
+func (x *Exchange) LimitGlobal(stranger bool) error {
+	if x.passedGlobalLimit {
+		return nil
+	}
+	err := x.takeGlobal(stranger)
+	x.passedGlobalLimit = err == nil
+	return err
+}
+
+func (x *Exchange) takeGlobal(stranger bool) error {
+	if stranger {
+		if taken := x.Limits.Strangers(x.ctx); x.limit("global", taken) != nil {
+			x.Record.Reason = "strangers' share of the global rate limit"
+			return strangersRefusal(taken)
+		}
+	}
+	err := x.limit("global", x.Limits.Global(x.ctx))
+	x.countedAsKnown = !stranger && err == nil
+	return err
+}
+
+// CountAsStranger moves a request to the strangers' share of the global limit. If that is used up, the request
+// is given back to the global limit, and the result is a refusal.
+func (x *Exchange) CountAsStranger() error {
+	if !x.countedAsKnown {
+		return nil
+	}
+	x.countedAsKnown = false
+	ctx := context.WithoutCancel(x.ctx)
+	taken := x.Limits.Strangers(ctx)
+	if taken.OK {
+		return nil
+	}
+	x.Limits.RefundGlobal(ctx)
+	return strangersRefusal(taken)
+}
+
+func strangersRefusal(taken limits.Result) error {
+	return &refusal.Error{
+		Reason: refusal.GlobalLimit, RetryAfter: taken.RetryAfter,
+		Hint: "Send a valid credential, or try again later: callers without one have used their half of listen.global_rate_limit",
+	}
+}
+
+// LimitNamed counts the request under key, against the rate a minute that a setting names.
+func (x *Exchange) LimitNamed(setting string, perMinute int, key string) error {
+	taken := x.Limits.Named(x.ctx, setting, perMinute, key)
+	if taken.OK {
+		return nil
+	}
+	return x.exceeded(limits.Exceeded{Setting: setting, RetryAfter: taken.RetryAfter})
+}
+
+func (c *call) limitUser() error {
+	if c.caller.Key == "" {
+		return nil
+	}
+	if !c.caller.Verified {
+		c.Limits.NameUser(c.caller.Subject, c.caller.Key)
+	}
+	return c.limit("user", c.Limits.User(c.ctx, c.caller.Key))
+}
+
+func (c *call) limitAgent() error {
+	name := c.Agent.Config.Name
+	if c.holder.Stranger {
+		if err := c.limit("agent", c.Limits.StrangersAtAgent(c.ctx, name)); err != nil {
+			return err
+		}
+	}
+	return c.limit("agent", c.Limits.Agent(c.ctx, name))
+}
+
+// limitPage counts one more request to the agent for the same call.
+func (c *call) limitPage() error {
+	if c.caller.Key != "" {
+		if err := c.limit("user", c.Limits.UserPage(c.ctx, c.caller.Key)); err != nil {
+			return err
+		}
+	}
+	if !c.caller.Verified {
+		if err := c.limit("ip", c.Limits.IPPage(c.ctx, c.Client.Addr)); err != nil {
+			return err
+		}
+	}
+	if err := c.limit("agent", c.Limits.AgentPage(c.ctx, c.Agent.Config.Name)); err != nil {
+		return err
+	}
+	if err := c.limitAgent(); err != nil {
+		return err
+	}
+	return c.takeGlobal(c.holder.Stranger)
+}
+
+func (x *Exchange) limit(scope string, taken limits.Result) error {
+	if taken.OK {
+		return nil
+	}
+	x.Record.RateLimit = &telemetry.RateLimitState{Scope: scope, Remaining: taken.Remaining, Reset: taken.RetryAfter}
+	x.Record.Reason = scope + " rate limit"
+	if scope == "global" {
+		return &refusal.Error{Reason: refusal.GlobalLimit, RetryAfter: taken.RetryAfter, Hint: "Try again later: listen.global_rate_limit is used up"}
+	}
+	return &refusal.Error{Reason: refusal.RateLimited, RetryAfter: taken.RetryAfter}
+}
+
+func (x *Exchange) exceeded(limit limits.Exceeded) error {
+	x.Record.Reason = limit.Setting
+	refused := refusal.Hinted(refusal.RateLimited, "Wait before retrying: the limit %s is used up", limit.Setting)
+	refused.RetryAfter = limit.RetryAfter
+	return refused
+}
