@@ -94,6 +94,7 @@ type Agent struct {
 	AllowInsecure        bool              `yaml:"allow_insecure"`
 	CAFile               string            `yaml:"ca_file"`
 	ExtraMethods         []string          `yaml:"extra_methods"` // never a spelling of a known operation
+	IgnoreMetadataIDs    bool              `yaml:"ignore_metadata_ids"`
 	ForwardAuthorization bool              `yaml:"forward_authorization"`
 	Headers              map[string]Secret `yaml:"headers"` // under canonical names
 	Visibility           string            `yaml:"visibility" enum:"public,team,private"`

@@ -113,3 +113,15 @@ func TestACallerWhoSendsNoKeyKeepsHerTasksWhenTheCardDropsIt(t *testing.T) {
 	h.Contains(t, getTask(g, "t1", ann).Want(t, 200).Body, "of-t1")
 	g.Post(echo, h.RPC("message/send", messageIn("of-t1")), ann).Want(t, 200)
 }
+
+func TestAKeyIsNotCalledMissingWhileThereIsNoCard(t *testing.T) {
+	t.Parallel()
+	agent := h.NewAgent(t)
+	agent.HandleCard(h.Status(500))
+	g := h.Serve(t, agentBlock(agent)+agentNamed("up", h.NewAgent(t).URL, "")+agentNamed("hidden", agent.URL, "visibility: private, owner_email: a@example.com"))
+	g.Post(echo, h.Send("hi"), "X-Agent-Secret: s").Want(t, 503, "agent_unavailable")
+	g.Post(echo+"?code=s", h.Send("hi")).Want(t, 503, "agent_unavailable")
+	g.Post(echo, h.Send("hi")).Want(t, 401, "auth_required")
+	g.Post("/agents/hidden/", h.Send("hi"), "X-Agent-Secret: s").Want(t, 401, "auth_required")
+	agent.WantCalls(t, 0)
+}

@@ -112,3 +112,22 @@ func TestAnIDIsCheckedInOtherCallsToo(t *testing.T) {
 	g.Post(echo, h.RPC("x/fork", `{"ids":`+h.ToJSON(many[1:])+`}`), bob).Want(t, 200)
 	h.Contains(t, g.Post(echo, h.RPC("x/fork", `{"taskIds":`+h.ToJSON(many)+`}`), bob).Want(t, 400).Body, "at most 1024")
 }
+
+func TestAnAgentThatReadsNoIDsFromMetadataGetsAny(t *testing.T) {
+	t.Parallel()
+	issuer, agent := h.NewIssuer(t), h.NewAgent(t)
+	g := h.Serve(t, agentBlock(agent, "ignore_metadata_ids: true", "extra_methods: [x/do]")+agentNamed("checked", agent.URL, "")+withJWT(issuer))
+	vic, inMetadata := issuer.As("vic"), besideMessage(`"metadata":{"session_id":"default"}`)
+	g.Post(echo, h.RPC("message/send", messageIn("default")), issuer.As("bob")).Want(t, 200)
+	h.Contains(t, g.Post("/agents/checked/", h.RPC("message/send", inMetadata), vic).Want(t, 403).Body, "ignore_metadata_ids")
+	for body, status := range map[string]int{
+		h.RPC("message/send", inMetadata):                                                                 200,
+		h.RPC("message/send", h.Message("hi", `"metadata":{"a":{"thread_id":"default"}}`)):                200,
+		h.RPC("x/do", `{"a":{"metadata":{"session_id":"default"}}}`):                                      200,
+		h.RPC("message/send", messageIn("default")):                                                       403,
+		h.RPC("message/send", besideMessage(`"sessionId":"default","metadata":{"session_id":"default"}`)): 403,
+		h.RPC("x/do", `["default"]`):                                                                      403,
+	} {
+		h.Equal(t, body, g.Post(echo, body, vic, "X-Session-Id: default").Status, status)
+	}
+}

@@ -79,8 +79,26 @@ func (c *call) credentialRequired() error {
 		if keys := c.apiKeys(); len(keys) > 0 {
 			return refusal.Hinted(refusal.AuthRequired, "Send the API key that the agent's card names, in the %s %.64q, or an Authorization header", keys[0].In, keys[0].Name)
 		}
+		// Only the card can say whether a key counts, and a 401 would tell the caller that a good one is wrong.
+		if !c.agentIsAvailable() && c.Agent.Card(a2a.V03) == nil && c.Agent.Card(a2a.V1) == nil && c.mayHoldAPIKey() {
+			return refusal.New(refusal.AgentUnavailable)
+		}
 	}
 	return refusal.New(refusal.AuthRequired)
+}
+
+// mayHoldAPIKey goes by the usual names, so that a call with no credential at all still gets its 401.
+func (c *call) mayHoldAPIKey() bool {
+	for name := range c.header {
+		name = strings.ToLower(name)
+		has := func(word string) bool { return strings.Contains(name, word) }
+		if name != "authorization" && slices.ContainsFunc([]string{"key", "token", "secret", "auth", "credential", "password", "cookie"}, has) {
+			return true
+		}
+	}
+	query := c.query()
+	query.Del(a2a.VersionHeader)
+	return len(query) > 0
 }
 
 // passOnAPIKeys lets a key in the query reach the agent, which gets no parameter that A2A does not define.

@@ -62,7 +62,8 @@ func (c *call) decide() error {
 	c.violations, c.ownership.SeesAll = decision.Violations, decision.AllTasks
 	if decision.DecidedBy == policy.ByOwnership && decision.Reason == string(refusal.Forbidden) && c.ownership.Context() == tasks.Other {
 		return refusal.Hinted(refusal.Forbidden, "The contextId, or a session or thread id in the call's metadata or headers, is another caller's context. "+
-			"Use ids that nobody else would choose, such as UUIDs")
+			"Use ids that nobody else would choose, such as UUIDs. "+
+			"If the agent reads no ids from metadata and headers, its operator can set agents[].ignore_metadata_ids")
 	}
 	return decision.Refusal()
 }

@@ -43,6 +43,9 @@ func (c *call) parse() (err error) {
 	if err != nil {
 		return err
 	}
+	if c.Agent.Config.IgnoreMetadataIDs {
+		c.parsed.IgnoreMetadataIDs()
+	}
 	c.passOnAPIKeys()
 	if most := int(c.Config.Logging.Audit.MaxBodyLogSize); most > 0 {
 		params := c.parsed.RedactedParams()
