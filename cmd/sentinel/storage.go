@@ -39,7 +39,7 @@ func newStorageCopyCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			copied, err := store.Copy(cmd.Context(), cfg.Storage.Dir, config.Secret(to), tasks.Settle)
+			copied, err := store.Copy(cmd.Context(), cfg.Storage.Dir, config.Secret(to), tasks.Flush)
 			if err != nil {
 				return err
 			}

@@ -37,7 +37,7 @@ func (w Webhook) owners() []string { return append([]string{string(w.Owner)}, w.
 type Hook struct {
 	secret string
 	agent  string
-	task   string // a tasks.Claim.TaskKey, or "" until the task is known
+	task   string // a tasks.Ownership.TaskKey, or "" until the task is known
 	to     Webhook
 	isNew  bool
 }

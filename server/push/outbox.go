@@ -92,14 +92,14 @@ func (r *Relay) checkTask(ctx context.Context, hook *Hook, aliases []string, bod
 	if hook.task != "" {
 		call.Operation, call.TaskID = a2a.GetTask, subject.TaskID
 	}
-	claim, err := r.owners.FindAmong(ctx, hook.agent, aliases, hook.to.owners(), call)
+	ownership, err := r.owners.FindAmong(ctx, hook.agent, aliases, hook.to.owners(), call)
 	if err != nil {
 		return refusal.OfStorage(err)
 	}
-	keys := claim.TaskKeys(subject.TaskID)
+	keys := ownership.TaskKeys(subject.TaskID)
 	if hook.task == "" || slices.Contains(keys, hook.task) {
-		if err = claim.Learn(subject); err == nil {
-			err = r.Bind(ctx, hook, claim.TaskKey(subject.TaskID))
+		if err = ownership.Learn(subject); err == nil {
+			err = r.Bind(ctx, hook, ownership.TaskKey(subject.TaskID))
 		}
 	}
 	if errors.Is(err, tasks.ErrTaken) || err == nil && !slices.Contains(keys, hook.task) {

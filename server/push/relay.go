@@ -99,7 +99,7 @@ func (r *Relay) sweepRegularly() {
 }
 
 func (r *Relay) sweep(now time.Time) {
-	err := r.owners.Settle(fair.As(r.ctx, fair.Sweeps, ""))
+	err := r.owners.Flush(fair.As(r.ctx, fair.Sweeps, ""))
 	if err == nil {
 		err = r.hooks.Run(r.ctx, r.db, now.Add(-orphanLife).UnixMilli())
 	}

@@ -20,7 +20,7 @@ const (
 
 // NoteUnanswered is for a send that the agent may have seen, and has not refused. Unless an answer has been
 // learned from, the agent may now have a task that nobody owns, which a Listing can adopt.
-func (c *Claim) NoteUnanswered() {
+func (c *Ownership) NoteUnanswered() {
 	// A send that continues a task makes no new one.
 	if c.answered || c.hadContextAt.IsZero() || !c.call.Operation.SendsMessage() || c.call.TaskID != "" {
 		return
@@ -33,7 +33,7 @@ func (c *Claim) NoteUnanswered() {
 }
 
 // noteShared ends adoption in a context for good: a task in it need no longer be its owner's.
-func (c *Claim) noteShared(key string) error {
+func (c *Ownership) noteShared(key string) error {
 	_, err := c.owners.db.Exec(c.background(), `INSERT INTO shared_contexts (id, since) VALUES ($1, $2) ON CONFLICT DO NOTHING`, key, time.Now().UnixMilli())
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrStorage, err)
@@ -54,7 +54,7 @@ func (s unansweredSend) mayHaveMade(task a2a.ListedTask) bool {
 
 // adoption finds, in an agent's list, the tasks that the caller's unanswered sends have left without an owner.
 type adoption struct {
-	claim *Claim
+	ownership *Ownership
 	// sends are by the key of their context, the latest first. It is nil before the first page.
 	sends map[string][]unansweredSend
 	// unowned counts, by the same key, all the listed tasks that those sends may have made. orphans has the first of them.
@@ -64,7 +64,7 @@ type adoption struct {
 
 // consider takes a task of the list, and its row.
 func (a *adoption) consider(ctx context.Context, task a2a.ListedTask, stored row) error {
-	c := a.claim
+	c := a.ownership
 	if c.isCaller(stored.owner) || task.ID == "" || task.ContextID == "" {
 		return nil
 	}
@@ -95,7 +95,7 @@ func (a *adoption) consider(ctx context.Context, task a2a.ListedTask, stored row
 }
 
 func (a *adoption) readSends(ctx context.Context) error {
-	c := a.claim
+	c := a.ownership
 	a.sends = map[string][]unansweredSend{}
 	err := c.owners.db.Each(ctx, func(rows *sql.Rows) error {
 		var id, key string
@@ -114,7 +114,7 @@ func (a *adoption) readSends(ctx context.Context) error {
 
 // complete returns the tasks that are now the caller's. It comes after the last page, since any page may show a context to be shared.
 func (a *adoption) complete(ctx context.Context) ([]a2a.ListedTask, error) {
-	c := a.claim
+	c := a.ownership
 	if len(a.orphans) == 0 {
 		return nil, nil
 	}
@@ -154,7 +154,7 @@ func (a *adoption) useSend(key string, task a2a.ListedTask) (bool, error) {
 	if i < 0 || task.Updated.IsZero() && a.unowned[key] > len(sends) {
 		return false, nil
 	}
-	removed, err := a.claim.owners.db.Exec(a.claim.background(), `DELETE FROM unanswered_sends WHERE id = $1`, sends[i].id)
+	removed, err := a.ownership.owners.db.Exec(a.ownership.background(), `DELETE FROM unanswered_sends WHERE id = $1`, sends[i].id)
 	if err != nil {
 		return false, fmt.Errorf("%w: %w", ErrStorage, err)
 	}

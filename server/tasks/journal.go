@@ -21,7 +21,7 @@ const (
 	insertEntry   = "INSERT INTO owner_journal (number, owners) VALUES ($1, $2)"
 )
 
-// journal is the ledger on SQLite. Ids are random, so each new row changes a page of its own in its
+// journal is the row store on SQLite. Ids are random, so each new row changes a page of its own in its
 // table, and a commit would write and sync all those pages. Here a commit appends one entry instead,
 // and thousands of rows move to the tables in order, sharing their pages.
 //
@@ -41,8 +41,8 @@ func newJournal(db *store.DB) *journal {
 	return &journal{tables: t, prepared: db.Prepare(selectEntries, insertEntry, t.query(false), t.query(true)), waiting: rowsByID{}}
 }
 
-// Settle moves the owners that wait in db's journal to their tables, which is where PostgreSQL looks for them.
-func Settle(ctx context.Context, db *store.DB) error { return newJournal(db).settle(ctx) }
+// Flush moves the owners that wait in db's journal to their tables, which is where PostgreSQL looks for them.
+func Flush(ctx context.Context, db *store.DB) error { return newJournal(db).flush(ctx) }
 
 func (j *journal) read(ctx context.Context, isContext bool, ids []string) (rowsByID, error) {
 	found := rowsByID{}
@@ -71,7 +71,7 @@ func (j *journal) write(ctx context.Context, rows rowsByID) error {
 	return err
 }
 
-func (j *journal) settle(ctx context.Context) error {
+func (j *journal) flush(ctx context.Context) error {
 	for {
 		if more, err := j.commit(ctx, nil, 0); !more || err != nil {
 			return err

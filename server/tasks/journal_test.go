@@ -18,14 +18,14 @@ func journals(t *testing.T) func() *journal {
 	return func() *journal { return newJournal(storetest.OpenAt(t, cfg)) }
 }
 
-func writeOne(t *testing.T, to ledger, r row) row {
+func writeOne(t *testing.T, to rowStore, r row) row {
 	t.Helper()
 	rows := rowsByID{r.id: r}
 	h.Must(t, to.write(t.Context(), rows))
 	return rows[r.id]
 }
 
-func readOne(t *testing.T, from ledger, isContext bool, id string) string {
+func readOne(t *testing.T, from rowStore, isContext bool, id string) string {
 	t.Helper()
 	rows, err := from.read(t.Context(), isContext, []string{id, "absent"})
 	h.Must(t, err)
@@ -41,10 +41,10 @@ func count(t *testing.T, db *store.DB, from string) (rows int) {
 
 func TestEveryLedgerKeepsTheFirstOwnerAndMovesOnlyItsTime(t *testing.T) {
 	for name, c := range map[string]struct {
-		ledger
-		settles bool
+		rowStore
+		flushes bool
 	}{
-		"tables": {tables{storetest.Open(t)}, false}, "journal": {journals(t)(), false}, "settled journal": {journals(t)(), true},
+		"tables": {tables{storetest.Open(t)}, false}, "journal": {journals(t)(), false}, "flushed journal": {journals(t)(), true},
 	} {
 		for i, step := range []struct {
 			row
@@ -60,8 +60,8 @@ func TestEveryLedgerKeepsTheFirstOwnerAndMovesOnlyItsTime(t *testing.T) {
 			{row{id: "c", isContext: true, owner: "ann", stamp: 3}, "ann 3"},
 		} {
 			what, stored := fmt.Sprintf("%s, step %d", name, i), writeOne(t, c, step.row)
-			if c.settles {
-				h.Must(t, c.settle(t.Context()))
+			if c.flushes {
+				h.Must(t, c.flush(t.Context()))
 			}
 			h.Equal(t, what+", as written", fmt.Sprintf("%s %d", stored.owner, stored.stamp), step.want)
 			h.Equal(t, what+", as read", readOne(t, c, step.isContext, step.id), step.want)
@@ -77,7 +77,7 @@ func TestAnotherProcessSeesTheJournalAndItsMoves(t *testing.T) {
 	h.Equal(t, "after a crash", readOne(t, open(), false, "t"), "ann 0")
 	h.Equal(t, "a second writer", writeOne(t, second, row{id: "t", owner: "bob"}).owner, "ann")
 
-	h.Must(t, Settle(t.Context(), first.db))
+	h.Must(t, Flush(t.Context(), first.db))
 	h.Equal(t, "the live task keeps its context", count(t, first.db, "task_owners WHERE context = 'c'"), 1)
 	_, err := first.db.Exec(t.Context(), "DELETE FROM task_owners")
 	h.Must(t, err)
@@ -116,10 +116,10 @@ func TestAFullJournalMovesToTheTablesInShares(t *testing.T) {
 	h.Equal(t, "the row that changed", readOne(t, restarted, true, "0"), "ann 2")
 }
 
-func TestSettlingMovesEveryShare(t *testing.T) {
+func TestFlushingMovesEveryShare(t *testing.T) {
 	j := journals(t)()
 	h.Must(t, j.write(t.Context(), manyRows(2*maxMoved+1)))
-	h.Must(t, j.settle(t.Context()))
+	h.Must(t, j.flush(t.Context()))
 	h.Equal(t, "rows in the tables", count(t, j.db, "task_owners")+count(t, j.db, "context_owners"), 2*maxMoved+1)
 }
 
@@ -130,14 +130,14 @@ func TestOwnersHoldWhileSharesMove(t *testing.T) {
 	h.Must(t, j.write(t.Context(), manyRows(waiting)))
 	var others sync.WaitGroup
 	defer others.Wait()
-	var settled atomic.Bool
+	var flushed atomic.Bool
 	others.Go(func() {
-		defer settled.Store(true)
-		h.Equal(t, "settling", j.settle(t.Context()), nil)
+		defer flushed.Store(true)
+		h.Equal(t, "flushing", j.flush(t.Context()), nil)
 	})
 	taskOf := func(round int) string { return fmt.Sprint(round%rounds*(waiting/rounds) | 1) }
 	others.Go(func() {
-		for round := 0; !settled.Load() && !t.Failed(); round++ {
+		for round := 0; !flushed.Load() && !t.Failed(); round++ {
 			rows, err := j.read(t.Context(), false, []string{taskOf(round)})
 			h.Equal(t, "a reader's owner and error", fmt.Sprint(rows[taskOf(round)].owner, " ", err), "ann <nil>")
 		}
@@ -148,7 +148,7 @@ func TestOwnersHoldWhileSharesMove(t *testing.T) {
 	}
 	others.Wait()
 	restarted := open()
-	h.Must(t, restarted.settle(t.Context()))
+	h.Must(t, restarted.flush(t.Context()))
 	h.Equal(t, "ann's tasks", count(t, j.db, "task_owners WHERE owner = 'ann'"), waiting/2)
 	h.Equal(t, "bob's tasks", count(t, j.db, "task_owners WHERE owner = 'bob'"), rounds)
 }
@@ -159,7 +159,7 @@ func TestAMoveThatFailsLosesNothing(t *testing.T) {
 	writeOne(t, j, row{id: "t", owner: "ann"})
 	_, err := j.db.Exec(t.Context(), "CREATE TRIGGER refuse BEFORE INSERT ON owner_journal BEGIN SELECT RAISE(ABORT, 'no room'); END")
 	h.Must(t, err)
-	h.Contains(t, fmt.Sprint(j.settle(t.Context())), "no room")
+	h.Contains(t, fmt.Sprint(j.flush(t.Context())), "no room")
 	h.Contains(t, fmt.Sprint(j.write(t.Context(), rowsByID{"u": {id: "u", owner: "bob"}})), "no room")
 	for _, from := range []*journal{j, open()} {
 		h.Equal(t, "the stored task", readOne(t, from, false, "t"), "ann 0")

@@ -20,9 +20,9 @@ const maxListedPages = 200
 // pages. The agent's count and tokens would tell of other callers' tasks, so
 // the listing has its own: newest first, and a token names the last task shown.
 type Listing struct {
-	claim *Claim
-	size  int
-	after *a2a.ListedTask
+	ownership *Ownership
+	size      int
+	after     *a2a.ListedTask
 
 	adoption adoption
 
@@ -32,12 +32,12 @@ type Listing struct {
 }
 
 // NewListing starts on the page that the call asks for. Its error is a refusal.
-func (c *Claim) NewListing() (*Listing, error) {
+func (c *Ownership) NewListing() (*Listing, error) {
 	page, err := c.call.Page()
 	if err != nil {
 		return nil, err
 	}
-	listing := &Listing{claim: c, size: page.Size, seen: map[string]bool{}, adoption: adoption{claim: c}}
+	listing := &Listing{ownership: c, size: page.Size, seen: map[string]bool{}, adoption: adoption{ownership: c}}
 	if page.Token != "" {
 		decoded, _ := base64.RawURLEncoding.DecodeString(page.Token)
 		stamp, id, _ := strings.Cut(string(decoded), " ")
@@ -60,7 +60,7 @@ func (l *Listing) Add(ctx context.Context, page *a2a.TaskList) error {
 		return refusal.Hinted(refusal.UpstreamError,
 			"The agent lists too many tasks to pick yours from. Narrow the list with contextId, status or statusTimestampAfter")
 	}
-	own, err := l.ownOf(l.claim.inTurn(ctx), page)
+	own, err := l.ownOf(l.ownership.inTurn(ctx), page)
 	if err != nil {
 		return err
 	}
@@ -90,14 +90,14 @@ func (l *Listing) Answer() []byte {
 		last := list.Tasks[l.size-1]
 		list.NextToken = base64.RawURLEncoding.EncodeToString([]byte(last.Updated.UTC().Format(time.RFC3339Nano) + " " + last.ID))
 	}
-	return l.claim.call.AnswerTaskList(list, l.size)
+	return l.ownership.call.AnswerTaskList(list, l.size)
 }
 
 // ownOf returns the caller's tasks on a page, and with the last page those that it adopts.
 func (l *Listing) ownOf(ctx context.Context, page *a2a.TaskList) ([]a2a.ListedTask, error) {
 	var own []a2a.ListedTask
-	err := l.claim.eachListed(ctx, page.Tasks, func(task a2a.ListedTask, stored row) error {
-		if l.claim.isCaller(stored.owner) {
+	err := l.ownership.eachListed(ctx, page.Tasks, func(task a2a.ListedTask, stored row) error {
+		if l.ownership.isCaller(stored.owner) {
 			own = append(own, task)
 		}
 		return l.adoption.consider(ctx, task, stored)
@@ -110,12 +110,12 @@ func (l *Listing) ownOf(ctx context.Context, page *a2a.TaskList) ([]a2a.ListedTa
 }
 
 // NoteFinishes stores which of the tasks that an agent has listed are finished, whoever owns them. A Listing does so itself.
-func (c *Claim) NoteFinishes(ctx context.Context, tasks []a2a.ListedTask) {
+func (c *Ownership) NoteFinishes(ctx context.Context, tasks []a2a.ListedTask) {
 	c.owners.warnOfFinishes(c.eachListed(c.inTurn(ctx), tasks, func(a2a.ListedTask, row) error { return nil }))
 }
 
 // eachListed calls visit with each task and its row, and stores the finishes that are news.
-func (c *Claim) eachListed(ctx context.Context, tasks []a2a.ListedTask, visit func(a2a.ListedTask, row) error) error {
+func (c *Ownership) eachListed(ctx context.Context, tasks []a2a.ListedTask, visit func(a2a.ListedTask, row) error) error {
 	for chunk := range slices.Chunk(tasks, a2a.MaxPageSize) {
 		refs := make([]ref, len(chunk))
 		for i, task := range chunk {

@@ -11,9 +11,9 @@ type ref struct {
 	isContext  bool
 }
 
-func (c *Claim) task(id string) ref { return ref{c.call.Tenant, id, false} }
+func (c *Ownership) task(id string) ref { return ref{c.call.Tenant, id, false} }
 
-func (c *Claim) context(id string) ref { return ref{c.call.Tenant, id, true} }
+func (c *Ownership) context(id string) ref { return ref{c.call.Tenant, id, true} }
 
 func (r ref) keyUnder(agent string) string {
 	if r.isContext {
@@ -23,7 +23,7 @@ func (r ref) keyUnder(agent string) string {
 }
 
 // keysOf lists all that r may be stored under, one for each of the agent's names.
-func (c *Claim) keysOf(r ref) []string {
+func (c *Ownership) keysOf(r ref) []string {
 	keys := make([]string, len(c.names))
 	for i, name := range c.names {
 		keys[i] = r.keyUnder(name)
@@ -33,7 +33,7 @@ func (c *Claim) keysOf(r ref) []string {
 
 // keyOf is what r was found under. A new row goes under the agent's oldest name, so that two
 // callers who race for an id through different names meet in one row.
-func (c *Claim) keyOf(r ref) string {
+func (c *Ownership) keyOf(r ref) string {
 	if key, ok := c.foundUnder[r]; ok {
 		return key
 	}
@@ -41,13 +41,13 @@ func (c *Claim) keyOf(r ref) string {
 }
 
 // TaskKey is the name under which the task id of this agent and tenant is stored.
-func (c *Claim) TaskKey(id string) string { return c.keyOf(c.task(id)) }
+func (c *Ownership) TaskKey(id string) string { return c.keyOf(c.task(id)) }
 
 // TaskKeys lists every TaskKey that the task may have had, under any of the agent's names.
-func (c *Claim) TaskKeys(id string) []string { return c.keysOf(c.task(id)) }
+func (c *Ownership) TaskKeys(id string) []string { return c.keysOf(c.task(id)) }
 
 // lookUp returns the row of each of refs, or the zero row.
-func (c *Claim) lookUp(ctx context.Context, refs []ref) ([]row, error) {
+func (c *Ownership) lookUp(ctx context.Context, refs []ref) ([]row, error) {
 	const mostKeys = 1024 // in one query
 	found := make([]row, len(refs))
 	for _, isContext := range []bool{false, true} {
@@ -74,7 +74,7 @@ func (c *Claim) lookUp(ctx context.Context, refs []ref) ([]row, error) {
 
 // choose picks one id's row. Aliases can disagree only on rows from before they were known as such. Then the row
 // under the name that was called stands, as it did before. Among the others, one that bars the caller wins.
-func (c *Claim) choose(rows rowsByID, keys []string) (chosen row) {
+func (c *Ownership) choose(rows rowsByID, keys []string) (chosen row) {
 	for i, key := range keys {
 		switch found, ok := rows[key]; {
 		case ok && c.names[i] == c.agent:
@@ -87,7 +87,7 @@ func (c *Claim) choose(rows rowsByID, keys []string) (chosen row) {
 }
 
 // locate is lookUp for what may be written next, under keyOf.
-func (c *Claim) locate(ctx context.Context, refs []ref) ([]row, error) {
+func (c *Ownership) locate(ctx context.Context, refs []ref) ([]row, error) {
 	rows, err := c.lookUp(ctx, refs)
 	for i, found := range rows {
 		if found.id != "" && len(c.names) > 1 {

@@ -58,19 +58,19 @@ func (rows rowsByID) ids(isContext bool) (ids []string) {
 	return ids
 }
 
-// ledger keeps rows in the database.
-type ledger interface {
+// rowStore keeps rows in the database.
+type rowStore interface {
 	// read returns the rows that exist of ids, which are all of tasks or all of contexts.
 	read(ctx context.Context, isContext bool, ids []string) (rowsByID, error)
 	// write commits rows, and corrects any that the database holds otherwise.
 	write(ctx context.Context, rows rowsByID) error
-	settle(ctx context.Context) error
+	flush(ctx context.Context) error
 }
 
 // Owners is the durable record of owners, behind a bounded cache.
 type Owners struct {
 	db        *store.DB
-	ledger    ledger
+	stored    rowStore
 	log       *slog.Logger
 	cache     *cache.Cache[row]
 	lifetimes atomic.Pointer[config.Tasks]
@@ -85,11 +85,11 @@ type Owners struct {
 // NewOwners starts the writer and the sweeper. Close stops them.
 func NewOwners(db *store.DB, lifetimes config.Tasks, log *slog.Logger) *Owners {
 	o := &Owners{
-		db: db, ledger: tables{db}, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
+		db: db, stored: tables{db}, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
 		cache: cache.New[row](cachedRows, cacheLife, nil),
 	}
 	if db.IsSQLite() {
-		o.ledger = newJournal(db)
+		o.stored = newJournal(db)
 	}
 	o.lifetimes.Store(&lifetimes)
 	o.ctx, o.stop = context.WithCancel(context.Background())
@@ -107,8 +107,8 @@ func (o *Owners) SetLifetimes(lifetimes config.Tasks) {
 	}
 }
 
-// Settle sees to it that the tables hold every owner stored so far. A query that names them needs that first.
-func (o *Owners) Settle(ctx context.Context) error { return o.ledger.settle(ctx) }
+// Flush sees to it that the tables hold every owner stored so far. A query that names them needs that first.
+func (o *Owners) Flush(ctx context.Context) error { return o.stored.flush(ctx) }
 
 // Close stops the background work. The database stays open.
 func (o *Owners) Close() {
@@ -143,7 +143,7 @@ func (o *Owners) remember(r row) {
 	o.cache.Set(r.id, r)
 }
 
-// find is the ledger's read, through the cache. It adds to rows.
+// find is the row store's read, through the cache. It adds to rows.
 func (o *Owners) find(ctx context.Context, rows rowsByID, isContext bool, ids []string) error {
 	var missing []string
 	for _, id := range ids {
@@ -158,7 +158,7 @@ func (o *Owners) find(ctx context.Context, rows rowsByID, isContext bool, ids []
 	}
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
-	stored, err := o.ledger.read(ctx, isContext, missing)
+	stored, err := o.stored.read(ctx, isContext, missing)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrStorage, err)
 	}

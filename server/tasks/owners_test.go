@@ -25,18 +25,18 @@ func twoReplicas(t *testing.T, life time.Duration) (replicas [2]*Owners) {
 }
 
 func learn(t *testing.T, owners *Owners, caller string, subject a2a.Subject) error {
-	claim, err := owners.Find(t.Context(), "echo", caller, &a2a.Call{Operation: a2a.Send})
+	ownership, err := owners.Find(t.Context(), "echo", caller, &a2a.Call{Operation: a2a.Send})
 	if err != nil {
 		return err
 	}
-	return claim.Learn(subject)
+	return ownership.Learn(subject)
 }
 
-func standing(t *testing.T, owners *Owners, caller, task string) string {
+func status(t *testing.T, owners *Owners, caller, task string) string {
 	t.Helper()
-	claim, err := owners.Find(t.Context(), "echo", caller, &a2a.Call{Operation: a2a.GetTask, TaskID: task})
+	ownership, err := owners.Find(t.Context(), "echo", caller, &a2a.Call{Operation: a2a.GetTask, TaskID: task})
 	h.Must(t, err)
-	return claim.Tasks()[0]
+	return ownership.Tasks()[0]
 }
 
 func TestOfAllWhoRaceForATaskOneOwnsIt(t *testing.T) {
@@ -66,6 +66,6 @@ func TestATaskThatAnotherReplicaFinishedIsForgottenHereToo(t *testing.T) {
 		h.Must(t, learn(t, replicas[0], "alice", a2a.Subject{TaskID: id}))
 	}
 	h.Must(t, learn(t, replicas[1], "alice", a2a.Subject{TaskID: "done", Finished: true}))
-	h.Eventually(t, "the finished task is forgotten", func() bool { return standing(t, replicas[0], "alice", "done") == Unknown })
-	h.Equal(t, "the live task", standing(t, replicas[1], "alice", "live"), Own)
+	h.Eventually(t, "the finished task is forgotten", func() bool { return status(t, replicas[0], "alice", "done") == Unknown })
+	h.Equal(t, "the live task", status(t, replicas[1], "alice", "live"), Own)
 }

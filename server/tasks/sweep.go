@@ -34,7 +34,7 @@ func (o *Owners) sweepRegularly() {
 			continue
 		case <-time.After(min(max(min(life.TTL, life.ContextTTL)/10, 100*time.Millisecond), time.Minute)):
 		}
-		if err := o.Settle(ctx); err != nil {
+		if err := o.Flush(ctx); err != nil {
 			o.warnOfSweep(err)
 			continue
 		}

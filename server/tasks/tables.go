@@ -31,7 +31,7 @@ func tableOf(isContext bool) table {
 		DO UPDATE SET finished = excluded.finished WHERE task_owners.owner = excluded.owner AND task_owners.finished = 0`, 4}
 }
 
-// tables is the ledger that goes straight to the two tables, where replicas can write side by side.
+// tables is the row store that goes straight to the two tables, where replicas can write side by side.
 type tables struct{ db *store.DB }
 
 func (t tables) read(ctx context.Context, isContext bool, ids []string) (rowsByID, error) {
@@ -107,4 +107,4 @@ func (t tables) correct(ctx context.Context, tx *sql.Tx, rows rowsByID, isContex
 	return nil
 }
 
-func (tables) settle(context.Context) error { return nil }
+func (tables) flush(context.Context) error { return nil }

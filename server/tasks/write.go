@@ -103,7 +103,7 @@ func (o *Owners) commit(batch []*write) (rowsByID, error) {
 	}
 	ctx, cancel := context.WithTimeout(fair.As(o.ctx, fair.Owners, ""), queryTimeout)
 	defer cancel()
-	if err := o.ledger.write(ctx, rows); err != nil {
+	if err := o.stored.write(ctx, rows); err != nil {
 		return nil, err
 	}
 	for _, stored := range rows {

@@ -78,7 +78,7 @@ func TestWriteAFixture(t *testing.T) {
 	s.Post(relayPath(t, s.agent), task("t1", "of-t1", "working")).Want(t, 200)
 
 	// So t1's owner is in the tables, and t2's only in the journal.
-	h.Must(t, tasks.Settle(t.Context(), storetest.OpenAt(t, config.Storage{Dir: filepath.Dir(s.database())})))
+	h.Must(t, tasks.Flush(t.Context(), storetest.OpenAt(t, config.Storage{Dir: filepath.Dir(s.database())})))
 
 	agent := fixtureAgent(s.Gateway)
 	asked := agent.Host.Post("/agent/register", h.Claims{"name": "Helper", "capabilities": []string{"balance"}}, h.Claims{"agent_public_key": agent.JWK()})

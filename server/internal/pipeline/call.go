@@ -31,7 +31,7 @@ type call struct {
 	parsed     *a2a.Call // nil until then
 
 	nonce      replay.Ticket
-	ownership  *tasks.Claim
+	ownership  *tasks.Ownership
 	violations []string
 	open       *inflight.Call // nil until policy has allowed the call
 	work       *limits.Share  // an empty one until reserveWork

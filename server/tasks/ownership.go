@@ -25,8 +25,8 @@ var (
 	ErrTaken = errors.New("the agent answered with a task or context id that belongs to another caller")
 )
 
-// Claim is one call's standing with the tasks and contexts of one agent and tenant.
-type Claim struct {
+// Ownership is how one call's caller relates to the tasks and contexts of one agent and tenant.
+type Ownership struct {
 	// SeesAll is set for a caller that policy lets see everyone's tasks.
 	SeesAll bool
 
@@ -52,14 +52,14 @@ type Claim struct {
 }
 
 // Find is FindAmong for an agent without aliases.
-func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) (*Claim, error) {
+func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) (*Ownership, error) {
 	return o.FindAmong(ctx, agent, []string{agent}, []string{owner}, call)
 }
 
 // FindAmong looks up the owners of all that call names, under each of aliases: the agent's names, its
 // own among them, the oldest first. The owners are the caller's auth.Caller.Owners.
-func (o *Owners) FindAmong(ctx context.Context, agent string, aliases, owners []string, call *a2a.Call) (*Claim, error) {
-	c := &Claim{owners: o, agent: agent, names: aliases, call: call, caller: digest(owners[0])}
+func (o *Owners) FindAmong(ctx context.Context, agent string, aliases, owners []string, call *a2a.Call) (*Ownership, error) {
+	c := &Ownership{owners: o, agent: agent, names: aliases, call: call, caller: digest(owners[0])}
 	for _, owner := range owners[1:] {
 		c.former = append(c.former, digest(owner))
 	}
@@ -85,16 +85,16 @@ func (o *Owners) FindAmong(ctx context.Context, agent string, aliases, owners []
 		return nil, err
 	}
 	for i, r := range refs {
-		switch standing := c.standing(rows[i].owner); {
-		case i >= named && standing != Other: // what nobody owns need not be an id at all
+		switch status := c.status(rows[i].owner); {
+		case i >= named && status != Other: // what nobody owns need not be an id at all
 		case i >= named && r.isContext:
 			c.mentionsOthers = true
 		case r.isContext:
-			if c.contextOwner = rows[i].owner; standing == Own {
+			if c.contextOwner = rows[i].owner; status == Own {
 				c.hadContextAt = time.Now()
 			}
 		default:
-			if c.tasks = append(c.tasks, standing); r == c.task(call.TaskID) {
+			if c.tasks = append(c.tasks, status); r == c.task(call.TaskID) {
 				c.taskOwner = rows[i].owner
 			}
 		}
@@ -105,18 +105,18 @@ func (o *Owners) FindAmong(ctx context.Context, agent string, aliases, owners []
 }
 
 // inTurn makes the caller wait for the database in its own turn.
-func (c *Claim) inTurn(ctx context.Context) context.Context {
+func (c *Ownership) inTurn(ctx context.Context) context.Context {
 	return fair.As(ctx, fair.Owners, c.caller)
 }
 
 // background is for what must be stored even if the caller has left.
-func (c *Claim) background() context.Context { return c.inTurn(c.owners.ctx) }
+func (c *Ownership) background() context.Context { return c.inTurn(c.owners.ctx) }
 
-func (c *Claim) isCaller(owner string) bool {
+func (c *Ownership) isCaller(owner string) bool {
 	return owner == c.caller || slices.Contains(c.former, owner)
 }
 
-func (c *Claim) standing(owner string) string {
+func (c *Ownership) status(owner string) string {
 	switch {
 	case owner == "":
 		return Unknown
@@ -128,24 +128,24 @@ func (c *Claim) standing(owner string) string {
 }
 
 // Tasks says how the tasks that the call names stand to the caller, each word once.
-func (c *Claim) Tasks() []string { return c.tasks }
+func (c *Ownership) Tasks() []string { return c.tasks }
 
 // Context says how the call's context stands to the caller, or is "" if it names none.
 // It is Other too if a free-form field holds the id of another's.
-func (c *Claim) Context() string {
+func (c *Ownership) Context() string {
 	switch {
 	case c.mentionsOthers:
 		return Other
 	case c.call.ContextID == "":
 		return ""
 	default:
-		return c.standing(c.contextOwner)
+		return c.status(c.contextOwner)
 	}
 }
 
 // TakeContext makes a new context that a message names the caller's. If
 // another caller was quicker, Context says so afterwards.
-func (c *Claim) TakeContext() error {
+func (c *Ownership) TakeContext() error {
 	if c.call.ContextID == "" || !c.call.Operation.SendsMessage() {
 		return nil
 	}
@@ -158,7 +158,7 @@ func (c *Claim) TakeContext() error {
 		}
 		c.contextOwner = stored[id].owner
 	}
-	if c.SeesAll && c.standing(c.contextOwner) == Other && c.call.TaskID == "" {
+	if c.SeesAll && c.status(c.contextOwner) == Other && c.call.TaskID == "" {
 		return c.noteShared(id)
 	}
 	return nil
@@ -166,7 +166,7 @@ func (c *Claim) TakeContext() error {
 
 // Learn stores the owner of what an answer or an event is about. The caller
 // may see the answer only after that, and only if there is no error.
-func (c *Claim) Learn(subject a2a.Subject) error {
+func (c *Ownership) Learn(subject a2a.Subject) error {
 	if subject == c.learned { // as most events of a stream are
 		c.answered = true
 		return nil
@@ -217,7 +217,7 @@ func (c *Claim) Learn(subject a2a.Subject) error {
 }
 
 // rowsOf has the context's row first.
-func (c *Claim) rowsOf(subject a2a.Subject, owner string) []row {
+func (c *Ownership) rowsOf(subject a2a.Subject, owner string) []row {
 	rows := make([]row, 0, 2)
 	task := row{owner: owner, stamp: finishStamp(subject.Finished)}
 	if subject.ContextID != "" {
