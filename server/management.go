@@ -68,7 +68,7 @@ func (s *Server) managementRoutes() http.Handler {
 	refusing := func(serve func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
 			if err := serve(w, r); err != nil {
-				refusal.From(err).Write(w, refusal.Audience{BaseURL: s.url})
+				refusal.From(err).Write(w, refusal.Format{BaseURL: s.url})
 			}
 		}
 	}
@@ -97,7 +97,7 @@ func (s *Server) guardManagement(next http.Handler) http.Handler {
 		record.Protocol, record.ResourceType = manage.Protocol, manage.Protocol
 		record.ClientAddress, _, _ = net.SplitHostPort(r.RemoteAddr)
 		record.Blocked, record.BlockReason, record.Reason = true, string(refused.Reason), refused.Error()
-		record.Status = refused.Write(w, refusal.Audience{BaseURL: s.url})
+		record.Status = refused.Write(w, refusal.Format{BaseURL: s.url})
 	})
 }
 

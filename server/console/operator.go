@@ -33,6 +33,6 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, from *http.Request) {
 		return
 	}
 	if err := r.route(from.URL.Path, c.routes()); err != nil {
-		refusal.From(err).Write(w, refusal.Audience{Render: c.failurePage(r)})
+		refusal.From(err).Write(w, refusal.Format{Render: c.failurePage(r)})
 	}
 }

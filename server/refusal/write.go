@@ -10,8 +10,8 @@ import (
 // DocsPath is where the gateway serves a page for each reason.
 const DocsPath = "/docs/errors/"
 
-// Audience is what a refusal needs to know of the request that it answers.
-type Audience struct {
+// Format is how a refusal is written for the request that it answers.
+type Format struct {
 	// BaseURL is the gateway's own address, without a trailing slash.
 	BaseURL string
 	JSONRPC bool
@@ -41,7 +41,7 @@ type details struct {
 }
 
 // Body is the refusal as JSON. On JSON-RPC it is a valid error response too.
-func (e *Error) Body(to Audience) []byte {
+func (e *Error) Body(to Format) []byte {
 	if e.Reason == TaskNotFound {
 		return to.taskNotFound()
 	}
@@ -52,7 +52,7 @@ func (e *Error) Body(to Audience) []byte {
 	})
 }
 
-func (to Audience) envelope(failure any) []byte {
+func (to Format) envelope(failure any) []byte {
 	out := body{Error: failure}
 	if to.JSONRPC {
 		out.JSONRPC, out.ID = "2.0", to.ID
@@ -65,7 +65,7 @@ func (to Audience) envelope(failure any) []byte {
 }
 
 // taskNotFound is A2A's error in the caller's dialect, so that clients give it their own type.
-func (to Audience) taskNotFound() []byte {
+func (to Format) taskNotFound() []byte {
 	failure := map[string]any{"code": -32001, "message": lookup(TaskNotFound).Message}
 	info := []map[string]string{{
 		"@type": "type.googleapis.com/google.rpc.ErrorInfo", "reason": "TASK_NOT_FOUND", "domain": "a2a-protocol.org",
@@ -83,7 +83,7 @@ func (to Audience) taskNotFound() []byte {
 }
 
 // Write answers the request with the refusal, and returns the status that it sent.
-func (e *Error) Write(w http.ResponseWriter, to Audience) int {
+func (e *Error) Write(w http.ResponseWriter, to Format) int {
 	header, status := w.Header(), e.Status()
 	contentType, body := "application/json", append(e.Body(to), '\n')
 	if to.Render != nil {

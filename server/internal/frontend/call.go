@@ -100,14 +100,14 @@ func (c *httpCall) Finish(outcome pipeline.Outcome) {
 	case c.Record.Status != 0:
 	case parsed != nil:
 		format := c.errorFormat(parsed)
-		c.writeRefusal(refused, func(io.Reader) refusal.Audience { return format })
+		c.writeRefusal(refused, func(io.Reader) refusal.Format { return format })
 	default:
-		c.writeRefusal(refused, func(rest io.Reader) refusal.Audience { return c.errorFormat(c.outlineCall(rest)) })
+		c.writeRefusal(refused, func(rest io.Reader) refusal.Format { return c.errorFormat(c.outlineCall(rest)) })
 	}
 }
 
-func (c *httpCall) errorFormat(parsed *a2a.Call) refusal.Audience {
-	return refusal.Audience{
+func (c *httpCall) errorFormat(parsed *a2a.Call) refusal.Format {
+	return refusal.Format{
 		BaseURL: c.baseURL(c.r, c.Client), JSONRPC: parsed.Binding == a2a.JSONRPC, ID: []byte(parsed.ID), Legacy: parsed.Version == a2a.V03,
 	}
 }

@@ -100,7 +100,7 @@ func isAddress(name string) bool {
 func (s *site) withHostCheck(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if err := s.checkHost(r, s.clientOf(r)); err != nil && !isAddress(hostname(r.Host)) {
-			refusal.From(err).Write(w, refusal.Audience{BaseURL: s.cfg.ExternalURL})
+			refusal.From(err).Write(w, refusal.Format{BaseURL: s.cfg.ExternalURL})
 			return
 		}
 		next.ServeHTTP(w, r)

@@ -58,5 +58,5 @@ func (rt *router) serveKeys(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *site) notFound(w http.ResponseWriter, r *http.Request) {
-	refusal.New(refusal.NotFound).Write(w, refusal.Audience{BaseURL: s.baseURL(r, s.clientOf(r))})
+	refusal.New(refusal.NotFound).Write(w, refusal.Format{BaseURL: s.baseURL(r, s.clientOf(r))})
 }

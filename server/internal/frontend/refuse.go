@@ -34,15 +34,15 @@ type unreadBody struct {
 // refuse ends a request that is no call to an agent, and tells the caller unless an answer has begun. Render may be nil.
 func (x *exchange) refuse(refused *refusal.Error, render refusal.Renderer) {
 	if x.Refuse(refused); x.Record.Status == 0 {
-		x.writeRefusal(refused, func(io.Reader) refusal.Audience {
-			return refusal.Audience{BaseURL: x.baseURL(x.r, x.Client), Render: render}
+		x.writeRefusal(refused, func(io.Reader) refusal.Format {
+			return refusal.Format{BaseURL: x.baseURL(x.r, x.Client), Render: render}
 		})
 	}
 }
 
 // writeRefusal answers a request whose body may be unread. That body passes through a small buffer, and is not kept.
 // FindFormat may search the rest of it, which is nil if no more can be read.
-func (x *exchange) writeRefusal(refused *refusal.Error, findFormat func(rest io.Reader) refusal.Audience) {
+func (x *exchange) writeRefusal(refused *refusal.Error, findFormat func(rest io.Reader) refusal.Format) {
 	control, rest := http.NewResponseController(x.w), io.Reader(nil)
 	if !x.unread.ended && x.r.ContentLength != 0 {
 		deadline := time.Now() // with no place, not even net/http may wait for the body
