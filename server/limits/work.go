@@ -8,8 +8,8 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 )
 
-// Share is one call's hold on the limits of sends and streams.
-type Share struct {
+// Reservation is one call's hold on the limits of sends and streams.
+type Reservation struct {
 	releases []func()
 	taken    []bucket
 	budgets  []bucket // the narrowest first
@@ -32,39 +32,39 @@ type Exceeded struct {
 // Work admits a call by caller to agent, first under the caller's own limits so
 // that it cannot drain the agent's. A call that starts no work, such as a
 // subscription, only takes a place. A refused call uses up nothing.
-func (l *Limits) Work(ctx context.Context, slots *Slots, agent *config.Agent, caller string, startsWork bool) (*Share, *Exceeded) {
+func (l *Limits) Work(ctx context.Context, slots *Slots, agent *config.Agent, caller string, startsWork bool) (*Reservation, *Exceeded) {
 	return l.GroupWork(ctx, slots, agent, caller, "", startsWork)
 }
 
 // GroupWork is Work for a caller in a group, which together has only its GroupShare of the agent's limits. "" is no group.
-func (l *Limits) GroupWork(ctx context.Context, slots *Slots, agent *config.Agent, caller, group string, startsWork bool) (*Share, *Exceeded) {
-	share := &Share{cost: 1}
+func (l *Limits) GroupWork(ctx context.Context, slots *Slots, agent *config.Agent, caller, group string, startsWork bool) (*Reservation, *Exceeded) {
+	reserved := &Reservation{cost: 1}
 	if !l.enabled {
-		return share, nil
+		return reserved, nil
 	}
-	refused := l.admit(ctx, share, slots, l.work, "security.rate_limit.work.", "work\x00"+agent.Name+"\x00"+caller, startsWork)
+	refused := l.admit(ctx, reserved, slots, l.work, "security.rate_limit.work.", "work\x00"+agent.Name+"\x00"+caller, startsWork)
 	if all := agent.Limits; refused == nil && group != "" && all != (config.Work{}) {
 		part := config.Work{MaxConcurrent: GroupShare(all.MaxConcurrent), PerMinute: GroupShare(all.PerMinute), Budget: GroupShare(all.Budget)}
-		refused = l.admit(ctx, share, slots, part, "for unverified callers' share of agents[].limits.", "group\x00"+agent.Name+"\x00"+group, startsWork)
+		refused = l.admit(ctx, reserved, slots, part, "for unverified callers' share of agents[].limits.", "group\x00"+agent.Name+"\x00"+group, startsWork)
 	}
 	if refused == nil {
-		refused = l.admit(ctx, share, slots, agent.Limits, "agents[].limits.", "work\x00"+agent.Name, startsWork)
+		refused = l.admit(ctx, reserved, slots, agent.Limits, "agents[].limits.", "work\x00"+agent.Name, startsWork)
 	}
 	if refused != nil {
-		share.Refund(ctx)
-		share.Release()
+		reserved.Refund(ctx)
+		reserved.Release()
 		return nil, refused
 	}
-	return share, nil
+	return reserved, nil
 }
 
-func (l *Limits) admit(ctx context.Context, share *Share, slots *Slots, work config.Work, block, key string, startsWork bool) *Exceeded {
+func (l *Limits) admit(ctx context.Context, reserved *Reservation, slots *Slots, work config.Work, block, key string, startsWork bool) *Exceeded {
 	if work.MaxConcurrent > 0 {
 		release, ok := slots.Acquire(key, work.MaxConcurrent)
 		if !ok {
 			return &Exceeded{block + "max_concurrent", time.Second}
 		}
-		share.releases = append(share.releases, release)
+		reserved.releases = append(reserved.releases, release)
 	}
 	for _, of := range []name{{"per_minute", rate{perMinute: work.PerMinute}}, {"budget", rate{perMinute: work.Budget}}} {
 		if !startsWork || of.rate.perMinute == 0 {
@@ -74,9 +74,9 @@ func (l *Limits) admit(ctx context.Context, share *Share, slots *Slots, work con
 		if result := from.limit.take(ctx, key); !result.OK {
 			return &Exceeded{block + of.setting, result.RetryAfter}
 		}
-		share.taken = append(share.taken, from)
+		reserved.taken = append(reserved.taken, from)
 		if of.setting == "budget" {
-			share.budgets = append(share.budgets, from)
+			reserved.budgets = append(reserved.budgets, from)
 		}
 	}
 	return nil
@@ -85,13 +85,13 @@ func (l *Limits) admit(ctx context.Context, share *Share, slots *Slots, work con
 // Charge sets the call's cost to what the agent reports, rounded up. Of several
 // reports the highest counts. What a budget cannot cover empties it, and is not
 // charged to the wider ones: a caller may have put the number there itself.
-func (s *Share) Charge(ctx context.Context, reported float64) {
+func (r *Reservation) Charge(ctx context.Context, reported float64) {
 	cost := uint64(math.Ceil(min(reported, math.MaxInt32)))
-	if s.reported && cost <= s.cost {
+	if r.reported && cost <= r.cost {
 		return
 	}
-	more := max(cost, s.cost) - s.cost
-	for _, budget := range s.budgets {
+	more := max(cost, r.cost) - r.cost
+	for _, budget := range r.budgets {
 		switch {
 		case more > 0:
 			more = budget.limit.spend(ctx, budget.key, more)
@@ -99,20 +99,20 @@ func (s *Share) Charge(ctx context.Context, reported float64) {
 			budget.limit.giveBack(ctx, budget.key)
 		}
 	}
-	s.cost, s.reported = cost, true
+	r.cost, r.reported = cost, true
 }
 
 // Refund undoes the admission of a call that the agent never saw.
-func (s *Share) Refund(ctx context.Context) {
-	for _, from := range s.taken {
+func (r *Reservation) Refund(ctx context.Context) {
+	for _, from := range r.taken {
 		from.limit.giveBack(ctx, from.key)
 	}
-	s.taken = nil
+	r.taken = nil
 }
 
 // Release frees the call's places. Calling it again does nothing.
-func (s *Share) Release() {
-	for _, release := range s.releases {
+func (r *Reservation) Release() {
+	for _, release := range r.releases {
 		release()
 	}
 }

@@ -33,9 +33,9 @@ type call struct {
 	nonce      replay.Ticket
 	ownership  *tasks.Ownership
 	violations []string
-	open       *inflight.Call // nil until policy has allowed the call
-	work       *limits.Share  // an empty one until reserveWork
-	hook       *push.Hook     // set if the call's webhook is relayed
+	open       *inflight.Call      // nil until policy has allowed the call
+	work       *limits.Reservation // an empty one until reserveWork
+	hook       *push.Hook          // set if the call's webhook is relayed
 	// releaseStream is set while the call holds one of the agent's stream slots.
 	releaseStream func()
 

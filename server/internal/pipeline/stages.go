@@ -50,7 +50,7 @@ func stages() []stage {
 // Run takes a call through the stages. Whatever happens, its Frontend is told the outcome, once.
 // A refusal as ctx's cause ends the call with that refusal.
 func (x *Exchange) Run(ctx context.Context, given Call) {
-	c := &call{Exchange: x, Call: given, outer: x.ctx, work: &limits.Share{}}
+	c := &call{Exchange: x, Call: given, outer: x.ctx, work: &limits.Reservation{}}
 	x.ctx, x.Record.Protocol = ctx, given.Protocol
 	x.useHeader(given.Request.Header)
 	x.NoteAgent(given.Agent)

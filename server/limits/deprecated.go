@@ -1,0 +1,6 @@
+package limits
+
+// Share is the former name of Reservation.
+//
+// Deprecated: use Reservation.
+type Share = Reservation
