@@ -37,23 +37,23 @@ type Feed struct {
 	log    *slog.Logger
 
 	mu      sync.Mutex
-	held    edition // the last good one
-	offered edition // what the source has, if that is another
-	active  bool    // whether held is in force
-	shelved bool    // whether held and its serial are on the shelf
-	floor   int64   // the lowest serial that is accepted
+	held    download // the last good one
+	offered download // what the source has, if that is another
+	active  bool     // whether held is in force
+	shelved bool     // whether held and its serial are on the shelf
+	floor   int64    // the lowest serial that is accepted
 	due     time.Time
 	backoff time.Duration
 	status  Status
 }
 
-// edition is a bundle and the ETag that it came with. The zero value stands for none.
-type edition struct {
+// download is a bundle and the ETag that it came with. The zero value stands for none.
+type download struct {
 	bundle *Bundle
 	etag   string
 }
 
-func (e edition) is(archive []byte) bool {
+func (e download) is(archive []byte) bool {
 	return e.bundle != nil && bytes.Equal(e.bundle.archive, archive)
 }
 
@@ -111,7 +111,7 @@ func (f *Feed) restore() {
 		f.floor = f.held.bundle.Serial
 		return
 	}
-	f.held = edition{}
+	f.held = download{}
 	if !errors.Is(err, fs.ErrNotExist) {
 		f.log.Warn("bundle_copy_refused", "file", f.shelf.archiveFile, "error", err)
 	}
@@ -140,7 +140,7 @@ func (f *Feed) Pull(ctx context.Context) error {
 	if errors.Is(ctx.Err(), context.Canceled) {
 		return ctx.Err()
 	}
-	found := edition{held.bundle, etag}
+	found := download{held.bundle, etag}
 	if err == nil && archive != nil && !held.is(archive) {
 		found.bundle, err = Verify(archive, f.keys)
 	}
@@ -156,7 +156,7 @@ func (f *Feed) Pull(ctx context.Context) error {
 	case err != nil:
 		f.fail(err)
 	case f.held.is(found.bundle.archive): // it may have been activated during the fetch
-		f.held.etag, f.offered, f.status.LastError = etag, edition{}, ""
+		f.held.etag, f.offered, f.status.LastError = etag, download{}, ""
 		f.shelve()
 	default:
 		f.offered = found
@@ -190,13 +190,13 @@ func (f *Feed) Activate(b *Bundle) bool {
 		return false
 	}
 	if b == f.offered.bundle {
-		f.held, f.offered, f.status.LastError = f.offered, edition{}, ""
+		f.held, f.offered, f.status.LastError = f.offered, download{}, ""
 	} else if b != f.held.bundle { // a later pull has overtaken it
-		f.held = edition{bundle: b}
+		f.held = download{bundle: b}
 	}
 	f.active, f.shelved, f.floor = true, false, max(f.floor, b.Serial)
 	if f.offered.bundle != nil && f.checkSerial(f.offered.bundle) != nil {
-		f.offered = edition{}
+		f.offered = download{}
 	}
 	f.status.Revision, f.status.Serial, f.status.ActivatedAt = b.Revision, b.Serial, time.Now()
 	f.shelve()

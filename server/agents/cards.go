@@ -20,7 +20,7 @@ type statusError struct {
 
 func (e statusError) Error() string { return fmt.Sprintf("GET %s gave HTTP %d", e.path, e.status) }
 
-func (a *Agent) fetchCards(ctx context.Context) (*cards.Edition, error) {
+func (a *Agent) fetchCards(ctx context.Context) (*cards.VerifiedCard, error) {
 	ctx, cancel := context.WithTimeout(ctx, a.Config.Timeout)
 	defer cancel()
 	if a.Config.CardPath != "" {
@@ -37,7 +37,7 @@ func (a *Agent) fetchCards(ctx context.Context) (*cards.Edition, error) {
 	return found, nil
 }
 
-func (a *Agent) fetchCardsAt(ctx context.Context, path string) (*cards.Edition, error) {
+func (a *Agent) fetchCardsAt(ctx context.Context, path string) (*cards.VerifiedCard, error) {
 	current, varies, err := a.fetchCard(ctx, path, a2a.V1)
 	if err != nil {
 		return nil, err

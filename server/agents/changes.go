@@ -42,7 +42,7 @@ func (a *Agent) Status() Status {
 }
 
 // Accepted returns the card that is in force, or nil before the first.
-func (a *Agent) Accepted() *cards.Edition { return a.pin.Accepted() }
+func (a *Agent) Accepted() *cards.VerifiedCard { return a.pin.Accepted() }
 
 // Approve puts the pending card with this digest in force. It fails with
 // cards.ErrNothingPending, or cards.ErrSuperseded if another card is pending by now.
@@ -64,7 +64,7 @@ func (a *Agent) Reject(ctx context.Context, digest string) error {
 }
 
 // observe applies card_change_policy to the card that the agent shows.
-func (a *Agent) observe(ctx context.Context, shown *cards.Edition) error {
+func (a *Agent) observe(ctx context.Context, shown *cards.VerifiedCard) error {
 	policy := a.Config.CardChangePolicy
 	outcome, changes, err := a.pin.Observe(ctx, shown, policy == config.CardChangeAuto)
 	var fields []string

@@ -98,7 +98,7 @@ func (p *poller) probe(ctx context.Context) {
 }
 
 // take fails only if the agent is left without a card. Otherwise the accepted one stays until the database is back.
-func (p *poller) take(ctx context.Context, fetched *cards.Edition) error {
+func (p *poller) take(ctx context.Context, fetched *cards.VerifiedCard) error {
 	p.cardDue = time.Now().Add(p.Config.PollInterval)
 	p.reportSignature(fetched)
 	err := p.observe(ctx, fetched)
@@ -111,7 +111,7 @@ func (p *poller) take(ctx context.Context, fetched *cards.Edition) error {
 	return nil
 }
 
-func (p *poller) reportSignature(fetched *cards.Edition) {
+func (p *poller) reportSignature(fetched *cards.VerifiedCard) {
 	how := fetched.Verification
 	word := fmt.Sprint(how, fetched.Doubt != nil)
 	switch {

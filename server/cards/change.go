@@ -45,12 +45,12 @@ func (p *Pin) Pending() *Pending {
 	return &Pending{state.Pending.Digest(), state.Since, state.Pending.Verification, changes.Critical(), changes}
 }
 
-// Observe takes the edition that the agent shows now. A change is applied if
+// Observe takes the verified card that the agent shows now. A change is applied if
 // follow is set, and otherwise held. Those two outcomes come with their diff.
-func (p *Pin) Observe(ctx context.Context, shown *Edition, follow bool) (Outcome, Diff, error) {
+func (p *Pin) Observe(ctx context.Context, shown *VerifiedCard, follow bool) (Outcome, Diff, error) {
 	var (
 		outcome Outcome
-		before  *Edition
+		before  *VerifiedCard
 	)
 	err := p.update(ctx, func(state *pinState) (changed bool, _ error) {
 		before = state.Accepted
@@ -67,7 +67,7 @@ func (p *Pin) Observe(ctx context.Context, shown *Edition, follow bool) (Outcome
 	}
 }
 
-func (s *pinState) observe(shown *Edition, follow bool) (_ Outcome, changed bool) {
+func (s *pinState) observe(shown *VerifiedCard, follow bool) (_ Outcome, changed bool) {
 	switch accepted := s.Accepted; {
 	case accepted == nil:
 		s.accept(shown)
@@ -93,8 +93,8 @@ func (s *pinState) observe(shown *Edition, follow bool) (_ Outcome, changed bool
 }
 
 // accept leaves nothing pending.
-func (s *pinState) accept(edition *Edition) {
-	s.Accepted, s.Pending, s.Since = edition, nil, time.Time{}
+func (s *pinState) accept(verified *VerifiedCard) {
+	s.Accepted, s.Pending, s.Since = verified, nil, time.Time{}
 }
 
 // Approve puts the pending card in force, if digest is still its own.

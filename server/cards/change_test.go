@@ -21,9 +21,9 @@ func loadPin(t *testing.T, db *store.DB, agent string) *cards.Pin {
 	return pin
 }
 
-func hold(t *testing.T, pin *cards.Pin, edition *cards.Edition, want cards.Outcome) cards.Diff {
+func hold(t *testing.T, pin *cards.Pin, verified *cards.VerifiedCard, want cards.Outcome) cards.Diff {
 	t.Helper()
-	outcome, changes, err := pin.Observe(t.Context(), edition, false)
+	outcome, changes, err := pin.Observe(t.Context(), verified, false)
 	h.Must(t, err)
 	h.Equal(t, "outcome", outcome, want)
 	return changes
@@ -138,7 +138,7 @@ func TestAChangeThatCannotBeStoredIsNotApplied(t *testing.T) {
 func TestADiffPastItsBoundsShowsTheEnclosingField(t *testing.T) {
 	db, v := storetest.Open(t), trusting(t, false)
 	fields := func(name string, count int) cards.Diff {
-		card := func(value int) *cards.Edition {
+		card := func(value int) *cards.VerifiedCard {
 			members := make([]string, count)
 			for i := range members {
 				members[i] = fmt.Sprintf(`"k%d":%d`, i, value)

@@ -34,7 +34,7 @@ func (d Diff) Critical() bool {
 	return slices.ContainsFunc(d, func(c Change) bool { return c.Critical })
 }
 
-func diffOf(before, after *Edition) Diff {
+func diffOf(before, after *VerifiedCard) Diff {
 	changes := diffCards(before.Current, after.Current)
 	if before.Legacy != nil || after.Legacy != nil {
 		shown := map[string]bool{}
@@ -54,15 +54,15 @@ func diffOf(before, after *Edition) Diff {
 	return changes
 }
 
-func (e *Edition) legacyDocument() []byte {
-	if e.Legacy == nil {
-		return e.Current
+func (c *VerifiedCard) legacyDocument() []byte {
+	if c.Legacy == nil {
+		return c.Current
 	}
-	return e.Legacy
+	return c.Legacy
 }
 
 func diffCards(before, after []byte) (changes Diff) {
-	was, _ := decode(before) // an edition's cards have been parsed
+	was, _ := decode(before) // a verified card has been parsed
 	is, _ := decode(after)
 	for _, name := range names(was, is) {
 		changes.compare(name, member(was, name), member(is, name), isCritical(name, was[name], is[name]))

@@ -26,11 +26,11 @@ func FuzzSignedCard(f *testing.F) {
 		if _, err := v.Verify(t.Context(), []byte(h.WithSignatures(card, entry)), nil); err == nil {
 			t.Fatal("a card passed without the key's signature")
 		}
-		edition, err := v.Verify(t.Context(), []byte(h.WithSignatures(card, entry, genuine)), nil)
+		verified, err := v.Verify(t.Context(), []byte(h.WithSignatures(card, entry, genuine)), nil)
 		if err != nil {
 			return
 		}
-		fields, _ := h.ParseJSON(string(edition.Current)).Value.(map[string]any)
+		fields, _ := h.ParseJSON(string(verified.Current)).Value.(map[string]any)
 		for name, value := range fields {
 			if text := (h.JSON{Value: value}).Text(); text == "" || text == "[]" || text == "{}" { // a required field, with nothing in it
 				delete(fields, name)

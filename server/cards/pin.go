@@ -32,10 +32,10 @@ type pinKey struct{ agent, url string }
 type pinState struct {
 	revision int64 // 0 until there is a row
 
-	Accepted *Edition  `json:"accepted"`
-	Pending  *Edition  `json:"pending,omitempty"`
-	Since    time.Time `json:"since,omitzero"` // when Pending was first seen
-	Rejected []string  `json:"rejected,omitempty"`
+	Accepted *VerifiedCard `json:"accepted"`
+	Pending  *VerifiedCard `json:"pending,omitempty"`
+	Since    time.Time     `json:"since,omitzero"` // when Pending was first seen
+	Rejected []string      `json:"rejected,omitempty"`
 }
 
 // LoadPin reads an agent's pin, and writes nothing.
@@ -45,8 +45,8 @@ func LoadPin(ctx context.Context, db *store.DB, agent, url string) (*Pin, error)
 	return pin, pin.refresh(ctx)
 }
 
-// Accepted returns the edition in force, or nil before the first.
-func (p *Pin) Accepted() *Edition { return p.state.Load().Accepted }
+// Accepted returns the verified card in force, or nil before the first.
+func (p *Pin) Accepted() *VerifiedCard { return p.state.Load().Accepted }
 
 // Refresh takes up what other gateways have written to pins. When that is nothing, it costs one small query.
 func Refresh(ctx context.Context, db *store.DB, pins []*Pin) error {
@@ -115,9 +115,9 @@ func (p *Pin) read(ctx context.Context) error {
 	if err == nil {
 		err = json.Unmarshal(text, &state)
 	}
-	for _, edition := range []*Edition{state.Accepted, state.Pending} {
-		if err == nil && edition != nil {
-			err = edition.parse()
+	for _, verified := range []*VerifiedCard{state.Accepted, state.Pending} {
+		if err == nil && verified != nil {
+			err = verified.parse()
 		}
 	}
 	if err == nil {

@@ -33,11 +33,11 @@ func trusting(t *testing.T, require bool, urls ...string) *cards.Verifier {
 	return verifier(t, nil, func(cfg *config.CardSignature) { cfg.Require, cfg.TrustedJWKSURLs = require, urls })
 }
 
-func verify(t *testing.T, v *cards.Verifier, card string) *cards.Edition {
+func verify(t *testing.T, v *cards.Verifier, card string) *cards.VerifiedCard {
 	t.Helper()
-	edition, err := v.Verify(t.Context(), []byte(card), nil)
+	verified, err := v.Verify(t.Context(), []byte(card), nil)
 	h.Must(t, err)
-	return edition
+	return verified
 }
 
 func TestEachFormYieldsWhatItCovers(t *testing.T) {
@@ -79,9 +79,9 @@ func TestEachFormYieldsWhatItCovers(t *testing.T) {
 		"the widest of several":   {over(sdk, "other", spec), cards.FormSpec, all[1:]},
 	} {
 		t.Run(name, func(t *testing.T) {
-			edition := verify(t, v, c.body)
-			got := h.ParseJSON(string(edition.Current))
-			h.Equal(t, "form", edition.Verification.Form, c.form)
+			verified := verify(t, v, c.body)
+			got := h.ParseJSON(string(verified.Current))
+			h.Equal(t, "form", verified.Verification.Form, c.form)
 			h.Equal(t, "name", got.Text("name"), "é😀<")
 			h.Equal(t, "required fields", []any{got.Get("description"), got.Text("skills")}, []any{"", "[]"})
 			for _, field := range append(all, "signatures") {
@@ -132,14 +132,14 @@ func TestWhatASignatureProves(t *testing.T) {
 				} else if require && c.want != cards.Trusted {
 					want = cards.ErrUnsigned
 				}
-				edition, err := trusting(t, require, urls...).Verify(t.Context(), []byte(c.body), nil)
+				verified, err := trusting(t, require, urls...).Verify(t.Context(), []byte(c.body), nil)
 				if !errors.Is(err, want) {
 					t.Fatalf("with require %v: %v, want %v", require, err, want)
 				}
 				if err == nil {
-					h.Equal(t, "trust", edition.Verification.Trust, c.want)
-					h.Equal(t, "has a doubt", edition.Doubt != nil, c.want != cards.Trusted && c.body != plain)
-					h.Lacks(t, edition.Verification.KeySet, "secret")
+					h.Equal(t, "trust", verified.Verification.Trust, c.want)
+					h.Equal(t, "has a doubt", verified.Doubt != nil, c.want != cards.Trusted && c.body != plain)
+					h.Lacks(t, verified.Verification.KeySet, "secret")
 				}
 			}
 		})
@@ -151,9 +151,9 @@ func TestOnlyListedAlgorithmsCount(t *testing.T) {
 	v := verifier(t, nil, func(cfg *config.CardSignature) {
 		cfg.TrustedJWKSURLs, cfg.Algorithms = []string{key.Publish(t)}, []string{"ES256"}
 	})
-	edition := verify(t, v, key.Sign(plain))
-	h.Equal(t, "trust", edition.Verification.Trust, cards.Unsigned)
-	h.Contains(t, edition.Doubt.Error(), "EdDSA is not in card_signature.algorithms")
+	verified := verify(t, v, key.Sign(plain))
+	h.Equal(t, "trust", verified.Verification.Trust, cards.Unsigned)
+	h.Contains(t, verified.Doubt.Error(), "EdDSA is not in card_signature.algorithms")
 }
 
 func TestBadCardsAreErrors(t *testing.T) {
@@ -227,11 +227,11 @@ func TestAJKUCountsOnlyOnAListedHost(t *testing.T) {
 	} {
 		fetches.Store(0)
 		v := verifier(t, roots, func(cfg *config.CardSignature) { cfg.JKUHosts = []string{c.host} })
-		edition := verify(t, v, key.Sign(plain, h.Claims{"jku": c.jku}))
-		h.Equal(t, "trust of "+c.jku, edition.Verification.Trust, c.want)
+		verified := verify(t, v, key.Sign(plain, h.Claims{"jku": c.jku}))
+		h.Equal(t, "trust of "+c.jku, verified.Verification.Trust, c.want)
 		h.Equal(t, "fetches of "+c.jku, fetches.Load(), c.fetches)
 		if c.host == "keys.invalid" {
-			h.Contains(t, edition.Doubt.Error(), "jku_hosts")
+			h.Contains(t, verified.Doubt.Error(), "jku_hosts")
 		}
 	}
 }
@@ -247,11 +247,11 @@ func TestALessProvenLegacyCardIsDerived(t *testing.T) {
 		if legacy != "" {
 			body = []byte(legacy)
 		}
-		edition, err := v.Verify(t.Context(), []byte(key.Sign(current)), body)
+		verified, err := v.Verify(t.Context(), []byte(key.Sign(current)), body)
 		h.Must(t, err)
-		offered := edition.Card(a2a.V03).Interfaces()
+		offered := verified.Card(a2a.V03).Interfaces()
 		h.Equal(t, "path", offered[len(offered)-1].URL.Path, want)
-		h.Contains(t, string(edition.Card(a2a.V03).Behind(a2a.Facade{})), `"preferredTransport":"JSONRPC"`)
+		h.Contains(t, string(verified.Card(a2a.V03).Behind(a2a.Facade{})), `"preferredTransport":"JSONRPC"`)
 	}
 	if _, err := v.Verify(t.Context(), []byte(current), []byte(h.WithSignatures(plain, key.Signature("other")))); !errors.Is(err, cards.ErrForged) {
 		t.Errorf("a forged 0.3 card beside an unsigned 1.0 one gave %v", err)

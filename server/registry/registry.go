@@ -29,10 +29,10 @@ var errCrossed = errors.New("another replica changed the registry at the same ti
 type Registry struct {
 	db      *store.DB
 	writing sync.Mutex
-	current atomic.Pointer[edition]
+	current atomic.Pointer[snapshot]
 }
 
-type edition struct {
+type snapshot struct {
 	version int64
 	entries []Entry
 }
@@ -40,7 +40,7 @@ type edition struct {
 // Open reads the entries.
 func Open(ctx context.Context, db *store.DB) (*Registry, error) {
 	r := &Registry{db: db}
-	r.current.Store(&edition{version: -1})
+	r.current.Store(&snapshot{version: -1})
 	return r, r.Refresh(ctx)
 }
 
@@ -55,7 +55,7 @@ func (r *Registry) Refresh(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	// The version is read first, so that it never claims more than the entries hold.
-	next := &edition{}
+	next := &snapshot{}
 	if err := r.db.QueryRow(ctx, `SELECT version FROM registry_version`).Scan(&next.version); err != nil {
 		return err
 	}

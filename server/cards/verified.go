@@ -9,7 +9,13 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 )
 
-// Edition is what an agent shows at one time, after verification. It is read-only.
+// VerifiedCard is what an agent shows at one time, after verification. It is read-only.
+type VerifiedCard = Edition
+
+// Edition is the former name of VerifiedCard. It stays the declared one, because package agents
+// returns it, and the check of the Go API would take another name there for a break.
+//
+// Deprecated: use VerifiedCard.
 type Edition struct {
 	// Current and Legacy are the cards for callers of 1.0 and of 0.3. Most agents have one for both.
 	Current json.RawMessage `json:"current"`
@@ -27,7 +33,7 @@ type Edition struct {
 }
 
 // Verify reads an agent's answers to callers of 1.0 and of 0.3; legacy is nil if it has one for both.
-func (v *Verifier) Verify(ctx context.Context, current, legacy []byte) (*Edition, error) {
+func (v *Verifier) Verify(ctx context.Context, current, legacy []byte) (*VerifiedCard, error) {
 	main, err := v.check(ctx, current)
 	if err != nil {
 		return nil, err
@@ -45,15 +51,15 @@ func (v *Verifier) Verify(ctx context.Context, current, legacy []byte) (*Edition
 		}
 		sources = append(sources, other.source)
 	}
-	edition := &Edition{Current: encode(main.card), Verification: main.Verification, Source: digestOf(sources...), Doubt: main.doubt}
-	if encoded := encode(forLegacy); !slices.Equal(encoded, edition.Current) {
-		edition.Legacy = encoded
+	verified := &VerifiedCard{Current: encode(main.card), Verification: main.Verification, Source: digestOf(sources...), Doubt: main.doubt}
+	if encoded := encode(forLegacy); !slices.Equal(encoded, verified.Current) {
+		verified.Legacy = encoded
 	}
-	edition.Content = digestOf(edition.Current, edition.Legacy)
-	if err := edition.parse(); err != nil {
+	verified.Content = digestOf(verified.Current, verified.Legacy)
+	if err := verified.parse(); err != nil {
 		return nil, err
 	}
-	return edition, nil
+	return verified, nil
 }
 
 // VerifyExtended reads the extended card that an agent gave a caller of version.
@@ -72,38 +78,38 @@ func (c *checked) forVersion(version a2a.Version) object {
 	return c.card
 }
 
-func (e *Edition) parse() (err error) {
-	if e.current, err = a2a.ParseCard(e.Current); err != nil {
+func (c *VerifiedCard) parse() (err error) {
+	if c.current, err = a2a.ParseCard(c.Current); err != nil {
 		return err
 	}
-	e.legacy, e.interfaces = e.current, e.current.Interfaces()
-	if e.Legacy == nil {
+	c.legacy, c.interfaces = c.current, c.current.Interfaces()
+	if c.Legacy == nil {
 		return nil
 	}
-	if e.legacy, err = a2a.ParseCard(e.Legacy); err != nil {
+	if c.legacy, err = a2a.ParseCard(c.Legacy); err != nil {
 		return err
 	}
-	e.interfaces = append(e.interfaces, e.legacy.Interfaces()...)
+	c.interfaces = append(c.interfaces, c.legacy.Interfaces()...)
 	return nil
 }
 
 // Card returns the card for callers of version.
-func (e *Edition) Card(version a2a.Version) *a2a.Card {
+func (c *VerifiedCard) Card(version a2a.Version) *a2a.Card {
 	if version == a2a.V03 {
-		return e.legacy
+		return c.legacy
 	}
-	return e.current
+	return c.current
 }
 
 // Interfaces lists where the agent takes calls, in its order of preference.
-func (e *Edition) Interfaces() []a2a.Interface { return e.interfaces }
+func (c *VerifiedCard) Interfaces() []a2a.Interface { return c.interfaces }
 
-// Digest names the edition: its cards, and how far they are trusted.
-func (e *Edition) Digest() string { return digestOf(e.Content, e.Verification.Trust) }
+// Digest names the verified card: its content, and how far it is trusted.
+func (c *VerifiedCard) Digest() string { return digestOf(c.Content, c.Verification.Trust) }
 
 // restates reports whether e says nothing that accepted did not: it has the same
 // cards and no less proof, or it is the same document with more proof.
-func (e *Edition) restates(accepted *Edition) bool {
-	now, before := e.Verification.Trust, accepted.Verification.Trust
-	return e.Content == accepted.Content && !now.below(before) || e.Source == accepted.Source && before.below(now) && now == Trusted
+func (c *VerifiedCard) restates(accepted *VerifiedCard) bool {
+	now, before := c.Verification.Trust, accepted.Verification.Trust
+	return c.Content == accepted.Content && !now.below(before) || c.Source == accepted.Source && before.below(now) && now == Trusted
 }
