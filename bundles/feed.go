@@ -33,14 +33,14 @@ type Feed struct {
 	config config.Bundle
 	keys   []*PublicKey
 	client *http.Client
-	shelf  shelf
+	cache  diskCache
 	log    *slog.Logger
 
 	mu      sync.Mutex
 	held    download // the last good one
 	offered download // what the source has, if that is another
 	active  bool     // whether held is in force
-	shelved bool     // whether held and its serial are on the shelf
+	saved   bool     // whether held and its serial are in the disk cache
 	floor   int64    // the lowest serial that is accepted
 	due     time.Time
 	backoff time.Duration
@@ -60,7 +60,7 @@ func (e download) is(archive []byte) bool {
 // NewFeed prepares a feed without contacting its source. It begins with what previous,
 // which may be nil, has in force, or else with the kept copy: if its own keys verify that.
 func NewFeed(cfg config.Bundle, storageDir string, previous *Feed, log *slog.Logger) (f *Feed, err error) {
-	f = &Feed{config: cfg, shelf: newShelf(storageDir, cfg.Name), log: log.With("bundle", cfg.Name)}
+	f = &Feed{config: cfg, cache: newDiskCache(storageDir, cfg.Name), log: log.With("bundle", cfg.Name)}
 	if f.keys, err = ReadPublicKeys(cfg.PublicKeys); err != nil {
 		return nil, err
 	}
@@ -69,7 +69,7 @@ func NewFeed(cfg config.Bundle, storageDir string, previous *Feed, log *slog.Log
 		return nil, err
 	}
 	f.client = egress.Trusted(roots)
-	if f.floor, err = f.shelf.serial(); err != nil {
+	if f.floor, err = f.cache.serial(); err != nil {
 		return nil, err
 	}
 	if previous != nil {
@@ -92,7 +92,7 @@ func (f *Feed) inherit(previous *Feed) {
 	if _, err := Verify(previous.held.bundle.archive, f.keys); err != nil {
 		return
 	}
-	f.held, f.active, f.shelved = previous.held, true, previous.shelved
+	f.held, f.active, f.saved = previous.held, true, previous.saved
 	if f.config.URL != previous.config.URL {
 		f.held.etag = ""
 	}
@@ -100,7 +100,7 @@ func (f *Feed) inherit(previous *Feed) {
 
 // restore takes the kept copy, which is trusted no more than a download.
 func (f *Feed) restore() {
-	archive, err := ReadArchive(f.shelf.archiveFile)
+	archive, err := ReadArchive(f.cache.archiveFile)
 	if err == nil {
 		f.held.bundle, err = Verify(archive, f.keys)
 	}
@@ -113,7 +113,7 @@ func (f *Feed) restore() {
 	}
 	f.held = download{}
 	if !errors.Is(err, fs.ErrNotExist) {
-		f.log.Warn("bundle_copy_refused", "file", f.shelf.archiveFile, "error", err)
+		f.log.Warn("bundle_copy_refused", "file", f.cache.archiveFile, "error", err)
 	}
 }
 
@@ -157,7 +157,7 @@ func (f *Feed) Pull(ctx context.Context) error {
 		f.fail(err)
 	case f.held.is(found.bundle.archive): // it may have been activated during the fetch
 		f.held.etag, f.offered, f.status.LastError = etag, download{}, ""
-		f.shelve()
+		f.save()
 	default:
 		f.offered = found
 	}
@@ -194,23 +194,23 @@ func (f *Feed) Activate(b *Bundle) bool {
 	} else if b != f.held.bundle { // a later pull has overtaken it
 		f.held = download{bundle: b}
 	}
-	f.active, f.shelved, f.floor = true, false, max(f.floor, b.Serial)
+	f.active, f.saved, f.floor = true, false, max(f.floor, b.Serial)
 	if f.offered.bundle != nil && f.checkSerial(f.offered.bundle) != nil {
 		f.offered = download{}
 	}
 	f.status.Revision, f.status.Serial, f.status.ActivatedAt = b.Revision, b.Serial, time.Now()
-	f.shelve()
+	f.save()
 	return true
 }
 
-// shelve does not hold back a bundle that cannot be kept, since it may withdraw someone's
+// save does not hold back a bundle that cannot be kept, since it may withdraw someone's
 // access. The next pull tries again.
-func (f *Feed) shelve() {
-	if !f.active || f.shelved {
+func (f *Feed) save() {
+	if !f.active || f.saved {
 		return
 	}
-	err := f.shelf.keep(f.held.bundle)
-	if f.shelved = err == nil; err != nil {
+	err := f.cache.keep(f.held.bundle)
+	if f.saved = err == nil; err != nil {
 		f.fail(fmt.Errorf("the bundle is in force, but cannot be kept for a restart: %w", err))
 	}
 }

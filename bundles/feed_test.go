@@ -65,14 +65,14 @@ func TestBundleThatCannotBeKeptIsReportedAndKeptLater(t *testing.T) {
 	cfg := config.Bundle{Name: "b", Path: filepath.Join(dir, "b.tar.gz"), PublicKeys: []string{public}}
 	must(0, must(Build(nil, "r", time.Now(), key)).Save(cfg.Path))
 	f := newFeed(cfg, dir)
-	must(0, os.MkdirAll(f.shelf.archiveFile, 0o700)) // which is in the way
+	must(0, os.MkdirAll(f.cache.archiveFile, 0o700)) // which is in the way
 	must(0, f.Pull(t.Context()))
 	b, _ := f.Candidates()
 	f.Activate(b)
-	if status := f.Status(); status.Revision != "r" || !strings.Contains(status.LastError, "cannot be kept") || must(f.shelf.serial()) != b.Serial {
+	if status := f.Status(); status.Revision != "r" || !strings.Contains(status.LastError, "cannot be kept") || must(f.cache.serial()) != b.Serial {
 		t.Errorf("got %+v", status)
 	}
-	must(0, os.Remove(f.shelf.archiveFile))
+	must(0, os.Remove(f.cache.archiveFile))
 	must(0, f.Pull(t.Context()))
 	if kept, _ := newFeed(cfg, dir).Candidates(); kept == nil || f.Status().LastError != "" {
 		t.Errorf("got %+v", f.Status())

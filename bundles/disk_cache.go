@@ -11,17 +11,17 @@ import (
 	"strings"
 )
 
-// shelf is where one bundle's last good archive and highest serial outlive the process.
+// diskCache is where one bundle's last good archive and highest serial outlive the process.
 // The serial has a file of its own, so that losing the archive does not allow a rollback.
-type shelf struct{ archiveFile, serialFile string }
+type diskCache struct{ archiveFile, serialFile string }
 
-func newShelf(storageDir, name string) shelf {
+func newDiskCache(storageDir, name string) diskCache {
 	stem := filepath.Join(storageDir, "bundles", strings.ToLower(name))
-	return shelf{archiveFile: stem + ".tar.gz", serialFile: stem + ".serial"}
+	return diskCache{archiveFile: stem + ".tar.gz", serialFile: stem + ".serial"}
 }
 
 // serial returns 0 if none was ever kept.
-func (s shelf) serial() (int64, error) {
+func (s diskCache) serial() (int64, error) {
 	text, err := os.ReadFile(s.serialFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return 0, nil
@@ -37,7 +37,7 @@ func (s shelf) serial() (int64, error) {
 }
 
 // keep writes the archive first, so that a crash between the two leaves one that is not too old.
-func (s shelf) keep(b *Bundle) error {
+func (s diskCache) keep(b *Bundle) error {
 	if err := os.MkdirAll(filepath.Dir(s.archiveFile), 0o700); err != nil {
 		return err
 	}
