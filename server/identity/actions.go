@@ -89,11 +89,11 @@ func (s *Service) removeAction(c *call) (any, error) {
 	return nil, s.dir.RemoveAction(c.ctx, c.id("id"))
 }
 
-func (s *Service) listRoleActions(c *call, role directory.Circle) (any, error) {
+func (s *Service) listRoleActions(c *call, role directory.MemberSet) (any, error) {
 	return s.dir.Actions(c.ctx, "", role.ID)
 }
 
-func (s *Service) grantActions(c *call, role directory.Circle) (any, error) {
+func (s *Service) grantActions(c *call, role directory.MemberSet) (any, error) {
 	given, err := body[struct {
 		Actions []directory.ID `json:"service_action_ids"`
 	}](c)
@@ -103,6 +103,6 @@ func (s *Service) grantActions(c *call, role directory.Circle) (any, error) {
 	return done(s.dir.GrantActions(c.ctx, role.ID, given.Actions))
 }
 
-func (s *Service) withdrawAction(c *call, role directory.Circle) (any, error) {
+func (s *Service) withdrawAction(c *call, role directory.MemberSet) (any, error) {
 	return nil, s.dir.WithdrawAction(c.ctx, role.ID, c.id("id"))
 }

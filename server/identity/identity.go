@@ -67,7 +67,7 @@ func New(ctx context.Context, whole *config.Config, db *store.DB, previous *Serv
 		}
 		s.providers = append(s.providers, known)
 	}
-	s.mount(slices.Concat(s.loginRoutes(), s.sessionRoutes(), s.workspaceRoutes(), s.circleRoutes(),
+	s.mount(slices.Concat(s.loginRoutes(), s.sessionRoutes(), s.workspaceRoutes(), s.memberSetRoutes(),
 		s.permissionRoutes(), s.actionRoutes(), s.adminRoutes(), s.appRoutes()))
 	return s, nil
 }

@@ -38,12 +38,12 @@ func TestTheLastPlaceIsGivenAndNoMore(t *testing.T) {
 	}
 	fill(1, `workspaces (id, slug, name, created) SELECT 'w', 'w', 'w', 0`)
 	fill(1, `resources SELECT 'r', 's', 't', 'r', 'w', 'o', 'private', 0`)
-	fill(maxCircles-1, `circles (id, kind, workspace_id, name, created) SELECT 'g' || i, 'group', 'w', 'old' || i, 0`)
+	fill(maxMemberSets-1, `circles (id, kind, workspace_id, name, created) SELECT 'g' || i, 'group', 'w', 'old' || i, 0`)
 	fill(MaxActions-1, `service_actions (id, service_name, name, created) SELECT 'a' || i, 's', 'old' || i, 0`)
 	fill(maxShares-1, `shares (id, resource, grantee_type, grantee_id, permission, granted) SELECT 's' || i, 'r', 'user', 'u' || i, 'view', 0`)
 	for cause, add := range map[string]func(name string) error{
 		"500 groups": func(name string) error {
-			_, err := d.AddCircle(ctx, GroupKind, Circle{WorkspaceID: "w", Name: Name(name)})
+			_, err := d.AddMemberSet(ctx, GroupKind, MemberSet{WorkspaceID: "w", Name: Name(name)})
 			return err
 		},
 		"500 actions of a service": func(name string) error {

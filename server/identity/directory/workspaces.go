@@ -19,7 +19,7 @@ type Workspace struct {
 const workspaceColumns = `workspaces.id, slug, workspaces.name, description, created_by, workspaces.created,
 	(SELECT COUNT(*) FROM members AS counted WHERE counted.workspace_id = workspaces.id)`
 
-// Naming is the name and the description of a workspace or a circle. What is nil stays.
+// Naming is the name and the description of a workspace or a member set. What is nil stays.
 type Naming struct {
 	Name        *Name        `json:"name"`
 	Description *Description `json:"description"`
@@ -64,7 +64,7 @@ func (d *Directory) RenameWorkspace(ctx context.Context, id ID, naming Naming) (
 	return d.Workspace(ctx, id)
 }
 
-// RemoveWorkspace takes its members, circles, resources and sessions with it.
+// RemoveWorkspace takes its members, member sets, resources and sessions with it.
 func (d *Directory) RemoveWorkspace(ctx context.Context, id ID) error {
 	return d.exec(ctx, missing("workspace"), `DELETE FROM workspaces WHERE id = $1`, id)
 }
@@ -128,7 +128,7 @@ func (w writer) join(ifMember error, workspace, user ID, role Role) error {
 		workspace, user, role, now())
 }
 
-// ChangeMember gives a member another role, or with "" removes them from the workspace, its circles,
+// ChangeMember gives a member another role, or with "" removes them from the workspace, its member sets,
 // its shares and their sessions in it. Permit sees the role that is replaced, and may refuse.
 func (d *Directory) ChangeMember(ctx context.Context, workspace, user ID, role Role, permit func(present Role) error) error {
 	return d.write(ctx, func(w writer) error {

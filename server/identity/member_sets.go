@@ -7,14 +7,14 @@ import (
 	"github.com/sentinel/sentinel/server/identity/rules"
 )
 
-// circles serves the groups, or the action roles, of workspaces.
-type circles struct {
+// memberSets serves the groups, or the action roles, of workspaces.
+type memberSets struct {
 	*Service
 	kind directory.Kind
 }
 
-func (s *Service) circleRoutes() []route {
-	groups, roles := circles{s, directory.GroupKind}, circles{s, directory.RoleKind}
+func (s *Service) memberSetRoutes() []route {
+	groups, roles := memberSets{s, directory.GroupKind}, memberSets{s, directory.RoleKind}
 	return slices.Concat(
 		groups.routes("/workspaces/{wid}/groups", "/workspaces/{wid}/groups/{cid}", eitherTier, userTier),
 		groups.routes("/admin/workspaces/{wid}/groups", "/admin/groups/{cid}", adminTier, adminTier),
@@ -26,7 +26,7 @@ func (s *Service) circleRoutes() []route {
 		})
 }
 
-func (s circles) routes(all, one string, reader, writer tier) []route {
+func (s memberSets) routes(all, one string, reader, writer tier) []route {
 	name := string(s.kind) + "s."
 	return []route{
 		{"GET " + all, reader, name + "list", reads, s.needing(rules.Read, s.list)},
@@ -39,49 +39,49 @@ func (s circles) routes(all, one string, reader, writer tier) []route {
 	}
 }
 
-// on is needing for a route to one circle, which must be in the path's workspace.
-func (s circles) on(action string, handle func(*call, directory.Circle) (any, error)) func(*call) (any, error) {
+// on is needing for a route to one member set, which must be in the path's workspace.
+func (s memberSets) on(action string, handle func(*call, directory.MemberSet) (any, error)) func(*call) (any, error) {
 	return s.needing(action, func(c *call) (any, error) {
-		circle, err := s.dir.Circle(c.ctx, s.kind, c.id("wid"), c.id("cid"))
+		set, err := s.dir.MemberSet(c.ctx, s.kind, c.id("wid"), c.id("cid"))
 		if err != nil {
 			return nil, err
 		}
-		return handle(c, circle)
+		return handle(c, set)
 	})
 }
 
-func (s circles) list(c *call) (any, error) { return s.dir.Circles(c.ctx, s.kind, c.id("wid")) }
+func (s memberSets) list(c *call) (any, error) { return s.dir.MemberSets(c.ctx, s.kind, c.id("wid")) }
 
-func (s circles) add(c *call) (any, error) {
+func (s memberSets) add(c *call) (any, error) {
 	given, err := body[newNaming](c)
 	if err != nil {
 		return nil, err
 	}
-	made, err := s.dir.AddCircle(c.ctx, s.kind, directory.Circle{WorkspaceID: c.id("wid"), Name: given.Name, Description: given.Description, CreatedBy: &c.user.ID})
+	made, err := s.dir.AddMemberSet(c.ctx, s.kind, directory.MemberSet{WorkspaceID: c.id("wid"), Name: given.Name, Description: given.Description, CreatedBy: &c.user.ID})
 	c.Record.ResourceID = string(made.ID)
 	return made, err
 }
 
-func (s circles) rename(c *call, circle directory.Circle) (any, error) {
+func (s memberSets) rename(c *call, set directory.MemberSet) (any, error) {
 	naming, err := body[directory.Naming](c)
 	if err != nil {
 		return nil, err
 	}
-	return s.dir.RenameCircle(c.ctx, s.kind, circle, naming)
+	return s.dir.RenameMemberSet(c.ctx, s.kind, set, naming)
 }
 
-func (s circles) remove(c *call, circle directory.Circle) (any, error) {
-	return nil, s.dir.RemoveCircle(c.ctx, circle.ID)
+func (s memberSets) remove(c *call, set directory.MemberSet) (any, error) {
+	return nil, s.dir.RemoveMemberSet(c.ctx, set.ID)
 }
 
-func (s circles) members(c *call, circle directory.Circle) (any, error) {
-	return s.dir.CircleMembers(c.ctx, circle.ID)
+func (s memberSets) members(c *call, set directory.MemberSet) (any, error) {
+	return s.dir.SetMembers(c.ctx, set.ID)
 }
 
-func (s circles) join(c *call, circle directory.Circle) (any, error) {
-	return done(s.dir.JoinCircle(c.ctx, circle, c.id("uid")))
+func (s memberSets) join(c *call, set directory.MemberSet) (any, error) {
+	return done(s.dir.JoinMemberSet(c.ctx, set, c.id("uid")))
 }
 
-func (s circles) leave(c *call, circle directory.Circle) (any, error) {
-	return nil, s.dir.LeaveCircle(c.ctx, circle.ID, c.id("uid"))
+func (s memberSets) leave(c *call, set directory.MemberSet) (any, error) {
+	return nil, s.dir.LeaveMemberSet(c.ctx, set.ID, c.id("uid"))
 }
