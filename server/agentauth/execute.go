@@ -116,7 +116,7 @@ func (s *Service) run(c *call, e *execution) (err error) {
 }
 
 func (s *Service) recheck(ctx context.Context, by *signer, grant ledger.Grant) error {
-	now, err := s.standingOf(ctx, by.token)
+	now, err := s.loadSigner(ctx, by.token)
 	if err == nil {
 		err = cmp.Or(now.usable(), stillSigns(by.agent, now.agent))
 	}

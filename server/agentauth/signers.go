@@ -99,8 +99,8 @@ func (s *Service) findUser(ctx context.Context, by *signer) error {
 	if s.People == nil {
 		return ledger.Refuse(refusal.Forbidden, "unauthorized", "The host is linked to a user, and this gateway has no identity service now")
 	}
-	standing, err := s.People.Directory().Standing(ctx, directory.ID(by.host.UserID), "", "")
-	if by.user = &standing.User; err != nil || standing.Active && standing.Generation == by.host.UserGeneration {
+	status, err := s.People.Directory().UserStatus(ctx, directory.ID(by.host.UserID), "", "")
+	if by.user = &status.User; err != nil || status.Active && status.Generation == by.host.UserGeneration {
 		return err
 	}
 	return s.changeHost(ctx, "identity", by.host.ID, func(tx *ledger.Tx, host *ledger.Host) error {
@@ -116,7 +116,7 @@ func (s *Service) verifyAgent(ctx context.Context, compact string, audiences ...
 	if err != nil {
 		return nil, err
 	}
-	by, err := s.standingOf(ctx, t)
+	by, err := s.loadSigner(ctx, t)
 	if err != nil {
 		return nil, err
 	}
@@ -127,7 +127,7 @@ func (s *Service) verifyAgent(ctx context.Context, compact string, audiences ...
 	return by, err
 }
 
-func (s *Service) standingOf(ctx context.Context, t *token) (_ *signer, err error) {
+func (s *Service) loadSigner(ctx context.Context, t *token) (_ *signer, err error) {
 	by := &signer{token: t}
 	if by.agent, err = s.ledger.Agent(ctx, t.text("sub")); err == nil && by.agent != nil {
 		by.host, err = s.ledger.Host(ctx, by.agent.HostID)

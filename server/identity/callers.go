@@ -26,18 +26,18 @@ func (s *Service) Authenticate(r *http.Request, bearer string) (*auth.Caller, er
 	if err != nil {
 		return nil, err
 	}
-	return s.callerOf(&user.Standing, user.token.raw)
+	return s.callerOf(&user.UserStatus, user.token.raw)
 }
 
 // callerOf goes by the directory and not by the token, so that a change of role or group holds at once.
-func (s *Service) callerOf(user *directory.Standing, claims map[string]any) (*auth.Caller, error) {
+func (s *Service) callerOf(user *directory.UserStatus, claims map[string]any) (*auth.Caller, error) {
 	if user.Role == "" {
 		return nil, refusal.Hinted(refusal.AuthInvalid, "The user has left the token's workspace. Sign in again")
 	}
 	return s.memberAsCaller(user, claims), nil
 }
 
-func (s *Service) memberAsCaller(user *directory.Standing, claims map[string]any) *auth.Caller {
+func (s *Service) memberAsCaller(user *directory.UserStatus, claims map[string]any) *auth.Caller {
 	key := auth.UserKey(string(user.ID))
 	caller := &auth.Caller{
 		Scheme: auth.SchemeBearer, Subject: string(user.ID), Verified: true, Key: key, Owner: key,
@@ -75,7 +75,7 @@ func (s *Service) boundCaller(r *http.Request, idpToken, authz string) (*auth.Ca
 	if err != nil {
 		return nil, err
 	}
-	caller, err := s.callerOf(&user.Standing, user.token.raw)
+	caller, err := s.callerOf(&user.UserStatus, user.token.raw)
 	if err == nil && key == "" && string(service.Service) != s.cfg.ServiceName {
 		caller.OnlyFor = string(service.Service)
 	}

@@ -61,11 +61,11 @@ func (s *Service) PersonOf(r *http.Request) (*Person, error) {
 	if err != nil || !s.sealer.open(cookie.Name, cookie.Value, &session) || time.Now().After(session.Expires) {
 		return nil, nil //nolint:nilerr // without a cookie nobody is
 	}
-	standing, err := s.dir.Standing(r.Context(), session.User, "", "")
-	if err != nil || !standing.Active || standing.Generation != session.Generation {
+	status, err := s.dir.UserStatus(r.Context(), session.User, "", "")
+	if err != nil || !status.Active || status.Generation != session.Generation {
 		return nil, err
 	}
-	return &Person{standing.User, session.SignedIn, session.FormToken}, nil
+	return &Person{status.User, session.SignedIn, session.FormToken}, nil
 }
 
 // Seal hides a value that a page hands to the browser, and binds it to purpose.
@@ -87,7 +87,7 @@ func (s *Service) CallersOf(ctx context.Context, user *directory.User) ([]*auth.
 	}
 	var callers []*auth.Caller
 	for _, workspace := range memberships {
-		member, err := s.dir.Standing(ctx, user.ID, workspace.ID, "")
+		member, err := s.dir.UserStatus(ctx, user.ID, workspace.ID, "")
 		if err != nil {
 			return nil, err
 		}
@@ -96,7 +96,7 @@ func (s *Service) CallersOf(ctx context.Context, user *directory.User) ([]*auth.
 		}
 	}
 	if len(callers) == 0 {
-		callers = append(callers, s.memberAsCaller(&directory.Standing{User: *user}, nil))
+		callers = append(callers, s.memberAsCaller(&directory.UserStatus{User: *user}, nil))
 	}
 	return callers, nil
 }

@@ -105,19 +105,19 @@ func (s *Service) exchangeCode(c *call) (any, error) {
 }
 
 // member returns an active member of a workspace.
-func (s *Service) member(c *call, user, workspace directory.ID) (*directory.Standing, error) {
-	standing, err := s.dir.Standing(c.ctx, user, workspace, "")
+func (s *Service) member(c *call, user, workspace directory.ID) (*directory.UserStatus, error) {
+	status, err := s.dir.UserStatus(c.ctx, user, workspace, "")
 	if err != nil {
 		return nil, err
 	}
-	c.note(&standing.User)
-	if c.Record.ResourceID = string(workspace); !standing.Active || standing.Role == "" {
+	c.note(&status.User)
+	if c.Record.ResourceID = string(workspace); !status.Active || status.Role == "" {
 		return nil, refusal.Hinted(refusal.Forbidden, "The user is not an active member of this workspace")
 	}
-	return &standing, nil
+	return &status, nil
 }
 
-func (s *Service) issuePair(member *directory.Standing, family directory.Family) (any, error) {
+func (s *Service) issuePair(member *directory.UserStatus, family directory.Family) (any, error) {
 	access, err := s.tokens.issue(accessToken, &member.User, s.cfg.AccessTokenTTL, memberClaims(member, family.WorkspaceID))
 	if err != nil {
 		return nil, err
@@ -146,15 +146,15 @@ func (s *Service) refresh(c *call) (any, error) {
 		return nil, err
 	}
 	// The family was there a moment ago, but its user may have been revoked since.
-	standing, err := s.dir.Standing(c.ctx, family.UserID, family.WorkspaceID, "")
+	status, err := s.dir.UserStatus(c.ctx, family.UserID, family.WorkspaceID, "")
 	if err != nil {
 		return nil, err
 	}
-	if !standing.Active || standing.Role == "" || standing.Generation != token.Generation {
+	if !status.Active || status.Role == "" || status.Generation != token.Generation {
 		return nil, refusal.Hinted(refusal.AuthInvalid, "The session has ended. Sign in again")
 	}
-	c.note(&standing.User)
-	return s.issuePair(&standing, family)
+	c.note(&status.User)
+	return s.issuePair(&status, family)
 }
 
 func (s *Service) logout(c *call) (any, error) {

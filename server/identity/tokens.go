@@ -80,7 +80,7 @@ func newTokens(issuer string, keys []*jose.PrivateKey) (*tokens, error) {
 	return &tokens{issuer, keys, trusted, cache.New(tokenCacheBytes, 0, func(_ string, c *claims) int { return 1024 + 4*c.size })}, err
 }
 
-func memberClaims(member *directory.Standing, workspace directory.ID) claims {
+func memberClaims(member *directory.UserStatus, workspace directory.ID) claims {
 	return claims{Email: member.Email, Name: member.Name, Workspace: workspace, Slug: member.Slug, Role: member.Role, Groups: groupIDs(member)}
 }
 
@@ -90,7 +90,7 @@ func (t *tokens) complete(k kind, user *directory.User, more claims) claims {
 }
 
 // claimsOf returns what a member's access token would say, as rules read it.
-func (t *tokens) claimsOf(member *directory.Standing, workspace directory.ID) (raw map[string]any) {
+func (t *tokens) claimsOf(member *directory.UserStatus, workspace directory.ID) (raw map[string]any) {
 	encoded, _ := json.Marshal(t.complete(accessToken, &member.User, memberClaims(member, workspace))) // the service's own types cannot fail
 	_ = json.Unmarshal(encoded, &raw)
 	return raw
@@ -148,7 +148,7 @@ func (t *tokens) verify(compact string) (*claims, error) {
 
 // principal is the user behind a token that holds.
 type principal struct {
-	directory.Standing
+	directory.UserStatus
 	token *claims
 }
 
@@ -158,25 +158,25 @@ func (s *Service) principalOf(ctx context.Context, compact string, kinds ...kind
 	if err != nil {
 		return nil, err
 	}
-	standing, err := s.dir.Standing(ctx, token.Subject, token.Workspace, token.ID)
+	status, err := s.dir.UserStatus(ctx, token.Subject, token.Workspace, token.ID)
 	switch {
 	case err != nil:
 		return nil, err
-	case !standing.Active:
+	case !status.Active:
 		return nil, refusal.Hinted(refusal.AuthInvalid, "The account is deactivated")
-	case standing.Revoked || standing.Generation != token.Generation:
+	case status.Revoked || status.Generation != token.Generation:
 		return nil, refusal.Hinted(refusal.AuthInvalid, "The token has been revoked. Sign in again")
 	}
-	return &principal{standing, token}, nil
+	return &principal{status, token}, nil
 }
 
-func groupIDs(standing *directory.Standing) []directory.ID {
-	return append([]directory.ID{}, slices.Sorted(maps.Keys(standing.Groups))...)
+func groupIDs(status *directory.UserStatus) []directory.ID {
+	return append([]directory.ID{}, slices.Sorted(maps.Keys(status.Groups))...)
 }
 
 func (p *principal) facts() rules.User {
 	return rules.User{
-		ID: p.ID, Workspace: p.token.Workspace, Role: p.Role, TokenRole: p.token.Role, Groups: groupIDs(&p.Standing), TokenGroups: p.token.Groups,
+		ID: p.ID, Workspace: p.token.Workspace, Role: p.Role, TokenRole: p.token.Role, Groups: groupIDs(&p.UserStatus), TokenGroups: p.token.Groups,
 		Admin: p.Admin, AdminSession: p.Admin && p.token.Kind == adminToken,
 	}
 }

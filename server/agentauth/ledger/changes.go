@@ -7,14 +7,14 @@ import (
 	"slices"
 )
 
-// standing is what hosts and agents have in common.
-type standing struct {
+// commonState is what hosts and agents have in common.
+type commonState struct {
 	status Status
 	key    Key
 	user   string
 }
 
-func (now standing) since(before standing) (changes []string) {
+func (now commonState) since(before commonState) (changes []string) {
 	if now.status != before.status {
 		changes = append(changes, fmt.Sprintf("%s -> %s", cmp.Or(before.status, "new"), now.status))
 	}
@@ -30,7 +30,7 @@ func (now standing) since(before standing) (changes []string) {
 // changes puts into words how a host differs from the stored one.
 func (h *Host) changes() []string {
 	before := cmp.Or(h.stored, &Host{})
-	changes := standing{h.Status, h.Key, h.UserID}.since(standing{before.Status, before.Key, before.UserID})
+	changes := commonState{h.Status, h.Key, h.UserID}.since(commonState{before.Status, before.Key, before.UserID})
 	if h.Vouched && !before.Vouched {
 		changes = append(changes, "vouched for")
 	}
@@ -40,7 +40,7 @@ func (h *Host) changes() []string {
 // changes puts into words how an agent differs from the stored one.
 func (a *Agent) changes() []string {
 	before := cmp.Or(a.stored, &Agent{})
-	changes := standing{a.Status, a.Key, a.UserID}.since(standing{before.Status, before.Key, before.UserID})
+	changes := commonState{a.Status, a.Key, a.UserID}.since(commonState{before.Status, before.Key, before.UserID})
 	if a.stored == nil {
 		changes = append(changes, fmt.Sprintf("%s, of %s", a.Mode, a.HostID))
 	}

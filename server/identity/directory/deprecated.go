@@ -67,3 +67,15 @@ func (d *Directory) JoinCircle(ctx context.Context, set MemberSet, user ID) erro
 func (d *Directory) LeaveCircle(ctx context.Context, set, user ID) error {
 	return d.LeaveMemberSet(ctx, set, user)
 }
+
+// Standing is the former name of UserStatus.
+//
+// Deprecated: use UserStatus.
+type Standing = UserStatus
+
+// Standing is the former name of UserStatus.
+//
+// Deprecated: use UserStatus.
+func (d *Directory) Standing(ctx context.Context, user, workspace, token ID) (UserStatus, error) {
+	return d.UserStatus(ctx, user, workspace, token)
+}

@@ -114,8 +114,8 @@ func (w writer) revokeTokens(user ID) error {
 	return w.exec(nil, `DELETE FROM refresh_families WHERE user_id = $1`, user)
 }
 
-// Standing is what holds of a user in a workspace at this moment.
-type Standing struct {
+// UserStatus is what holds of a user in a workspace at this moment.
+type UserStatus struct {
 	User
 	// Revoked is about the token that was asked about.
 	Revoked bool
@@ -125,12 +125,12 @@ type Standing struct {
 	Groups map[ID]Name
 }
 
-// Standing reads it in one query, and caches nothing. Workspace and token may be "".
-func (d *Directory) Standing(ctx context.Context, user, workspace, token ID) (Standing, error) {
+// UserStatus reads it in one query, and caches nothing. Workspace and token may be "".
+func (d *Directory) UserStatus(ctx context.Context, user, workspace, token ID) (UserStatus, error) {
 	rows, err := list[struct {
 		GroupID   ID
 		GroupName Name
-		Standing
+		UserStatus
 	}](ctx, d.read, `SELECT COALESCE(circles.id, ''), COALESCE(circles.name, ''), `+userColumns+`,
 		EXISTS (SELECT 1 FROM revoked_tokens WHERE revoked_tokens.id = $3), COALESCE(slug, ''), COALESCE(role, '') FROM users
 		LEFT JOIN members ON members.user_id = users.id AND members.workspace_id = $2
@@ -138,14 +138,14 @@ func (d *Directory) Standing(ctx context.Context, user, workspace, token ID) (St
 		LEFT JOIN circle_members ON circle_members.user_id = users.id AND circle_members.workspace_id = $2
 		LEFT JOIN circles ON circles.id = circle_id AND kind = 'group' WHERE users.id = $1`, user, workspace, token)
 	if err != nil || len(rows) == 0 { // someone who is not there is not active either
-		return Standing{}, err
+		return UserStatus{}, err
 	}
-	standing := rows[0].Standing
-	standing.Groups = map[ID]Name{}
+	status := rows[0].UserStatus
+	status.Groups = map[ID]Name{}
 	for _, row := range rows {
 		if row.GroupID != "" {
-			standing.Groups[row.GroupID] = row.GroupName
+			status.Groups[row.GroupID] = row.GroupName
 		}
 	}
-	return standing, nil
+	return status, nil
 }
