@@ -139,7 +139,7 @@ func (e spanExporter) ExportSpans(ctx context.Context, spans []sdktrace.ReadOnly
 			records++
 		}
 	}
-	e.queue.settle(records, e.SpanExporter.ExportSpans(ctx, spans))
+	e.queue.release(records, e.SpanExporter.ExportSpans(ctx, spans))
 	return nil
 }
 
@@ -149,7 +149,7 @@ type logExporter struct {
 }
 
 func (e logExporter) Export(ctx context.Context, records []sdklog.Record) error {
-	e.queue.settle(len(records), e.Exporter.Export(ctx, records))
+	e.queue.release(len(records), e.Exporter.Export(ctx, records))
 	return nil
 }
 

@@ -63,8 +63,8 @@ func (q *queue) admit() bool {
 	return admitted
 }
 
-// settle frees the places of records whose export ended with err.
-func (q *queue) settle(records int, err error) {
+// release frees the places of records whose export ended with err.
+func (q *queue) release(records int, err error) {
 	lost := lostOf(records, err)
 	q.mu.Lock()
 	if !q.closed {

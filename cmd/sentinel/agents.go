@@ -58,17 +58,17 @@ func newCardCommand(verb, short string) *cobra.Command {
 	}
 	cmd.Flags().StringVar(&digest, "digest", "", "the `digest` of the change that was reviewed; by default the one last listed")
 	return managed(cmd, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {
-		var settled settledCard
-		if err := gateway.Call(ctx, verb+"_card_change", manage.CardChoice{Agent: args[0], Digest: digest}, &settled); err != nil {
+		var outcome cardOutcome
+		if err := gateway.Call(ctx, verb+"_card_change", manage.CardChoice{Agent: args[0], Digest: digest}, &outcome); err != nil {
 			return nil, err
 		}
-		return settled, nil
+		return outcome, nil
 	})
 }
 
-type settledCard manage.Settled
+type cardOutcome manage.CardOutcome
 
-func (s settledCard) String() string {
+func (s cardOutcome) String() string {
 	return fmt.Sprintf("%s: %s the card %s\n", s.Agent, s.Outcome, s.Digest)
 }
 

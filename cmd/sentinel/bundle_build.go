@@ -60,7 +60,7 @@ func newBundleBuildCommand() *cobra.Command {
 	return requireFlags(cmd, "key")
 }
 
-// proveFolder fails unless the folder compiles and passes its own tests. Findings are only shown: another source may settle them.
+// proveFolder fails unless the folder compiles and passes its own tests. Findings are only shown: another source may resolve them.
 func proveFolder(ctx context.Context, folder policy.Folder, out io.Writer) error {
 	engine, err := policy.New(ctx, policy.SourceAlone(folder))
 	if err != nil {

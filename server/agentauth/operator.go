@@ -38,7 +38,7 @@ type Report struct {
 func (s *Service) Operate(ctx context.Context, who, action string, order Order) (report Report, err error) {
 	changes := map[string]func(*ledger.Tx) (Report, error){
 		"approve": func(tx *ledger.Tx) (Report, error) { return s.approve(tx, order) },
-		"deny":    func(tx *ledger.Tx) (Report, error) { return settle(tx, order.Subject, ledger.Verdict{}) },
+		"deny":    func(tx *ledger.Tx) (Report, error) { return resolve(tx, order.Subject, ledger.Verdict{}) },
 		"revoke":  func(tx *ledger.Tx) (Report, error) { return revoke(tx, order.Subject) },
 		"enroll":  func(tx *ledger.Tx) (Report, error) { return s.inviteHost(tx, order) },
 		"passkey": func(tx *ledger.Tx) (Report, error) { return s.invitePasskey(ctx, tx, order.Subject) },
@@ -101,13 +101,13 @@ func (s *Service) approve(tx *ledger.Tx, order Order) (Report, error) {
 			return Report{}, invalid("The agent has not asked for %q", name)
 		}
 	}
-	return settle(tx, order.Subject, ledger.Verdict{Approves: func(grant ledger.Grant) bool {
+	return resolve(tx, order.Subject, ledger.Verdict{Approves: func(grant ledger.Grant) bool {
 		return len(order.Capabilities) == 0 || slices.Contains(order.Capabilities, grant.Capability)
 	}})
 }
 
-func settle(tx *ledger.Tx, code string, verdict ledger.Verdict) (Report, error) {
-	agent, err := tx.Settle(code, verdict)
+func resolve(tx *ledger.Tx, code string, verdict ledger.Verdict) (Report, error) {
+	agent, err := tx.Resolve(code, verdict)
 	if err != nil {
 		return Report{}, err
 	}

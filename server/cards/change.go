@@ -99,18 +99,18 @@ func (s *pinState) accept(verified *VerifiedCard) {
 
 // Approve puts the pending card in force, if digest is still its own.
 func (p *Pin) Approve(ctx context.Context, digest string) error {
-	return p.settle(ctx, digest, func(state *pinState) { state.accept(state.Pending) })
+	return p.resolve(ctx, digest, func(state *pinState) { state.accept(state.Pending) })
 }
 
 // Reject discards the pending card, if digest is still its own. That card is never held again.
 func (p *Pin) Reject(ctx context.Context, digest string) error {
-	return p.settle(ctx, digest, func(state *pinState) {
+	return p.resolve(ctx, digest, func(state *pinState) {
 		state.Rejected = append(slices.Clip(state.Rejected), digest)
 		state.accept(state.Accepted)
 	})
 }
 
-func (p *Pin) settle(ctx context.Context, digest string, decide func(*pinState)) error {
+func (p *Pin) resolve(ctx context.Context, digest string, decide func(*pinState)) error {
 	return p.update(ctx, func(state *pinState) (bool, error) {
 		if state.Pending == nil {
 			return false, ErrNothingPending

@@ -34,10 +34,10 @@ func (c *Console) showAgents(r *request) error {
 	return c.show(r, "Agents", "agents", page)
 }
 
-func (c *Console) settleCard(r *request) error {
-	verdict, settle := r.Form.Get("action"), c.manager.RejectCard
+func (c *Console) resolveCard(r *request) error {
+	verdict, resolve := r.Form.Get("action"), c.manager.RejectCard
 	if verdict == "approve" {
-		settle = c.manager.ApproveCard
+		resolve = c.manager.ApproveCard
 	} else if verdict != "reject" {
 		return unknownAction()
 	}
@@ -45,7 +45,7 @@ func (c *Console) settleCard(r *request) error {
 		if r.Form.Get("digest") == "" {
 			return refusal.Hinted(refusal.InvalidRequest, "Give the digest of the card that was shown")
 		}
-		_, err := settle(r.http.Context(), actor, manage.CardChoice{Agent: r.Form.Get("agent"), Digest: r.Form.Get("digest")})
+		_, err := resolve(r.http.Context(), actor, manage.CardChoice{Agent: r.Form.Get("agent"), Digest: r.Form.Get("digest")})
 		return err
 	})
 	if err != nil {

@@ -62,7 +62,7 @@ type request struct {
 func (c *Console) routes() map[string]func(*request) error {
 	return map[string]func(*request) error{
 		"GET /": c.showDecisions, "GET /decision": c.showDecision,
-		"GET /agents": c.showAgents, "POST /agents": c.settleCard,
+		"GET /agents": c.showAgents, "POST /agents": c.resolveCard,
 		"GET /policy": c.showPolicy,
 	}
 }

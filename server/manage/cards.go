@@ -127,29 +127,29 @@ type CardChoice struct {
 	Digest string `json:"digest,omitempty" jsonschema:"The digest of the change that was reviewed; by default the one last listed"`
 }
 
-// Settled is what became of a pending card.
-type Settled struct {
+// CardOutcome is what became of a pending card.
+type CardOutcome struct {
 	Agent   string `json:"agent"`
 	Digest  string `json:"digest"`
 	Outcome string `json:"outcome" jsonschema:"approved or rejected"`
 }
 
 // ApproveCard puts a pending card in force.
-func (m *Manager) ApproveCard(ctx context.Context, actor Actor, choice CardChoice) (Settled, error) {
-	return m.settleCard(ctx, actor, choice, "approved", (*agents.Agent).Approve)
+func (m *Manager) ApproveCard(ctx context.Context, actor Actor, choice CardChoice) (CardOutcome, error) {
+	return m.resolveCard(ctx, actor, choice, "approved", (*agents.Agent).Approve)
 }
 
 // RejectCard discards a pending card for good.
-func (m *Manager) RejectCard(ctx context.Context, actor Actor, choice CardChoice) (Settled, error) {
-	return m.settleCard(ctx, actor, choice, "rejected", (*agents.Agent).Reject)
+func (m *Manager) RejectCard(ctx context.Context, actor Actor, choice CardChoice) (CardOutcome, error) {
+	return m.resolveCard(ctx, actor, choice, "rejected", (*agents.Agent).Reject)
 }
 
-func (m *Manager) settleCard(
-	ctx context.Context, actor Actor, choice CardChoice, outcome string, settle func(*agents.Agent, context.Context, string) error,
-) (Settled, error) {
+func (m *Manager) resolveCard(
+	ctx context.Context, actor Actor, choice CardChoice, outcome string, resolve func(*agents.Agent, context.Context, string) error,
+) (CardOutcome, error) {
 	agent, err := m.State().served(choice.Agent)
 	if err != nil {
-		return Settled{}, err
+		return CardOutcome{}, err
 	}
 	id := agent.Config.ID()
 	actor.Record.Agent, actor.Record.ResourceID = agent.Config.Name, id
@@ -157,17 +157,17 @@ func (m *Manager) settleCard(
 	if pending := agent.Status().Pending; digest == "" && pending != nil {
 		digest = pending.Digest
 	}
-	switch err := settle(agent, ctx, digest); {
+	switch err := resolve(agent, ctx, digest); {
 	case errors.Is(err, cards.ErrNothingPending):
-		return Settled{}, refusal.Hinted(refusal.Conflict, "The agent has no pending card change")
+		return CardOutcome{}, refusal.Hinted(refusal.Conflict, "The agent has no pending card change")
 	case errors.Is(err, cards.ErrSuperseded):
-		return Settled{}, refusal.Hinted(refusal.Conflict, "List the pending changes and review them again: another card is pending by now")
+		return CardOutcome{}, refusal.Hinted(refusal.Conflict, "List the pending changes and review them again: another card is pending by now")
 	case err != nil:
-		return Settled{}, refusal.Caused(refusal.StorageUnavailable, err)
+		return CardOutcome{}, refusal.Caused(refusal.StorageUnavailable, err)
 	}
-	m.reviews.note(id, digest, true) // so that a repeated call cannot settle the next card unseen
+	m.reviews.note(id, digest, true) // so that a repeated call cannot resolve the next card unseen
 	actor.Record.Reason = outcome + " the card " + digest
-	return Settled{agent.Config.Name, digest, outcome}, nil
+	return CardOutcome{agent.Config.Name, digest, outcome}, nil
 }
 
 // reviews remembers which pending card of each agent was shown last.

@@ -27,12 +27,12 @@ func (m *Manager) CreateAgent(ctx context.Context, actor Actor, fields registry.
 	if err := created.Validate(); err != nil {
 		return Agent{}, err
 	}
-	place, err := m.survey(ctx, state, created.EndpointURL)
+	place, err := m.resolution(ctx, state, created.EndpointURL)
 	if err != nil {
 		return Agent{}, err
 	}
 	return m.change(ctx, func(entries []registry.Entry) (registry.Entry, bool, error) {
-		err := state.settle(ctx, actor, &created.Entry, place, entries)
+		err := state.validate(ctx, actor, &created.Entry, place, entries)
 		return created.Entry, false, err
 	})
 }
@@ -70,7 +70,7 @@ func (m *Manager) UpdateAgent(ctx context.Context, actor Actor, idOrSlug string,
 		}
 		return updated.Entry, updated.Validate()
 	}
-	var place *survey
+	var place *resolution
 	if fields.EndpointURL != nil { // DNS is asked only for someone who may write, and while other writers go on
 		err := m.Registry.Refresh(ctx)
 		if err != nil {
@@ -79,7 +79,7 @@ func (m *Manager) UpdateAgent(ctx context.Context, actor Actor, idOrSlug string,
 		entries, _ := m.Registry.Entries()
 		updated, err := judge(entries)
 		if err == nil {
-			place, err = m.survey(ctx, state, updated.EndpointURL)
+			place, err = m.resolution(ctx, state, updated.EndpointURL)
 		}
 		if err != nil {
 			return Agent{}, err
@@ -88,7 +88,7 @@ func (m *Manager) UpdateAgent(ctx context.Context, actor Actor, idOrSlug string,
 	return m.change(ctx, func(entries []registry.Entry) (registry.Entry, bool, error) {
 		updated, err := judge(entries)
 		if err == nil {
-			err = state.settle(ctx, actor, &updated, place, entries)
+			err = state.validate(ctx, actor, &updated, place, entries)
 		}
 		return updated, false, err
 	})
@@ -130,13 +130,13 @@ func (m *Manager) change(ctx context.Context, decide func([]registry.Entry) (reg
 	return m.State().show(&changed, false), nil
 }
 
-// survey is what DNS says of a new endpoint, and of the URLs that the registry holds no addresses for.
-type survey struct {
+// resolution is what DNS says of a new endpoint, and of the URLs that the registry holds no addresses for.
+type resolution struct {
 	addresses []netip.Addr
 	others    map[string][]netip.Addr
 }
 
-func (m *Manager) survey(ctx context.Context, state State, endpoint string) (*survey, error) {
+func (m *Manager) resolution(ctx context.Context, state State, endpoint string) (*resolution, error) {
 	addresses, err := state.Egress.Admit(ctx, endpoint)
 	if err != nil {
 		return nil, err
@@ -149,7 +149,7 @@ func (m *Manager) survey(ctx context.Context, state State, endpoint string) (*su
 			return nil, refusal.Hinted(refusal.Conflict, "Give the agent's own address: this one is the gateway's")
 		}
 	}
-	place := &survey{addresses, map[string][]netip.Addr{}}
+	place := &resolution{addresses, map[string][]netip.Addr{}}
 	for i := range state.Config.Agents {
 		if other := state.Config.Agents[i].URL; mayReach(other) {
 			place.others[other] = state.Egress.Resolve(ctx, other)
@@ -158,8 +158,8 @@ func (m *Manager) survey(ctx context.Context, state State, endpoint string) (*su
 	return place, nil
 }
 
-// settle checks an entry against all other agents. Place is nil if its endpoint is not being written.
-func (s State) settle(ctx context.Context, actor Actor, entry *registry.Entry, place *survey, entries []registry.Entry) error {
+// validate checks an entry against all other agents. Place is nil if its endpoint is not being written.
+func (s State) validate(ctx context.Context, actor Actor, entry *registry.Entry, place *resolution, entries []registry.Entry) error {
 	if err := entry.Fits(entries, s.Config.Agents); err != nil || place == nil {
 		return err
 	}

@@ -23,8 +23,8 @@ type Copied struct {
 
 // Copy copies the SQLite database in dir into the PostgreSQL at url, whole or not at all.
 // It refuses a source that a gateway has open, and a target that holds data.
-// First settle may put the source in order, with Write alone.
-func Copy(ctx context.Context, dir string, url config.Secret, settle func(context.Context, *DB) error) ([]Copied, error) {
+// First prepare may put the source in order, with Write alone.
+func Copy(ctx context.Context, dir string, url config.Secret, prepare func(context.Context, *DB) error) ([]Copied, error) {
 	if _, err := os.Stat(filepath.Join(dir, sqliteFile)); err != nil {
 		return nil, fmt.Errorf("there is no database to copy: %w", err)
 	}
@@ -37,7 +37,7 @@ func Copy(ctx context.Context, dir string, url config.Secret, settle func(contex
 	if _, err := source.writer.ExecContext(ctx, `PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT`); err != nil {
 		return nil, fmt.Errorf("stop the gateway that uses %s first: %w", dir, err)
 	}
-	if err := settle(ctx, source); err != nil {
+	if err := prepare(ctx, source); err != nil {
 		return nil, fmt.Errorf("nothing was copied: %w", err)
 	}
 	tables, err := schemaTables(ctx)

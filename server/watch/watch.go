@@ -15,10 +15,10 @@ import (
 )
 
 const (
-	// A change is taken once nothing has moved for settle. If a file has shrunk or gone, which
-	// is how a write or a copy looks when it is half done, that must last for settleAfterLoss.
-	settle          = 200 * time.Millisecond
-	settleAfterLoss = 1500 * time.Millisecond
+	// A change is taken once nothing has moved for debounce. If a file has shrunk or gone, which
+	// is how a write or a copy looks when it is half done, that must last for debounceAfterLoss.
+	debounce          = 200 * time.Millisecond
+	debounceAfterLoss = 1500 * time.Millisecond
 	// lookInterval is for file systems that send no events.
 	lookInterval = 5 * time.Second
 )
@@ -78,12 +78,12 @@ func (w *Watcher) Run(ctx context.Context, changed func()) {
 			w.read = now
 			changed()
 		}
-		w.wait(ctx, settle)
+		w.wait(ctx, debounce)
 	}
 }
 
 func (w *Watcher) atRest(now *State, still time.Duration) bool {
-	if still < settle || still < settleAfterLoss && now.lacksPartOf(w.inForce) {
+	if still < debounce || still < debounceAfterLoss && now.lacksPartOf(w.inForce) {
 		return false
 	}
 	file := now.BeingWritten(w.inForce)
@@ -122,7 +122,7 @@ func (w *Watcher) wait(ctx context.Context, pause time.Duration) {
 			relevant = event.Has(fsnotify.Create|fsnotify.Remove|fsnotify.Rename) || w.read.real[event.Name]
 		}
 		if relevant && soon == nil { // however many events come, looks stay apart
-			soon = time.After(settle / 2)
+			soon = time.After(debounce / 2)
 		}
 	}
 }

@@ -135,7 +135,7 @@ func showVersion(t *testing.T, g *h.Gateway, agent *h.Agent, version string) str
 	return g.Await(fmt.Sprintf(`(?s:agent_card_change_detected.*?){%d}"digest":"(\w+)"`, held+1))
 }
 
-func TestMCPSettlesOnlyTheCardThatWasShown(t *testing.T) {
+func TestMCPResolvesOnlyTheCardThatWasShown(t *testing.T) {
 	t.Parallel()
 	g, agent := serveEcho(t, withMCP+open, fastPoll)
 	operator, monitor := openMCP(t, g, h.Bearer(mcpToken)), openMCP(t, g)

@@ -22,19 +22,19 @@ type Gateway struct {
 // It returns once every agent has had its first probe, and the gateway is ready.
 func Serve(t testing.TB, config string, env ...string) *Gateway {
 	t.Helper()
-	return ServeUnready(t, config, env...).settle()
+	return ServeUnready(t, config, env...).awaitHealthy()
 }
 
 // ServeIn runs `sentinel serve` with args in dir, and waits as Serve does.
 func ServeIn(t testing.TB, dir string, env []string, args ...string) *Gateway {
 	t.Helper()
-	return ServeUnreadyIn(t, dir, env, args...).settle()
+	return ServeUnreadyIn(t, dir, env, args...).awaitHealthy()
 }
 
 // AwaitGateway waits, as Serve does, for a `sentinel serve` that was launched.
 func AwaitGateway(p *Process) *Gateway {
 	p.t.Helper()
-	return awaitListening(p).settle()
+	return awaitListening(p).awaitHealthy()
 }
 
 // ServeUnready is Serve for a gateway that has no healthy agent or lacks a bundle. It waits only until it listens.
@@ -57,8 +57,8 @@ func awaitListening(p *Process) *Gateway {
 	return &Gateway{Process: p, URL: p.Await(`"msg":"listening","url":"([^"]+)"`), Dir: p.cmd.Dir, Client: NewClient(p.t)}
 }
 
-// settle reads the log as well, since /readyz answers 200 as soon as one agent is healthy.
-func (g *Gateway) settle() *Gateway {
+// awaitHealthy reads the log as well, since /readyz answers 200 as soon as one agent is healthy.
+func (g *Gateway) awaitHealthy() *Gateway {
 	g.t.Helper()
 	configured, err := strconv.Atoi(g.Await(`"msg":"listening".*"agents":(\d+)\D`))
 	Must(g.t, err)

@@ -110,7 +110,7 @@ func (p *Pages) serve(from *frontend.Request) error {
 		operation string
 		handle    func(*pageRequest) error
 	}{
-		"GET " + Path: {"approval.show", p.showRequest}, "POST " + Path: {"approval", p.settle},
+		"GET " + Path: {"approval.show", p.showRequest}, "POST " + Path: {"approval", p.resolve},
 		"GET " + appsPath: {"apps.show", p.showApps}, "POST " + appsPath: {"apps.revoke", p.revoke},
 		"GET " + passkeyPath: {"passkey.show", p.showPasskey}, "POST " + passkeyPath: {"passkey.enroll", p.enrolPasskey},
 		"GET " + signInPath: {"sign_in", p.startSignIn},

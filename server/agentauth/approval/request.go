@@ -10,7 +10,7 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// findRequest returns the request under the form's code, if it is this person's to settle. Each try counts as a guess.
+// findRequest returns the request under the form's code, if it is this person's to resolve. Each try counts as a guess.
 func (p *Pages) findRequest(v *pageRequest) (*Summary, error) {
 	ctx := v.R.Context()
 	for _, guesser := range []string{v.user(), limits.AddressKey(v.Address())} {
@@ -60,7 +60,7 @@ func (p *Pages) showRequest(v *pageRequest) error {
 	return p.show(v, "request", page)
 }
 
-func (p *Pages) settle(v *pageRequest) error {
+func (p *Pages) resolve(v *pageRequest) error {
 	summary, err := p.findRequest(v)
 	if err != nil {
 		return err
@@ -86,7 +86,7 @@ func (p *Pages) settle(v *pageRequest) error {
 		if err := usePasskey(tx); err != nil {
 			return err
 		}
-		_, err := tx.Settle(summary.UserCode, verdict)
+		_, err := tx.Resolve(summary.UserCode, verdict)
 		return err
 	})
 	if err != nil {

@@ -81,7 +81,7 @@ func (tx *Tx) agents(where string, args ...any) ([]*Agent, error) {
 	found, err := tx.ledger.agents(tx.ctx, tx.each, where, args...)
 	for _, agent := range found {
 		if err == nil {
-			err = tx.settle(agent)
+			err = tx.applyClocks(agent)
 		}
 	}
 	return found, err

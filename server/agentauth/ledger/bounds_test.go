@@ -76,7 +76,7 @@ func TestHostsFromBeforeARevocationOfTokensMakeRoom(t *testing.T) {
 			agent, err := tx.Register(host, name, Delegated, Key{X: name})
 			h.Must(t, err)
 			h.Must(t, tx.Ask(host, agent, nil, &Request{}))
-			_, err = tx.Settle(agent.Request.UserCode, Verdict{UserID: "ann", UserGeneration: generation, Approves: func(Grant) bool { return true }})
+			_, err = tx.Resolve(agent.Request.UserCode, Verdict{UserID: "ann", UserGeneration: generation, Approves: func(Grant) bool { return true }})
 			return err
 		})
 	}

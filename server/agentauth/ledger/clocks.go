@@ -56,7 +56,7 @@ func (a *Agent) dropRequest() {
 	}
 }
 
-func (tx *Tx) settle(a *Agent) error {
+func (tx *Tx) applyClocks(a *Agent) error {
 	if !tx.ledger.age(a, tx.now) {
 		return nil
 	}

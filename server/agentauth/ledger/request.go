@@ -127,7 +127,7 @@ func (l *Ledger) AllWaiting(ctx context.Context, limit int) (live []*Agent, _ er
 	return live, err
 }
 
-// Verdict settles a request.
+// Verdict resolves a request.
 type Verdict struct {
 	// UserID is whom a delegated agent will act for, while their tokens are of UserGeneration.
 	UserID         string
@@ -136,8 +136,8 @@ type Verdict struct {
 	Approves func(Grant) bool
 }
 
-// Settle decides the request under a user code. Approving an agent activates its host.
-func (tx *Tx) Settle(code string, verdict Verdict) (*Agent, error) {
+// Resolve decides the request under a user code. Approving an agent activates its host.
+func (tx *Tx) Resolve(code string, verdict Verdict) (*Agent, error) {
 	a, err := tx.Waiting(code)
 	if err != nil {
 		return nil, err
