@@ -17,8 +17,8 @@ import (
 const (
 	// briefPull is how long a start waits for bundles before it goes on with the kept copies.
 	briefPull = 3 * time.Second
-	// patientPull is for a reload or a tool, which fails without the bundle.
-	patientPull = 30 * time.Second
+	// longPull is for a reload or a tool, which fails without the bundle.
+	longPull = 30 * time.Second
 )
 
 // feeds are a configuration's bundles, in its order.
@@ -45,8 +45,8 @@ func (all feeds) named(name string) *bundles.Feed {
 }
 
 // pullInactive pulls the feeds that have nothing in force, side by side, and returns an error or nil for each feed.
-func (all feeds) pullInactive(ctx context.Context, patience time.Duration) []error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (all feeds) pullInactive(ctx context.Context, timeout time.Duration) []error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	failures := make([]error, len(all))
 	var pulls sync.WaitGroup

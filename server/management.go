@@ -20,8 +20,8 @@ import (
 
 const (
 	maxManagementConnections = 256
-	// managementPatience outlasts a reload that waits for a bundle.
-	managementPatience = 2 * time.Minute
+	// managementTimeout outlasts a reload that waits for a bundle.
+	managementTimeout = 2 * time.Minute
 )
 
 // management is the listener for operators, which only this machine can reach.
@@ -36,7 +36,7 @@ func (s *Server) bindManagement(ctx context.Context, cfg config.MCP) error {
 	if !cfg.Enabled {
 		return nil
 	}
-	side, err := s.bindSide(ctx, net.JoinHostPort(config.ManagementHost, strconv.Itoa(cfg.Port)), "mcp.port", maxManagementConnections, managementPatience)
+	side, err := s.bindSide(ctx, net.JoinHostPort(config.ManagementHost, strconv.Itoa(cfg.Port)), "mcp.port", maxManagementConnections, managementTimeout)
 	if err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (m *management) close() {
 	if m == nil {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), farewellTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), cancelTimeout)
 	defer cancel()
 	if m.http.Shutdown(ctx) != nil {
 		_ = m.http.Close()

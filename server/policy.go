@@ -24,7 +24,7 @@ func LoadPolicy(ctx context.Context, cfg *config.Config) (policy.Source, error) 
 	if err != nil {
 		return policy.Source{}, err
 	}
-	failures := all.pullInactive(ctx, patientPull)
+	failures := all.pullInactive(ctx, longPull)
 	newest, _ := all.candidates()
 	for i, err := range failures {
 		if err != nil && (newest[i] == nil || !errors.Is(err, bundles.ErrUnavailable)) {
@@ -48,46 +48,46 @@ func localPolicy(cfg *config.Config) (policy.Source, error) {
 	return source, nil
 }
 
-// rulebook is a policy and what it is made of. A bundle changes it without a file being read again.
-type rulebook struct {
+// policySet is a policy and what it is made of. A bundle changes it without a file being read again.
+type policySet struct {
 	local  policy.Source
 	feeds  feeds
 	chosen []*bundles.Bundle // one for each feed
 	engine *policy.Engine    // nil while some feed has no bundle that compiles
-	// earlier is the engine to keep if the policy is unchanged. It is set only while the book is built.
+	// earlier is the engine to keep if the policy is unchanged. It is set only while the set is built.
 	earlier *policy.Engine
 }
 
-// newRulebook compiles local with the bundles of cfg. Once previous has been complete, its successor must be.
-func newRulebook(ctx context.Context, cfg *config.Config, local policy.Source, previous rulebook, log *slog.Logger) (rulebook, error) {
+// newPolicySet compiles local with the bundles of cfg. Once previous has been complete, its successor must be.
+func newPolicySet(ctx context.Context, cfg *config.Config, local policy.Source, previous policySet, log *slog.Logger) (policySet, error) {
 	all, err := newFeeds(cfg, previous.feeds, log)
 	if err != nil {
-		return rulebook{}, err
+		return policySet{}, err
 	}
-	serving, patience := previous.engine != nil, briefPull
+	serving, timeout := previous.engine != nil, briefPull
 	if serving {
-		patience = patientPull
+		timeout = longPull
 	}
-	failures := all.pullInactive(ctx, patience)
-	book, err := rulebook{local: local, feeds: all, earlier: previous.engine}.updated(ctx)
-	book.earlier = nil
+	failures := all.pullInactive(ctx, timeout)
+	set, err := policySet{local: local, feeds: all, earlier: previous.engine}.updated(ctx)
+	set.earlier = nil
 	switch {
-	case book.engine != nil:
+	case set.engine != nil:
 		// An engine that was kept has its own copy of the sources, and one is enough.
-		kept := book.engine.Source()
-		book.local.Rules, book.local.Folders = kept.Rules, slices.Clone(kept.Folders[:len(local.Folders)])
-		return book, nil
+		kept := set.engine.Source()
+		set.local.Rules, set.local.Folders = kept.Rules, slices.Clone(kept.Folders[:len(local.Folders)])
+		return set, nil
 	case serving || len(all) == 0:
-		return book, errors.Join(append(failures, err)...)
+		return set, errors.Join(append(failures, err)...)
 	}
 	// A bundle can be waited for, but a fault in the operator's own files is not hidden behind it.
 	_, err = policy.New(ctx, local)
-	return book, err
+	return set, err
 }
 
-// updated returns the book with each feed's newest bundle that compiles. The error is why the
+// updated returns the set with each feed's newest bundle that compiles. The error is why the
 // newest do not compile together.
-func (r rulebook) updated(ctx context.Context) (rulebook, error) {
+func (r policySet) updated(ctx context.Context) (policySet, error) {
 	newest, lastGood := r.feeds.candidates()
 	if slices.Contains(newest, nil) {
 		return r, nil
@@ -116,7 +116,7 @@ func (r rulebook) updated(ctx context.Context) (rulebook, error) {
 }
 
 // choose takes these bundles if they compile.
-func (r *rulebook) choose(ctx context.Context, chosen []*bundles.Bundle) error {
+func (r *policySet) choose(ctx context.Context, chosen []*bundles.Bundle) error {
 	if r.engine != nil && slices.Equal(chosen, r.chosen) {
 		return nil
 	}

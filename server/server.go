@@ -45,9 +45,9 @@ const (
 	// Package connections counts those bodies.
 	maxFrameBytes  = 16 << 10
 	maxUnreadBytes = 256 << 10
-	// farewellTimeout is for cancelled calls to say so, and flushTimeout for their records to leave.
-	farewellTimeout = 2 * time.Second
-	flushTimeout    = 5 * time.Second
+	// cancelTimeout is for cancelled calls to say so, and flushTimeout for their records to leave.
+	cancelTimeout = 2 * time.Second
+	flushTimeout  = 5 * time.Second
 )
 
 // Options are what a server needs beside its configuration.
@@ -226,7 +226,7 @@ func (s *Server) drain() {
 	s.log.Info("draining", "timeout", timeout.String(), "open_calls", len(s.inflight.Calls.All()))
 	overdue := time.AfterFunc(timeout, func() { s.cancelCalls(pipeline.ErrShutdown) })
 	defer overdue.Stop()
-	ctx, cancel := context.WithTimeout(context.Background(), timeout+farewellTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), timeout+cancelTimeout)
 	defer cancel()
 	if s.http.Shutdown(ctx) != nil {
 		_ = s.http.Close() // what is left is callers that do not read

@@ -20,8 +20,8 @@ type sideListener struct {
 	http     *http.Server
 }
 
-// bindSide takes the address that the setting gives. Patience is for reading a request, and for answering it.
-func (s *Server) bindSide(ctx context.Context, address, setting string, maxConnections int, patience time.Duration) (sideListener, error) {
+// bindSide takes the address that the setting gives. The timeout is for reading a request, and for answering it.
+func (s *Server) bindSide(ctx context.Context, address, setting string, maxConnections int, timeout time.Duration) (sideListener, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return sideListener{}, fmt.Errorf("%w; choose another %s", err, setting)
@@ -30,7 +30,7 @@ func (s *Server) bindSide(ctx context.Context, address, setting string, maxConne
 		listener: gateway.LimitListener(listener, maxConnections),
 		url:      "http://" + strings.TrimSuffix(listener.Addr().String(), ":80"), // as clients write it
 		http: &http.Server{
-			ReadHeaderTimeout: headerTimeout, ReadTimeout: patience, WriteTimeout: patience, IdleTimeout: idleTimeout,
+			ReadHeaderTimeout: headerTimeout, ReadTimeout: timeout, WriteTimeout: timeout, IdleTimeout: idleTimeout,
 			MaxHeaderBytes: maxHeaderBytes, ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 		},
 	}, nil

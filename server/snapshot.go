@@ -29,7 +29,7 @@ type snapshot struct {
 	frontend.Snapshot
 	tls         *tls.Config
 	handler     http.Handler
-	rules       rulebook
+	rules       policySet
 	stopPolling func()
 	// reloadFailure is set while the files say something else than this snapshot.
 	reloadFailure *manage.ReloadFailure
@@ -56,7 +56,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	if next.tls, err = cfg.Listen.TLS.Server(); err != nil {
 		return nil, fmt.Errorf("listen.tls: %w", err)
 	}
-	if next.rules, err = newRulebook(ctx, cfg, local, previous.rules, s.log); err != nil {
+	if next.rules, err = newPolicySet(ctx, cfg, local, previous.rules, s.log); err != nil {
 		return nil, err
 	}
 	if previous.Config != nil { // so cfg is a reload's own copy

@@ -99,7 +99,7 @@ func (l *Limits) Agent(ctx context.Context, name string) Result {
 	return l.of[scopeAgent].take(ctx, name)
 }
 
-// Named counts a request under key, against the rate a minute that a setting of a wing names. A rate of 0 is off.
+// Named counts a request under key, against the rate a minute that a setting of an extension names. A rate of 0 is off.
 func (l *Limits) Named(ctx context.Context, setting string, perMinute int, key string) Result {
 	if !l.enabled || perMinute <= 0 {
 		return Result{OK: true}

@@ -1,6 +1,6 @@
 // Package manage holds each thing that an operator can see or do, once.
 //
-// The /a2a routes, the MCP server, the command line and the console are faces on
+// The /a2a routes, the MCP server, the command line and the console are interfaces to
 // it. Every action works on the state that serves traffic. Every change, made or
 // refused, leaves a record that names who asked and that sampling never drops.
 // Errors are refusals.

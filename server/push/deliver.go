@@ -62,7 +62,7 @@ func (r *Relay) deliverFirst(sending context.Context, due delivery) error {
 	default:
 		r.recorder.Count(telemetry.WebhookRetried)
 		wait := min(firstRetry<<min(next.failures, 16), longestRetry)
-		time.AfterFunc(wait, r.nudge)
+		time.AfterFunc(wait, r.wakeDispatcher)
 		return r.postpone(ctx, held, 1, wait)
 	}
 	return r.remove(ctx, held, next)

@@ -37,7 +37,7 @@ type lease struct {
 	until         int64
 }
 
-func (r *Relay) nudge() {
+func (r *Relay) wakeDispatcher() {
 	select {
 	case r.wake <- struct{}{}:
 	default:
@@ -93,7 +93,7 @@ func (r *Relay) start(ctx context.Context, due []delivery) error {
 			continue
 		}
 		r.running.Go(func() {
-			defer r.nudge()
+			defer r.wakeDispatcher()
 			defer r.workers.release(started)
 			if err := r.deliverFirst(started.ctx, started.delivery); err != nil {
 				r.log.Warn("webhook_outbox_unwritable", "error", err)

@@ -51,7 +51,7 @@ func (r *Relay) AcceptFiltered(ctx context.Context, hook *Hook, aliases []string
 		return refusal.OfStorage(err)
 	}
 	r.backlog.add(1, size)
-	r.nudge()
+	r.wakeDispatcher()
 	return nil
 }
 

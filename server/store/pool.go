@@ -8,8 +8,8 @@ import (
 	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
-// patience bounds each query and each transaction, with its wait for a connection.
-const patience = 10 * time.Second
+// queryTimeout bounds each query and each transaction, with its wait for a connection.
+const queryTimeout = 10 * time.Second
 
 // pool is connections behind a fair queue. On its own, database/sql serves most to whoever asks most.
 type pool struct {
@@ -25,7 +25,7 @@ func newPool(db *sql.DB, size int) *pool {
 
 // use runs work, which may hold one connection, in the turn of whomever ctx names.
 func (p *pool) use(ctx context.Context, work func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
 	release, err := p.queue.Acquire(ctx)
 	if err != nil {

@@ -115,7 +115,7 @@ func post(address, path, headers string, body []byte) (status int, _ error) {
 		return 0, err
 	}
 	defer w.Close()
-	_ = w.SetDeadline(time.Now().Add(patience))
+	_ = w.SetDeadline(time.Now().Add(ioTimeout))
 	head := fmt.Sprintf("POST %s HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: %d\r\n%s\r\n", path, len(body), headers)
 	go func() { _, _ = io.Copy(w, io.MultiReader(strings.NewReader(head), bytes.NewReader(body))) }()
 	resp, err := http.ReadResponse(w.reader, nil)

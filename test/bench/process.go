@@ -17,7 +17,7 @@ import (
 
 const (
 	contendersCore, loadsCore = "0", "1"
-	patience                  = time.Minute
+	ioTimeout                 = time.Minute
 	megabyte                  = 1 << 20
 )
 
@@ -54,7 +54,7 @@ func (b *bench) start(prepare func(address string) ([]string, error)) (*process,
 		return nil, err
 	}
 	b.running = append(b.running, p)
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(ioTimeout); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
 		if conn, err := dial(address); err == nil {
 			return p, conn.Close()
 		}

@@ -54,7 +54,7 @@ func (w *wire) read() error {
 
 // call sends a request, and fails unless the answer is a 200 with a result in its body or its first event.
 func (w *wire) call(request []byte) error {
-	_ = w.SetDeadline(time.Now().Add(patience))
+	_ = w.SetDeadline(time.Now().Add(ioTimeout))
 	if _, err := w.Write(request); err != nil {
 		return err
 	}

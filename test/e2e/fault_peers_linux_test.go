@@ -143,7 +143,7 @@ func TestAFaultOnAReusedConnectionReachesNoOtherCall(t *testing.T) {
 	agent.WantCalls(t, 2*len(faults)+1) // no send was repeated
 }
 
-// The faults run together, because each takes the gateway's whole patience.
+// The faults run together, because each takes the gateway's whole timeout.
 func TestSlowClientsAreCutOffWithARecordAndLeakNothing(t *testing.T) {
 	t.Parallel()
 	r := newFaultRig(t)

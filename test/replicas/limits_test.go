@@ -64,7 +64,7 @@ func TestABudgetIsOneBudget(t *testing.T) {
 	c[2].Post(echo, h.Send("hi"), h.Bearer("bob")).Want(t, 200)
 }
 
-func TestAWingsLimitIsOneLimit(t *testing.T) {
+func TestAnExtensionsLimitIsOneLimit(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, "external_url: http://localhost\nidentity: {dev: true, rate_limit: {all: 5}}")
 	statuses := c.race(18, func(g *h.Gateway, _ int) *h.Response { return g.Get("/auth/providers") })

@@ -25,7 +25,7 @@ const (
 	maxPageSize     = 1000
 )
 
-// serveRegistry is the REST face of the registry's actions.
+// serveRegistry is the REST interface to the registry's actions.
 func (rt *router) serveRegistry(w http.ResponseWriter, r *http.Request) {
 	x := rt.begin(w, r)
 	id := strings.Trim(strings.TrimPrefix(r.URL.Path, registryPath), "/")

@@ -46,8 +46,8 @@ type Holder struct {
 	Stranger bool
 }
 
-// greed is how many times what is still free one account may hold. Alone, that is three quarters.
-const greed = 3
+// shareFactor is how many times what is still free one account may hold. Alone, that is three quarters.
+const shareFactor = 3
 
 // account is a caller, an agent or all strangers.
 type account struct {

@@ -222,7 +222,7 @@ func (m *Memory) fits(asked request) bool {
 	if asked.brief {
 		return true
 	}
-	return !slices.ContainsFunc(accounts[:], func(of account) bool { return of.kind != noAccount && m.held[of]+asked.bytes > greed*left })
+	return !slices.ContainsFunc(accounts[:], func(of account) bool { return of.kind != noAccount && m.held[of]+asked.bytes > shareFactor*left })
 }
 
 func (m *Memory) overOwnShare(asked request) bool {

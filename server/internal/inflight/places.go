@@ -29,7 +29,7 @@ func (p *Places) Take(holder Holder, limit int) error {
 		return ErrNoPlace
 	}
 	for i, of := range holder.accounts() {
-		if held := p.held[of]; held > 0 && held+1 > greed*left {
+		if held := p.held[of]; held > 0 && held+1 > shareFactor*left {
 			return [...]error{ErrCallerShare, ErrAgentShare, ErrStrangersShare}[i]
 		}
 	}
