@@ -127,6 +127,21 @@ func holdCalls(t *testing.T, g *h.Gateway, hung *h.Agent, credentials []string) 
 	return held, lastRefusal
 }
 
+func TestAnOnlyAgentLeavesPlacesForWhatTheGatewayAnswersItself(t *testing.T) {
+	t.Parallel()
+	issuer, hung := h.NewIssuer(t), h.NewAgent(t)
+	g := h.Serve(t, agentBlock(hung)+"listen: {max_connections: 16}\n"+jwtMode(issuer, "")+"  tasks: {unknown: allow}")
+	var credentials []string
+	for n := range 17 {
+		credentials = append(credentials, issuer.As(fmt.Sprint("user", n)))
+	}
+	held, refusal := holdCalls(t, g, hung, credentials)
+	h.Equal(t, "held", held, 15)
+	h.Contains(t, refusal, "503", "calls to agents", "listen.max_connections")
+	g.Get("/a2a", issuer.As("bob")).Want(t, 200)
+	g.Get(echo+".well-known/agent-card.json", issuer.As("bob")).Want(t, 200)
+}
+
 func TestNoAgentCallerOrStrangerHoldsAllConnections(t *testing.T) {
 	t.Parallel()
 	issuer := h.NewIssuer(t)
@@ -154,6 +169,7 @@ func TestNoAgentCallerOrStrangerHoldsAllConnections(t *testing.T) {
 			held, refusal := holdCalls(t, g, hung, credentials)
 			h.Equal(t, "held", held, 9)
 			h.Contains(t, refusal, "503", "global_limit_reached", c.hint, "listen.max_connections")
+			g.Get(echo+".well-known/agent-card.json", issuer.As("bob")).Want(t, 200)
 			hung.Handle(h.Answer(result(`{"kind":"message"}`)))
 			g.Post(c.other, h.Send("hi"), issuer.As("bob")).Want(t, 200)
 		})

@@ -42,6 +42,8 @@ type Holder struct {
 	Caller string
 	// Agent is "" if no other agent could be crowded out.
 	Agent string
+	// Forwarded is set for a call that goes on to an agent, which may hold it for long.
+	Forwarded bool
 	// Stranger is set for a caller who must leave room for those with a better credential.
 	Stranger bool
 }

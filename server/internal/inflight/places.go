@@ -10,6 +10,7 @@ var (
 	ErrNoPlace        = errors.New("all places are taken")
 	ErrCallerShare    = errors.New("the caller has its share of the places")
 	ErrAgentShare     = errors.New("the agent has its share of the places")
+	ErrAgentsShare    = errors.New("calls to agents have their share of the places")
 	ErrStrangersShare = errors.New("strangers have their share of the places")
 )
 
@@ -20,7 +21,8 @@ type Places struct {
 	held  balances
 }
 
-// Take gives holder one of limit places, which Leave frees. Whoever holds none may have the last.
+// Take gives holder one of limit places, which Leave frees. Whoever holds none may have the last,
+// but forwarded calls leave one place in reserveShare to the requests that the gateway answers itself.
 func (p *Places) Take(holder Holder, limit int) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -32,6 +34,9 @@ func (p *Places) Take(holder Holder, limit int) error {
 		if held := p.held[of]; held > 0 && held+1 > shareFactor*left {
 			return [...]error{ErrCallerShare, ErrAgentShare, ErrStrangersShare}[i]
 		}
+	}
+	if holder.Forwarded && left < int64(limit/reserveShare) {
+		return ErrAgentsShare
 	}
 	p.taken++
 	p.held.add(holder, 1)

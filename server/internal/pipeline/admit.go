@@ -23,7 +23,9 @@ func (c *call) takePlace() error {
 	if c.caller.Verified {
 		holder.Caller = c.caller.Key
 	}
-	if c.Agent != nil && len(c.Agents.All()) > 1 {
+	// A card is served from memory, so an agent's open calls must not keep it from being fetched.
+	holder.Forwarded = c.Agent != nil && !c.asksForCard()
+	if holder.Forwarded && len(c.Agents.All()) > 1 {
 		holder.Agent = c.Agent.Config.Name
 	}
 	return c.TakePlaceAs(holder)
@@ -44,6 +46,8 @@ func (x *Exchange) TakePlaceAs(holder inflight.Holder) (err error) {
 		refused.Hint = "Wait for one of your calls to end: they hold your share of listen.max_connections"
 	case errors.Is(err, inflight.ErrAgentShare):
 		refused.Hint = "Try again shortly: the open calls to this agent hold its share of listen.max_connections"
+	case errors.Is(err, inflight.ErrAgentsShare):
+		refused.Hint = "Try again shortly: the open calls to agents hold their share of listen.max_connections"
 	case errors.Is(err, inflight.ErrStrangersShare):
 		refused.Hint = "Send a credential, or try again shortly: callers without one hold their share of listen.max_connections"
 	}
