@@ -136,6 +136,18 @@ func TestLargeCallsStayWithinTheBudget(t *testing.T) {
 	}
 }
 
+func TestOpenStreamsKeepNoLargeRequestAlive(t *testing.T) {
+	issuer, agent := h.NewIssuer(t), h.NewAgent(t)
+	agent.Handle(oneEventThenWait)
+	g := h.Serve(t, agentBlock(agent, "max_streams: 40")+jwtMode(issuer, "")+"  push: {relay: true, require_https: false, allowed_domains: [127.0.0.1]}")
+	message := h.Message(letters(5 * megabyte))
+	withWebhook := strings.TrimSuffix(message, "}") + `,"configuration":{"pushNotificationConfig":{"url":"` + h.NewWebhook(t).URL + `"}}}`
+	for n := range 40 {
+		g.OpenStream(echo, h.RPC("message/stream", []string{message, withWebhook}[n%2]), issuer.As(fmt.Sprint("user", n))).Event()
+	}
+	wantPeakBelow(t, g, 200)
+}
+
 func TestUnfinishedHeadersTakeLittleMemory(t *testing.T) {
 	issuer := h.NewIssuer(t)
 	g := serveLoaded(t, issuer, h.Answer(""))

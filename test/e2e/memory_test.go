@@ -46,9 +46,17 @@ func TestCredentialsAreJudgedBeforeTheBodyHasCome(t *testing.T) {
 	g.RecordOf(g.Get(echo+"v1/tasks/t").Want(t, 401)).Want(t, "a2a.operation", "tasks/get")
 }
 
-// holdLarge sends a body of size bytes, which the gateway holds until the stream is closed.
-func holdLarge(g *h.Gateway, size int, headers ...string) *h.Stream {
-	return g.OpenStream(echo, h.RPC("message/stream", h.Message(letters(size))), headers...)
+// holdLarge sends a body of size bytes, which the gateway holds until release, since the agent does not answer.
+func holdLarge(t *testing.T, g *h.Gateway, agent *h.Agent, size int, headers ...string) (release func()) {
+	t.Helper()
+	agent.Handle(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	body, before := h.Send(letters(size)), len(agent.Calls())
+	conn := dial(t, g, announce(len(body), body, headers...))
+	agent.AwaitCalls(t, before+1)
+	return func() {
+		h.Must(t, conn.Close())
+		h.Eventually(t, "the call ends", func() bool { return strings.Contains(g.Stdout.String(), "caller_left") })
+	}
 }
 
 func wantNoMemory(t *testing.T, resp *h.Response) {
@@ -74,8 +82,7 @@ func TestNoCallerTakesMostOfTheMemory(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			g, agent := serveEcho(t, "listen: {max_buffered: 2MB, trusted_proxies: [127.0.0.1]}\n"+c.config)
-			agent.Handle(oneEventThenWait)
-			held := holdLarge(g, 300<<10, c.first...)
+			release := holdLarge(t, g, agent, 600<<10, c.first...)
 			agent.Handle(h.Answer(result(`{"kind":"message"}`)))
 			call := h.Send(letters(300 << 10))
 			refused := g.Post(echo, call, c.second...)
@@ -83,8 +90,7 @@ func TestNoCallerTakesMostOfTheMemory(t *testing.T) {
 			g.RecordOf(refused).Want(t, "a2a.operation", "message/send", "a2a.status", "block")
 			g.Post(echo, call, c.other...).Want(t, 200)
 			g.Post(echo, h.Send("small"), c.second...).Want(t, 200)
-			held.Close()
-			g.RecordOf(held.Response)
+			release()
 			g.Post(echo, call, c.second...).Want(t, 200)
 		})
 	}
@@ -104,6 +110,10 @@ func TestTheMemoryBudgetCoversAnswersEventsListsAndParsedForms(t *testing.T) {
 		"an answer": {func() string { return h.Send("hi") }, h.Answer(result(large))},
 		"an event":  {streamCall, func(w http.ResponseWriter, _ *http.Request) { h.Emit(w, "data: "+result(large)+"\n\n") }},
 		"a list":    {func() string { return h.RPC("ListTasks", "{}") }, h.Answer(result(`{"tasks":[` + large + `]}`))},
+		"an answer's headers": {func() string { return h.Send("hi") }, func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("X-Large", letters(250<<10))
+			h.Answer(result(`{"kind":"message"}`))(w, r)
+		}},
 		"a parsed form": {
 			func() string { return h.RPC("message/send", h.Message("hi", `"metadata":`+manyKeys+`"":0}`)) }, h.Answer(result(`{"kind":"message"}`)),
 		},
@@ -111,25 +121,79 @@ func TestTheMemoryBudgetCoversAnswersEventsListsAndParsedForms(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			g, agent := serveEcho(t, "listen: {max_buffered: 1MB}")
-			agent.Handle(oneEventThenWait)
-			held := holdLarge(g, 100<<10, h.Bearer("ann"))
+			release := holdLarge(t, g, agent, 300<<10, h.Bearer("ann"))
 			agent.Handle(c.handler)
 			h.Contains(t, g.Post(echo, c.call(), h.Bearer("ann")).Body, "global_limit_reached", "listen.max_buffered")
 
-			held.Close() // alone, it fits although it is larger than the budget
-			g.RecordOf(held.Response)
+			release() // alone, it fits although it is larger than the budget
 			h.Lacks(t, g.Post(echo, c.call(), h.Bearer("ann")).Want(t, 200).Body, `"error"`)
 		})
 	}
 }
 
+func TestASentRequestLeavesItsMemoryToItsAnswer(t *testing.T) {
+	t.Parallel()
+	g, agent := serveEcho(t, "listen: {max_buffered: 2MB}")
+	allArrived := make(chan struct{})
+	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case <-allArrived:
+		case <-r.Context().Done():
+		}
+		answer := result(`{"kind":"message","text":"` + letters(200<<10) + `"}`)
+		w.Header().Set("Content-Length", fmt.Sprint(len(answer)))
+		h.Answer(answer)(w, r)
+	})
+	var calls []io.Reader
+	for n := range 4 { // with their texts, they would not fit one caller's half
+		body := h.Send(letters(150 << 10))
+		calls = append(calls, dial(t, g, announce(len(body), body, h.Bearer("ann"))))
+		agent.AwaitCalls(t, n+1)
+	}
+	close(allArrived)
+	for _, call := range calls {
+		status, _ := answerOn(t, call)
+		h.Equal(t, "status", status, 200)
+	}
+}
+
+func TestAStreamHoldsNothingOfItsRequest(t *testing.T) {
+	t.Parallel()
+	g, agent := serveEcho(t, "listen: {max_buffered: 1MB}")
+	agent.Handle(oneEventThenWait)
+	g.OpenStream(echo, h.RPC("message/stream", h.Message(letters(100<<10))), h.Bearer("ann")).Event()
+	agent.Handle(h.Answer(result(`{"kind":"message","text":"` + letters(2*megabyte) + `"}`))) // it fits only alone
+	g.Post(echo, h.Send("hi"), h.Bearer("bob")).Want(t, 200)
+}
+
+func TestALargeListCallIsRepeatedWholeForEachPage(t *testing.T) {
+	t.Parallel()
+	g, agent := serveEcho(t, "")
+	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+		next := map[int]string{1: "second"}[len(agent.Calls())]
+		h.Answer(result(`{"tasks":[],"nextPageToken":"`+next+`"}`))(w, r)
+	})
+	filler := letters(20 << 10)
+	g.Post(echo, h.RPC("ListTasks", `{"filler":"`+filler+`"}`), h.Bearer("ann")).Want(t, 200)
+	h.Contains(t, agent.LastCall(t).Body, `"second"`, filler)
+}
+
+func TestAnAnswerWithTooManyHeaderLinesFails(t *testing.T) {
+	t.Parallel()
+	g, agent := serveEcho(t, "")
+	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+		w.Header()["X-Many"] = make([]string, 257)
+		h.Answer(result(`{"kind":"message"}`))(w, r)
+	})
+	g.Post(echo, h.Send("hi"), h.Bearer("ann")).Want(t, 502, "upstream_error")
+}
+
 func TestAHungAgentLeavesMemoryForTheOthers(t *testing.T) {
 	t.Parallel()
 	issuer, hung := h.NewIssuer(t), h.NewAgent(t)
-	hung.Handle(oneEventThenWait)
 	g := h.Serve(t, agentBlock(hung)+"  - {name: sound, url: '"+h.NewAgent(t).URL+"'}\nlisten: {max_buffered: 2MB}\n"+jwtMode(issuer, ""))
-	for n := range 7 {
-		holdLarge(g, 100<<10, issuer.As(fmt.Sprint("user", n)))
+	for n := range 13 {
+		holdLarge(t, g, hung, 100<<10, issuer.As(fmt.Sprint("user", n)))
 	}
 	wantNoMemory(t, g.Post(echo, h.Send(letters(100<<10)), issuer.As("bob")))
 	g.Post("/agents/sound/", h.Send(letters(100<<10)), issuer.As("bob")).Want(t, 200)

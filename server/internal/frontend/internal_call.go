@@ -73,10 +73,12 @@ func (f *internalFrontend) Authenticate(with *auth.Authenticator) (*auth.Caller,
 
 // ReadBody sets no deadline: the request has been read, so one would now cancel the call.
 func (f *internalFrontend) ReadBody() ([]byte, error) {
-	if err := f.Hold(f.call.Request.Body); err != nil {
+	body := f.call.Request.Body
+	if err := f.Hold(body); err != nil {
 		return nil, err
 	}
-	return f.call.Request.Body, nil
+	f.call.Request.Body = nil // the pipeline lets it go once it is sent
+	return body, nil
 }
 
 func (f *internalFrontend) Answer(answer pipeline.Answer) error {

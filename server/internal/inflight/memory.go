@@ -26,8 +26,8 @@ var (
 
 // Memory is a budget of bytes.
 //
-// No caller holds more than half. The one exception is a large call that has no other large call beside it:
-// it gets what it needs, so that no budget is too small for a call within the limits.
+// No caller holds more than half, with two exceptions. A large call that has no other large call beside it gets what
+// it needs, so that no budget is too small for a call within the limits. And an answer may take its request's place.
 type Memory struct {
 	mu             sync.Mutex
 	limit, ceiling int64 // 0 is none
@@ -92,7 +92,8 @@ func (r *Reservation) Borrow(ctx context.Context, bytes int64) error {
 	return r.memory.take(ctx, request{by: r, bytes: bytes, brief: true})
 }
 
-// BeginAnswer lets a large call have a small answer at once. By then the agent has acted, and a refusal would lose its work.
+// BeginAnswer lets a large call have at once what it holds now and a little more, whatever it releases in between.
+// By then the agent has acted, and a refusal would lose its work.
 func (r *Reservation) BeginAnswer() { r.sent = r.bytes }
 
 // Bytes is what the reservation holds.
@@ -205,14 +206,13 @@ func (m *Memory) forLarge() int64 { return m.limit - m.limit/reserveShare }
 
 func (m *Memory) fits(asked request) bool {
 	r, accounts := asked.by, asked.by.holder.accounts()
+	asSent := r.bytes+asked.bytes <= r.sent+smallCall && m.used+asked.bytes <= (m.forLarge()+m.limit)/2
 	switch {
-	case m.limit == 0, m.used == r.bytes:
+	case m.limit == 0, m.used == r.bytes, asSent && r.sent > smallCall:
 		return true
 	case r.bytes+asked.bytes <= smallCall: // a lone large call that is over the budget does not shut these out
 		return m.used-m.large+min(m.large, m.forLarge())+asked.bytes <= m.limit && m.held[accounts[0]]+asked.bytes <= m.limit/2
-	case m.large == r.largeBytes():
-		return true
-	case r.bytes+asked.bytes <= r.sent+smallCall && m.used+asked.bytes <= (m.forLarge()+m.limit)/2:
+	case m.large == r.largeBytes(), asSent:
 		return true
 	}
 	left := m.forLarge() - m.used - asked.bytes

@@ -45,6 +45,7 @@ func (d deadline) close() {
 // forward sends the call to the agent. It reads a unary answer for the next stages, and relays a stream to its end.
 func (c *call) forward() error {
 	c.policy, c.authenticator = nil, nil
+	c.dropContent()
 	c.Memory.BeginAnswer()
 	defer c.leaveStream()
 	timeout := c.Agent.Config.RequestTimeout
@@ -73,6 +74,14 @@ func (c *call) forward() error {
 	return nil
 }
 
+// dropContent gives back what only the decision needed.
+func (c *call) dropContent() {
+	if len(c.parsed.Body) > upstream.SmallBody && !c.listsOwnTasks() {
+		c.parsed.DropContent()
+		c.Memory.ShrinkTo(c.beforeBody + c.parsed.Size())
+	}
+}
+
 // request asks the agent once.
 func (c *call) request(ctx context.Context, sent *a2a.Call) (*upstream.Response, error) {
 	resp, err := c.send(ctx, upstream.Request{
@@ -83,6 +92,13 @@ func (c *call) request(ctx context.Context, sent *a2a.Call) (*upstream.Response,
 	}
 	if c.forwarded = true; err != nil {
 		return nil, c.failure(ctx, err)
+	}
+	if resp.RequestDropped && sent == c.parsed { // a task list needs its body for the next page
+		c.parsed.Body = nil
+		c.Memory.ShrinkTo(c.beforeBody + c.parsed.Size())
+	}
+	if err := c.Memory.Reserve(ctx, headerCost(resp.Header)); err != nil {
+		return nil, c.failure(ctx, errors.Join(err, resp.Body.Close()))
 	}
 	return resp, nil
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net/http"
 	"time"
 
 	"github.com/sentinel/sentinel/server/internal/inflight"
@@ -23,6 +24,9 @@ const (
 	// An extension decodes every value, into less.
 	bytesPerDecodedValue = 64
 
+	// A header line takes this much beside its text, and small headers are part of what every connection takes.
+	bytesPerLine, smallHeaders = 96, 4 << 10
+
 	// A document of at most smallDocument bytes is not worth measuring.
 	smallDocument = 4 << 10
 )
@@ -34,6 +38,17 @@ func parseCost(doc []byte) int64 {
 	}
 	shape := jsonscan.Measure(doc)
 	return min(shape.Values, maxParsedValues)*bytesPerValue + shape.OpenKeys*bytesPerKey + shape.Depth*bytesPerLevel
+}
+
+// headerCost is what the headers of an agent's answer take.
+func headerCost(header http.Header) int64 {
+	size := 0
+	for name, values := range header {
+		for _, value := range values {
+			size += len(name) + len(value) + bytesPerLine
+		}
+	}
+	return int64(max(size-smallHeaders, 0))
 }
 
 // DecodeCost is what it takes to decode doc whole.

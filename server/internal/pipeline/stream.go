@@ -62,6 +62,7 @@ func (c *call) relayStream(wait deadline, resp *upstream.Response) error {
 	c.Record.Stream, c.answer.Status, c.answered = stream, resp.Status, true
 	defer func() { stream.Duration = time.Since(began) }()
 
+	c.Memory.BeginAnswer() // its events have no claim on what the request held
 	for held := c.Memory.Bytes(); ; c.Memory.ShrinkTo(held) {
 		wait.timer.Reset(c.Agent.Config.StreamIdleTimeout)
 		event, err := resp.Body.Next()

@@ -34,7 +34,7 @@ func (c *call) openHook() (err error) {
 		Tenant: c.parsed.Tenant, Owner: []byte(c.caller.Owner), FormerOwners: c.caller.Owners()[1:], OwnerName: c.ownerName(),
 	}, config.ID != "" || c.parsed.Operation.SendsMessage())
 	if err == nil {
-		c.parsed = c.parsed.WithPushURL(c.relayBase() + c.hook.Path())
+		*c.parsed = *c.parsed.WithPushURL(c.relayBase() + c.hook.Path()) // in place, or c.ownership would keep the first body
 	}
 	return err
 }

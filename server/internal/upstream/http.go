@@ -26,7 +26,8 @@ func sendHTTP(ctx context.Context, req Request) (*Response, error) {
 		return nil, &UnsentError{err}
 	}
 	req.Record.BeginUpstream(req.Call.HTTPMethod, target)
-	resp, err := req.Agent.Do(httpRequest(req, target).WithContext(ctx))
+	out, large := httpRequest(req, target)
+	resp, err := req.Agent.Do(out.WithContext(ctx))
 	switch {
 	case errors.Is(err, egress.ErrBlocked):
 		req.Agent.Suspect()
@@ -45,12 +46,13 @@ func sendHTTP(ctx context.Context, req Request) (*Response, error) {
 	}
 	return &Response{
 		Status: resp.StatusCode, Header: resp.Header, Streams: isEventStream(resp.Header.Get("Content-Type")),
-		Body: &httpBody{ctx: ctx, resp: resp, memory: req.Memory},
+		Body: &httpBody{ctx: ctx, resp: resp, memory: req.Memory}, RequestDropped: large != nil && large.drop(),
 	}, nil
 }
 
-func httpRequest(req Request, target *url.URL) *http.Request {
-	out := &http.Request{Method: req.Call.HTTPMethod, URL: target, Host: target.Host, Header: req.Header}
+// httpRequest also returns the body, if that is large.
+func httpRequest(req Request, target *url.URL) (out *http.Request, large *requestBody) {
+	out = &http.Request{Method: req.Call.HTTPMethod, URL: target, Host: target.Host, Header: req.Header}
 	if _, named := out.Header["User-Agent"]; !named {
 		out.Header["User-Agent"] = nil // or Go would add its own
 	}
@@ -60,10 +62,15 @@ func httpRequest(req Request, target *url.URL) *http.Request {
 	out.Header["Accept-Encoding"] = []string{"identity"}
 	if body := req.Call.Body; len(body) > 0 {
 		out.ContentLength = int64(len(body))
-		out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+		if len(body) > SmallBody {
+			large = &requestBody{data: body}
+			out.GetBody = large.open
+		} else { // net/http writes a bytes.Reader together with the headers
+			out.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+		}
 		out.Body, _ = out.GetBody()
 	}
-	return out
+	return out, large
 }
 
 // neverConnected reports whether err shows that the agent saw nothing of the call.

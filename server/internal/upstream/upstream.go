@@ -17,6 +17,9 @@ import (
 // MaxAnswerSize bounds a unary answer, which is read whole before it is passed on.
 const MaxAnswerSize = 64 << 20
 
+// SmallBody is the size up to which a request's body is not worth dropping.
+const SmallBody = 8 << 10
+
 // Request is a call that policy has allowed.
 type Request struct {
 	Agents *agents.Set
@@ -35,6 +38,8 @@ type Response struct {
 	// Streams is set if Body has events, and not one answer.
 	Streams bool
 	Body    Body
+	// RequestDropped is set if the call's body has been sent whole, and nothing here refers to it any more.
+	RequestDropped bool
 }
 
 // Body is the rest of a Response. Reading ends when the context of Send does.
