@@ -23,6 +23,7 @@ const (
 const (
 	cardJSONRPC = "JSONRPC"
 	cardREST    = "HTTP+JSON"
+	cardGRPC    = "GRPC"
 )
 
 // Card is an Agent Card of any version. It is read-only.
@@ -34,7 +35,9 @@ type Card struct {
 	// legacy are the served ones of 0.3's url and additionalInterfaces, in that order.
 	legacy          []Interface
 	listsAdditional bool
-	apiKeys         []APIKey
+	// all are those two, and the ones for gRPC in their places.
+	all     []Interface
+	apiKeys []APIKey
 }
 
 // Interface is a place where an agent takes calls.
@@ -78,9 +81,11 @@ func ParseCard(raw []byte) (*Card, error) {
 	if err := errors.Join(listedErr, legacyErr); err != nil {
 		return nil, err
 	}
-	if len(card.listed)+len(card.legacy) == 0 {
-		return nil, errors.New("the card offers neither JSONRPC nor HTTP+JSON")
+	if card.all = slices.Concat(card.listed, card.legacy); len(card.all) == 0 {
+		return nil, errors.New("the card offers neither JSONRPC nor HTTP+JSON, nor the GRPC of A2A 1.0")
 	}
+	isGRPC := func(i Interface) bool { return i.Binding == GRPC }
+	card.listed, card.legacy = slices.DeleteFunc(card.listed, isGRPC), slices.DeleteFunc(card.legacy, isGRPC)
 	return card, nil
 }
 
@@ -100,11 +105,19 @@ func servedInterfaces(entries []jsonObject, version Version) ([]Interface, error
 			found.Binding = JSONRPC
 		case cardREST:
 			found.Binding = REST
+		case cardGRPC:
+			found.Binding = GRPC
 		default:
 			continue
 		}
 		if declared != "" {
 			found.Version = versionOf(declared)
+		}
+		if found.Binding == GRPC {
+			if found.URL = grpcAddress(address); found.URL != nil && found.Version == V1 {
+				served = append(served, found)
+			}
+			continue
 		}
 		var err error
 		if found.URL, err = url.Parse(address); err != nil || found.URL.Opaque != "" {
@@ -115,7 +128,21 @@ func servedInterfaces(entries []jsonObject, version Version) ([]Interface, error
 	return served, nil
 }
 
-// Interfaces lists the card's served interfaces, in its order of preference.
+// grpcAddress reads host:port or a URL. It is nil for anything else, which must not keep the card's other interfaces out.
+func grpcAddress(address string) *url.URL {
+	if !strings.Contains(address, "://") {
+		address = "//" + address
+	}
+	if parsed, err := url.Parse(address); err == nil && parsed.Host != "" {
+		return parsed
+	}
+	return nil
+}
+
+// AllInterfaces is Interfaces with those for the gRPC of 1.0 among them. It is read-only.
+func (c *Card) AllInterfaces() []Interface { return c.all }
+
+// Interfaces lists the card's interfaces for JSON-RPC and REST, in its order of preference.
 func (c *Card) Interfaces() []Interface { return slices.Concat(c.listed, c.legacy) }
 
 func (i Interface) bindingName() string {

@@ -123,6 +123,7 @@ type Binding string
 const (
 	JSONRPC   Binding = "json-rpc"
 	REST      Binding = "rest"
+	GRPC      Binding = "grpc"
 	AgentCard Binding = "agent-card"
 )
 

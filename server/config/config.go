@@ -97,6 +97,8 @@ type Agent struct {
 	IgnoreMetadataIDs    bool              `yaml:"ignore_metadata_ids"`
 	ForwardAuthorization bool              `yaml:"forward_authorization"`
 	Headers              map[string]Secret `yaml:"headers"` // under canonical names
+	Translate            bool              `yaml:"translate"`
+	Dialect              string            `yaml:"dialect" enum:"0.3,1.0,0.3-json-rpc,0.3-rest,1.0-json-rpc,1.0-rest,1.0-grpc"`
 	Visibility           string            `yaml:"visibility" enum:"public,team,private"`
 	TeamID               string            `yaml:"team_id"`
 	OwnerEmail           string            `yaml:"owner_email"`

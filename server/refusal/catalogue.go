@@ -8,39 +8,41 @@ type Reason string
 
 // Every reason; Catalogue describes them.
 const (
-	InvalidRequest     Reason = "invalid_request"
-	UnknownMethod      Reason = "unknown_method"
-	HostNotAllowed     Reason = "host_not_allowed"
-	NonceRequired      Reason = "nonce_required"
-	AuthRequired       Reason = "auth_required"
-	AuthInvalid        Reason = "auth_invalid"
-	Forbidden          Reason = "forbidden"
-	PolicyViolation    Reason = "policy_violation"
-	PolicyError        Reason = "policy_error"
-	NotGranted         Reason = "capability_not_granted"
-	ConstraintViolated Reason = "constraint_violated"
-	SSRFBlocked        Reason = "ssrf_blocked"
-	TaskNotFound       Reason = "task_not_found"
-	NotFound           Reason = "not_found"
-	MethodNotAllowed   Reason = "method_not_allowed"
-	RequestTimeout     Reason = "request_timeout"
-	Conflict           Reason = "conflict"
-	ReplayDetected     Reason = "replay_detected"
-	BodyTooLarge       Reason = "body_too_large"
-	UnsupportedMedia   Reason = "unsupported_media_type"
-	InvalidBody        Reason = "invalid_body"
-	RateLimited        Reason = "rate_limit_exceeded"
-	StreamLimit        Reason = "stream_limit_exceeded"
-	CallerLeft         Reason = "caller_left"
-	Internal           Reason = "internal_error"
-	UpstreamError      Reason = "upstream_error"
-	GlobalLimit        Reason = "global_limit_reached"
-	ReplayStoreFull    Reason = "replay_store_full"
-	AgentUnavailable   Reason = "agent_unavailable"
-	PolicyNotReady     Reason = "policy_not_ready"
-	StorageUnavailable Reason = "storage_unavailable"
-	ShuttingDown       Reason = "shutting_down"
-	UpstreamTimeout    Reason = "upstream_timeout"
+	InvalidRequest       Reason = "invalid_request"
+	UnknownMethod        Reason = "unknown_method"
+	HostNotAllowed       Reason = "host_not_allowed"
+	NonceRequired        Reason = "nonce_required"
+	AuthRequired         Reason = "auth_required"
+	AuthInvalid          Reason = "auth_invalid"
+	Forbidden            Reason = "forbidden"
+	PolicyViolation      Reason = "policy_violation"
+	PolicyError          Reason = "policy_error"
+	NotGranted           Reason = "capability_not_granted"
+	ConstraintViolated   Reason = "constraint_violated"
+	SSRFBlocked          Reason = "ssrf_blocked"
+	TaskNotFound         Reason = "task_not_found"
+	NotFound             Reason = "not_found"
+	Untranslatable       Reason = "untranslatable"
+	InvalidAgentResponse Reason = "invalid_agent_response"
+	MethodNotAllowed     Reason = "method_not_allowed"
+	RequestTimeout       Reason = "request_timeout"
+	Conflict             Reason = "conflict"
+	ReplayDetected       Reason = "replay_detected"
+	BodyTooLarge         Reason = "body_too_large"
+	UnsupportedMedia     Reason = "unsupported_media_type"
+	InvalidBody          Reason = "invalid_body"
+	RateLimited          Reason = "rate_limit_exceeded"
+	StreamLimit          Reason = "stream_limit_exceeded"
+	CallerLeft           Reason = "caller_left"
+	Internal             Reason = "internal_error"
+	UpstreamError        Reason = "upstream_error"
+	GlobalLimit          Reason = "global_limit_reached"
+	ReplayStoreFull      Reason = "replay_store_full"
+	AgentUnavailable     Reason = "agent_unavailable"
+	PolicyNotReady       Reason = "policy_not_ready"
+	StorageUnavailable   Reason = "storage_unavailable"
+	ShuttingDown         Reason = "shutting_down"
+	UpstreamTimeout      Reason = "upstream_timeout"
 )
 
 // statusCallerLeft is not HTTP's own; the number is nginx's.
@@ -129,6 +131,16 @@ func Catalogue() []Entry {
 			TaskNotFound, http.StatusNotFound, "Task not found",
 			"Use the credential that started the task",
 			"The task is unknown or another caller's. The answer is A2A's own TaskNotFound, and is the same in both cases.",
+		},
+		{
+			Untranslatable, http.StatusBadRequest, "Unsupported operation",
+			"Leave out what the agent's version of A2A does not have",
+			"The agent speaks another dialect, which has no place for a part of the call. The answer is A2A's own UnsupportedOperation.",
+		},
+		{
+			InvalidAgentResponse, http.StatusBadGateway, "Invalid agent response",
+			"Call the agent in its own dialect, which comes first in its card, or ask the operator, whose log has the cause",
+			"The agent's answer could not be put into the caller's dialect. The answer is A2A's own InvalidAgentResponse.",
 		},
 		{
 			NotFound, http.StatusNotFound, "Not found",

@@ -42,10 +42,10 @@ type details struct {
 
 // Body is the refusal as JSON. On JSON-RPC it is a valid error response too.
 func (e *Error) Body(to Format) []byte {
-	if e.Reason == TaskNotFound {
-		return to.taskNotFound()
-	}
 	entry := e.Entry()
+	if own, ok := protocolErrorOf(entry); ok {
+		return to.protocolError(own)
+	}
 	return to.envelope(details{
 		Code: entry.Status, Message: entry.Message, Hint: entry.Hint, Reason: entry.Reason,
 		DocsURL: to.BaseURL + DocsPath + string(entry.Reason),
@@ -64,18 +64,35 @@ func (to Format) envelope(failure any) []byte {
 	return encoded
 }
 
-// taskNotFound is A2A's error in the caller's dialect, so that clients give it their own type.
-func (to Format) taskNotFound() []byte {
-	failure := map[string]any{"code": -32001, "message": lookup(TaskNotFound).Message}
-	info := []map[string]string{{
-		"@type": "type.googleapis.com/google.rpc.ErrorInfo", "reason": "TASK_NOT_FOUND", "domain": "a2a-protocol.org",
-	}}
+// protocolError is one that A2A defines, so that clients give it their own type.
+type protocolError struct {
+	code, httpStatus        int
+	reason, status, message string
+}
+
+func protocolErrorOf(entry Entry) (protocolError, bool) {
+	switch entry.Reason {
+	case TaskNotFound: // with no hint, it looks like an agent's own
+		return protocolError{-32001, entry.Status, "TASK_NOT_FOUND", "NOT_FOUND", lookup(TaskNotFound).Message}, true
+	case Untranslatable:
+		return protocolError{-32004, entry.Status, "UNSUPPORTED_OPERATION", "FAILED_PRECONDITION", entry.Message + ". " + entry.Hint}, true
+	case InvalidAgentResponse:
+		return protocolError{-32006, entry.Status, "INVALID_AGENT_RESPONSE", "INTERNAL", entry.Message + ". " + entry.Hint}, true
+	default:
+		return protocolError{}, false
+	}
+}
+
+// protocolError writes e in the caller's dialect.
+func (to Format) protocolError(e protocolError) []byte {
+	failure := map[string]any{"code": e.code, "message": e.message}
+	info := []map[string]string{{"@type": "type.googleapis.com/google.rpc.ErrorInfo", "reason": e.reason, "domain": "a2a-protocol.org"}}
 	switch {
 	case to.Legacy && !to.JSONRPC:
 		bare, _ := json.Marshal(failure)
 		return bare
 	case !to.JSONRPC:
-		failure["code"], failure["status"], failure["details"] = http.StatusNotFound, "NOT_FOUND", info
+		failure["code"], failure["status"], failure["details"] = e.httpStatus, e.status, info
 	case !to.Legacy:
 		failure["data"] = info
 	}
@@ -92,11 +109,10 @@ func (e *Error) Write(w http.ResponseWriter, to Format) int {
 	header.Set("Content-Type", contentType)
 	header.Set("Content-Length", strconv.Itoa(len(body)))
 	header.Set("Cache-Control", "no-store")
+	if _, isA2As := protocolErrorOf(e.Entry()); isA2As && to.JSONRPC {
+		status = http.StatusOK // where clients look for an error of A2A's own
+	}
 	switch status {
-	case http.StatusNotFound:
-		if e.Reason == TaskNotFound && to.JSONRPC {
-			status = http.StatusOK // where clients look for an error of A2A's own
-		}
 	case http.StatusUnauthorized:
 		challenge := `Bearer realm="sentinel"`
 		if e.Reason == AuthInvalid {

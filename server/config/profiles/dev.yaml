@@ -8,6 +8,7 @@ listen:
 agents:
   - name: echo # served at /agents/echo/, and at / while it is the only agent
     url: http://127.0.0.1:9000
+    translate: true # offer it in A2A 0.3 and 1.0, over JSON-RPC and REST
     card_change_policy: auto # follow the agent's card as you edit it
 
 # The management listener: the console in a browser, MCP clients, `sentinel status` and `sentinel agents`.

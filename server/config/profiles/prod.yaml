@@ -17,6 +17,7 @@ listen:
 agents:
   - name: my-agent # served at /agents/my-agent/
     url: https://agent.example.com
+    translate: true # offer it in A2A 0.3 and 1.0, over JSON-RPC and REST
     # headers: # the gateway's own credential for this agent
     #   Authorization: Bearer ${AGENT_TOKEN}
 

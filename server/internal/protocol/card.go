@@ -1,0 +1,209 @@
+package protocol
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+)
+
+// Offer is how the gateway offers an agent.
+type Offer struct {
+	// Own are the agent's interfaces, and Restated is set if the operator's word on them overrides the card's.
+	Own      []Interface
+	Restated bool
+	// Translate offers the agent in every dialect.
+	Translate bool
+	// URL is the agent's address at the gateway, without a trailing slash.
+	URL string
+	// GRPCAddress is the gateway's host:port, or "" if it serves no gRPC. There the tenant starts with the agent's Name.
+	GRPCAddress, Name string
+}
+
+// CardShape is one of the ways to write a card.
+type CardShape int
+
+// The shapes. DualCard has the fields of both versions, for a reader that has named none or 0.3.
+const (
+	DualCard CardShape = iota
+	V1Card
+	V03ProtoCard
+)
+
+// ShapeFor is the shape of the card that answers call, which fetches the public card or the extended one.
+func ShapeFor(call *a2a.Call) CardShape {
+	switch {
+	case call.Version == a2a.V1:
+		return V1Card
+	case call.Binding == a2a.REST:
+		return V03ProtoCard
+	default:
+		return DualCard
+	}
+}
+
+// SplitTenant reads the tenant of a gRPC call, as Offer.Card has written it.
+func SplitTenant(tenant string) (agent, own string) {
+	agent, own, _ = strings.Cut(tenant, "/")
+	return agent, own
+}
+
+type members = map[string]any
+
+// Card adds to an unsigned card, whose interfaces are at the gateway already, those that only the gateway has.
+func (o Offer) Card(card []byte, shape CardShape) ([]byte, error) {
+	offered := o.interfaces()
+	restates := o.Translate || o.Restated
+	if !restates && !slices.ContainsFunc(offered, func(i Interface) bool { return i.Binding == GRPC }) {
+		return card, nil
+	}
+	var fields members
+	decoder := json.NewDecoder(bytes.NewReader(card))
+	if decoder.UseNumber(); decoder.Decode(&fields) != nil || fields == nil {
+		return nil, fmt.Errorf("the card of %s is no JSON object", o.Name)
+	}
+	if restates {
+		o.restate(fields, offered, shape)
+	} else if listed, _ := fields["supportedInterfaces"].([]any); listed != nil || shape == V1Card {
+		fields["supportedInterfaces"] = append(listed, o.entries(slices.DeleteFunc(offered, func(i Interface) bool { return i.Binding != GRPC }))...)
+	}
+	return json.Marshal(fields)
+}
+
+// interfaces lists the agent's own first.
+func (o Offer) interfaces() (offered []Interface) {
+	add := func(dialect Dialect, tenant string) {
+		if dialect.Binding != GRPC || o.GRPCAddress != "" {
+			offered = with(offered, Interface{Dialect: dialect, Tenant: tenant})
+		}
+	}
+	for _, own := range o.Own {
+		add(own.Dialect, own.Tenant)
+	}
+	for _, dialect := range Dialects() {
+		for _, own := range o.Own {
+			if dialect.Version == a2a.V03 {
+				own.Tenant = ""
+			}
+			if chosen, found := Choose(o.Own, dialect, own.Tenant, o.Translate); found && (dialect.Version == a2a.V03 || chosen.Tenant == own.Tenant) {
+				add(dialect, own.Tenant)
+			}
+		}
+	}
+	return offered
+}
+
+func (o Offer) entries(offered []Interface) []any {
+	entries := []any{}
+	for _, i := range offered {
+		entry := members{"protocolVersion": string(i.Version)}
+		switch i.Binding {
+		case a2a.REST: // its clients append their own slash
+			entry["url"], entry["protocolBinding"] = o.URL, "HTTP+JSON"
+		case GRPC:
+			entry["url"], entry["protocolBinding"] = o.GRPCAddress, "GRPC"
+			i.Tenant = strings.TrimSuffix(o.Name+"/"+i.Tenant, "/")
+		default:
+			entry["url"], entry["protocolBinding"] = o.URL+"/", "JSONRPC"
+		}
+		if i.Tenant != "" {
+			entry["tenant"] = i.Tenant
+		}
+		entries = append(entries, entry)
+	}
+	return entries
+}
+
+func (o Offer) restate(card members, offered []Interface, shape CardShape) {
+	legacy := o.entries(slices.DeleteFunc(slices.Clone(offered), func(i Interface) bool { return i.Version != a2a.V03 }))
+	switch {
+	case len(legacy) == 0:
+		shape = V1Card
+	case len(legacy) == len(offered) && shape == V1Card: // a client of 1.0 has to see that it is 0.3
+		shape = DualCard
+	}
+	capabilities := membersIn(card, "capabilities")
+	hasExtended := firstOf(capabilities["extendedAgentCard"], card["supportsAuthenticatedExtendedCard"])
+	version, _ := card["protocolVersion"].(string)
+	for _, name := range []string{"supportedInterfaces", "url", "preferredTransport", "additionalInterfaces", "protocolVersion", "supportsAuthenticatedExtendedCard"} {
+		delete(card, name)
+	}
+	delete(capabilities, "extendedAgentCard")
+	if shape != V03ProtoCard {
+		card["supportedInterfaces"] = o.entries(offered)
+		setIfAny(capabilities, "extendedAgentCard", hasExtended)
+	}
+	if shape == V1Card {
+		delete(capabilities, "stateTransitionHistory") // 1.0 has dropped it
+	} else {
+		if !strings.HasPrefix(version, "0.") {
+			version = "0.3.0"
+		}
+		addLegacyInterfaces(card, version, legacy)
+		setIfAny(card, "supportsAuthenticatedExtendedCard", hasExtended)
+	}
+	card["capabilities"] = capabilities
+	fillRequired(card)
+	restateSecurity(card, shape)
+}
+
+func addLegacyInterfaces(card members, version string, entries []any) {
+	var additional []members
+	for _, entry := range entries {
+		entry, _ := entry.(members)
+		additional = append(additional, members{"url": entry["url"], "transport": entry["protocolBinding"]})
+	}
+	card["protocolVersion"], card["additionalInterfaces"] = version, additional
+	card["url"], card["preferredTransport"] = additional[0]["url"], additional[0]["transport"]
+}
+
+// fillRequired spells out what protobuf's JSON leaves out when it is empty. The clients of 0.3 insist on it.
+func fillRequired(card members) {
+	fill := func(holder members, zero any, names ...string) {
+		for _, name := range names {
+			if holder[name] == nil {
+				holder[name] = zero
+			}
+		}
+	}
+	fill(card, "", "name", "description", "version")
+	fill(card, []any{}, "defaultInputModes", "defaultOutputModes", "skills")
+	for _, skill := range objectsIn(card, "skills") {
+		fill(skill, "", "name", "description")
+		fill(skill, []any{}, "tags")
+	}
+}
+
+func firstOf(value, other any) any {
+	if value == nil {
+		return other
+	}
+	return value
+}
+
+func setIfAny(holder members, name string, value any) {
+	if value != nil {
+		holder[name] = value
+	}
+}
+
+// membersIn is the object under a name, or an empty one.
+func membersIn(holder members, name string) members {
+	if found, ok := holder[name].(members); ok {
+		return found
+	}
+	return members{}
+}
+
+func objectsIn(holder members, name string) (objects []members) {
+	list, _ := holder[name].([]any)
+	for _, element := range list {
+		if object, ok := element.(members); ok {
+			objects = append(objects, object)
+		}
+	}
+	return objects
+}

@@ -1,0 +1,118 @@
+package protocol
+
+import (
+	"maps"
+	"slices"
+)
+
+// schemeWrappers maps the tag of a 0.3 security scheme to the key that wraps it in a proto's JSON.
+func schemeWrappers() map[string]string {
+	return map[string]string{
+		"apiKey": "apiKeySecurityScheme", "http": "httpAuthSecurityScheme", "oauth2": "oauth2SecurityScheme",
+		"openIdConnect": "openIdConnectSecurityScheme", "mutualTLS": "mtlsSecurityScheme",
+	}
+}
+
+// restateSecurity writes the schemes and the requirements of a card in a shape.
+func restateSecurity(card members, shape CardShape) {
+	if schemes, ok := card["securitySchemes"].(members); ok {
+		for _, name := range slices.Sorted(maps.Keys(schemes)) {
+			restateScheme(schemes, name, shape)
+		}
+	}
+	for _, holder := range append(objectsIn(card, "skills"), card) {
+		restateRequirements(holder, shape)
+	}
+}
+
+// restateScheme leaves a scheme of an unknown kind as it is.
+func restateScheme(schemes members, name string, shape CardShape) {
+	scheme := membersIn(schemes, name)
+	for tag, wrapper := range schemeWrappers() {
+		fields, wrapped := scheme[wrapper].(members)
+		if !wrapped && scheme["type"] != tag {
+			continue
+		}
+		if !wrapped {
+			fields = scheme
+		}
+		fields = maps.Clone(fields)
+		setIfAny(fields, "location", firstOf(fields["location"], fields["in"]))
+		delete(fields, "in")
+		delete(fields, "type")
+		for i, single := range withOneFlowEach(fields) {
+			restated, key, tagged := members{wrapper: single.fields}, name, fields
+			if i > 0 {
+				key, tagged = name+"_"+single.flow, single.fields
+			}
+			if schemes[key] = restated; shape == DualCard {
+				addTagged(restated, tag, tagged)
+			}
+		}
+		return
+	}
+}
+
+func addTagged(scheme members, tag string, fields members) {
+	maps.Copy(scheme, fields)
+	setIfAny(scheme, "in", fields["location"])
+	delete(scheme, "location")
+	scheme["type"] = tag
+}
+
+type singleFlow struct {
+	flow   string
+	fields members
+}
+
+// withOneFlowEach splits an OAuth scheme, since the proto gives a scheme only one flow.
+func withOneFlowEach(fields members) []singleFlow {
+	flows := maps.Clone(membersIn(fields, "flows"))
+	if maps.DeleteFunc(flows, func(_ string, flow any) bool { return flow == nil }); len(flows) < 2 {
+		return []singleFlow{{fields: fields}}
+	}
+	var split []singleFlow
+	for _, flow := range slices.Sorted(maps.Keys(flows)) {
+		single := maps.Clone(fields)
+		single["flows"] = members{flow: flows[flow]}
+		split = append(split, singleFlow{flow, single})
+	}
+	return split
+}
+
+func restateRequirements(holder members, shape CardShape) {
+	given := objectsIn(holder, "securityRequirements")
+	if given == nil {
+		given = objectsIn(holder, "security")
+	}
+	if given == nil {
+		return
+	}
+	var plain, proto []members
+	for _, requirement := range given {
+		if schemes, isProto := requirement["schemes"].(members); isProto {
+			requirement = schemes
+		}
+		asPlain, asProto := members{}, members{}
+		for name, scopes := range requirement {
+			if _, isProto := scopes.(members); isProto {
+				scopes = membersIn(requirement, name)["list"]
+			}
+			if scopes == nil {
+				scopes = []any{}
+			}
+			asPlain[name], asProto[name] = scopes, members{"list": scopes}
+		}
+		plain, proto = append(plain, asPlain), append(proto, members{"schemes": asProto})
+	}
+	delete(holder, "security")
+	delete(holder, "securityRequirements")
+	switch shape {
+	case V03ProtoCard:
+		holder["security"] = proto
+	case DualCard:
+		holder["security"], holder["securityRequirements"] = plain, proto
+	default:
+		holder["securityRequirements"] = proto
+	}
+}

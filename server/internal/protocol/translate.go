@@ -1,0 +1,244 @@
+package protocol
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/jsontree"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// Translation carries one call to an agent that speaks another dialect, and what the agent says back. Its errors are refusals.
+type Translation struct {
+	// Call is what the agent gets.
+	Call *a2a.Call
+
+	id       a2a.RPCID // the caller's
+	from, to Dialect
+	taskID   string
+	// historyLength and pageSize are what the caller asked for, where the agent's dialect cannot say the same.
+	historyLength *int
+	pageSize      int
+}
+
+// Translate writes call in the agent's dialect. The new call is parsed again, and must name what was judged.
+func Translate(call *a2a.Call, to Dialect) (*Translation, error) {
+	r, err := Decode(call)
+	if err != nil {
+		return nil, err
+	}
+	t := &Translation{id: call.ID, from: DialectOf(call), to: to.InJSON(), taskID: r.TaskID}
+	if to.Version == a2a.V03 {
+		t.historyLength, t.pageSize = cmp.Or(r.HistoryLength, valueOf(r.Configuration).HistoryLength), valueOf(r.PageSize)
+	}
+	id := call.ID
+	if id == nil {
+		id = a2a.RPCID("1")
+	}
+	encoded, err := r.forAgent(t.from, t.to).Encode(to, id)
+	if err == nil && r.Operation == a2a.ListTasks && to.Version == a2a.V03 {
+		err = errors.New("tasks cannot be listed")
+	}
+	if err != nil {
+		return nil, untranslatable(to, err)
+	}
+	if t.Call, err = a2a.Parse(encoded); err != nil {
+		return nil, untranslatable(to, errors.New(refusal.From(err).Entry().Hint))
+	}
+	if !sameSubject(call, t.Call) {
+		return nil, untranslatable(to, errors.New("the call would name another task or context"))
+	}
+	t.keepOwnQuery(call.Query)
+	return t, nil
+}
+
+func untranslatable(to Dialect, why error) error {
+	return refusal.Hinted(refusal.Untranslatable, "The agent speaks A2A %s over %s, which cannot carry this call: %v", to.Version, to.Binding, why)
+}
+
+func sameSubject(a, b *a2a.Call) bool {
+	return a.Operation == b.Operation && a.Tenant == b.Tenant && a.TaskID == b.TaskID && a.ContextID == b.ContextID &&
+		slices.Equal(a.ReferenceTaskIDs, b.ReferenceTaskIDs) && (a.PushID == "" || a.PushID == b.PushID) && (a.Push == nil) == (b.Push == nil)
+}
+
+// forAgent spells out what the caller's dialect implies, and the agent's might not.
+func (r *Request) forAgent(from, to Dialect) *Request {
+	explicit := *r
+	if r.Operation.SendsMessage() && to.Version == a2a.V03 { // its SDKs disagree on whether a send waits
+		configuration := valueOf(r.Configuration)
+		configuration.ReturnImmediately = new(valueOf(configuration.ReturnImmediately))
+		explicit.Configuration = &configuration
+	}
+	if from == (Dialect{a2a.V03, a2a.JSONRPC}) { // there, a push config without an id has its task's
+		if r.Operation == a2a.GetPush {
+			explicit.PushID = cmp.Or(r.PushID, r.TaskID)
+		}
+		if r.Push != nil {
+			explicit.Push = new(*r.Push)
+			explicit.Push.ID = cmp.Or(r.Push.ID, r.TaskID)
+		}
+	}
+	return &explicit
+}
+
+// keepOwnQuery passes on the parameters that are not A2A's: an API key that the agent's card names.
+func (t *Translation) keepOwnQuery(query url.Values) {
+	for name, values := range query {
+		switch jsontree.Fold(name) {
+		case "a2aversion", "historylength", "contextid", "status", "pagesize", "pagetoken", "statustimestampafter", "lastupdatedafter", "includeartifacts":
+		default:
+			if t.Call.Query == nil {
+				t.Call.Query = url.Values{}
+			}
+			t.Call.Query[name] = values
+		}
+	}
+}
+
+// Header rewrites the headers of the request to the agent.
+func (t *Translation) Header(header http.Header) {
+	if header.Del(a2a.VersionHeader); t.to.Version == a2a.V1 {
+		header.Set(a2a.VersionHeader, string(a2a.V1))
+	}
+	if header.Del("Content-Type"); t.Call.HTTPMethod == http.MethodPost {
+		header.Set("Content-Type", "application/json")
+	}
+	if header.Set("Accept", "application/json"); t.Call.Operation.Streams() {
+		header.Set("Accept", "text/event-stream")
+	}
+	renameExtensions(header, t.to.Version)
+}
+
+// AnswerHeader rewrites the headers of the agent's answer.
+func (t *Translation) AnswerHeader(header http.Header) {
+	if strings.Contains(header.Get("Content-Type"), "json") {
+		header.Set("Content-Type", "application/json")
+	}
+	header.Del(a2a.VersionHeader)
+	renameExtensions(header, t.from.Version)
+}
+
+func renameExtensions(header http.Header, to a2a.Version) {
+	from, name := "X-A2a-Extensions", "A2a-Extensions"
+	if to == a2a.V03 {
+		from, name = name, from
+	}
+	if named := header[from]; named != nil && !slices.Equal(named, header[name]) {
+		header[name] = slices.Concat(header[name], named)
+	}
+	delete(header, from)
+}
+
+// Answer translates a whole answer. A failure that is none of A2A's, such as a proxy's page, passes as it is.
+// A translated answer is JSON, whatever the agent's headers said.
+func (t *Translation) Answer(status int, body []byte) (int, []byte, error) {
+	answer, err := DecodeAnswer(t.to, t.Call.Operation, body)
+	if status >= http.StatusBadRequest {
+		if err != nil || answer.Error == nil {
+			return status, body, nil
+		}
+		if _, known := answer.Error.Kind(); !known {
+			answer.Error.HTTPStatus = status
+		}
+	}
+	if err != nil {
+		return 0, nil, t.invalidAnswer(err)
+	}
+	return t.encode(answer, len(body))
+}
+
+// Event translates one event of a stream. One that holds no JSON object, such as a comment, passes as it is.
+func (t *Translation) Event(event a2a.Event) (a2a.Event, error) {
+	if JSON(event.Data).Kind() != '{' {
+		return event, nil
+	}
+	answer, err := DecodeAnswer(t.to, t.Call.Operation, event.Data)
+	if err != nil {
+		return a2a.Event{}, t.invalidAnswer(err)
+	}
+	_, data, err := t.encode(answer, len(event.Data))
+	if err != nil {
+		return a2a.Event{}, err
+	}
+	return reframe(event.Raw, data, answer.Error != nil), nil
+}
+
+// reframe puts other data into a block of a stream, and keeps its id and its comments.
+func reframe(block, data []byte, isError bool) a2a.Event {
+	const framing = 32
+	raw := make([]byte, 0, len(data)+framing)
+	for line := range bytes.Lines(block) {
+		if name, _, _ := bytes.Cut(bytes.TrimSuffix(line, []byte("\n")), []byte(":")); len(line) > 1 && string(name) != "data" && string(name) != "event" {
+			raw = append(raw, line...)
+		}
+	}
+	if isError {
+		raw = append(raw, "event: error\n"...)
+	}
+	raw = append(raw, "data: "...)
+	start := len(raw)
+	raw = append(raw, data...)
+	for i := start; i < len(raw); i++ {
+		if raw[i] == '\n' || raw[i] == '\r' { // in JSON these are only ever spaces
+			raw[i] = ' '
+		}
+	}
+	raw = append(raw, "\n\n"...)
+	return a2a.Event{Raw: raw, Data: slices.Clip(raw[start : len(raw)-2])}
+}
+
+func (t *Translation) encode(answer *Answer, size int) (int, []byte, error) {
+	if task := valueOf(answer.Event).Task; task != nil && t.historyLength != nil && t.from.Version == a2a.V1 { // to 0.3, 0 means all
+		task.History = task.History[len(task.History)-min(max(*t.historyLength, 0), len(task.History)):]
+	}
+	for i := range answer.Pushes {
+		answer.Pushes[i].TaskID = cmp.Or(answer.Pushes[i].TaskID, t.taskID)
+	}
+	if t.pageSize > 0 && len(answer.Pushes) > t.pageSize {
+		return 0, nil, untranslatable(t.to, errors.New("a list of push configs has no pages, so leave pageSize out"))
+	}
+	status, body, err := answer.encode(newWriter(t.from, envelopeSize+size+size/8), t.from.Binding, t.Call.Operation, t.id)
+	if err != nil {
+		return 0, nil, t.invalidAnswer(err)
+	}
+	return status, body, nil
+}
+
+// invalidAnswer tells the caller nothing of the answer, which in a list may be about another's task.
+func (t *Translation) invalidAnswer(why error) error {
+	return refusal.Caused(refusal.InvalidAgentResponse, fmt.Errorf("translate the agent's answer from %s to %s: %w", t.to, t.from, why))
+}
+
+// TranslateNotification gives what an agent posts to a webhook the shape of a version: a bare object
+// for 0.3, and a wrapped one for 1.0. One that has it already passes as it is. Its error is a refusal.
+func TranslateNotification(mediaType string, body []byte, to a2a.Version) (string, []byte, error) {
+	from := Dialect{a2a.V03, a2a.JSONRPC}
+	members := new(decoder).membersOf(body)
+	if len(members) == 1 {
+		from = Dialect{a2a.V1, a2a.REST}
+	}
+	if from.Version == to {
+		return mediaType, body, nil
+	}
+	root, err := scanAnswer(body)
+	if err != nil {
+		return "", nil, unreadable(err)
+	}
+	d := &decoder{from: from}
+	event := d.event(root)
+	if err := d.problem(); err != nil {
+		return "", nil, unreadable(err)
+	}
+	w := newWriter(Dialect{to, a2a.JSONRPC}, envelopeSize+len(body))
+	if w.event(w, event); to == a2a.V1 {
+		return "application/a2a+json", w.out, nil
+	}
+	return "application/json", w.out, nil
+}
