@@ -11,8 +11,8 @@ import (
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 )
 
-// maxClaimDots bounds the ways to read a path, which double with each dot.
-const maxClaimDots = 8
+// maxPathDots bounds the ways to read a path, which double with each dot.
+const maxPathDots = 8
 
 // Claim holds when the claim at a dotted path, or an element of it, is one of the values.
 type Claim struct {
@@ -24,15 +24,23 @@ type Claim struct {
 func (p *parser) parseClaims(node *yamldoc.Node) {
 	for _, entry := range p.entries(node) {
 		path, words := entry.Key.Text(), p.words(entry.Value)
-		switch {
-		case path == "" || strings.ContainsFunc(path, func(r rune) bool { return !unicode.IsPrint(r) }):
-			p.report(entry.Key, "expected the path of a claim, such as realm_access.roles")
-		case strings.Count(path, ".") > maxClaimDots:
-			p.report(entry.Key, "a claim's path can have at most %d dots", maxClaimDots)
-		case len(words) > 0:
+		if p.isPath(entry.Key, "a claim", "realm_access.roles") && len(words) > 0 {
 			p.add(Claim{origin("claim."+path, entry.Key), path, texts(words)})
 		}
 	}
+}
+
+// isPath checks a key that is the dotted path of something.
+func (p *parser) isPath(key *yamldoc.Node, of, example string) bool {
+	switch path := key.Text(); {
+	case path == "" || strings.ContainsFunc(path, func(r rune) bool { return !unicode.IsPrint(r) }):
+		p.report(key, "expected the path of %s, such as %s", of, example)
+	case strings.Count(path, ".") > maxPathDots:
+		p.report(key, "%s's path can have at most %d dots", of, maxPathDots)
+	default:
+		return true
+	}
+	return false
 }
 
 func (c Claim) emit(b *body) {
@@ -54,7 +62,7 @@ var decimal = regexp.MustCompile(`^-?(0|[1-9]\d{0,63})(\.\d{1,63})?$`)
 // claimRules collects the values of a claim, with a definition for each way to read its path.
 func claimRules(path string) []*ast.Rule {
 	var rules []*ast.Rule
-	for _, keys := range claimReadings(path) {
+	for _, keys := range pathReadings(path) {
 		claim := refTerm("input", append([]string{"caller", "claims"}, keys...)...)
 		elements := ast.CallTerm(refTerm("match", "elements"), claim)
 		some := &ast.SomeDecl{Symbols: []*ast.Term{ast.Member.Call(ast.VarTerm("value"), elements)}}
@@ -63,12 +71,12 @@ func claimRules(path string) []*ast.Rule {
 	return rules
 }
 
-// claimReadings lists the ways to split a path into keys, since a key may itself hold dots.
-func claimReadings(path string) [][]string {
+// pathReadings lists the ways to split a path into keys, since a key may itself hold dots.
+func pathReadings(path string) [][]string {
 	readings := [][]string{{path}}
 	for i := range len(path) {
 		if path[i] == '.' {
-			for _, rest := range claimReadings(path[i+1:]) {
+			for _, rest := range pathReadings(path[i+1:]) {
 				readings = append(readings, append([]string{path[:i]}, rest...))
 			}
 		}

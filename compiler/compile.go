@@ -59,7 +59,9 @@ type module struct {
 	edges           map[string][]int // by zone
 	headers         map[string]bool
 	expectedHeaders map[string]bool
-	affixLengths    map[string][]int // by header; negative for a suffix
+	affixLengths    map[string][]int     // by header; negative for a suffix
+	content         map[string]*ast.Expr // what makes each condition on the message hold, by its id
+	fields          map[string]Field     // by key
 	usesOr          bool
 }
 
@@ -69,6 +71,7 @@ func newModule(options Options) *module {
 		format:  format.Opts{RegoVersion: ast.RegoV1, Capabilities: ast.CapabilitiesForThisVersion()},
 		facts:   map[fact]bool{}, claims: map[string]bool{}, zones: map[string]bool{}, edges: map[string][]int{},
 		headers: map[string]bool{}, expectedHeaders: map[string]bool{}, affixLengths: map[string][]int{},
+		content: map[string]*ast.Expr{}, fields: map[string]Field{},
 	}
 }
 

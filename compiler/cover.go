@@ -104,8 +104,24 @@ func (r *Reach) rulesOut(negative, positive Condition) bool {
 	case HeaderMissing:
 		p, same := positive.(Header)
 		return same && subset(n.Names, []string{p.Name})
+	case Method: // only a send has parts
+		return needsParts(positive) && !slices.ContainsFunc(n.Names, carriesMessage)
+	case Part:
+		p, same := positive.(Field)
+		return same && r.effect == Allow && !p.Metadata && !slices.Contains(n.Kinds, "data")
 	}
 	return false
+}
+
+func needsParts(condition Condition) bool {
+	field, isField := condition.(Field)
+	_, isPart := condition.(Part)
+	return isPart || isField && !field.Metadata
+}
+
+// carriesMessage includes the creation of a push config, as which a send that has one is judged too.
+func carriesMessage(method string) bool {
+	return method == "message/send" || method == "message/stream" || method == "tasks/pushNotificationConfig/set"
 }
 
 // Covers says how far r matches every call that other does. It never overstates.
@@ -157,6 +173,12 @@ func implies(narrow Condition, narrowEffect Effect, wide Condition, wideEffect E
 		forCallers = CoveredForPlainCalls
 	}
 	switch w := wide.(type) {
+	case Part: // what holds for some part need not hold for all
+		n, same := narrow.(Part)
+		return when(same && subset(n.Kinds, w.Kinds) && forCallers == Covered, Covered)
+	case Field:
+		n, same := narrow.(Field)
+		return when(same && n.within(w) && forCallers == Covered, Covered)
 	case Agent:
 		n, same := narrow.(Agent)
 		return when(same && subset(n.Names, w.Names), Covered)

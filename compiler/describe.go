@@ -11,6 +11,7 @@ func (c Claim) String() string         { return c.listing(c.Values) }
 func (c Header) String() string        { return c.listing(c.Patterns) }
 func (c HeaderMissing) String() string { return c.listing(c.Names) }
 func (c Method) String() string        { return c.listing(c.Names) }
+func (c Part) String() string          { return c.listing(c.Kinds) }
 func (c Team) String() string          { return c.listing(c.Names) }
 func (c User) String() string          { return c.listing(c.Names) }
 func (c Network) String() string       { return c.listing(stringsOf(c.Prefixes)) }

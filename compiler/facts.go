@@ -26,6 +26,7 @@ const (
 	headerLines    fact = "header_lines"
 	headerAffixes  fact = "header_affixes"
 	missingHeaders fact = "missing_headers"
+	contentMatches fact = "content"
 )
 
 // definition returns the fact's Rego, and the package under data.sentinel that it uses, if any.
@@ -47,6 +48,8 @@ func (f fact) definition() (rego, uses string) {
 		return "input.request.header_lines", "match"
 	case headerAffixes:
 		return "match.header_affixes(input.request.header_lines, _affix_lengths)", "match"
+	case contentMatches:
+		return contentSet, "content"
 	case missingHeaders:
 		return "_expected_headers - object.keys(input.request.header_lines)", ""
 	}
@@ -76,7 +79,7 @@ func (m *module) factRules() []*ast.Rule {
 	for _, path := range sortedKeys(m.claims) {
 		rules = append(rules, claimRules(path)...)
 	}
-	return rules
+	return append(rules, m.contentRules()...)
 }
 
 func sortedKeys[K ~string, V any](m map[K]V) []K { return slices.Sorted(maps.Keys(m)) }

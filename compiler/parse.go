@@ -32,6 +32,9 @@ type conditionKeys struct {
 	Header        *yamldoc.Node `yaml:"header"`
 	HeaderMissing *yamldoc.Node `yaml:"header_missing"`
 	Time          *yamldoc.Node `yaml:"time"`
+	Part          *yamldoc.Node `yaml:"part"`
+	Data          *yamldoc.Node `yaml:"data"`
+	Metadata      *yamldoc.Node `yaml:"metadata"`
 }
 
 func (p *parser) parseConditions(node *yamldoc.Node) {
@@ -51,6 +54,9 @@ func (p *parser) parseConditions(node *yamldoc.Node) {
 	p.parseHeaders(keys.Header)
 	p.parseHeaderMissing(keys.HeaderMissing)
 	p.parseTime(keys.Time)
+	p.parsePart(keys.Part)
+	p.parseFields(keys.Data, "data")
+	p.parseFields(keys.Metadata, "metadata")
 	slices.SortStableFunc(p.conditions, func(a, b Condition) int { return a.Source().Position.Compare(b.Source().Position) })
 }
 

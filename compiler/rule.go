@@ -81,7 +81,7 @@ func (r *Rules) UnmarshalNode(list *yamldoc.Node) yamldoc.Problems {
 func (*Rules) Schema() yamldoc.Schema {
 	return yamldoc.SchemaOf([]ruleKeys(nil), map[string]any{
 		"conditions": conditionKeys{}, "source_ip": networkKeys{}, "time": timeKeys{}, "within": "", "outside": "", "timezone": "",
-		"claim": map[string][]string(nil), "header": map[string][]string(nil),
+		"claim": map[string][]string(nil), "header": map[string][]string(nil), "data": map[string]fieldTest(nil), "metadata": map[string]fieldTest(nil),
 	})
 }
 

@@ -3,6 +3,9 @@ package main
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
+	"io"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -13,9 +16,9 @@ import (
 
 func newPolicyEvalCommand() *cobra.Command {
 	var (
-		request        trial.Request
-		headers        []string
-		claims, params string
+		request              trial.Request
+		headers              []string
+		claims, params, body string
 	)
 	cmd := &cobra.Command{
 		Use:     "eval [FOLDER]",
@@ -38,6 +41,8 @@ func newPolicyEvalCommand() *cobra.Command {
 	flags.StringVar(&request.Text, "text", "", "the `text` of the message")
 	flags.StringVar(&params, "params", "", "the call's parameters, as a `JSON` object")
 	flags.BoolVar(&request.Push, "push", false, "the message carries a push config")
+	flags.StringVar(&body, "body", "", "a real request's `JSON`, or @FILE, or @- for standard input; it stands for --method, --text, --params and --push")
+	flags.StringVar(&request.Path, "path", "", "the `path` of a REST request, such as /message:send or 'GET /v1/tasks/7'")
 	flags.StringVar(&request.Time, "time", "", "when the call arrives, in `RFC3339`; now if left out")
 	completeWith(cmd, "method", policy.Methods(nil))
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
@@ -53,9 +58,30 @@ func newPolicyEvalCommand() *cobra.Command {
 		if err := errors.Join(objectFlag("--claims", claims, &request.Claims), objectFlag("--params", params, &request.Params)); err != nil {
 			return nil, false, err
 		}
+		if body != "" || request.Path != "" {
+			text, err := bodyFlag(body, cmd.InOrStdin())
+			if err != nil {
+				return nil, false, fmt.Errorf("--body: %w", err)
+			}
+			if request.Body = trial.Body(text); !flags.Changed("method") {
+				request.Method = ""
+			}
+		}
 		result, err := trial.Run(cmd.Context(), p.engine, p.agents, &request)
 		return result, err == nil && result.Allow, err
 	})
+}
+
+// bodyFlag reads its value as curl reads that of --data.
+func bodyFlag(value string, stdin io.Reader) ([]byte, error) {
+	switch file, isFile := strings.CutPrefix(value, "@"); {
+	case !isFile:
+		return []byte(value), nil
+	case file == "-":
+		return io.ReadAll(stdin)
+	default:
+		return os.ReadFile(file)
+	}
 }
 
 func objectFlag(flag, text string, into *trial.Object) error {

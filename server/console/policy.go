@@ -62,6 +62,9 @@ func (r *request) trialRequest() trial.Request {
 		User: text("user"), Email: text("email"), Teams: r.list("teams"), Roles: r.list("roles"),
 		Agent: text("agent"), Method: text("method"), IP: text("ip"), Time: text("time"), Text: text("text"), Headers: map[string][]string{},
 	}
+	if request.Body, request.Path = trial.Body(text("body")), text("path"); request.Body != "" || request.Path != "" {
+		request.Method = "" // the form always has one
+	}
 	for line := range strings.Lines(text("headers")) {
 		name, value, _ := strings.Cut(line, ":")
 		if name = strings.TrimSpace(name); name != "" {

@@ -47,10 +47,10 @@ type Engine struct {
 	conditions func() (rego.PreparedEvalQuery, error) // for Explain
 	read       selection                              // what the policy reads of the input
 	whole      selection
+	split      *split // nil if the policy reads nothing that is new in every call
 	needs      tokenNeeds
 	expands    bool // whether the operators' Rego makes many values of one string
 	cache      *cache.Cache[Decision]
-	caches     bool // false if no input can come twice
 	timeout    time.Duration
 }
 
@@ -74,30 +74,47 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 	if err := e.needs.check(in.Caller); err != nil {
 		return Decision{}, err
 	}
+	if e.split != nil {
+		return e.decideInSteps(ctx, in)
+	}
 	values := e.read.gather(in)
-	key, cacheable := make([]byte, 0, 512), e.caches
-	if cacheable {
-		key = appendKey(key, values)
-		cacheable = len(key) <= maxCachedInput
-	}
-	if cacheable {
-		if cached, ok := e.cache.Get(string(key)); ok {
-			return cached, nil
+	return e.remembered(values, func() (Decision, error) {
+		input, options, err := e.evaluation(in, e.read, values)
+		if err != nil {
+			return Decision{}, err
 		}
+		return e.evaluate(ctx, input, options...)
+	})
+}
+
+// remembered returns the decision that is cached under the values that it rests on, or else decides.
+func (e *Engine) remembered(values []value, decide func() (Decision, error)) (Decision, error) {
+	key := appendKey(make([]byte, 0, 512), values)
+	if len(key) > maxCachedInput {
+		return decide()
 	}
+	if cached, ok := e.cache.Get(string(key)); ok {
+		return cached, nil
+	}
+	decision, err := decide()
+	if err == nil {
+		e.cache.Set(string(key), decision)
+	}
+	return decision, err
+}
+
+// evaluation makes the input of the values that were gathered, and the options for evaluating it.
+func (e *Engine) evaluation(in *Input, read selection, values []value) (ast.Object, []rego.EvalOption, error) {
 	content := &converter{reserve: in.Request.Reserve}
-	input, err := e.read.document(content, values)
+	input, err := read.document(content, values)
 	if err != nil {
-		return Decision{}, err
+		return nil, nil, err
 	}
 	options := []rego.EvalOption{rego.EvalTime(in.Request.Time)}
 	if e.expands && content.used >= reserveStep {
 		options = append(options, rego.EvalQueryTracer(newExpansionMeter(content)))
 	}
-	if decision, err = e.evaluate(ctx, input, options...); err == nil && cacheable {
-		e.cache.Set(string(key), decision)
-	}
-	return decision, err
+	return input, options, nil
 }
 
 // Document returns the whole input for a call, as input.schema.json describes it.
@@ -175,19 +192,27 @@ func (e *Engine) limited(ctx context.Context) (context.Context, rego.EvalOption,
 	return ctx, rego.EvalExternalCancel(halt), func() { stop(); cancel() }
 }
 
+// evaluate asks the whole policy at once.
 func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.EvalOption) (Decision, error) {
 	ctx, halt, done := e.limited(ctx)
 	defer done()
 
-	options = append(options, rego.EvalParsedInput(input), halt, rego.EvalMetrics(metrics.NoOp()))
-	results, err := e.query.Eval(ctx, options...)
+	result, err := ask(ctx, &e.query, input, append(options, halt))
 	if err != nil {
-		return Decision{}, cmp.Or(ctx.Err(), err)
+		return Decision{}, err
 	}
-	if len(results) != 1 || len(results[0].Expressions) != 1 {
-		return Decision{}, errUndefined
+	return decisionOf(result.Expressions[0].Value)
+}
+
+func ask(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value, options []rego.EvalOption) (rego.Result, error) {
+	results, err := query.Eval(ctx, append(options, rego.EvalParsedInput(input), rego.EvalMetrics(metrics.NoOp()))...)
+	if err != nil {
+		return rego.Result{}, cmp.Or(ctx.Err(), err)
 	}
-	return decisionOf(results[0].Expressions[0].Value)
+	if len(results) != 1 {
+		return rego.Result{}, errUndefined
+	}
+	return results[0], nil
 }
 
 func decisionOf(result any) (Decision, error) {

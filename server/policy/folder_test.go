@@ -8,10 +8,10 @@ import (
 	"testing"
 )
 
-func must(t *testing.T, err error) {
+func must(t failer, err error) {
 	t.Helper()
 	if err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
 }
 

@@ -53,6 +53,9 @@ func fields() []field {
 		{"request", "headers", readHeaders},
 		{"request", "header_lines", func(in *Input, k *keys) value { return headerLines(&in.Request, k) }},
 		{"request", "text", func(in *Input, _ *keys) value { return in.Request.Text }},
+		{"request", "version", readVersion},
+		{"request", "message", readMessage},
+		{"request", "options", readOptions},
 		{"request", "params", readParams},
 		{"request", "time", func(in *Input, _ *keys) value { return in.Request.Time.UTC().Format(time.RFC3339Nano) }},
 		{"request", "local_time", readLocalTime},
@@ -100,13 +103,6 @@ func readSourceIP(in *Input, _ *keys) value {
 		return ""
 	}
 	return in.Request.SourceIP.Unmap().WithZone("").String()
-}
-
-func readParams(in *Input, k *keys) value {
-	if k.projection == nil || len(in.Request.Params) == 0 {
-		return objectOr(in.Request.Params)
-	}
-	return projected{in.Request.Params, k.projection}
 }
 
 // objectOr is the JSON, or an empty object for none.

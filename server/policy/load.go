@@ -100,10 +100,16 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 		return err
 	}
 	custom := e.readsBehindCustom()
-	e.read.projectParams(custom)
+	content := slices.Concat(custom, e.readsBehindMatches())
+	e.read.project(content)
+	if e.split, err = e.newSplit(ctx); err != nil {
+		return err
+	}
+	if e.split != nil {
+		e.split.content.project(content)
+	}
 	e.needs, e.expands = e.tokenNeeds(custom), expands(e.CompiledCustom())
 	e.deferConditions(ctx)
-	e.caches = e.read.repeats()
 	e.cache = newCache()
 	return nil
 }
@@ -113,14 +119,14 @@ func (e *Engine) deferConditions(ctx context.Context) {
 	e.conditions = sync.OnceValues(func() (rego.PreparedEvalQuery, error) { return e.prepareConditions(context.WithoutCancel(ctx)) })
 }
 
-func (e *Engine) rego(compiled *ast.Compiler, query string) *rego.Rego {
-	return rego.New(
+func (e *Engine) rego(compiled *ast.Compiler, query string, options ...func(*rego.Rego)) *rego.Rego {
+	return rego.New(append(options,
 		rego.Query(query),
 		rego.Compiler(compiled),
 		rego.Capabilities(compiled.Capabilities()),
 		rego.Store(e.store),
 		rego.StrictBuiltinErrors(true), // otherwise an error would quietly disarm a deny
-	)
+	)...)
 }
 
 // compile compiles the policy, with other text for the files that replaced names.
@@ -146,7 +152,7 @@ func (e *Engine) compile(ctx context.Context, replaced map[string][]byte) (*ast.
 	return compiled, nil
 }
 
-// modules parses Sentinel's own modules, and adds the operators'.
+// modules parses Sentinel's own modules, and adds the operators'. One that is replaced by nil is left out.
 func (e *Engine) modules(replaced map[string][]byte) (map[string]*ast.Module, error) {
 	files := maps.Clone(e.files)
 	maps.Copy(files, replaced)
@@ -155,7 +161,7 @@ func (e *Engine) modules(replaced map[string][]byte) (map[string]*ast.Module, er
 		var err error
 		if custom := e.custom[path]; custom != nil {
 			modules[path] = custom
-		} else if strings.HasSuffix(path, ".rego") {
+		} else if strings.HasSuffix(path, ".rego") && text != nil {
 			modules[path], err = ast.ParseModuleWithOpts(path, string(text), ast.ParserOptions{RegoVersion: ast.RegoV1})
 		}
 		if err != nil {

@@ -66,14 +66,9 @@ func (e *Engine) Objections(ctx context.Context, lacking []string) (*Objections,
 
 // modulesBehind returns the modules that the rules at a path depend on, by their file.
 func (e *Engine) modulesBehind(path ast.Ref) map[string]*ast.Module {
-	seen, needed := map[*ast.Rule]bool{}, map[*ast.Module]bool{}
-	for queue := slices.Clone(e.compiled.GetRulesExact(path)); len(queue) > 0; queue = queue[1:] {
-		needed[queue[0].Module] = true
-		for dependency := range e.compiled.Graph.Dependencies(queue[0]) {
-			if rule, ok := dependency.(*ast.Rule); ok && !seen[rule] {
-				seen[rule], queue = true, append(queue, rule)
-			}
-		}
+	needed := map[*ast.Module]bool{}
+	for _, rule := range e.rulesBehind(e.compiled.GetRulesExact(path)...) {
+		needed[rule.Module] = true
 	}
 	modules := map[string]*ast.Module{}
 	for file, module := range e.compiled.Modules {

@@ -94,7 +94,7 @@ func FindAgent(agents []config.Agent, name string) (Agent, bool) {
 type Request struct {
 	Method                    string // the 0.3 name, "agent/card", or a literal extra method
 	CreatesPush               bool   // a send that carries a push config
-	Protocol                  string // json-rpc, rest, agent-card or registry
+	Protocol                  string // json-rpc, rest, grpc, agent-card or registry
 	Tenant, TaskID, ContextID string
 	SourceIP                  netip.Addr
 	Header                    http.Header // as received; the engine withholds credentials
@@ -106,6 +106,8 @@ type Request struct {
 	// Reserve is asked for the memory that the call's content takes once it is converted for Rego,
 	// which is free again when Decide returns. Its error fails the decision. Nil reserves nothing.
 	Reserve func(bytes int64) error
+
+	content *callContent // set by SetCall
 }
 
 // The reasons for a denial.

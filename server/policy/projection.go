@@ -66,11 +66,28 @@ func (p *projection) element() *projection {
 	return p.rest
 }
 
-// projectParams narrows input.request.params, which only the operators' Rego reads.
-func (s selection) projectParams(all []reads.Read) {
+// project narrows the fields that hold a call's content to what the reads need.
+func (s selection) project(all []reads.Read) {
 	for _, f := range s {
-		if f.name == "params" {
-			f.keys.projection = projectionOf(all, ast.MustParseRef("input.request.params"))
+		if f.isPerCall() {
+			f.keys.projection = projectionOf(all, ast.MustParseRef("input.request."+f.name))
 		}
 	}
+}
+
+// wanted is the projection, or else the whole.
+func (k *keys) wanted() *projection {
+	if k.projection == nil {
+		return &projection{whole: true}
+	}
+	return k.projection
+}
+
+// readsBehindMatches returns what the YAML conditions on a message read of the input.
+func (e *Engine) readsBehindMatches() (all []reads.Read) {
+	analysis := reads.New(e.compiled, nil)
+	for _, rule := range e.rulesBehind(e.compiled.GetRulesExact(ast.MustParseRef(contentMatches))...) {
+		all = append(all, analysis.Of(rule)...)
+	}
+	return all
 }

@@ -81,7 +81,7 @@ type keys struct {
 	zones []*time.Location // for local_time: named, loaded
 	edges map[string][]int // for local_time: if set, each zone's clock stays at its last edge
 
-	projection *projection // for params: if set, the only part that is converted
+	projection *projection // for content: if set, the only part that is converted
 }
 
 func (k *keys) wants(name string) bool {
@@ -163,9 +163,9 @@ func (s selection) holdClocks(modules map[string]*ast.Module, program *compiler.
 	}
 }
 
-// repeats reports whether two calls can look the same. Each has its own time, and its own ids in params.
+// repeats reports whether two calls can look the same. Each has its own time, and its own ids in its content.
 func (s selection) repeats() bool {
-	return !slices.ContainsFunc(s, func(f selectedField) bool { return f.name == "time" || f.name == "params" })
+	return !slices.ContainsFunc(s, func(f selectedField) bool { return f.isPerCall() && f.name != "text" })
 }
 
 // gather returns the value of each selected field. Both the cache key and the document
@@ -178,7 +178,7 @@ func (s selection) gather(in *Input) []value {
 	return values
 }
 
-func (s selection) document(c *converter, values []value) (ast.Value, error) {
+func (s selection) document(c *converter, values []value) (ast.Object, error) {
 	groups := map[string]ast.Object{}
 	document := ast.NewObject()
 	for i, f := range s {

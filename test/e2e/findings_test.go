@@ -31,6 +31,9 @@ func ineffectiveFiles() []ineffective {
 		{"typo.rego", custom + `deny contains "no" if input.caller.subject in {data.lib.used, data.lib.usde}`, "undefined_data", "data.lib.usde"},
 		{"field.rego", custom + `deny contains "no" if "x" in object.get(input.caller, "team", [])`, "unknown_input", `did you mean "teams"`},
 		{"params.rego", custom + `deny contains "no" if input.request.params.metdata.tier`, "unknown_input", `did you mean "metadata"`},
+		{"spelling.rego", custom + `deny contains "no" if input.request.params.message.parts[_].data.amount > 100`, "dialect_spelling", "read input.request.message"},
+		{"kind.rego", custom + `deny contains "no" if input.request.message.parts[_].kind == "files"`, "never_matches", `did you mean "file"`},
+		{"partless.yaml", rule("partless", "deny", "method: [tasks/get], part: [file]"), "never_matches", "no call meets all of its conditions"},
 		{"method.rego", custom + `deny contains "no" if input.request.method == "CancelTask"`, "unknown_method", `did you mean "tasks/cancel"`},
 		{"header.rego", custom + `deny contains "no" if input.request.header_lines["X-Tag"]`, "unreadable_header", "lower case"},
 		{"pen_test.rego", custom + `deny contains "no" if input.caller.verified`, "unused_test", "rename the file"},
@@ -99,7 +102,7 @@ import data.authz as rules
 deny contains "not allowed" if not rules.allow
 deny contains reason if some reason in data.teams[_].deny`,
 		"policy/authz.rego", "package authz\ndefault allow := false\nallow if _listed(input.caller)\n_listed(caller) if caller.subject in data.lists.staff",
-		"policy/teams/ops.rego", "package teams.ops\ndeny contains \"no\" if input.request.params.message.task_id == \"x\"",
+		"policy/teams/ops.rego", "package teams.ops\ndeny contains \"no\" if input.request.options.metadata.task_id == \"x\"",
 		"policy/lists/data.json", `{"staff": ["alice"]}`,
 		"policy/fixtures.rego", "package fixtures\ncall(name) := {\"caller\": {\"subject\": name}}",
 		"policy/samples/data.yaml", "name: alice",

@@ -59,9 +59,13 @@ func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, er
 
 // hides reports whether a condition is about a lost fact.
 func (g gaps) hides(condition compiler.Condition) bool {
-	switch condition.(type) {
+	switch c := condition.(type) {
 	case compiler.Header, compiler.HeaderMissing:
 		return true
+	case compiler.Part:
+		return g.text
+	case compiler.Field:
+		return g.text || c.Metadata && g.options
 	case compiler.Claim:
 		return g.claims
 	case compiler.Network:

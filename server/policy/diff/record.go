@@ -38,6 +38,7 @@ type attributes struct {
 	Address     string        `json:"client.address"`
 	Body        string        `json:"a2a.request.body"`
 	Method      string        `json:"a2a.method"`
+	Path        string        `json:"url.path"`
 	Capability  string        `json:"a2a.capability"`
 
 	Scheme         auth.Scheme `json:"a2a.auth.scheme"`
@@ -68,7 +69,7 @@ func (r *record) outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
-	case r.DecidedBy == policy.ByOwnership, r.DecidedBy == policy.ByGrant, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.AgentCard}, a2a.Binding(r.Protocol)):
+	case r.DecidedBy == policy.ByOwnership, r.DecidedBy == policy.ByGrant, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.GRPC, a2a.AgentCard}, a2a.Binding(r.Protocol)):
 		return false, false
 	case r.Status == "allow":
 		return true, true
@@ -82,18 +83,19 @@ func (r *record) outcome() (allowed, open bool) {
 }
 
 // gaps says which facts a call had and its record lacks. Every record lacks the headers.
-type gaps struct{ claims, text, params, ids, address, capability bool }
+type gaps struct{ claims, text, options, params, ids, address, capability bool }
 
 // fields names the gaps as fields of the input.
 func (g gaps) fields() []string {
-	fields := []string{"request.headers", "request.header_lines"}
+	fields := []string{"request.headers", "request.header_lines", "request.version"}
 	add := func(lacking bool, names ...string) {
 		if lacking {
 			fields = append(fields, names...)
 		}
 	}
 	add(g.claims, "caller.claims")
-	add(g.text, "request.text")
+	add(g.text, "request.text", "request.message")
+	add(g.options, "request.options")
 	add(g.params, "request.params")
 	add(g.ids, "request.tenant", "request.task_id", "request.context_id", "ownership.tasks", "ownership.context")
 	add(g.capability, "capability.name", "capability.grant", "capability.arguments")
@@ -119,13 +121,17 @@ func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
 			Method: string(r.Operation), CreatesPush: r.CreatesPush, Protocol: r.Protocol, SourceIP: address, Time: at,
 		},
 	}
-	if r.Body != "" && jsontext.Value(r.Body).IsValid() { // one that was cut is not
+	send := r.send()
+	if send != nil {
+		in.Request.SetCall(send, send.Version)
+		in.Request.Protocol = r.Protocol
+	} else if r.Protocol != string(a2a.REST) && jsontext.Value(r.Body).IsValid() { // one that was cut is not, and REST has more in its path
 		in.Request.Params = []byte(r.Body)
 	}
 	isCall := r.Operation != a2a.FetchCard
 	return in, gaps{
-		claims: verified && r.Scheme != auth.SchemeAPIKey, text: r.Operation.SendsMessage(),
-		params: isCall && in.Request.Params == nil, ids: isCall, address: err != nil, capability: r.Capability != "",
+		claims: verified && r.Scheme != auth.SchemeAPIKey, text: r.Operation.SendsMessage() && send == nil,
+		options: isCall && send == nil, params: isCall && in.Request.Params == nil, ids: isCall, address: err != nil, capability: r.Capability != "",
 	}, true
 }
 

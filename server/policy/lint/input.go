@@ -33,6 +33,7 @@ func (l *linter) checkInput(ctx context.Context, engine *policy.Engine) {
 				l.checkField(schema, read.Path, at)
 				l.checkHeaderName(read.Path, at)
 				l.checkParams(read.Path, at)
+				l.checkModelled(read.Path, at)
 			}
 			ast.WalkBodies(rule.Body, func(exprs ast.Body) bool {
 				l.checkBody(ctx, body{engine, analysis, schema, rule, exprs})

@@ -36,6 +36,7 @@ const (
 	NeedlessAllow     Kind = "needless_allow"
 	UnknownCaller     Kind = "unknown_caller"
 	UnknownInput      Kind = "unknown_input"
+	DialectSpelling   Kind = "dialect_spelling"
 	UnreadRule        Kind = "unread_rule"
 	UnreadData        Kind = "unread_data"
 	UnusedTest        Kind = "unused_test"

@@ -178,7 +178,7 @@ func TestRegoThatNeverHolds(t *testing.T) {
 			`not input.caller.subject`, `not input.caller.teams`, `not input.caller.permissions`, `{ c := input.caller; not c.email }`,
 			`data.known.a[input.caller.subject]`, `data.known[input.agent.name][input.caller.subject]`, `{ list := data.known.a; list[input.agent.name] }`,
 			`input.request.source_ip == "127.0.0.0/8"`, `input.request.source_ip in data.known.nets`, `input.request.source_ip == "::FFFF:1.2.3.4"`,
-			`input.request.local_time.UTC.day == "Sat"`, `endswith(input.request.protocol, "grpc")`,
+			`input.request.local_time.UTC.day == "Sat"`, `endswith(input.request.protocol, "soap")`,
 			`{ input.request.method == "tasks/get"; input.request.method == "tasks/cancel" }`,
 			"not allow\ndefault allow := true\nallow if input.caller.verified",
 			"not known\nknown if input.caller.subject",

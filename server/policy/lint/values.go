@@ -189,7 +189,13 @@ func (l *linter) valuesOf(path ast.Ref) (Kind, []string) {
 	case "input.request.method":
 		return UnknownMethod, l.methods
 	case "input.request.protocol":
-		return NeverMatches, []string{"json-rpc", "rest", "agent-card", "registry"}
+		return NeverMatches, []string{"json-rpc", "rest", "grpc", "agent-card", "registry"}
+	case "input.request.version":
+		return NeverMatches, []string{"0.3", "1.0"}
+	case "input.request.message.role":
+		return NeverMatches, []string{"user", "agent"}
+	case "input.request.message.parts[_].kind":
+		return NeverMatches, []string{"text", "data", "file", "url"}
 	case "input.agent.visibility":
 		return NeverMatches, []string{"public", "team", "private"}
 	case "input.caller.scheme":

@@ -39,6 +39,10 @@ type Request struct {
 	Params  Object              `yaml:"params" json:"params,omitempty"`
 	Push    bool                `yaml:"push" json:"push,omitempty"` // a send carries a push config
 	Time    string              `yaml:"time" json:"time,omitempty"` // RFC 3339; now if ""
+
+	// Body and Path are a real request, in the place of Method, Text, Params and Push.
+	Body Body   `yaml:"body" json:"body,omitempty"`
+	Path string `yaml:"path" json:"path,omitempty"` // for REST, as /message:send or DELETE /tasks/1/pushNotificationConfigs/2
 }
 
 // Object is a JSON object of any shape.
@@ -57,6 +61,13 @@ func (r *Request) Input(agents []config.Agent, now time.Time) (*policy.Input, er
 	request, requestErr := r.request(agents, now)
 	if err := errors.Join(callerErr, agentErr, requestErr); err != nil {
 		return nil, err
+	}
+	if r.Body != "" || r.Path != "" {
+		if err := r.readBody(&request, configOf(agents, agent.Name)); err != nil {
+			return nil, err
+		}
+	} else if r.Params != nil {
+		r.readParams(&request, configOf(agents, agent.Name))
 	}
 	if !caller.Anonymous() {
 		request.Header.Set("Authorization", "Bearer") // policy sees that it is there, and no more

@@ -17,6 +17,7 @@ import (
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
 )
 
 // Result is a decision and the reasons for it.
@@ -54,12 +55,11 @@ func Run(ctx context.Context, engine *policy.Engine, agents []config.Agent, requ
 	if err != nil {
 		return nil, err
 	}
-	document, err := engine.Document(in)
-	if err != nil {
-		return nil, err
-	}
 	result := &Result{Revision: engine.Revision(), Earlier: []Miss{}}
-	if result.Input, err = ast.JSON(document); err != nil {
+	// A message that cannot be decoded has no document, and is still decided by a policy that does not read it.
+	if document, err := engine.Document(in); err == nil {
+		result.Input, _ = ast.JSON(document) // it holds no references
+	} else if refusal.From(err).Reason != refusal.InvalidRequest {
 		return nil, err
 	}
 	if result.Decision, err = engine.Decide(ctx, in); err != nil {

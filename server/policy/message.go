@@ -1,0 +1,229 @@
+package policy
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	jsonv2 "github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/protocol"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// SetCall fills in all that a parsed call says. Agent is the version in which the agent will get it.
+// Its message and its options are decoded only if the policy reads them.
+func (r *Request) SetCall(call *a2a.Call, agent a2a.Version) {
+	r.Method, r.Protocol, r.CreatesPush = string(call.Operation), string(call.Binding), call.Push != nil && call.Operation.SendsMessage()
+	r.Tenant, r.TaskID, r.ContextID, r.Text, r.Params = call.Tenant, call.TaskID, call.ContextID, call.Text, call.RedactedParams()
+	r.content = &callContent{call: call, agent: agent}
+}
+
+// callContent is a call, and its model once something has read that. One goroutine at a time may use it.
+type callContent struct {
+	call    *a2a.Call
+	agent   a2a.Version
+	decoded *protocol.Request
+}
+
+// model decodes the call. A request that was described, and has none, is taken for a send of its text.
+func (r *Request) model() (_ *protocol.Request, err error) {
+	c := r.content
+	switch {
+	case c == nil && r.Text != "":
+		return &protocol.Request{Message: &protocol.Message{Role: protocol.RoleUser, Parts: []protocol.Part{{Kind: protocol.TextPart, Text: r.Text}}}}, nil
+	case c == nil:
+		return &protocol.Request{}, nil
+	case c.decoded == nil:
+		if err = r.reserveCopies(1); err == nil {
+			c.decoded, err = protocol.Decode(c.call)
+		}
+	}
+	return c.decoded, err
+}
+
+// reserveCopies pays for what is made of a large call.
+func (r *Request) reserveCopies(copies int64) error {
+	if r.content == nil || r.Reserve == nil || len(r.content.call.Body) < reserveStep/8 {
+		return nil
+	}
+	return r.Reserve(copies * r.content.call.Size())
+}
+
+func readVersion(in *Input, _ *keys) value {
+	if in.Request.content == nil {
+		return ""
+	}
+	return string(in.Request.content.call.Version)
+}
+
+func readParams(in *Input, k *keys) value {
+	params, wanted := in.Request.Params, k.wanted()
+	// Metadata is spelt alike everywhere.
+	if c := in.Request.content; c != nil && (wanted.element() != nil || len(wanted.named) != 1 || wanted.named["metadata"] == nil) {
+		model, err := in.Request.model()
+		if err == nil {
+			err = in.Request.reserveCopies(2)
+		}
+		if err == nil {
+			params, err = protocol.Params(c.call, model, c.agent)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if len(params) == 0 {
+		return object{}
+	}
+	return projected{params, wanted}
+}
+
+// messageInput is input.request.message. Every field is always there, so that no deny can lapse for want of one.
+type messageInput struct {
+	ID               string         `json:"id"`
+	Role             protocol.Role  `json:"role"`
+	Metadata         jsontext.Value `json:"metadata"`
+	Extensions       []string       `json:"extensions"`
+	ReferenceTaskIDs []string       `json:"reference_task_ids"`
+	Parts            []partInput    `json:"parts"`
+}
+
+type partInput struct {
+	Kind      protocol.PartKind `json:"kind"`
+	Text      string            `json:"text"`
+	Data      jsontext.Value    `json:"data"`
+	URL       string            `json:"url"`
+	MediaType string            `json:"media_type"`
+	Filename  string            `json:"filename"`
+	Size      int               `json:"size"`
+	Metadata  jsontext.Value    `json:"metadata"`
+}
+
+func readMessage(in *Input, k *keys) value {
+	model, err := in.Request.model()
+	if err != nil {
+		return err
+	}
+	shown, wanted := messageInput{Metadata: orEmpty(nil)}, k.wanted()
+	if m := model.Message; m != nil {
+		shown = messageInput{m.ID, m.Role, orEmpty(m.Metadata), m.Extensions, m.ReferenceTaskIDs, nil}
+		if parts := wanted.member("parts"); parts != nil {
+			shown.Parts = partInputs(m.Parts, parts.element())
+		}
+	}
+	return in.Request.project(shown, wanted)
+}
+
+// partInputs leaves out what is large and not wanted.
+func partInputs(parts []protocol.Part, wanted *projection) []partInput {
+	wants := func(name string) bool { return wanted != nil && wanted.member(name) != nil }
+	shown := make([]partInput, len(parts))
+	for i := range parts {
+		p := &parts[i]
+		shown[i] = partInput{Kind: p.Kind, URL: p.URL, MediaType: p.MediaType, Filename: p.Filename, Metadata: orEmpty(p.Metadata)}
+		if wants("text") {
+			shown[i].Text = p.Text
+		}
+		if wants("data") {
+			shown[i].Data = p.Data
+		}
+		if wants("size") {
+			shown[i].Size = len(p.Text) + len(p.Bytes) + compactSize(p.Data)
+		}
+	}
+	return shown
+}
+
+// compactSize is the length of a value with no spaces and no escapes, which differ from client to client.
+func compactSize(value jsontext.Value) (size int) {
+	decoder := jsontext.NewDecoder(bytes.NewBuffer(value), jsontext.AllowDuplicateNames(true))
+	for {
+		_, siblings := decoder.StackIndex(decoder.StackDepth())
+		token, err := decoder.ReadToken()
+		if err != nil {
+			return size
+		}
+		kind := token.Kind()
+		if size += len(token.String()); kind == '"' {
+			size += len(`""`)
+		}
+		if siblings > 0 && kind != '}' && kind != ']' {
+			size++ // a comma or a colon
+		}
+	}
+}
+
+func orEmpty(object jsontext.Value) jsontext.Value {
+	if object == nil {
+		return jsontext.Value("{}")
+	}
+	return object
+}
+
+// readOptions gives what the call has beside its message and the ids that have fields of their own.
+func readOptions(in *Input, k *keys) value {
+	model, err := in.Request.model()
+	if err != nil {
+		return err
+	}
+	c := model.Configuration
+	if c == nil {
+		c = &protocol.Configuration{HistoryLength: model.HistoryLength, Push: model.Push}
+	}
+	options := map[string]any{"metadata": orEmpty(model.Metadata)}
+	if model.Operation.SendsMessage() {
+		options["return_immediately"], options["accepted_output_modes"] = c.ReturnImmediately != nil && *c.ReturnImmediately, c.AcceptedOutputModes
+	}
+	filter := model.Filter
+	for name, given := range map[string]*int{"history_length": c.HistoryLength, "page_size": model.PageSize} {
+		if given != nil {
+			options[name] = *given
+		}
+	}
+	for name, given := range map[string]string{
+		"push_config_id": model.PushID, "page_token": model.PageToken, "status": string(filter.State), "status_timestamp_after": filter.UpdatedAfter,
+	} {
+		if given != "" {
+			options[name] = given
+		}
+	}
+	if filter.IncludeArtifacts != nil {
+		options["include_artifacts"] = *filter.IncludeArtifacts
+	}
+	if push := c.Push; push != nil {
+		options["push_config"] = map[string]any{"id": push.ID, "url": push.URL, "schemes": push.Schemes}
+	}
+	if err := addUnknown(options, model, c, k.wanted()); err != nil {
+		return err
+	}
+	return in.Request.project(options, k.wanted())
+}
+
+// addUnknown refuses a field that would stand for another, since an agent reads only the real one.
+func addUnknown(options map[string]any, model *protocol.Request, c *protocol.Configuration, wanted *projection) error {
+	const own = " metadata return_immediately accepted_output_modes history_length push_config "
+	for _, member := range slices.Concat(model.Unknown, c.Unknown) {
+		name := a2a.SnakeCase(member.Name)
+		if wanted.member(name) == nil {
+			continue
+		}
+		if _, taken := options[name]; taken || model.Operation.SendsMessage() && strings.Contains(own, " "+name+" ") {
+			return refusal.Hinted(refusal.InvalidRequest, "Correct the body: %.64q is in the wrong place, or is given twice", member.Name)
+		}
+		options[name] = member.Value
+	}
+	return nil
+}
+
+func (r *Request) project(shown any, wanted *projection) value {
+	if err := r.reserveCopies(1); err != nil {
+		return err
+	}
+	text, err := jsonv2.Marshal(shown, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return err
+	}
+	return projected{text, wanted}
+}
