@@ -30,7 +30,7 @@ import (
 	"github.com/sentinel/sentinel/server/store"
 )
 
-const protocol = "agent_auth"
+const protocolName = "agent_auth"
 
 // Parts are what the service is built on.
 type Parts struct {
@@ -79,7 +79,7 @@ func New(whole *config.Config, parts Parts, previous *Service) (*Service, error)
 // Extensions plug the protocol and its pages into the gateway.
 func (s *Service) Extensions() []frontend.Extension {
 	pages := approval.New(s.whole, s.ledger, s.catalog, s.People)
-	return []frontend.Extension{{Protocol: protocol, Owns: owns, Serve: s.serve}, pages.Extension(protocol)}
+	return []frontend.Extension{{Protocol: protocolName, Owns: owns, Serve: s.serve}, pages.Extension(protocolName)}
 }
 
 func owns(path string) bool {
@@ -105,10 +105,10 @@ func (s *Service) changed(event ledger.Event) {
 
 // record audits a change of state, beside the record of any request that caused it.
 func (s *Service) record(event ledger.Event) {
-	record := s.Manager.Recorder.BeginEvent(protocol + "/" + event.Kind + ".changed")
+	record := s.Manager.Recorder.BeginEvent(protocolName + "/" + event.Kind + ".changed")
 	defer s.Manager.Recorder.End(record)
-	record.Protocol, record.Subject, record.Change = protocol, event.By, true
-	record.ResourceType, record.ResourceID, record.Reason = protocol+"_"+event.Kind, event.ID, event.What
+	record.Protocol, record.Subject, record.Change = protocolName, event.By, true
+	record.ResourceType, record.ResourceID, record.Reason = protocolName+"_"+event.Kind, event.ID, event.What
 }
 
 // Sweep applies the clocks and deletes what has lapsed. It returns how long to wait until the next.

@@ -14,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
 	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -94,7 +95,9 @@ func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*
 	default:
 		return nil, noSuchCapability()
 	}
-	c.Record.Capability, e.Agent, e.dialect, e.Caller = name, e.capability.Agent, e.capability.Card.Interfaces()[0], callers[0]
+	c.Record.Capability, e.Agent, e.Caller = name, e.capability.Agent, callers[0]
+	preferred := protocol.InterfacesOf(e.Agent.Config.Dialect, e.capability.Card)[0]
+	e.dialect = a2a.Interface{Binding: preferred.InJSON().Binding, Version: preferred.Version, Tenant: preferred.Tenant}
 	if len(callers) > 1 {
 		e.Caller = cmp.Or(c.FirstAllowed(callers, e.Agent, op), e.Caller)
 	}

@@ -76,7 +76,7 @@ func (k *keySets) at(address string) *jose.RemoteKeySet {
 				return jose.KeySet{}, nil
 			}
 			return keys, err
-		}, keySetLife, k.log.With("for", protocol))
+		}, keySetLife, k.log.With("for", protocolName))
 	})
 }
 

@@ -51,10 +51,10 @@ func (s *Service) Operate(ctx context.Context, who, action string, order Order) 
 	case changes[action] == nil:
 		return report, refusal.Hinted(refusal.NotFound, "Agent Auth has no such action")
 	}
-	err = s.Manager.Audited(who, protocol+"/"+action, func(actor manage.Actor) error {
+	err = s.Manager.Audited(who, protocolName+"/"+action, func(actor manage.Actor) error {
 		return s.ledger.Change(ctx, who, func(tx *ledger.Tx) (err error) {
 			report, err = changes[action](tx)
-			actor.Record.ResourceType, actor.Record.ResourceID = protocol, report.ID
+			actor.Record.ResourceType, actor.Record.ResourceID = protocolName, report.ID
 			return err
 		})
 	})

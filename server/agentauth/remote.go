@@ -23,7 +23,7 @@ const maxReportBytes = 64 << 20
 // ServeOperator answers a request to OperatorPath. Even a list needs the token, since it shows user codes.
 func (s *Service) ServeOperator(w http.ResponseWriter, r *http.Request) error {
 	if hasToken, _ := s.Manager.Authenticate(r.Header); !hasToken {
-		return s.Manager.RefuseAnonymous(protocol + "/operate")
+		return s.Manager.RefuseAnonymous(protocolName + "/operate")
 	}
 	var order Order
 	body, err := egress.ReadAll(r.Body, maxBodyBytes)

@@ -89,8 +89,8 @@ func (s *Service) dispatch(c *call) error {
 		path = jobsPath
 	}
 	found, known := s.routes[path]
-	if c.Record.ResourceType = protocol; known {
-		c.Record.Route, c.Record.Operation = path, protocol+"/"+found.key
+	if c.Record.ResourceType = protocolName; known {
+		c.Record.Route, c.Record.Operation = path, protocolName+"/"+found.key
 	}
 	if err := c.Admit(); err != nil {
 		return err

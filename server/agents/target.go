@@ -49,6 +49,11 @@ func (a *Agent) endpoint(call *a2a.Call) *url.URL {
 	}
 	var best *url.URL
 	bestFit := -1
+	if strings.HasSuffix(a.Config.Dialect, "-"+string(call.Binding)) { // the card may have the wrong binding
+		if best = a.base; len(accepted.Interfaces()) > 0 {
+			best = accepted.Interfaces()[0].URL
+		}
+	}
 	for _, offered := range accepted.Interfaces() {
 		fit := 0
 		if offered.Version == call.Version {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -24,6 +25,8 @@ type Webhook struct {
 	Token         string `json:"token,omitempty"`
 	Authorization string `json:"authorization,omitempty"`
 	Tenant        string `json:"tenant,omitempty"`
+	// Version is the one in whose shape notifications are delivered, or "" for the agent's own.
+	Version a2a.Version `json:"version,omitempty"`
 	// Owner is the caller's auth.Caller.Owner, and OwnerName what receivers are told.
 	Owner     []byte `json:"owner"`
 	OwnerName string `json:"owner_name"`
@@ -47,6 +50,9 @@ func (h *Hook) Path() string { return Prefix + h.secret }
 
 // Agent is the id of the agent that was given the hook.
 func (h *Hook) Agent() string { return h.agent }
+
+// Version is that of its Webhook.
+func (h *Hook) Version() a2a.Version { return h.to.Version }
 
 // inTurn makes the hook's owner wait for the database in its own turn.
 func (h *Hook) inTurn(ctx context.Context, kind fair.Kind) context.Context {

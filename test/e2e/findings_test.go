@@ -90,7 +90,7 @@ func TestPolicyWithNoEffectIsShownWhereverAnOperatorLooks(t *testing.T) {
 			}
 		}
 	}
-	h.Contains(t, managementOf(g).Get("/").Body, "21 lint findings")
+	h.Contains(t, managementOf(g).Get("/").Body, "24 lint findings")
 }
 
 func TestPolicyThatIsUsedIsNoFinding(t *testing.T) {

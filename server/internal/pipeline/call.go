@@ -7,6 +7,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -29,6 +30,9 @@ type call struct {
 	beforeBody int64
 	body       []byte    // nil once it has been parsed
 	parsed     *a2a.Call // nil until then
+
+	// target is the interface through which the agent gets the call.
+	target protocol.Interface
 
 	nonce      replay.Ticket
 	ownership  *tasks.Ownership

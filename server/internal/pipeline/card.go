@@ -21,7 +21,7 @@ func (c *call) serveCard() error {
 	if card == nil {
 		return refusal.New(refusal.AgentUnavailable)
 	}
-	body, err := c.CardSigner.Sign(card.Behind(c.cardRewrite()))
+	body, err := c.offerCard(card.Behind(c.cardRewrite()))
 	if err != nil {
 		return refusal.Caused(refusal.AgentUnavailable, err)
 	}
@@ -48,7 +48,7 @@ func (c *call) rewriteExtendedCard(out *output) (err error) {
 			return nil, err
 		}
 		out.header.Set("Content-Type", "application/json") // the agent may have sent a JWS
-		return c.CardSigner.Sign(card.ExtendedBehind(c.cardRewrite(), c.parsed))
+		return c.offerCard(card.ExtendedBehind(c.cardRewrite(), c.parsed))
 	})
 	return err
 }

@@ -39,12 +39,9 @@ func (c *call) decide() error {
 	}
 	parsed, caller, noted := c.parsed, c.caller, &c.Record.Policy
 	noted.Issuer, noted.EmailVerified, noted.Scopes, noted.OwnPermissions = caller.Issuer, caller.EmailVerified, caller.Scopes, caller.Permissions
-	noted.CreatesPush = parsed.Push != nil && parsed.Operation.SendsMessage()
 	request := c.PolicyRequest()
-	request.Method, request.Protocol, request.CreatesPush = string(parsed.Operation), c.Protocol, noted.CreatesPush
-	request.Tenant, request.TaskID, request.ContextID = parsed.Tenant, parsed.TaskID, parsed.ContextID
-	request.Text, request.Params = parsed.Text, parsed.RedactedParams()
-	request.Reserve = c.Borrow
+	request.SetCall(parsed, c.target.Version)
+	request.Protocol, request.Reserve, noted.CreatesPush = c.Protocol, c.Borrow, request.CreatesPush
 	c.Record.BeginPolicy()
 	input := &policy.Input{
 		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability,

@@ -85,10 +85,10 @@ func (c *call) dropContent() {
 // request asks the agent once.
 func (c *call) request(ctx context.Context, sent *a2a.Call) (*upstream.Response, error) {
 	resp, err := c.send(ctx, upstream.Request{
-		Agents: c.Agents, Agent: c.Agent, Call: sent, Header: c.headerForAgent(), Memory: c.Memory, Record: c.Record,
+		Agents: c.Agents, Agent: c.Agent, Call: sent, To: c.target, Header: c.headerForAgent(), Memory: c.Memory, Record: c.Record,
 	})
 	if unsent, ok := errors.AsType[*upstream.UnsentError](err); ok {
-		return nil, unsent.Refusal
+		return nil, c.memoryFailure(unsent.Refusal)
 	}
 	if c.forwarded = true; err != nil {
 		return nil, c.failure(ctx, err)

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"github.com/sentinel/sentinel/server/internal/fair"
+	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -29,7 +30,17 @@ func (x *Exchange) FindHook(secret string) (*push.Hook, error) {
 }
 
 // Notify passes what an agent posted to hook through the filters, and queues it for the caller's webhook.
-func (x *Exchange) Notify(hook *push.Hook, mediaType string, body []byte) error {
+func (x *Exchange) Notify(hook *push.Hook, mediaType string, body []byte) (err error) {
+	if version := hook.Version(); version != "" {
+		held := x.Memory.Bytes()
+		if err := x.Borrow(protocol.TranslationCost(body)); err != nil {
+			return err
+		}
+		if mediaType, body, err = protocol.TranslateNotification(mediaType, body, version); err != nil {
+			return err
+		}
+		x.Memory.ShrinkTo(held + int64(len(body)))
+	}
 	return x.Relay.AcceptFiltered(x.ctx, hook, x.Agents.Aliases(hook.Agent()), mediaType, body, func(owners []string) ([]byte, error) {
 		out := output{kind: aNotification, owners: owners, body: body}
 		err := x.runFilters(&out)

@@ -28,6 +28,7 @@ func stages() []stage {
 		{run: (*call).readBody},
 		{run: (*call).route},
 		{run: (*call).parse},
+		{run: (*call).chooseInterface},
 		{run: (*call).checkReplay},
 		{run: (*call).findOwners, yield: true},
 		{run: (*call).decide, yield: true},

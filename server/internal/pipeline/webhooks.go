@@ -29,8 +29,12 @@ func (c *call) openHook() (err error) {
 	if c.parsed.TaskID != "" {
 		task = c.ownership.TaskKey(c.parsed.TaskID)
 	}
+	var shape a2a.Version
+	if c.Agent.Config.Translate {
+		shape = c.parsed.Version
+	}
 	c.hook, err = c.Relay.Open(c.ctx, c.Agent.Config.ID(), task, config.ID, push.Webhook{
-		URL: config.URL, Token: config.Token, Authorization: config.Authorization,
+		Version: shape, URL: config.URL, Token: config.Token, Authorization: config.Authorization,
 		Tenant: c.parsed.Tenant, Owner: []byte(c.caller.Owner), FormerOwners: c.caller.Owners()[1:], OwnerName: c.ownerName(),
 	}, config.ID != "" || c.parsed.Operation.SendsMessage())
 	if err == nil {

@@ -36,11 +36,11 @@ func fuzzCodec(f *testing.F, to Dialect) {
 		if params, err := Params(call, judged, to.Version); !isRefused(t, err) && params != nil && !JSON(params).IsValid() {
 			t.Fatalf("the params are %s", params)
 		}
-		translation, err := Translate(call, to)
+		translation, sent, err := Translate(call, to)
 		if isRefused(t, err) {
 			return
 		}
-		read, err := Decode(translation.Call)
+		read, err := Decode(sent)
 		h.Must(t, err)
 		h.Equal(t, "the message", messageText(read.Message), messageText(judged.Message))
 

@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
-	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/internal/jsontree"
@@ -17,9 +16,7 @@ import (
 
 // Translation carries one call to an agent that speaks another dialect, and what the agent says back. Its errors are refusals.
 type Translation struct {
-	// Call is what the agent gets.
-	Call *a2a.Call
-
+	op       a2a.Operation
 	id       a2a.RPCID // the caller's
 	from, to Dialect
 	taskID   string
@@ -28,13 +25,13 @@ type Translation struct {
 	pageSize      int
 }
 
-// Translate writes call in the agent's dialect. The new call is parsed again, and must name what was judged.
-func Translate(call *a2a.Call, to Dialect) (*Translation, error) {
+// Translate returns call in the agent's dialect. The new call has been parsed again, and names what was judged.
+func Translate(call *a2a.Call, to Dialect) (*Translation, *a2a.Call, error) {
 	r, err := Decode(call)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	t := &Translation{id: call.ID, from: DialectOf(call), to: to.InJSON(), taskID: r.TaskID}
+	t := &Translation{op: call.Operation, id: call.ID, from: DialectOf(call), to: to.InJSON(), taskID: r.TaskID}
 	if to.Version == a2a.V03 {
 		t.historyLength, t.pageSize = cmp.Or(r.HistoryLength, valueOf(r.Configuration).HistoryLength), valueOf(r.PageSize)
 	}
@@ -47,16 +44,17 @@ func Translate(call *a2a.Call, to Dialect) (*Translation, error) {
 		err = errors.New("tasks cannot be listed")
 	}
 	if err != nil {
-		return nil, untranslatable(to, err)
+		return nil, nil, untranslatable(to, err)
 	}
-	if t.Call, err = a2a.Parse(encoded); err != nil {
-		return nil, untranslatable(to, errors.New(refusal.From(err).Entry().Hint))
+	sent, err := a2a.Parse(encoded)
+	if err != nil {
+		return nil, nil, untranslatable(to, errors.New(refusal.From(err).Entry().Hint))
 	}
-	if !sameSubject(call, t.Call) {
-		return nil, untranslatable(to, errors.New("the call would name another task or context"))
+	if !sameSubject(call, sent) {
+		return nil, nil, untranslatable(to, errors.New("the call would name another task or context"))
 	}
-	t.keepOwnQuery(call.Query)
-	return t, nil
+	keepOwnQuery(sent, call.Query)
+	return t, sent, nil
 }
 
 func untranslatable(to Dialect, why error) error {
@@ -89,15 +87,15 @@ func (r *Request) forAgent(from, to Dialect) *Request {
 }
 
 // keepOwnQuery passes on the parameters that are not A2A's: an API key that the agent's card names.
-func (t *Translation) keepOwnQuery(query url.Values) {
+func keepOwnQuery(sent *a2a.Call, query url.Values) {
 	for name, values := range query {
 		switch jsontree.Fold(name) {
 		case "a2aversion", "historylength", "contextid", "status", "pagesize", "pagetoken", "statustimestampafter", "lastupdatedafter", "includeartifacts":
 		default:
-			if t.Call.Query == nil {
-				t.Call.Query = url.Values{}
+			if sent.Query == nil {
+				sent.Query = url.Values{}
 			}
-			t.Call.Query[name] = values
+			sent.Query[name] = values
 		}
 	}
 }
@@ -107,10 +105,7 @@ func (t *Translation) Header(header http.Header) {
 	if header.Del(a2a.VersionHeader); t.to.Version == a2a.V1 {
 		header.Set(a2a.VersionHeader, string(a2a.V1))
 	}
-	if header.Del("Content-Type"); t.Call.HTTPMethod == http.MethodPost {
-		header.Set("Content-Type", "application/json")
-	}
-	if header.Set("Accept", "application/json"); t.Call.Operation.Streams() {
+	if header.Set("Accept", "application/json"); t.op.Streams() {
 		header.Set("Accept", "text/event-stream")
 	}
 	renameExtensions(header, t.to.Version)
@@ -118,9 +113,6 @@ func (t *Translation) Header(header http.Header) {
 
 // AnswerHeader rewrites the headers of the agent's answer.
 func (t *Translation) AnswerHeader(header http.Header) {
-	if strings.Contains(header.Get("Content-Type"), "json") {
-		header.Set("Content-Type", "application/json")
-	}
 	header.Del(a2a.VersionHeader)
 	renameExtensions(header, t.from.Version)
 }
@@ -139,7 +131,7 @@ func renameExtensions(header http.Header, to a2a.Version) {
 // Answer translates a whole answer. A failure that is none of A2A's, such as a proxy's page, passes as it is.
 // A translated answer is JSON, whatever the agent's headers said.
 func (t *Translation) Answer(status int, body []byte) (int, []byte, error) {
-	answer, err := DecodeAnswer(t.to, t.Call.Operation, body)
+	answer, err := DecodeAnswer(t.to, t.op, body)
 	if status >= http.StatusBadRequest {
 		if err != nil || answer.Error == nil {
 			return status, body, nil
@@ -159,7 +151,7 @@ func (t *Translation) Event(event a2a.Event) (a2a.Event, error) {
 	if JSON(event.Data).Kind() != '{' {
 		return event, nil
 	}
-	answer, err := DecodeAnswer(t.to, t.Call.Operation, event.Data)
+	answer, err := DecodeAnswer(t.to, t.op, event.Data)
 	if err != nil {
 		return a2a.Event{}, t.invalidAnswer(err)
 	}
@@ -204,7 +196,7 @@ func (t *Translation) encode(answer *Answer, size int) (int, []byte, error) {
 	if t.pageSize > 0 && len(answer.Pushes) > t.pageSize {
 		return 0, nil, untranslatable(t.to, errors.New("a list of push configs has no pages, so leave pageSize out"))
 	}
-	status, body, err := answer.encode(newWriter(t.from, envelopeSize+size+size/8), t.from.Binding, t.Call.Operation, t.id)
+	status, body, err := answer.encode(newWriter(t.from, envelopeSize+size+size/8), t.from.Binding, t.op, t.id)
 	if err != nil {
 		return 0, nil, t.invalidAnswer(err)
 	}

@@ -50,9 +50,9 @@ func TestEachCallCrossesBetweenAllDialects(t *testing.T) {
 	} {
 		for _, from := range spellings {
 			for i, to := range jsonDialects {
-				translation, err := Translate(parse(t, from.request, from.body), to)
+				_, sent, err := Translate(parse(t, from.request, from.body), to)
 				h.Must(t, err)
-				got, want, what := translation.Call, parse(t, spellings[i].request, spellings[i].body), from.request+" as "+to.String()
+				got, want, what := sent, parse(t, spellings[i].request, spellings[i].body), from.request+" as "+to.String()
 				h.Equal(t, what, got.HTTPMethod+got.Path+got.Query.Encode(), want.HTTPMethod+want.Path+want.Query.Encode())
 				if len(got.Body)+len(want.Body) > 0 {
 					h.Equal(t, what, h.ParseJSON(string(got.Body)).Text("method"), h.ParseJSON(string(want.Body)).Text("method"))
@@ -79,9 +79,9 @@ func TestWhatADialectImpliesIsSpeltOut(t *testing.T) {
 		{spelt{"message/send", `{"message":{"parts":[{"data":{"value":7},"metadata":{"data_part_compat":true}}]}}`}, newRPC, `"parts":[{"data":7}]`},
 		{spelt{"GET /v1/tasks?status=TASK_STATE_CANCELLED&includeArtifacts=true", ""}, newRPC, `{"status":"TASK_STATE_CANCELED","includeArtifacts":true}`},
 	} {
-		translation, err := Translate(parse(t, c.request, c.body), c.to)
+		_, sent, err := Translate(parse(t, c.request, c.body), c.to)
 		h.Must(t, err)
-		h.Contains(t, string(translation.Call.Body), c.want)
+		h.Contains(t, string(sent.Body), c.want)
 	}
 }
 
@@ -102,7 +102,7 @@ func TestWhatCannotBeCarriedIsRefused(t *testing.T) {
 		{spelt{"ListTaskPushNotificationConfigs", `{"taskId":"t","pageToken":"next"}`}, oldRPC, "no pages"},
 		{spelt{"extra", `{}`}, newREST, "not one of A2A's"},
 	} {
-		_, err := Translate(parse(t, c.request, c.body), c.to)
+		_, _, err := Translate(parse(t, c.request, c.body), c.to)
 		h.Equal(t, c.request, refusal.From(err).Reason, refusal.Untranslatable)
 		h.Contains(t, fmt.Sprint(err), c.want)
 	}
@@ -187,7 +187,7 @@ func translationOf(t testing.TB, op a2a.Operation, caller, agent Dialect) *Trans
 	h.Must(t, err)
 	call, err := a2a.Parse(request)
 	h.Must(t, err)
-	translation, err := Translate(call, agent)
+	translation, _, err := Translate(call, agent)
 	h.Must(t, err)
 	return translation
 }
@@ -285,7 +285,7 @@ func TestOddAnswers(t *testing.T) {
 }
 
 func TestNoHistoryMeansNoneFromAnOlderAgent(t *testing.T) {
-	translation, err := Translate(parse(t, "GET /tasks/t?historyLength=0", ""), oldRPC)
+	translation, _, err := Translate(parse(t, "GET /tasks/t?historyLength=0", ""), oldRPC)
 	h.Must(t, err)
 	_, body, err := translation.Answer(http.StatusOK, []byte(answerCases()[0].in(oldRPC)))
 	h.Must(t, err)

@@ -11,6 +11,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -25,6 +26,8 @@ type Request struct {
 	Agents *agents.Set
 	Agent  *agents.Agent
 	Call   *a2a.Call
+	// To is the interface through which the agent gets it.
+	To protocol.Interface
 	// Header is what the agent may see of the caller. Send adds to it.
 	Header http.Header
 	Memory *inflight.Reservation
@@ -44,7 +47,7 @@ type Response struct {
 
 // Body is the rest of a Response. Reading ends when the context of Send does.
 type Body interface {
-	// Answer reads a unary answer whole. Its bytes stay reserved.
+	// Answer reads a unary answer whole. Its bytes stay reserved. Only then are the status and the header final.
 	Answer() ([]byte, error)
 	// Next reads one event, or returns io.EOF. Its bytes stay reserved until the reader shrinks the reservation.
 	Next() (a2a.Event, error)
@@ -63,5 +66,12 @@ func (e *UnsentError) Unwrap() error { return e.Refusal }
 
 // Send makes one request to the agent, and waits for the start of an answer that can be passed on.
 func Send(ctx context.Context, req Request) (*Response, error) {
+	if req.To.InJSON() != protocol.DialectOf(req.Call) {
+		return sendTranslated(ctx, req)
+	}
+	return sendAsItIs(ctx, req)
+}
+
+func sendAsItIs(ctx context.Context, req Request) (*Response, error) {
 	return sendHTTP(ctx, req)
 }

@@ -1,0 +1,53 @@
+package pipeline
+
+import (
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/internal/protocol"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// InterfacesOf lists the dialects that an agent speaks itself. It is empty while nothing says.
+func InterfacesOf(agent *agents.Agent) []protocol.Interface {
+	return protocol.InterfacesOf(agent.Config.Dialect, agent.Card(a2a.V1), agent.Card(a2a.V03))
+}
+
+// chooseInterface settles the dialect in which the agent gets the call. That comes before the owners and the policy,
+// because the interface may give the call a tenant.
+func (c *call) chooseInterface() error {
+	parsed, translate := c.parsed, c.Agent.Config.Translate
+	spoken := protocol.Dialect{Version: parsed.Version, Binding: a2a.Binding(c.Protocol)}
+	c.target = protocol.Interface{Dialect: protocol.DialectOf(parsed), Tenant: parsed.Tenant}
+	if parsed.Operation == a2a.FetchCard || parsed.Extra || !translate && spoken == c.target.Dialect {
+		return nil
+	}
+	c.agentIsAvailable() // which waits for its first card
+	own := InterfacesOf(c.Agent)
+	if len(own) == 0 {
+		return nil
+	}
+	var found bool
+	if c.target, found = protocol.Choose(own, spoken, parsed.Tenant, translate); !found {
+		return refusal.Hinted(refusal.Untranslatable, "This agent does not speak A2A %s. Use a dialect from its card, or set agents[].translate", spoken.Version)
+	}
+	if parsed.Version == a2a.V03 && c.target.Tenant != "" { // its caller has no way to name one
+		parsed.Tenant = c.target.Tenant
+		for i := range parsed.Mentions() {
+			parsed.Mentions()[i].Tenant = parsed.Tenant
+		}
+	}
+	return nil
+}
+
+// offerCard adds to an unsigned card the dialects that the gateway offers for the agent, and signs it.
+func (c *call) offerCard(card []byte) ([]byte, error) {
+	cfg := &c.Agent.Config
+	offer := protocol.Offer{
+		Own: InterfacesOf(c.Agent), Restated: cfg.Dialect != "", Translate: cfg.Translate, URL: c.Frontend.AgentURL(cfg.Name), Name: cfg.Name,
+	}
+	card, err := offer.Card(card, protocol.ShapeFor(c.parsed))
+	if err != nil {
+		return nil, err
+	}
+	return c.CardSigner.Sign(card)
+}

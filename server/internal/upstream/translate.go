@@ -1,0 +1,76 @@
+package upstream
+
+import (
+	"bytes"
+	"context"
+	"net/http"
+
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/protocol"
+)
+
+// sendTranslated writes the call in the agent's dialect, and what the agent says in the caller's.
+func sendTranslated(ctx context.Context, req Request) (*Response, error) {
+	held := req.Memory.Bytes()
+	if err := req.Memory.Borrow(ctx, protocol.TranslationCost(req.Call.Body)); err != nil {
+		return nil, &UnsentError{err}
+	}
+	translation, sent, err := protocol.Translate(req.Call, req.To.Dialect)
+	if err != nil {
+		req.Memory.ShrinkTo(held)
+		return nil, &UnsentError{err}
+	}
+	req.Memory.ShrinkTo(held + sent.Size())
+	req.Call = sent
+	translation.Header(req.Header)
+	resp, err := sendAsItIs(ctx, req)
+	if req.Memory.ShrinkTo(req.Memory.Bytes() - sent.Size()); err != nil {
+		return nil, err
+	}
+	translation.AnswerHeader(resp.Header)
+	resp.Body = &translatedBody{Body: resp.Body, ctx: ctx, memory: req.Memory, translation: translation, resp: resp}
+	return resp, nil
+}
+
+type translatedBody struct {
+	Body
+	ctx         context.Context
+	memory      *inflight.Reservation
+	translation *protocol.Translation
+	resp        *Response
+}
+
+// Answer changes the Response's status too, since only REST has an error's kind in it.
+func (b *translatedBody) Answer() ([]byte, error) {
+	held := b.memory.Bytes()
+	own, err := b.Body.Answer()
+	if err == nil {
+		err = b.memory.Borrow(b.ctx, protocol.TranslationCost(own))
+	}
+	if err != nil {
+		return nil, err
+	}
+	status, answer, err := b.translation.Answer(b.resp.Status, own)
+	if b.memory.ShrinkTo(held + int64(cap(answer))); err != nil {
+		return nil, err
+	}
+	if b.resp.Status = status; status < http.StatusBadRequest || !bytes.Equal(answer, own) {
+		b.resp.Header.Set("Content-Type", "application/json")
+	}
+	return answer, nil
+}
+
+func (b *translatedBody) Next() (a2a.Event, error) {
+	held := b.memory.Bytes()
+	own, err := b.Body.Next()
+	if err == nil {
+		err = b.memory.Borrow(b.ctx, protocol.TranslationCost(own.Data)+int64(len(own.Raw)))
+	}
+	if err != nil {
+		return a2a.Event{}, err
+	}
+	event, err := b.translation.Event(own)
+	b.memory.ShrinkTo(held + int64(cap(event.Raw)))
+	return event, err
+}
