@@ -25,8 +25,11 @@ func sendTranslated(ctx context.Context, req Request) (*Response, error) {
 	req.Call = sent
 	translation.Header(req.Header)
 	resp, err := sendAsItIs(ctx, req)
-	if req.Memory.ShrinkTo(req.Memory.Bytes() - sent.Size()); err != nil {
+	if err != nil {
 		return nil, err
+	}
+	if resp.RequestDropped || len(sent.Body) <= SmallBody {
+		req.Memory.ShrinkTo(req.Memory.Bytes() - sent.Size())
 	}
 	translation.AnswerHeader(resp.Header)
 	resp.Body = &translatedBody{Body: resp.Body, ctx: ctx, memory: req.Memory, translation: translation, resp: resp}
