@@ -1,4 +1,3 @@
-//nolint:staticcheck // these adapt the deprecated types of package gateway
 package approval
 
 import (
