@@ -17,8 +17,8 @@ type Sample struct {
 	Metadata, Params map[string]any
 	// Waits is set if the send wants its answer only when the task is done.
 	Waits bool
-
-	snakeCase bool
+	// SnakeCase has some dialects use the names of the proto, which its JSON allows.
+	SnakeCase bool
 }
 
 // Part has the content of its Kind: text, data, file or url.
@@ -35,7 +35,7 @@ type object = map[string]any
 // RandomMessage gives the same message for the same seed. Its free-form values have keys that the protocol uses too.
 func RandomMessage(seed uint64) Sample {
 	m := mutator{rand.New(rand.NewPCG(seed, 1))}
-	message := Sample{ID: fmt.Sprint("m", seed), Metadata: m.object(1), Params: m.object(1), Waits: m.IntN(2) == 0, snakeCase: m.IntN(3) == 0}
+	message := Sample{ID: fmt.Sprint("m", seed), Metadata: m.object(1), Params: m.object(1), Waits: m.IntN(2) == 0, SnakeCase: m.IntN(3) == 0}
 	for range 1 + m.IntN(4) {
 		part := Part{Kind: m.pick("text", "data", "file", "url"), Metadata: m.object(1)}
 		switch part.Kind {
@@ -82,9 +82,8 @@ func (m Sample) Sends() []Call {
 	}
 }
 
-// respelt sometimes uses the proto's own names, which its JSON allows.
 func (m Sample) respelt(params string) string {
-	if !m.snakeCase {
+	if !m.SnakeCase {
 		return params
 	}
 	return regexp.MustCompile(`"[a-z]+[A-Z][a-zA-Z]*":`).ReplaceAllStringFunc(params, func(key string) string {

@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"net/http"
+
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/internal/protocol"
@@ -35,6 +37,18 @@ func (c *call) chooseInterface() error {
 		for i := range parsed.Mentions() {
 			parsed.Mentions()[i].Tenant = parsed.Tenant
 		}
+	}
+	return nil
+}
+
+// plainSuccess is part of reaching every client: the JavaScript SDK's agents answer 201, 202 and 204, and a2a-go takes only 200.
+func (c *call) plainSuccess(out *output) error {
+	if !c.Agent.Config.Translate || out.status == http.StatusOK || out.failed() {
+		return nil
+	}
+	if out.status = http.StatusOK; len(out.body) == 0 {
+		out.body = []byte("{}")
+		out.header.Set("Content-Type", "application/json")
 	}
 	return nil
 }

@@ -19,6 +19,7 @@ func filters() []filter {
 		{anAnswer, ofCall((*call).updateHook)},
 		{anAnswer | anEvent | aTaskList, ofCall((*call).learnOwners)},
 		{anAnswer | anEvent | aTaskList | aNotification, (*Exchange).restoreWebhooks},
+		{anAnswer, ofCall((*call).plainSuccess)},
 		// This one signs, so nothing may change the card after it.
 		{anAnswer, ofCall((*call).rewriteExtendedCard)},
 	}

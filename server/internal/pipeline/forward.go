@@ -122,7 +122,7 @@ func (c *call) filterAnswer() error {
 		c.answer = Answer{}
 		return c.failure(c.ctx, err)
 	}
-	c.answer.Header, c.answer.Body = c.headerForCaller(out.header), out.body
+	c.answer = Answer{Status: out.status, Header: c.headerForCaller(out.header), Body: out.body}
 	return nil
 }
 

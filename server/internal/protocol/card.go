@@ -30,19 +30,14 @@ type CardShape int
 const (
 	DualCard CardShape = iota
 	V1Card
-	V03ProtoCard
 )
 
 // ShapeFor is the shape of the card that answers call, which fetches the public card or the extended one.
 func ShapeFor(call *a2a.Call) CardShape {
-	switch {
-	case call.Version == a2a.V1:
+	if call.Version == a2a.V1 {
 		return V1Card
-	case call.Binding == a2a.REST:
-		return V03ProtoCard
-	default:
-		return DualCard
 	}
+	return DualCard
 }
 
 // SplitTenant reads the tenant of a gRPC call, as Offer.Card has written it.
@@ -128,14 +123,11 @@ func (o Offer) restate(card members, offered []Interface, shape CardShape) {
 	capabilities := membersIn(card, "capabilities")
 	hasExtended := firstOf(capabilities["extendedAgentCard"], card["supportsAuthenticatedExtendedCard"])
 	version, _ := card["protocolVersion"].(string)
-	for _, name := range []string{"supportedInterfaces", "url", "preferredTransport", "additionalInterfaces", "protocolVersion", "supportsAuthenticatedExtendedCard"} {
+	for _, name := range []string{"url", "preferredTransport", "additionalInterfaces", "protocolVersion", "supportsAuthenticatedExtendedCard"} {
 		delete(card, name)
 	}
-	delete(capabilities, "extendedAgentCard")
-	if shape != V03ProtoCard {
-		card["supportedInterfaces"] = o.entries(offered)
-		setIfAny(capabilities, "extendedAgentCard", hasExtended)
-	}
+	card["supportedInterfaces"] = o.entries(offered)
+	setIfAny(capabilities, "extendedAgentCard", hasExtended)
 	if shape == V1Card {
 		delete(capabilities, "stateTransitionHistory") // 1.0 has dropped it
 	} else {

@@ -105,14 +105,7 @@ func restateRequirements(holder members, shape CardShape) {
 		}
 		plain, proto = append(plain, asPlain), append(proto, members{"schemes": asProto})
 	}
-	delete(holder, "security")
-	delete(holder, "securityRequirements")
-	switch shape {
-	case V03ProtoCard:
-		holder["security"] = proto
-	case DualCard:
-		holder["security"], holder["securityRequirements"] = plain, proto
-	default:
-		holder["securityRequirements"] = proto
+	if holder["security"], holder["securityRequirements"] = plain, proto; shape == V1Card {
+		delete(holder, "security")
 	}
 }

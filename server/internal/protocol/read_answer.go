@@ -51,7 +51,7 @@ func (d *decoder) problem() error {
 
 func (d *decoder) result(answer *Answer, op a2a.Operation, v *jsontree.Value) {
 	switch {
-	case op == a2a.DeletePush:
+	case op == a2a.DeletePush, op == a2a.ListPush && v == nil: // a2a-go answers null for none
 	case v == nil:
 		d.Fail("it has neither a result nor an error")
 	case op == a2a.ExtendedCard:
