@@ -38,11 +38,11 @@ func TestNoBodyIsReadUntilTheCredentialsHold(t *testing.T) {
 }
 
 func TestPolicyAndTheRecordSeeTheFrontEndsProtocol(t *testing.T) {
-	r := newRig(t, "security: {policy_dir: '"+policyDir(t, `deny contains "no pigeons" if input.request.protocol == "pigeon"`)+"'}")
+	r := newRig(t, "security: {policy_dir: '"+policyDir(t, `deny contains "no REST" if input.request.protocol == "rest"`)+"'}")
 	r.call("alice", h.Send("hello")).want(t, "")
 	f := r.call("alice", h.Send("hello"))
-	f.Call.Protocol = "pigeon"
-	h.Equal(t, "protocol", f.want(t, refusal.PolicyViolation).Record.Protocol, "pigeon")
+	f.Call.Protocol = "rest"
+	h.Equal(t, "protocol", f.want(t, refusal.PolicyViolation).Record.Protocol, "rest")
 }
 
 func policyDir(t *testing.T, rule string) string {
