@@ -15,7 +15,7 @@ const (
 	maxFieldName = 200
 )
 
-// Change is one field that differs between two editions. Its text is the agent's own.
+// Change is one field that differs between two verified cards. Its text is the agent's own.
 type Change struct {
 	// Field is a path, such as capabilities.streaming or skills[echo].description.
 	// It starts with "0.3:" where only the card for that version differs.
@@ -26,7 +26,7 @@ type Change struct {
 	Critical bool            `json:"critical"`
 }
 
-// Diff is every difference between two editions.
+// Diff is every difference between two verified cards.
 type Diff []Change
 
 // Critical reports whether any change is.

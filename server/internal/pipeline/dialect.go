@@ -14,7 +14,7 @@ func InterfacesOf(agent *agents.Agent) []protocol.Interface {
 	return protocol.InterfacesOf(agent.Config.Dialect, agent.Card(a2a.V1), agent.Card(a2a.V03))
 }
 
-// chooseInterface settles the dialect in which the agent gets the call. That comes before the owners and the policy,
+// chooseInterface picks the dialect in which the agent gets the call. That comes before the owners and the policy,
 // because the interface may give the call a tenant.
 func (c *call) chooseInterface() error {
 	parsed, translate := c.parsed, c.Agent.Config.Translate
