@@ -200,6 +200,10 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 			GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return s.current.Load().tls, nil },
 		}
 		serve = func(l net.Listener) error { return s.http.ServeTLS(l, "", "") }
+	} else if cfg.GRPC {
+		s.http.Protocols = new(http.Protocols)
+		s.http.Protocols.SetHTTP1(true)
+		s.http.Protocols.SetUnencryptedHTTP2(true)
 	}
 	listener = connections.Watch(s.http, listener, connections.Options{Limit: cfg.MaxConnections, Log: s.log, Recorder: s.recorder})
 	go func() { s.failed <- serve(listener) }()

@@ -97,6 +97,7 @@ func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*
 	}
 	c.Record.Capability, e.Agent, e.Caller = name, e.capability.Agent, callers[0]
 	preferred := protocol.InterfacesOf(e.Agent.Config.Dialect, e.capability.Card)[0]
+	e.Binding = preferred.Binding
 	e.dialect = a2a.Interface{Binding: preferred.InJSON().Binding, Version: preferred.Version, Tenant: preferred.Tenant}
 	if len(callers) > 1 {
 		e.Caller = cmp.Or(c.FirstAllowed(callers, e.Agent, op), e.Caller)

@@ -23,9 +23,10 @@ const firstProbeWait = 2 * time.Second
 type Agent struct {
 	Config config.Agent
 
-	base *url.URL
+	base, grpcBase *url.URL // the second is nil without grpc_url
 	place
 	client *http.Client
+	http2  http.RoundTripper
 	log    *slog.Logger
 	state  atomic.Pointer[state]
 
@@ -60,11 +61,17 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent) (*A
 	}
 	agent := &Agent{
 		Config: cfg, base: base, place: placeOf(base, cfg.CardPath), history: s.history,
-		client: egress.Trusted(roots), log: s.log.With("agent", cfg.Name),
+		client: egress.Trusted(roots), http2: egress.TrustedHTTP2(roots), log: s.log.With("agent", cfg.Name),
 		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
 	}
+	if cfg.GRPCURL != "" {
+		if agent.grpcBase, err = url.Parse(cfg.GRPCURL); err != nil {
+			return nil, fmt.Errorf("grpc_url: %w", err)
+		}
+	}
 	if cfg.Registered != nil {
-		agent.client = egress.NewGuard(egress.Rules{Exempt: cfg.Registered.Exempt, PlainHTTP: egress.HTTPToExempt}).Client(egress.Caps{})
+		guard := egress.NewGuard(egress.Rules{Exempt: cfg.Registered.Exempt, PlainHTTP: egress.HTTPToExempt})
+		agent.client, agent.http2 = guard.Client(egress.Caps{}), guard.HTTP2()
 	}
 	if before != nil && before.Config.URL == cfg.URL {
 		agent.state.Store(before.state.Load())
@@ -130,10 +137,14 @@ func (a *Agent) ExtendedCard(ctx context.Context, body []byte, version a2a.Versi
 
 // Do sends req with the gateway's own credentials for the agent. It follows no redirect.
 func (a *Agent) Do(req *http.Request) (*http.Response, error) {
+	a.addHeaders(req)
+	return a.client.Transport.RoundTrip(req)
+}
+
+func (a *Agent) addHeaders(req *http.Request) {
 	for name, value := range a.Config.Headers {
 		req.Header.Set(name, string(value))
 	}
-	return a.client.Transport.RoundTrip(req)
 }
 
 // Suspect asks for an early probe, because a call could not reach the agent.

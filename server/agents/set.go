@@ -1,8 +1,8 @@
 // Package agents knows the agents behind the gateway: their cards, their
 // health, and where each takes calls.
 //
-// A card chooses only the path of a call, and never one that belongs to another
-// agent. The scheme, host and port always come from the operator's configuration, and
+// A card chooses only the path of a call or the port for gRPC, and never one that belongs to another
+// agent. The scheme, the host and any other port always come from the operator's configuration, and
 // certificates are always checked. The card that is served and routed by is the accepted
 // one, whatever the agent shows now. A configured agent's earlier names are remembered.
 package agents
@@ -11,6 +11,8 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"net/url"
+	"strconv"
 
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
@@ -27,6 +29,8 @@ type Set struct {
 	log      *slog.Logger
 	db       *store.DB
 	anchors  *cards.Anchors
+	// ownServer is the gateway itself, as an agent on the same machine would name it.
+	ownServer string
 }
 
 // NewSet prepares the agents, and neither contacts them nor writes anything. What
@@ -43,7 +47,7 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 	if err != nil {
 		return nil, err
 	}
-	set := (&Set{db: db, anchors: anchors, history: history, log: log}).emptied()
+	set := (&Set{db: db, anchors: anchors, history: history, log: log, ownServer: serverOf(&url.URL{Host: "localhost:" + strconv.Itoa(whole.Listen.Port)})}).emptied()
 	for _, cfg := range whole.Agents {
 		agent, err := set.newAgent(ctx, cfg, previous.Find(cfg.ID()))
 		if err != nil {

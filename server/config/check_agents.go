@@ -32,6 +32,7 @@ func (c *checker) agent(a *Agent, at *yamldoc.Node) {
 	} else {
 		c.encrypted(c.baseURL(&a.URL, at.Lookup("url")), a.AllowInsecure, "allow_insecure", at.Lookup("url"))
 	}
+	c.grpcURL(a, at.Lookup("grpc_url"))
 	c.cardPath(&a.CardPath, at.Lookup("card_path"))
 	c.positive(a.PollInterval, at.Lookup("poll_interval"))
 	c.positive(a.Timeout, at.Lookup("timeout"))
@@ -52,6 +53,16 @@ func (c *checker) agent(a *Agent, at *yamldoc.Node) {
 	a.Headers = c.headers(a.Headers, at.Get("headers"))
 	if _, set := a.Headers["Authorization"]; set && a.ForwardAuthorization {
 		c.warn(at.Lookup("forward_authorization"), "has no effect, because headers sets Authorization")
+	}
+}
+
+func (c *checker) grpcURL(a *Agent, at *yamldoc.Node) {
+	if a.GRPCURL == "" {
+		return
+	}
+	u := c.baseURL(&a.GRPCURL, at)
+	if c.encrypted(u, a.AllowInsecure, "allow_insecure", at); u != nil && strings.Trim(u.Path, "/") != "" {
+		c.fail(at, "gRPC has no place for a path; give only the scheme, host and port")
 	}
 }
 

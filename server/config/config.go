@@ -59,6 +59,7 @@ type Listen struct {
 	CORSOrigins                []string      `yaml:"cors_origins"`
 	AllowPublicUnauthenticated bool          `yaml:"allow_public_unauthenticated"`
 	ShutdownTimeout            time.Duration `yaml:"shutdown_timeout"`
+	GRPC                       bool          `yaml:"grpc"`
 	TLS                        TLS           `yaml:"tls"`
 }
 
@@ -84,6 +85,7 @@ const (
 type Agent struct {
 	Name                 string            `yaml:"name"` // safe as one path segment; unique ignoring case
 	URL                  string            `yaml:"url"`
+	GRPCURL              string            `yaml:"grpc_url"` // a scheme, a host and perhaps a port
 	Default              bool              `yaml:"default"`
 	CardPath             string            `yaml:"card_path"` // "" tries both well-known names
 	PollInterval         time.Duration     `yaml:"poll_interval"`

@@ -16,6 +16,7 @@ func (c *Config) Succeeding(running *Config) (next *Config, restart []string, er
 	restart = keep(restart, "listen.host", &next.Listen.Host, running.Listen.Host)
 	restart = keep(restart, "listen.port", &next.Listen.Port, running.Listen.Port)
 	restart = keep(restart, "listen.max_connections", &next.Listen.MaxConnections, running.Listen.MaxConnections)
+	restart = keep(restart, "listen.grpc", &next.Listen.GRPC, running.Listen.GRPC)
 	if (c.Listen.TLS.CertFile == "") != (running.Listen.TLS.CertFile == "") {
 		next.Listen.TLS, restart = running.Listen.TLS, append(restart, "listen.tls")
 	}

@@ -1,6 +1,7 @@
 package frontend
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"net/http"
@@ -15,9 +16,11 @@ import (
 
 // InternalCall is a call that an extension makes for a caller whom it has authenticated, with a token that is good once.
 type InternalCall struct {
-	Caller     *auth.Caller
-	Agent      *agents.Agent
-	Request    a2a.Request
+	Caller  *auth.Caller
+	Agent   *agents.Agent
+	Request a2a.Request
+	// Binding, if set, is the one that the agent should get a JSON-RPC Request on.
+	Binding    a2a.Binding
 	Capability policy.Capability
 	// Frame writes an event's data for the extension's client. A request for a stream needs it.
 	Frame func(data []byte) []byte
@@ -45,7 +48,7 @@ func (r *Request) Call(ctx context.Context, call InternalCall) (Result, error) {
 	maps.Copy(request.Header, call.Request.Header)
 	r.Record.ResourceType = ""
 	r.x.Run(ctx, pipeline.Call{
-		Frontend: front, Protocol: string(a2a.BindingOf(request.Path)), Request: request, Agent: call.Agent,
+		Frontend: front, Protocol: string(cmp.Or(call.Binding, a2a.BindingOf(request.Path))), Request: request, Agent: call.Agent,
 		WithholdCredentials: true, ReplayChecked: true, Capability: call.Capability, Check: call.Check,
 	})
 	return front.result, front.err

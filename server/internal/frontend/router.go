@@ -48,6 +48,10 @@ func newRouter(calls *pipeline.Pipeline, extensions []Extension, at *site) *rout
 }
 
 func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if rt.takesAsGRPC(r) {
+		rt.serveGRPC(w, r)
+		return
+	}
 	rt.setSecurityHeaders(w.Header(), r)
 	for _, extension := range rt.extensions {
 		if extension.Owns(r.URL.Path) {

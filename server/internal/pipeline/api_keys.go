@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -20,7 +21,11 @@ func (c *call) apiKeys() []a2a.APIKey {
 		return nil
 	}
 	c.agentIsAvailable() // a call that came before the card would have another owner than the next
-	return slices.Concat(c.Agent.Card(a2a.V03).APIKeys(), c.Agent.Card(a2a.V1).APIKeys())
+	return apiKeysOf(c.Agent)
+}
+
+func apiKeysOf(agent *agents.Agent) []a2a.APIKey {
+	return slices.Concat(agent.Card(a2a.V03).APIKeys(), agent.Card(a2a.V1).APIKeys())
 }
 
 // withAgentKeys lets the agent's own API keys tell unverified callers apart. Err is the one that caller came with.
@@ -38,6 +43,16 @@ func (c *call) withAgentKeys(caller *auth.Caller, err error) (*auth.Caller, erro
 		return caller, err
 	}
 	return caller.WithAgentKeys(presented, c.Config.Security.Auth.Passthrough()), nil
+}
+
+// holdsKeyOfSomeAgent is all that can be known of an API key before the body has named the agent.
+func (c *call) holdsKeyOfSomeAgent() bool {
+	return c.Config.Security.Auth.Passthrough() && slices.ContainsFunc(c.Agents.All(), func(agent *agents.Agent) bool {
+		if agent.Card(a2a.V1) == nil {
+			return c.mayHoldAPIKey()
+		}
+		return c.presented(apiKeysOf(agent)) != ""
+	})
 }
 
 func (c *call) query() url.Values {

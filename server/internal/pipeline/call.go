@@ -24,7 +24,9 @@ type call struct {
 
 	// credential is whom the front end found. Caller is that, with the agent's API keys and the end user.
 	credential, caller *auth.Caller
-	agentWasDown       bool
+	// authErr is what came with the credential.
+	authErr      error
+	agentWasDown bool
 
 	// beforeBody is the memory that the exchange held before the body was read.
 	beforeBody int64

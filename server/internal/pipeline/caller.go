@@ -27,7 +27,7 @@ func (c *call) authenticate() error { return c.accept(c.Frontend.Authenticate(c.
 
 // accept takes the result of authentication. It counts a request that it refuses as a stranger's.
 func (c *call) accept(credential *auth.Caller, authErr error) error {
-	c.credential = credential
+	c.credential, c.authErr = credential, authErr
 	if err := c.identify(authErr); err != nil {
 		return cmp.Or(c.LimitGlobal(true), err)
 	}
@@ -51,6 +51,8 @@ func (c *call) identify(authErr error) (err error) {
 	case !errors.Is(err, auth.ErrRequired):
 		return refusal.Caused(refusal.AuthInvalid, err)
 	case c.Agent != nil && c.asksForCard() && (c.Request.Method == http.MethodGet || c.Request.Method == http.MethodHead):
+		return nil
+	case c.Route != nil && c.holdsKeyOfSomeAgent(): // route asks again
 		return nil
 	default:
 		return c.credentialRequired()
@@ -86,7 +88,7 @@ func (c *call) route() (err error) {
 		return err
 	}
 	c.NoteAgent(c.Agent)
-	if err := c.identify(nil); err != nil {
+	if err := c.identify(c.authErr); err != nil {
 		return err
 	}
 	if c.caller.Key != counted { // the agent's API key has named an anonymous caller

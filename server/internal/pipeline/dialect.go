@@ -1,11 +1,15 @@
 package pipeline
 
 import (
+	"cmp"
+	"net"
 	"net/http"
+	"net/url"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/internal/protocol"
+	"github.com/sentinel/sentinel/server/internal/protocol/grpc"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -59,9 +63,30 @@ func (c *call) offerCard(card []byte) ([]byte, error) {
 	offer := protocol.Offer{
 		Own: InterfacesOf(c.Agent), Restated: cfg.Dialect != "", Translate: cfg.Translate, URL: c.Frontend.AgentURL(cfg.Name), Name: cfg.Name,
 	}
+	if c.Config.Listen.GRPC {
+		offer.GRPCAddress = cmp.Or(hostAndPort(offer.URL), hostAndPort(c.Frontend.ListenerURL()))
+	}
+	inProtobuf := a2a.Binding(c.Protocol) == protocol.GRPC
+	offer.Restated = offer.Restated || inProtobuf // which has no place for 0.3's way to write a card
 	card, err := offer.Card(card, protocol.ShapeFor(c.parsed))
+	if err == nil && inProtobuf {
+		card, err = grpc.TrimCard(card, c.Borrow)
+	}
 	if err != nil {
 		return nil, err
 	}
 	return c.CardSigner.Sign(card)
+}
+
+// hostAndPort is how gRPC's clients want an address. It is "" for a relative URL.
+func hostAndPort(address string) string {
+	u, err := url.Parse(address)
+	switch {
+	case err != nil || u.Host == "":
+		return ""
+	case u.Scheme == "https":
+		return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443"))
+	default:
+		return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80"))
+	}
 }

@@ -22,13 +22,15 @@ type Call struct {
 	// Agent is nil if the request names none.
 	Agent *agents.Agent
 	// Route stands in for Agent where the body names the agent. It is called once, after ReadBody. Its error is a refusal.
-	// Until then the agent's own API keys are unknown, so they cannot be the caller's only credential.
+	// Until then the API key of any agent will do as the caller's only credential.
 	Route func() (*agents.Agent, error)
 
 	// WithholdCredentials is set if the caller's credentials are meant for the gateway alone, whatever the configuration says.
 	WithholdCredentials bool
 	// ReplayChecked is set if the front end has a defence of its own against replay, so that the call needs no nonce.
 	ReplayChecked bool
+	// SyntheticID is set if the front end has made up the JSON-RPC id, which is then no nonce.
+	SyntheticID bool
 	// Capability is the grant that the call is made under, if any.
 	Capability policy.Capability
 	// Check, if set, may end the call while it is open.
@@ -69,7 +71,7 @@ type Answer struct {
 // Stream is the start of a stream of events.
 type Stream struct {
 	Status int
-	// Header holds only what the caller may see.
+	// Header holds only what the caller may see. When the stream ends, it gains the extensions that the agent names last.
 	Header http.Header
 	// Requested is false if the agent streams its answer to a unary call.
 	Requested bool

@@ -59,9 +59,13 @@ func (c *call) checkReplay() (err error) {
 	if c.parsed.Operation == a2a.FetchCard || c.ReplayChecked {
 		return nil
 	}
+	id := c.parsed.ID
+	if c.SyntheticID {
+		id = nil
+	}
 	c.nonce, err = c.Replay.Check(c.ctx, replay.Request{
 		Caller: c.callerKey(), Header: c.header,
-		RPCID: c.parsed.ID.String(), RPCIDIsString: c.parsed.ID.IsString(), MessageID: c.parsed.MessageID,
+		RPCID: id.String(), RPCIDIsString: id.IsString(), MessageID: c.parsed.MessageID,
 	}, time.Now())
 	c.Record.ReplayWarning = c.nonce.Warning
 	if err != nil {

@@ -62,7 +62,7 @@ func (o Offer) Card(card []byte, shape CardShape) ([]byte, error) {
 	}
 	if restates {
 		o.restate(fields, offered, shape)
-	} else if listed, _ := fields["supportedInterfaces"].([]any); listed != nil || shape == V1Card {
+	} else if listed, _ := fields["supportedInterfaces"].([]any); listed != nil || shape == V1Card || fields["url"] == nil {
 		fields["supportedInterfaces"] = append(listed, o.entries(slices.DeleteFunc(offered, func(i Interface) bool { return i.Binding != GRPC }))...)
 	}
 	return json.Marshal(fields)

@@ -28,17 +28,8 @@ func sendHTTP(ctx context.Context, req Request) (*Response, error) {
 	req.Record.BeginUpstream(req.Call.HTTPMethod, target)
 	out, large := httpRequest(req, target)
 	resp, err := req.Agent.Do(out.WithContext(ctx))
-	switch {
-	case errors.Is(err, egress.ErrBlocked):
-		req.Agent.Suspect()
-		return nil, &UnsentError{&refusal.Error{
-			Reason: refusal.SSRFBlocked, Message: registry.BlockedMessage, Hint: "Ask the agent's owner to correct its endpoint_url", Cause: err,
-		}}
-	case neverConnected(err) && ctx.Err() == nil:
-		req.Agent.Suspect()
-		return nil, &UnsentError{refusal.Caused(refusal.AgentUnavailable, err)}
-	case err != nil:
-		return nil, err
+	if err != nil {
+		return nil, unsentIfSo(ctx, req, err)
 	}
 	req.Record.UpstreamAnswered(resp.StatusCode)
 	if err := checkAnswer(resp); err != nil {
@@ -71,6 +62,22 @@ func httpRequest(req Request, target *url.URL) (out *http.Request, large *reques
 		out.Body, _ = out.GetBody()
 	}
 	return out, large
+}
+
+// unsentIfSo makes an UnsentError of a failure that came before the agent saw anything.
+func unsentIfSo(ctx context.Context, req Request, err error) error {
+	switch {
+	case errors.Is(err, egress.ErrBlocked):
+		req.Agent.Suspect()
+		return &UnsentError{&refusal.Error{
+			Reason: refusal.SSRFBlocked, Message: registry.BlockedMessage, Hint: "Ask the agent's owner to correct its endpoint_url", Cause: err,
+		}}
+	case neverConnected(err) && ctx.Err() == nil:
+		req.Agent.Suspect()
+		return &UnsentError{refusal.Caused(refusal.AgentUnavailable, err)}
+	default:
+		return err
+	}
 }
 
 // neverConnected reports whether err shows that the agent saw nothing of the call.

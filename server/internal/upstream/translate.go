@@ -58,6 +58,7 @@ func (b *translatedBody) Answer() ([]byte, error) {
 	if b.memory.ShrinkTo(held + int64(cap(answer))); err != nil {
 		return nil, err
 	}
+	b.translation.AnswerHeader(b.resp.Header) // trailers may have added to it
 	if b.resp.Status = status; status < http.StatusBadRequest || !bytes.Equal(answer, own) {
 		b.resp.Header.Set("Content-Type", "application/json")
 	}

@@ -73,5 +73,8 @@ func Send(ctx context.Context, req Request) (*Response, error) {
 }
 
 func sendAsItIs(ctx context.Context, req Request) (*Response, error) {
+	if req.To.Binding == protocol.GRPC {
+		return sendGRPC(ctx, req)
+	}
 	return sendHTTP(ctx, req)
 }
