@@ -1,22 +1,33 @@
 // A2A 1.0 echo agent. usage: node agent.mjs PORT
 // JSON-RPC at /rpc, REST under /rest. Text "slow KEY": five status events, one
 // for each "tick KEY". Text "hold": the task stays input-required.
-// Env: AGENT_TOKEN, PUSH_PORTS (see common.mjs); COMPAT=1 also speaks 0.3.
+// Env: AGENT_TOKEN, PUSH_PORTS, ONLY (see common.mjs); COMPAT=1 also speaks 0.3.
+// GET /last gives the newest message as the agent's code got it.
 import express from 'express';
-import { AgentCard, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent } from '@a2a-js/sdk';
+import { AgentCard, Message, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent } from '@a2a-js/sdk';
 import { AgentEvent, DefaultRequestHandler, InMemoryTaskStore } from '@a2a-js/sdk/server';
 import { UserBuilder, agentCardHandler, jsonRpcHandler, restHandler } from '@a2a-js/sdk/server/express';
-import { bearerGuard, confineOutboundFetch, pacer, portArg, uuid } from './common.mjs';
+import { bearerGuard, confineOutboundFetch, ifServed, isServed, pacer, portArg, uuid } from './common.mjs';
 
 const port = portArg();
 const self = `http://127.0.0.1:${port}`;
-const { COMPAT } = process.env;
+const { COMPAT, ONLY } = process.env;
 confineOutboundFetch();
 
 const interfaces = (COMPAT ? ['1.0', '0.3'] : ['1.0']).flatMap((protocolVersion) => [
   { url: `${self}/rpc`, protocolBinding: 'JSONRPC', protocolVersion },
   { url: `${self}/rest`, protocolBinding: 'HTTP+JSON', protocolVersion },
-]);
+]).filter((i) => isServed(i.protocolBinding));
+
+let grpcServer;
+if (ONLY === 'GRPC') {
+  const { Server, ServerCredentials } = await import('@grpc/grpc-js');
+  grpcServer = new Server();
+  const bound = await new Promise((resolve, reject) => {
+    grpcServer.bindAsync('127.0.0.1:0', ServerCredentials.createInsecure(), (e, at) => (e ? reject(e) : resolve(at)));
+  });
+  interfaces.push({ url: `127.0.0.1:${bound}`, protocolBinding: 'GRPC', protocolVersion: '1.0' });
+}
 
 const card = AgentCard.fromJSON({
   name: 'echo', description: 'Repeats what it is told.', version: '1.0.0',
@@ -40,9 +51,11 @@ function report(bus, ids, state, text) {
   bus.publish(AgentEvent.statusUpdate(TaskStatusUpdateEvent.fromJSON({ ...ids, status })));
 }
 
+let last;
 const executor = {
   async execute({ taskId, contextId, task, userMessage }, bus) {
     const ids = { taskId, contextId };
+    last = Message.toJSON(userMessage);
     const plan = planFor(userMessage);
     open.set(taskId, contextId);
     const fresh = { ...Task.fromJSON({ id: taskId, contextId, status: statusOf('SUBMITTED') }), history: [userMessage] };
@@ -73,9 +86,15 @@ const requestHandler = new DefaultRequestHandler(card, new InMemoryTaskStore(), 
 const legacyCompat = { enabled: Boolean(COMPAT) };
 const wiring = { requestHandler, userBuilder: UserBuilder.noAuthentication, legacyCompat };
 
+if (grpcServer) {
+  const sdk = await import('@a2a-js/sdk/server/grpc');
+  grpcServer.addService(sdk.A2AService, sdk.grpcService({ requestHandler, userBuilder: sdk.UserBuilder.noAuthentication }));
+}
+
 express()
+  .get('/last', (_, res) => res.json(last))
   .use('/.well-known/agent-card.json', agentCardHandler({ agentCardProvider: requestHandler, legacyCompat }))
   .use(bearerGuard)
-  .use('/rpc', jsonRpcHandler(wiring))
-  .use('/rest', restHandler(wiring))
+  .use('/rpc', ifServed('JSONRPC', jsonRpcHandler(wiring)))
+  .use('/rest', ifServed('HTTP+JSON', restHandler(wiring)))
   .listen(port, '127.0.0.1', (e) => { if (e) throw e; console.log(`ready ${self}`); });
