@@ -61,8 +61,8 @@ func readVersion(in *Input, _ *keys) value {
 
 func readParams(in *Input, k *keys) value {
 	params, wanted := in.Request.Params, k.wanted()
-	// Metadata is spelt alike everywhere.
-	if c := in.Request.content; c != nil && (wanted.element() != nil || len(wanted.named) != 1 || wanted.named["metadata"] == nil) {
+	// Metadata and an extra method's params are spelt alike everywhere.
+	if c := in.Request.content; c != nil && !c.call.Extra && (wanted.element() != nil || len(wanted.named) != 1 || wanted.named["metadata"] == nil) {
 		model, err := in.Request.model()
 		if err == nil {
 			err = in.Request.reserveCopies(2)
@@ -102,11 +102,14 @@ type partInput struct {
 }
 
 func readMessage(in *Input, k *keys) value {
+	shown, wanted := messageInput{Metadata: orEmpty(nil)}, k.wanted()
+	if c := in.Request.content; c != nil && !c.call.Operation.SendsMessage() {
+		return in.Request.project(shown, wanted)
+	}
 	model, err := in.Request.model()
 	if err != nil {
 		return err
 	}
-	shown, wanted := messageInput{Metadata: orEmpty(nil)}, k.wanted()
 	if m := model.Message; m != nil {
 		shown = messageInput{m.ID, m.Role, orEmpty(m.Metadata), m.Extensions, m.ReferenceTaskIDs, nil}
 		if parts := wanted.member("parts"); parts != nil {

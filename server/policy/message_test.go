@@ -211,3 +211,20 @@ func TestPropertyNoRuleOnAMessageIsWronglyCalledCovered(t *testing.T) {
 		}
 	})
 }
+
+func BenchmarkDecideByContent(b *testing.B) {
+	for name, custom := range map[string]string{
+		"no rule on content": "", "Rego on the text": `deny contains "no" if contains(input.request.text, "drop table")`,
+		"Rego on the data":   `deny contains "no" if input.request.message.parts[_].data.n > 100`,
+		"Rego on the params": `deny contains "no" if input.request.params.message.parts[_].data.n > 100`,
+	} {
+		b.Run(name, func(b *testing.B) {
+			src := sourceFor(b, mixedRules(1000))
+			src.Folders = []Folder{folderOf("f", "a.rego", "package sentinel.custom\n"+custom)}
+			engine := newEngine(b, src)
+			for i := 0; b.Loop(); i++ {
+				decide(b, engine, partsOf(b, fmt.Sprintf(`{"text":"%01000d"},{"data":{"n":1}}`, i)))
+			}
+		})
+	}
+}
