@@ -139,7 +139,7 @@ func FuzzCard(f *testing.F) {
 			return
 		}
 		const gateway = "https://gateway.invalid/agents/a"
-		served := card.Behind(Facade{URL: gateway, Security: &Security{Bearer: true}})
+		served := card.Behind(CardRewrite{URL: gateway, Security: &Security{Bearer: true}})
 		again, err := ParseCard(served)
 		h.Must(t, err)
 		type place struct{ URL string }

@@ -171,7 +171,7 @@ func TestARefusedCardStopsCallsEvenWithoutAHealthCheck(t *testing.T) {
 	r.upstream.SetCard(strings.Replace(key.Sign(cardAt("/one")), "echo", "evil", 1))
 	h.Eventually(t, "the agent is out", func() bool { return !agent.Healthy() })
 	h.Contains(t, agent.Status().Problem, "fails against a trusted key")
-	h.Lacks(t, string(agent.Card(a2a.V1).Behind(a2a.Facade{})), "evil")
+	h.Lacks(t, string(agent.Card(a2a.V1).Behind(a2a.CardRewrite{})), "evil")
 
 	r.upstream.SetCard(key.Sign(cardAt("/one")))
 	h.Eventually(t, "the agent is back", agent.Healthy)

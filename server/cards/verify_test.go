@@ -251,7 +251,7 @@ func TestALessProvenLegacyCardIsDerived(t *testing.T) {
 		h.Must(t, err)
 		offered := verified.Card(a2a.V03).Interfaces()
 		h.Equal(t, "path", offered[len(offered)-1].URL.Path, want)
-		h.Contains(t, string(verified.Card(a2a.V03).Behind(a2a.Facade{})), `"preferredTransport":"JSONRPC"`)
+		h.Contains(t, string(verified.Card(a2a.V03).Behind(a2a.CardRewrite{})), `"preferredTransport":"JSONRPC"`)
 	}
 	if _, err := v.Verify(t.Context(), []byte(current), []byte(h.WithSignatures(plain, key.Signature("other")))); !errors.Is(err, cards.ErrForged) {
 		t.Errorf("a forged 0.3 card beside an unsigned 1.0 one gave %v", err)

@@ -53,8 +53,8 @@ func (c *call) rewriteExtendedCard(out *output) (err error) {
 	return err
 }
 
-func (c *call) cardRewrite() a2a.Facade {
-	rewrite := a2a.Facade{URL: c.Frontend.AgentURL(c.Agent.Config.Name), Security: c.security}
+func (c *call) cardRewrite() a2a.CardRewrite {
+	rewrite := a2a.CardRewrite{URL: c.Frontend.AgentURL(c.Agent.Config.Name), Security: c.security}
 	cfg := &c.Config.Security.Auth
 	if len(c.Agent.Config.Headers) == 0 && (cfg.Mode == config.ModePassthrough || cfg.Passthrough() && len(c.apiKeys()) > 0) {
 		rewrite.Security = nil // the gateway asks for no more than the agent does, and hands that on

@@ -21,7 +21,7 @@ func offered(t *testing.T, card, stated string, offer Offer, shape CardShape) h.
 	parsed, err := a2a.ParseCard([]byte(card))
 	h.Must(t, err)
 	offer.Own, offer.Restated, offer.URL, offer.Name = InterfacesOf(stated, parsed), stated != "", "http://g/agents/a", "a"
-	served, err := offer.Card(parsed.Behind(a2a.Facade{URL: offer.URL}), shape)
+	served, err := offer.Card(parsed.Behind(a2a.CardRewrite{URL: offer.URL}), shape)
 	h.Must(t, err)
 	return h.ParseJSON(string(served))
 }

@@ -15,17 +15,17 @@ import (
 
 // Diff compares audit logs with a policy. It is not safe for concurrent use.
 type Diff struct {
-	engine   *policy.Engine
-	agents   []config.Agent
-	likeness *likeness
-	judges   map[gaps]*judge
-	tally    tally
+	engine     *policy.Engine
+	agents     []config.Agent
+	normalizer *normalizer
+	judges     map[gaps]*judge
+	tally      tally
 }
 
 // New prepares to judge calls to agents. With no agents, every name is a public agent.
 func New(engine *policy.Engine, agents []config.Agent) (*Diff, error) {
-	likeness, err := newLikeness(engine.Rules(), agents)
-	return &Diff{engine: engine, agents: agents, likeness: likeness, judges: map[gaps]*judge{}}, err
+	normalizer, err := newNormalizer(engine.Rules(), agents)
+	return &Diff{engine: engine, agents: agents, normalizer: normalizer, judges: map[gaps]*judge{}}, err
 }
 
 // Read judges the records of a log, which may be gzipped.
@@ -70,7 +70,7 @@ func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 		}
 		d.judges[lost] = j
 	}
-	now, err := d.judges[lost].decide(ctx, in, d.likeness.fold(in))
+	now, err := d.judges[lost].decide(ctx, in, d.normalizer.fold(in))
 	// An agent that is not in the file may be in the registry. It was judged as public, the best that it can be.
 	if !configured && now.allowed == policy.Yes {
 		now = verdict{allowed: policy.Unknown, decidedBy: ByMissingAgent}

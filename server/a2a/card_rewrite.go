@@ -7,8 +7,8 @@ import (
 	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
-// Facade is how an agent looks from in front of the gateway.
-type Facade struct {
+// CardRewrite is how an agent looks from in front of the gateway.
+type CardRewrite struct {
 	// URL is the agent's address at the gateway, without a trailing slash.
 	URL string
 	// Security replaces the card's own schemes. Nil keeps them.
@@ -36,39 +36,39 @@ const (
 
 // Behind returns the card as callers of the gateway see it: every interface at
 // the gateway, the gateway's security schemes, and no signature, since none would hold.
-func (c *Card) Behind(facade Facade) []byte { return c.behind(facade, taggedCard) }
+func (c *Card) Behind(rewrite CardRewrite) []byte { return c.behind(rewrite, taggedCard) }
 
 // ExtendedBehind is Behind for a card that answers call, whose binding decides how 0.3 is written.
-func (c *Card) ExtendedBehind(facade Facade, call *Call) []byte {
+func (c *Card) ExtendedBehind(rewrite CardRewrite, call *Call) []byte {
 	if call.Binding == JSONRPC {
-		return c.behind(facade, taggedCard)
+		return c.behind(rewrite, taggedCard)
 	}
-	return c.behind(facade, legacyProtoCard)
+	return c.behind(rewrite, legacyProtoCard)
 }
 
-func (c *Card) behind(facade Facade, dialect cardDialect) []byte {
+func (c *Card) behind(rewrite CardRewrite, dialect cardDialect) []byte {
 	card := maps.Clone(c.others)
 	card.drop("signatures")
 	if len(c.listed) > 0 {
-		card["supportedInterfaces"] = encode(facade.interfaces(c.listed, "protocolBinding"))
+		card["supportedInterfaces"] = encode(rewrite.interfaces(c.listed, "protocolBinding"))
 	}
 	if len(c.legacy) == 0 {
 		dialect = protoCard
 	} else {
-		entries := facade.interfaces(c.legacy, "transport")
+		entries := rewrite.interfaces(c.legacy, "transport")
 		card["url"], card["preferredTransport"] = entries[0]["url"], entries[0]["transport"]
 		if c.listsAdditional {
 			card["additionalInterfaces"] = encode(entries)
 		}
 	}
-	if facade.Security != nil {
-		facade.Security.describe(card, dialect)
+	if rewrite.Security != nil {
+		rewrite.Security.describe(card, dialect)
 	}
 	return encode(card)
 }
 
 // interfaces moves each interface to the gateway, where some become the same.
-func (f Facade) interfaces(interfaces []Interface, bindingKey string) []jsonObject {
+func (f CardRewrite) interfaces(interfaces []Interface, bindingKey string) []jsonObject {
 	var entries []jsonObject
 	seen := map[string]bool{}
 	for _, found := range interfaces {

@@ -13,9 +13,9 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 )
 
-// likeness makes calls that no YAML rule can tell apart the same call. Nearly every record has
+// normalizer makes calls that no YAML rule can tell apart the same call. Nearly every record has
 // its own caller, address and minute; with those folded, the engine answers from its cache.
-type likeness struct {
+type normalizer struct {
 	names, teams map[string]bool // that a rule or an agent mentions
 	networks     map[netip.Prefix]bool
 	lengths      []int // of the networks, longest first
@@ -32,62 +32,62 @@ type clock struct {
 	edges []int
 }
 
-func newLikeness(rules compiler.Rules, agents []config.Agent) (*likeness, error) {
-	l := &likeness{
+func newNormalizer(rules compiler.Rules, agents []config.Agent) (*normalizer, error) {
+	n := &normalizer{
 		names: map[string]bool{"": true}, teams: map[string]bool{}, networks: map[netip.Prefix]bool{}, clocks: map[string]*clock{},
 		addresses: map[netip.Prefix]netip.Addr{}, times: map[string]time.Time{},
 	}
 	for i := range agents {
-		l.names[stem(agents[i].OwnerEmail)], l.teams[agents[i].TeamID] = true, true
+		n.names[stem(agents[i].OwnerEmail)], n.teams[agents[i].TeamID] = true, true
 	}
 	for _, rule := range rules {
 		for _, condition := range rule.Conditions {
-			if err := l.note(condition); err != nil {
+			if err := n.note(condition); err != nil {
 				return nil, err
 			}
 		}
 	}
-	slices.Sort(l.lengths)
-	l.lengths = slices.Compact(l.lengths)
-	slices.Reverse(l.lengths)
-	for _, c := range l.zones {
+	slices.Sort(n.lengths)
+	n.lengths = slices.Compact(n.lengths)
+	slices.Reverse(n.lengths)
+	for _, c := range n.zones {
 		slices.Sort(c.edges)
 	}
-	return l, nil
+	return n, nil
 }
 
-func (l *likeness) note(condition compiler.Condition) error {
+func (n *normalizer) note(condition compiler.Condition) error {
 	switch c := condition.(type) {
 	case compiler.User:
 		for _, name := range c.Names {
-			l.names[stem(name)] = true
+			n.names[stem(name)] = true
 		}
 	case compiler.Team:
 		for _, name := range c.Names {
-			l.teams[name] = true
+			n.teams[name] = true
 		}
 	case compiler.Network:
 		for _, prefix := range c.Prefixes {
-			l.networks[prefix], l.lengths = true, append(l.lengths, prefix.Bits())
+			n.networks[prefix], n.lengths = true, append(n.lengths, prefix.Bits())
 		}
 	case compiler.Window:
-		return l.noteZone(c.Zone, c.Start, c.End)
+		return n.noteZone(c.Zone, c.Start, c.End)
 	case compiler.Days:
-		return l.noteZone(c.Zone)
+		return n.noteZone(c.Zone)
 	}
 	return nil
 }
 
-func (l *likeness) noteZone(name string, edges ...int) error {
-	if l.clocks[name] == nil {
+func (n *normalizer) noteZone(name string, edges ...int) error {
+	if n.clocks[name] == nil {
 		zone, err := compiler.LoadZone(name)
 		if err != nil {
 			return err
 		}
-		l.clocks[name] = &clock{zone: zone}
-		l.zones = append(l.zones, l.clocks[name])
+		n.clocks[name] = &clock{zone: zone}
+		n.zones = append(n.zones, n.clocks[name])
 	}
-	l.clocks[name].edges = append(l.clocks[name].edges, edges...)
+	n.clocks[name].edges = append(n.clocks[name].edges, edges...)
 	return nil
 }
 
@@ -96,43 +96,43 @@ func stem(name string) string {
 	return strings.ReplaceAll(strings.ToLower(name), auth.UnverifiedPrefix, "")
 }
 
-func (l *likeness) fold(in *policy.Input) *policy.Input {
+func (n *normalizer) fold(in *policy.Input) *policy.Input {
 	folded, caller := *in, *in.Caller
-	if !l.names[stem(caller.Subject)] {
+	if !n.names[stem(caller.Subject)] {
 		caller.Subject = "\x00" // no file can name it
 	}
-	if !l.names[stem(caller.Email)] {
+	if !n.names[stem(caller.Email)] {
 		caller.Email, caller.EmailVerified = "", false
 	}
-	caller.Teams = slices.DeleteFunc(slices.Clone(caller.Teams), func(team string) bool { return !l.teams[team] })
-	folded.Caller, folded.Request.SourceIP, folded.Request.Time = &caller, l.address(in.Request.SourceIP), l.time(in.Request.Time)
+	caller.Teams = slices.DeleteFunc(slices.Clone(caller.Teams), func(team string) bool { return !n.teams[team] })
+	folded.Caller, folded.Request.SourceIP, folded.Request.Time = &caller, n.address(in.Request.SourceIP), n.time(in.Request.Time)
 	return &folded
 }
 
-func (l *likeness) address(address netip.Addr) netip.Addr {
+func (n *normalizer) address(address netip.Addr) netip.Addr {
 	var narrowest netip.Prefix
-	for _, length := range l.lengths {
-		if network, err := address.Unmap().Prefix(length); err == nil && l.networks[network] {
+	for _, length := range n.lengths {
+		if network, err := address.Unmap().Prefix(length); err == nil && n.networks[network] {
 			narrowest = network
 			break
 		}
 	}
-	if _, seen := l.addresses[narrowest]; !seen {
-		l.addresses[narrowest] = address
+	if _, seen := n.addresses[narrowest]; !seen {
+		n.addresses[narrowest] = address
 	}
-	return l.addresses[narrowest]
+	return n.addresses[narrowest]
 }
 
-func (l *likeness) time(at time.Time) time.Time {
+func (n *normalizer) time(at time.Time) time.Time {
 	var key []byte
-	for _, c := range l.zones {
+	for _, c := range n.zones {
 		local := at.In(c.zone)
 		hour, minute, _ := local.Clock()
 		passed, _ := slices.BinarySearch(c.edges, hour*60+minute+1)
 		key = binary.AppendVarint(key, int64(passed*7+int(local.Weekday())))
 	}
-	if _, seen := l.times[string(key)]; !seen {
-		l.times[string(key)] = at
+	if _, seen := n.times[string(key)]; !seen {
+		n.times[string(key)] = at
 	}
-	return l.times[string(key)]
+	return n.times[string(key)]
 }
