@@ -198,8 +198,14 @@ func (s *Service) callersOf(ctx context.Context, by *signer) ([]*auth.Caller, er
 	return []*auth.Caller{s.autonomous(by.host.ID)}, nil
 }
 
+const autonomousRole = "autonomous-agent"
+
 // autonomous is a verified caller with no team. It has the default permissions, unless the operator defines its role.
 func (s *Service) autonomous(id string) *auth.Caller {
 	key := auth.AutonomousKey(id)
-	return &auth.Caller{Scheme: auth.SchemeBearer, Subject: id, Verified: true, Key: key, Owner: key, Issuer: s.issuer, Roles: []string{"autonomous-agent"}}
+	caller := &auth.Caller{Scheme: auth.SchemeBearer, Subject: id, Verified: true, Key: key, Owner: key, Issuer: s.issuer}
+	if _, defined := s.whole.Security.RBAC.Roles[autonomousRole]; defined {
+		caller.Roles = []string{autonomousRole}
+	}
+	return caller
 }
