@@ -74,7 +74,8 @@ func TestProbesAnswerThroughSilentConnections(t *testing.T) {
 		dialFrom(t, g, 2, []string{"", "GET / HTTP/1.1\r\nX-Slow: "}[i%2])
 	}
 	h.Equal(t, "a probe", statusOn(t, dialFrom(t, g, 2, probe)), 200)
-	g.Post(echo, h.Send("hi"), h.Bearer("ann")).Want(t, 200)
+	g.RecordOf(g.Post(echo, h.Send("hi"), h.Bearer("ann")).Want(t, 200))
+	h.Lacks(t, g.Stdout.String(), "request_timeout") // neither had to wait until the silent ones ran out of time
 	g.Await("idle_connections_closed")
 }
 
@@ -166,6 +167,7 @@ func TestNoAgentCallerOrStrangerHoldsAllConnections(t *testing.T) {
 			for n := range 14 {
 				credentials = append(credentials, c.credential(n))
 			}
+			g.Client.CloseIdleConnections() // Bob must find a place, and not have one already
 			held, refusal := holdCalls(t, g, hung, credentials)
 			h.Equal(t, "held", held, 9)
 			h.Contains(t, refusal, "503", "global_limit_reached", c.hint, "listen.max_connections")
