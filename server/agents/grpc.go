@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/internal/protocol"
@@ -73,6 +74,9 @@ func (s *Set) checkGRPCServer(agent *Agent, server, tenant string) error {
 
 // takesGRPCAt reports whether the agent may get a call that goes to server with tenant.
 func (a *Agent) takesGRPCAt(server, tenant string) bool {
+	if host, _, _ := strings.Cut(server, " "); a.grpcBase == nil && !strings.HasPrefix(a.server, host) { // a card cannot change the host
+		return false
+	}
 	own := protocol.InterfacesOf(a.Config.Dialect, a.Card(a2a.V1), a.Card(a2a.V03))
 	if len(own) == 0 { // until its card is known, any tenant may be its own
 		return a.isConfiguredAt(server)

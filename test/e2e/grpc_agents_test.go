@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"path/filepath"
 	"strings"
@@ -72,6 +73,8 @@ func TestGRPCTimeoutBindsTheGatewayAndTheAgent(t *testing.T) {
 	answer := g.Post("/lf.a2a.v1.A2AService/ListTasks", "\x00\x00\x00\x00\x00", "Content-Type: application/grpc", "Grpc-Timeout: 200m")
 	h.Equal(t, "status", answer.Header.Get("Grpc-Status"), "4")
 	h.Contains(t, answer.Header.Get("Grpc-Message"), "own deadline")
+	answer = g.Post("/lf.a2a.v1.A2AService/ListTasks", "\x00\x00\x00\x00\x00", "Content-Type: application/grpc", "Grpc-Timeout: soon")
+	h.Contains(t, answer.Header.Get("Grpc-Message"), "grpc-timeout")
 }
 
 func silentAgent(t *testing.T) *h.Agent {
@@ -123,4 +126,17 @@ func TestCardCannotSteerAGRPCCallToAnotherAgent(t *testing.T) {
 	shared.wantCalls(t, 2)
 	_, last, _ := shared.seen()
 	h.Equal(t, "tenant", last.(*pb.SendMessageRequest).GetTenant(), "b")
+}
+
+func TestAgentAuthReachesAGRPCAgent(t *testing.T) {
+	t.Parallel()
+	agent, dir := newGRPCAgent(t, "own"), t.TempDir()
+	h.WriteFile(t, dir, "sentinel.yaml", agentBlock(agent.card)+fmt.Sprintf(`external_url: http://127.0.0.1:%s
+listen: {port: %[1]s}
+mcp: {enabled: true, port: 0, auth: {token: %s}}
+agent_auth: {enabled: true}`, h.FreePort(t), mcpToken))
+	calling := (&broker{Gateway: h.ServeIn(t, dir, nil), t: t}).approved("echo_echo")
+	calling.Execute("echo_echo", `{"text":"hi"}`).Want(t, 200)
+	h.Contains(t, calling.Stream("echo_echo", `{"text":"hi"}`).Rest(), "TASK_STATE_COMPLETED", "event: done")
+	agent.wantCalls(t, 2)
 }

@@ -200,3 +200,29 @@ func TestPlainHTTP2NeedsListenGRPC(t *testing.T) {
 	wantStatus(t, errorOf(grpcClient(t, g).SendMessage(withMetadata(t), grpcSend("", "1", "hi"))), codes.Unavailable, "", "")
 	agent.WantCalls(t, 0)
 }
+
+func TestGRPCStreamIsToldOfAShutdown(t *testing.T) {
+	t.Parallel()
+	agent := newGRPCAgent(t, "")
+	agent.onCall(func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() })
+	g := h.Serve(t, "listen: {grpc: true, shutdown_timeout: 100ms}\n"+agentBlock(agent.card)+open)
+	stream, err := grpcClient(t, g).SendStreamingMessage(withMetadata(t), grpcSend("", "1", "hi"))
+	h.Must(t, err)
+	h.Must(t, errorOf(stream.Recv()))
+	g.Stop()
+	wantStatus(t, errorOf(stream.Recv()), codes.Unavailable, "SERVER_ERROR", "shutting_down")
+}
+
+func TestExtendedCardIsCutToProtobufAndThenSigned(t *testing.T) {
+	t.Parallel()
+	dir, port, agent := t.TempDir(), h.FreePort(t), h.NewAgent(t)
+	agent.Handle(h.Answer(`{"jsonrpc":"2.0","id":1,"result":{"colour":"red",` + h.DefaultCard[1:] + `}`))
+	h.WriteCertificate(t, dir) // for its P-256 key
+	h.WriteFile(t, dir, "sentinel.yaml", listenGRPC+agentBlock(agent, "translate: true")+"card: {signing_key: key.pem}\nexternal_url: http://127.0.0.1:"+port)
+	inner := h.ServeIn(t, dir, nil, "--port", port)
+	outer := h.Serve(t, "agents: [{name: echo, url: '"+inner.URL+echo+"', dialect: 1.0-grpc, translate: true, headers: {Authorization: Bearer outer}}]"+open+
+		"  card_signature: {require: true, trusted_jwks_urls: ['"+inner.URL+"/.well-known/jwks.json']}\n")
+	card := outer.Post(echo, h.RPC("GetExtendedAgentCard", `{"tenant":"echo"}`), "A2A-Version: 1.0").Want(t, 200).Body
+	h.Contains(t, card, "Repeats text.")
+	h.Lacks(t, card, "colour")
+}

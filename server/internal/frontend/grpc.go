@@ -45,7 +45,12 @@ func (rt *router) serveGRPC(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	ctx := r.Context()
-	if timeout, ok := grpc.ParseTimeout(r.Header.Get(grpc.TimeoutHeader)); ok {
+	if given := r.Header.Get(grpc.TimeoutHeader); given != "" {
+		timeout, ok := grpc.ParseTimeout(given)
+		if !ok {
+			c.Finish(pipeline.Outcome{Err: refusal.Hinted(refusal.InvalidRequest, "Write grpc-timeout as up to eight digits and a unit, such as 500m")})
+			return
+		}
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, timeout, refusal.Hinted(refusal.UpstreamTimeout, "The call's own deadline has passed. Give it a longer one"))
 		defer cancel()
@@ -59,8 +64,9 @@ func (c *grpcCall) locate() error {
 	if err := c.checkHost(c.r, c.Client); err != nil {
 		return err
 	}
-	path, known := c.r.URL.EscapedPath(), false
-	if c.method, known = grpc.MethodAt(path); known {
+	path := c.r.URL.EscapedPath()
+	if method, known := grpc.MethodAt(path); known {
+		c.method = method
 		c.Record.Route, c.Record.Operation = grpc.Service+"{method}", string(c.method.Operation)
 		return nil
 	}

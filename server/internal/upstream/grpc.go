@@ -46,7 +46,8 @@ func sendGRPC(ctx context.Context, req Request) (*Response, error) {
 	if body.from, err = req.Agent.DoGRPC(out.WithContext(ctx)); err != nil { //nolint:bodyclose // with the Response
 		return nil, unsentIfSo(ctx, req, err)
 	}
-	if sent.drop() {
+	dropped := sent.drop()
+	if dropped {
 		req.Memory.ShrinkTo(held)
 	}
 	req.Record.UpstreamAnswered(body.from.StatusCode)
@@ -55,7 +56,7 @@ func sendGRPC(ctx context.Context, req Request) (*Response, error) {
 		return nil, errors.Join(err, body.Close())
 	}
 	body.to = &Response{
-		Status: http.StatusOK, Header: body.from.Header.Clone(), Body: body, RequestDropped: true,
+		Status: http.StatusOK, Header: body.from.Header.Clone(), Body: body, RequestDropped: dropped,
 		Streams: method.Operation.Streams() && !grpc.HasStatus(body.from.Header),
 	}
 	grpc.DropOwnHeaders(body.to.Header)

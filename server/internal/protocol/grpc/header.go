@@ -47,7 +47,7 @@ func ParseTimeout(value string) (time.Duration, bool) {
 		return 0, false
 	}
 	each := [...]time.Duration{time.Hour, time.Minute, time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}[unit]
-	return min(time.Duration(count), math.MaxInt64/each) * each, true
+	return time.Duration(min(int64(count), math.MaxInt64/int64(each))) * each, true
 }
 
 // FormatTimeout writes the value of grpc-timeout. It rounds up, so that the gateway's own deadline comes first.
