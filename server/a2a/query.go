@@ -1,6 +1,7 @@
 package a2a
 
 import (
+	"cmp"
 	"net/url"
 
 	"github.com/sentinel/sentinel/server/internal/jsontree"
@@ -35,7 +36,7 @@ func (c *Call) readQuery(query url.Values) error {
 			return invalid("Give the query parameter %q one value, of at most %d bytes", name, maxQueryValue)
 		}
 		seen[folded] = true
-		c.Query[name] = values
+		c.Query[cmp.Or(restParameter(name), name)] = values // some agents would pass over snake case, which policy has read
 		if folded == "contextid" && values[0] != "" && (c.Operation == ListTasks || c.Operation.SendsMessage()) {
 			if c.ContextID != "" && c.ContextID != values[0] {
 				return invalid("The query and the body name different contexts: name one")
@@ -49,13 +50,16 @@ func (c *Call) readQuery(query url.Values) error {
 // maxQueryValue leaves room for an agent's page token.
 const maxQueryValue = 8 << 10
 
-func isRESTParameter(name string) bool {
+func isRESTParameter(name string) bool { return restParameter(name) != "" }
+
+// restParameter is the name that A2A gives a query parameter, or "".
+func restParameter(name string) string {
 	for _, known := range []string{
 		"historyLength", "contextId", "status", "pageSize", "pageToken", "statusTimestampAfter", "lastUpdatedAfter", "includeArtifacts",
 	} {
 		if name == known || name == SnakeCase(known) {
-			return true
+			return known
 		}
 	}
-	return false
+	return ""
 }

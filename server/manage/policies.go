@@ -2,10 +2,14 @@ package manage
 
 import (
 	"context"
+	"slices"
 
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/policy/lint"
 	"github.com/sentinel/sentinel/server/policy/trial"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -70,9 +74,23 @@ func (m *Manager) Evaluate(ctx context.Context, request trial.Request) (*trial.R
 		return nil, err
 	}
 	request.Agent = agent.Config.Name
-	result, err := trial.Run(ctx, state.Policy, append([]config.Agent{agent.Config}, state.Config.Agents...), &request)
+	result, err := trial.Run(ctx, state.Policy, append([]config.Agent{withVersion(agent)}, state.Config.Agents...), &request)
 	if err != nil {
 		return nil, refusal.Hinted(refusal.InvalidRequest, "%s", cut(err.Error(), longText))
 	}
 	return result, nil
+}
+
+// withVersion is the agent's configuration, with what its card says about the version in which it gets a translated call.
+func withVersion(agent *agents.Agent) config.Agent {
+	cfg := agent.Config
+	own := protocol.InterfacesOf(cfg.Dialect, agent.Card(a2a.V1), agent.Card(a2a.V03))
+	switch {
+	case len(own) == 0:
+	case slices.ContainsFunc(own, func(offered protocol.Interface) bool { return offered.Version != own[0].Version }):
+		cfg.Translate = false // each caller is served in its own version
+	default:
+		cfg.Dialect = string(own[0].Version)
+	}
+	return cfg
 }

@@ -53,7 +53,7 @@ func (s *Server) addReads() {
 		func(context.Context, reader, noArguments) (manage.PolicyList, error) { return m.Policies() })
 	addRead(s, "evaluate_policy", "Decide a described call under the live policy, and say why. Nothing is sent or counted. "+
 		"user is a verified subject, or unverified:NAME; without it the caller is anonymous. method is message/send by default, "+
-		"time is RFC 3339, and push says that the message carries a push config.", s.evaluate)
+		"time is RFC 3339, and push says that the message carries a push config. body is the JSON text of a real request, and path its REST path.", s.evaluate)
 	addRead(s, "list_pending_changes", "List the changed agent cards that wait for approval, field by field.",
 		func(_ context.Context, by reader, in optionalAgent) (manage.PendingList, error) {
 			return m.PendingChanges(in.Agent, by.hasToken)

@@ -3,6 +3,8 @@ package policy
 import (
 	"bytes"
 	"encoding/json"
+	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/open-policy-agent/opa/v1/ast"
@@ -25,6 +27,9 @@ const (
 	levelBytes, freeLevels = 16, 8
 
 	maxSharedKeys = 1024
+
+	// maxNumber is more than any double needs. Comparing a far longer number takes OPA minutes, and cannot be cut off.
+	maxNumber = 400
 )
 
 // converter makes Rego terms for one decision, and pays for them as it goes.
@@ -71,12 +76,23 @@ func (c *converter) next(decoder *jsontext.Decoder, wanted *projection) (*ast.Te
 		return ast.StringTerm(text), c.charge(len(text))
 	case '0':
 		digits := token.String()
+		if !isOrdinary(digits) {
+			return nil, refusal.Hinted(refusal.InvalidRequest, "Send numbers of at most %d characters, with an exponent of at most %[1]d, or send them as text", maxNumber)
+		}
 		return ast.NumberTerm(json.Number(digits)), c.charge(len(digits))
 	case 'n':
 		return ast.NullTerm(), nil
 	default:
 		return ast.BooleanTerm(token.Bool()), nil
 	}
+}
+
+func isOrdinary(number string) bool {
+	exponent, err := 0, error(nil)
+	if at := strings.IndexAny(number, "eE"); at >= 0 {
+		exponent, err = strconv.Atoi(number[at+1:])
+	}
+	return len(number) <= maxNumber && err == nil && -maxNumber <= exponent && exponent <= maxNumber
 }
 
 func (c *converter) array(decoder *jsontext.Decoder, wanted *projection) (*ast.Term, error) {

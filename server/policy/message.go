@@ -175,6 +175,9 @@ func readOptions(in *Input, k *keys) value {
 	if c == nil {
 		c = &protocol.Configuration{HistoryLength: model.HistoryLength, Push: model.Push}
 	}
+	if c.Misnamed && k.wanted().member("return_immediately") != nil {
+		return refusal.Hinted(refusal.InvalidRequest, `Correct the body: A2A 0.3 has "blocking", and 1.0 has "returnImmediately"`)
+	}
 	options := map[string]any{"metadata": orEmpty(model.Metadata)}
 	if model.Operation.SendsMessage() {
 		options["return_immediately"], options["accepted_output_modes"] = c.ReturnImmediately != nil && *c.ReturnImmediately, c.AcceptedOutputModes

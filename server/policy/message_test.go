@@ -67,6 +67,8 @@ func TestConditionsOnAMessage(t *testing.T) {
 		{above, partsOf(t, amount(`null`)), true, false},
 		{above, partsOf(t, amount(`false`)), true, false},
 		{above, partsOf(t, amount(`[]`)), true, false},
+		{`data: {n: [7]}`, partsOf(t, `{"data":{"n":7.0000000000000001}}`), true, false},
+		{`data: {n: {above: 0}}`, partsOf(t, `{"data":{"n":1e-400}}`), true, false},
 		{above, call(), false, false},
 		{`data: {value: {above: 1, below: 3}}`, partsOf(t, `{"data":2}`), true, true},
 		{`data: {value: {above: 1, below: 3}}`, partsOf(t, `{"data":{"value":3}},{"text":"hi"}`), false, false},
@@ -110,8 +112,15 @@ func TestTheMessageAndTheOptionsOfACall(t *testing.T) {
 	h.Equal(t, "a query", requestIn(t, engine, in, "options"), `{"metadata": {}, "page_size": 5, "status": "input-required"}`)
 	h.Equal(t, "the version", requestIn(t, engine, in, "version"), `"0.3"`)
 
-	_, err := engine.Document(sendOf(t, `{"historyLength":1,"configuration":{}}`))
-	h.Equal(t, "an option out of its place", refusal.From(err).Reason, refusal.InvalidRequest)
+	for what, params := range map[string]string{
+		"an option out of its place":  `{"historyLength":1,"configuration":{}}`,
+		"the other version's option":  `{"configuration":{"blocking":false}}`,
+		"a number with no end":        `{"metadata":{"n":0.` + strings.Repeat("1", maxNumber) + `}}`,
+		"a number beyond any reading": `{"metadata":{"n":1e999999999}}`,
+	} {
+		_, err := engine.Document(sendOf(t, params))
+		h.Equal(t, what, refusal.From(err).Reason, refusal.InvalidRequest)
+	}
 }
 
 func TestPropertyAMessageIsTheSameInputInEveryDialect(t *testing.T) {

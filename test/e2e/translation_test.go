@@ -66,9 +66,9 @@ func TestWhatCannotCrossGetsAnErrorOfA2As(t *testing.T) {
 	agent.WantCalls(t, 0)
 
 	agent.Handle(h.Answer(result(task("t1", "c1", "dozing"))))
-	h.Contains(t, g.Post(echo+"message:send", h.Message("hi"), ann).Want(t, 502).Body, "INVALID_AGENT_RESPONSE")
+	h.Contains(t, g.Post(echo+"message:send", h.Message("hi"), ann).Want(t, 502).Body, "INVALID_AGENT_RESPONSE", `task \"t1\"`)
 	g.Await(`dozing.*which A2A does not define`)
-	h.Contains(t, g.Post(echo, h.Send("hi"), ann).Want(t, 200).Body, "dozing") // its own dialect passes as it is
+	h.Contains(t, g.Post(echo, h.RPC("tasks/get", `{"id":"t1"}`), ann).Want(t, 200).Body, "dozing") // it is hers, and its own dialect passes as it is
 }
 
 func TestATranslatedStreamPassesEachEventAtOnce(t *testing.T) {

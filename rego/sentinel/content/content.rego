@@ -59,6 +59,7 @@ _all_pass(items, test) if {
 
 	every item in items {
 		_passes(item, test)
+		not _too_close(item, test)
 	}
 }
 
@@ -78,6 +79,17 @@ _at_least(item, test) if item >= test.below
 _fails(item, test) if {
 	_comparable(item, test)
 	not _passes(item, test)
+	not _too_close(item, test)
+}
+
+# An agent that reads numbers as doubles may take this one for a listed number, or for a bound.
+_too_close(item, test) if {
+	is_number(item)
+
+	some number in object.get(test, "values", [bound | some bound in test])
+	is_number(number)
+	item != number
+	abs(item - number) <= (abs(number) * 1.2e-16) + 1e-320
 }
 
 _comparable(item, test) if {

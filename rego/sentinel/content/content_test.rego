@@ -37,3 +37,10 @@ test_an_allow_needs_a_value_for_every_part if {
 	not content.every_value_passes({[0, 7]}, {"values": [7]}, ["data", "text"])
 	not content.every_value_passes(set(), {"values": [7]}, [])
 }
+
+test_what_a_double_would_round_counts_against_the_caller if {
+	content.some_value_may_pass({[0, 7.0000000000000001]}, {"values": [7]})
+	not content.some_value_may_pass({[0, 99.9999999999999]}, {"above": 100})
+	not content.every_value_passes({[0, 99.99999999999999999]}, {"below": 100}, ["data"])
+	not content.every_value_passes({[0, 1e-400]}, {"above": 0}, ["data"])
+}

@@ -2,7 +2,8 @@ package pipeline
 
 import (
 	"cmp"
-	"net"
+	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/internal/protocol/grpc"
+	"github.com/sentinel/sentinel/server/internal/upstream"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -43,6 +45,15 @@ func (c *call) chooseInterface() error {
 		}
 	}
 	return nil
+}
+
+// learnUntranslated gives the caller the task of an answer that it cannot be shown, since the agent has acted.
+func (c *call) learnUntranslated(err error) {
+	failed, ok := errors.AsType[*upstream.UntranslatedError](err)
+	if !ok || !c.parsed.Operation.ShowsTasks() || failed.Subject.TaskID == "" || c.ownership.Learn(failed.Subject) != nil {
+		return
+	}
+	refusal.From(err).Hint = fmt.Sprintf("The agent has acted, in the task %q. Get that in the agent's own dialect, which comes first in its card", failed.Subject.TaskID)
 }
 
 // plainSuccess is part of reaching every client: the JavaScript SDK's agents answer 201, 202 and 204, and a2a-go takes only 200.
@@ -84,9 +95,11 @@ func hostAndPort(address string) string {
 	switch {
 	case err != nil || u.Host == "":
 		return ""
+	case u.Port() != "":
+		return u.Host
 	case u.Scheme == "https":
-		return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "443"))
+		return u.Host + ":443"
 	default:
-		return net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), "80"))
+		return u.Host + ":80"
 	}
 }

@@ -136,6 +136,7 @@ func (c *call) deliver() error {
 func (c *call) failure(ctx context.Context, err error) error {
 	switch cause := context.Cause(ctx); {
 	case cause == nil:
+		c.learnUntranslated(err)
 		if refused, ok := errors.AsType[*refusal.Error](c.memoryFailure(err)); ok {
 			return refused
 		}

@@ -15,18 +15,17 @@ func schemeWrappers() map[string]string {
 
 // restateSecurity writes the schemes and the requirements of a card in a shape.
 func restateSecurity(card members, shape CardShape) {
-	if schemes, ok := card["securitySchemes"].(members); ok {
-		for _, name := range slices.Sorted(maps.Keys(schemes)) {
-			restateScheme(schemes, name, shape)
-		}
+	schemes, splitOff := membersIn(card, "securitySchemes"), map[string][]string{}
+	for _, name := range slices.Sorted(maps.Keys(schemes)) {
+		splitOff[name] = restateScheme(schemes, name, shape)
 	}
 	for _, holder := range append(objectsIn(card, "skills"), card) {
-		restateRequirements(holder, shape)
+		restateRequirements(holder, splitOff, shape)
 	}
 }
 
-// restateScheme leaves a scheme of an unknown kind as it is.
-func restateScheme(schemes members, name string, shape CardShape) {
+// restateScheme leaves a scheme of an unknown kind as it is. It returns the names of the schemes that it has split off.
+func restateScheme(schemes members, name string, shape CardShape) (splitOff []string) {
 	scheme := membersIn(schemes, name)
 	for tag, wrapper := range schemeWrappers() {
 		fields, wrapped := scheme[wrapper].(members)
@@ -44,13 +43,15 @@ func restateScheme(schemes members, name string, shape CardShape) {
 			restated, key, tagged := members{wrapper: single.fields}, name, fields
 			if i > 0 {
 				key, tagged = name+"_"+single.flow, single.fields
+				splitOff = append(splitOff, key)
 			}
 			if schemes[key] = restated; shape == DualCard {
 				addTagged(restated, tag, tagged)
 			}
 		}
-		return
+		break
 	}
+	return splitOff
 }
 
 func addTagged(scheme members, tag string, fields members) {
@@ -80,7 +81,26 @@ func withOneFlowEach(fields members) []singleFlow {
 	return split
 }
 
-func restateRequirements(holder members, shape CardShape) {
+// withAlternatives unwraps each requirement, and repeats it for each scheme that was split off one of its own.
+func withAlternatives(given []members, splitOff map[string][]string) (all []members) {
+	for _, requirement := range given {
+		if schemes, isProto := requirement["schemes"].(members); isProto {
+			requirement = schemes
+		}
+		all = append(all, requirement)
+		for _, name := range slices.Sorted(maps.Keys(requirement)) {
+			for _, other := range splitOff[name] {
+				alternative := maps.Clone(requirement)
+				alternative[other] = requirement[name]
+				delete(alternative, name)
+				all = append(all, alternative)
+			}
+		}
+	}
+	return all
+}
+
+func restateRequirements(holder members, splitOff map[string][]string, shape CardShape) {
 	given := objectsIn(holder, "securityRequirements")
 	if given == nil {
 		given = objectsIn(holder, "security")
@@ -89,10 +109,7 @@ func restateRequirements(holder members, shape CardShape) {
 		return
 	}
 	var plain, proto []members
-	for _, requirement := range given {
-		if schemes, isProto := requirement["schemes"].(members); isProto {
-			requirement = schemes
-		}
+	for _, requirement := range withAlternatives(given, splitOff) {
 		asPlain, asProto := members{}, members{}
 		for name, scopes := range requirement {
 			if _, isProto := scopes.(members); isProto {

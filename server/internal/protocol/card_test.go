@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	oldCard = `{"name":"a","url":"http://a/","preferredTransport":"HTTP+JSON","supportsAuthenticatedExtendedCard":true,"security":[{"key":[]}],
+	oldCard = `{"name":"a","url":"http://a/","preferredTransport":"HTTP+JSON","supportsAuthenticatedExtendedCard":true,"skills":[{"id":"s","security":[{"o":["x"]}]}],"security":[{"key":[]}],
 		"securitySchemes":{"key":{"type":"apiKey","in":"header","name":"K"},"o":{"type":"oauth2","flows":{"implicit":{},"password":{}}}}}`
 	newCard = `{"name":"a","skills":[{"id":"s"}],"securityRequirements":[{"schemes":{"key":{}}}],
 		"securitySchemes":{"key":{"apiKeySecurityScheme":{"location":"header","name":"K"}}},"supportedInterfaces":[
@@ -65,6 +65,7 @@ func TestACardIsWrittenInItsReadersShape(t *testing.T) {
 	}
 	card := offered(t, oldCard, "", Offer{Translate: true}, V1Card)
 	h.Equal(t, "the extended card", card.Get("capabilities", "extendedAgentCard"), any(true))
+	h.Equal(t, "its requirement", h.ToJSON(card.Get("skills", 0, "securityRequirements", 1)), `{"schemes":{"o_password":{"list":["x"]}}}`)
 	h.Equal(t, "the second flow", h.ToJSON(card.Get("securitySchemes", "o_password")), `{"oauth2SecurityScheme":{"flows":{"password":{}}}}`)
 }
 

@@ -51,8 +51,10 @@ type Configuration struct {
 	HistoryLength       *int
 	// ReturnImmediately is nil if the caller has not said, which means waiting.
 	ReturnImmediately *bool
-	Push              *PushConfig
-	Unknown           []Member
+	// Misnamed is set if only the other version's field says so, which an agent of this version may not read.
+	Misnamed bool
+	Push     *PushConfig
+	Unknown  []Member
 }
 
 // TaskFilter narrows a list of tasks.

@@ -103,6 +103,7 @@ func (p *parameters) readSend(r *Request, call *a2a.Call) {
 		return
 	}
 	blocking := o.flag("blocking")
+	c.Misnamed = (blocking == nil) != (c.ReturnImmediately == nil) && (blocking == nil) == (p.from.Version == a2a.V03)
 	if p.from == (Dialect{a2a.V03, a2a.REST}) && o.value != nil { // its proto cannot tell false or 0 from nothing
 		blocking = new(valueOf(blocking))
 		if valueOf(c.HistoryLength) == 0 {

@@ -62,7 +62,7 @@ func addSpelling(params []byte, r *Request, from Dialect, version a2a.Version) (
 	if err != nil {
 		return nil, unreadable(err)
 	}
-	m := merger{decoder: decoder{from: from}}
+	m := merger{decoder: decoder{from: from}, native: from == Dialect{version, a2a.JSONRPC}}
 	if m.merge(own, other); m.Err != nil {
 		return nil, unreadable(m.Err)
 	}
@@ -72,7 +72,9 @@ func addSpelling(params []byte, r *Request, from Dialect, version a2a.Version) (
 // merger finds the edits that give a caller's document the fields of another spelling.
 type merger struct {
 	decoder
-	edits []jsontree.Edit
+	// native is set if the other spelling is the caller's own dialect. It then gains no field that the caller left out.
+	native bool
+	edits  []jsontree.Edit
 }
 
 func (m *merger) merge(own, other *jsontree.Value) {
@@ -98,7 +100,7 @@ func (m *merger) mergeMembers(object *jsontree.Value, own, other []jsontree.Valu
 	for i := range other {
 		if at := slices.IndexFunc(own, func(member jsontree.Value) bool { return member.Name == other[i].Name }); at >= 0 {
 			m.merge(&own[at], &other[i])
-		} else {
+		} else if !m.native || other[i].Name != "kind" && !saysNothing(&other[i]) {
 			added = append(added, Member{other[i].Name, other[i].Raw})
 		}
 	}

@@ -3,6 +3,7 @@ package protocol
 import (
 	"bytes"
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
@@ -39,6 +40,9 @@ func Translate(call *a2a.Call, to Dialect) (*Translation, *a2a.Call, error) {
 	if id == nil {
 		id = a2a.RPCID("1")
 	}
+	if r.Push != nil && r.Push.ID == "" && t.from.Version == a2a.V1 && to.Version == a2a.V03 { // or it would replace the task's last one
+		r.Push.ID = rand.Text()
+	}
 	encoded, err := r.forAgent(t.from, t.to).Encode(to, id)
 	if err == nil && r.Operation == a2a.ListTasks && to.Version == a2a.V03 {
 		err = errors.New("tasks cannot be listed")
@@ -58,7 +62,7 @@ func Translate(call *a2a.Call, to Dialect) (*Translation, *a2a.Call, error) {
 }
 
 func untranslatable(to Dialect, why error) error {
-	return refusal.Hinted(refusal.Untranslatable, "The agent speaks A2A %s over %s, which cannot carry this call: %v", to.Version, to.Binding, why)
+	return refusal.Hinted(refusal.Untranslatable, "The agent speaks %s, which cannot carry this call: %v", to, why)
 }
 
 func sameSubject(a, b *a2a.Call) bool {
@@ -133,10 +137,13 @@ func renameExtensions(header http.Header, to a2a.Version) {
 func (t *Translation) Answer(status int, body []byte) (int, []byte, error) {
 	answer, err := DecodeAnswer(t.to, t.op, body)
 	if status >= http.StatusBadRequest {
+		if bare := t.bareError(status, body); bare != nil {
+			answer, err = &Answer{Error: bare}, nil
+		}
 		if err != nil || answer.Error == nil {
 			return status, body, nil
 		}
-		if _, known := answer.Error.Kind(); !known {
+		if _, known := answer.Error.Kind(); !known || AsksForAction(status) {
 			answer.Error.HTTPStatus = status
 		}
 	}
@@ -144,6 +151,29 @@ func (t *Translation) Answer(status int, body []byte) (int, []byte, error) {
 		return 0, nil, t.invalidAnswer(err)
 	}
 	return t.encode(answer, len(body))
+}
+
+// AsksForAction reports whether a status tells a client to sign in or to wait, whatever error comes with it.
+func AsksForAction(status int) bool {
+	return slices.Contains([]int{http.StatusUnauthorized, http.StatusForbidden, http.StatusTooManyRequests, http.StatusServiceUnavailable}, status)
+}
+
+// bareError reads the errors of the Python SDK's 0.3 REST server, which have only a message and a status.
+func (t *Translation) bareError(status int, body []byte) *Error {
+	code := map[int]int{
+		http.StatusConflict: -32002, http.StatusNotImplemented: -32004, http.StatusUnsupportedMediaType: -32005, http.StatusUnprocessableEntity: -32602,
+	}[status]
+	if status == http.StatusNotFound && (t.op.NeedsTask() || t.op.SendsMessage()) {
+		code = -32001
+	}
+	if code == 0 || t.to != (Dialect{a2a.V03, a2a.REST}) {
+		return nil
+	}
+	members := new(decoder).membersOf(body)
+	if len(members) != 1 || members[0].Name != "message" {
+		return nil
+	}
+	return &Error{Code: code, Message: scalarText(&members[0])}
 }
 
 // Event translates one event of a stream. One that holds no JSON object, such as a comment, passes as it is.

@@ -85,6 +85,16 @@ func TestWhatADialectImpliesIsSpeltOut(t *testing.T) {
 	}
 }
 
+func TestWebhooksWithoutIDsStayApartAtAnOlderAgent(t *testing.T) {
+	ids := map[string]bool{}
+	for range 2 {
+		_, sent, err := Translate(parse(t, "CreateTaskPushNotificationConfig", `{"taskId":"t","url":"u"}`), oldRPC)
+		h.Must(t, err)
+		ids[sent.Push.ID] = true
+	}
+	h.Equal(t, "different ids", len(ids), 2)
+}
+
 func TestWhatCannotBeCarriedIsRefused(t *testing.T) {
 	for _, c := range []struct {
 		spelt
@@ -152,7 +162,7 @@ func TestParamsGainTheSpellingOfJSONRPC(t *testing.T) {
 		},
 		{
 			spelt{"message/send", `{"message":{"parts":[{"url":"","file":{"uri":"u"}}]}}`}, a2a.V1,
-			`{"message":{"kind":"message","parts":[{"kind":"file","url":"u","file":{"uri":"u"}}]}}`,
+			`{"message":{"parts":[{"url":"u","file":{"uri":"u"}}]}}`,
 		},
 		{
 			spelt{"CreateTaskPushNotificationConfig", `{"taskId":"t","url":"u","token":"secret"}`}, a2a.V03,
@@ -267,6 +277,9 @@ func TestOddAnswers(t *testing.T) {
 		wantStatus    int
 		want          string
 	}{
+		{newREST, oldRPC, 401, `{"error":{"code":-32600,"message":"expired"}}`, 401, "expired"},
+		{newRPC, oldRPC, 429, `{"error":{"code":-32603,"message":"slow"}}`, 429, "slow"},
+		{newRPC, oldREST, 404, `{"message":"gone"}`, 200, `{"code":-32001,"message":"gone"`},
 		{newRPC, oldRPC, 413, "<html>", 413, "<html>"},
 		{newRPC, oldRPC, 401, `{"error":"who are you"}`, 401, "who are you"},
 		{oldRPC, newREST, 429, `{"error":{"code":429,"status":"RESOURCE_EXHAUSTED","message":"slow"}}`, 429, `"message":"slow"`},

@@ -50,7 +50,7 @@ func (w *writer) metadata(r *Request, hasField bool) {
 	if hasField {
 		w.raw("metadata", r.Metadata)
 	} else if !isEmpty(r.Metadata) {
-		w.lose("%s takes no metadata", r.Operation)
+		w.lose("this operation takes no metadata")
 	}
 }
 

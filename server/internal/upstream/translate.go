@@ -32,7 +32,7 @@ func sendTranslated(ctx context.Context, req Request) (*Response, error) {
 		req.Memory.ShrinkTo(req.Memory.Bytes() - sent.Size())
 	}
 	translation.AnswerHeader(resp.Header)
-	resp.Body = &translatedBody{Body: resp.Body, ctx: ctx, memory: req.Memory, translation: translation, resp: resp}
+	resp.Body = &translatedBody{Body: resp.Body, ctx: ctx, memory: req.Memory, translation: translation, resp: resp, agents: &a2a.Call{Binding: sent.Binding}}
 	return resp, nil
 }
 
@@ -42,6 +42,25 @@ type translatedBody struct {
 	memory      *inflight.Reservation
 	translation *protocol.Translation
 	resp        *Response
+	// agents reads an answer as the agent wrote it.
+	agents *a2a.Call
+}
+
+// UntranslatedError says that an answer or an event could not be put into the caller's dialect.
+type UntranslatedError struct {
+	// Refusal is what the caller is told.
+	Refusal error
+	// Subject is what it was about, as far as that can be read.
+	Subject a2a.Subject
+}
+
+func (e *UntranslatedError) Error() string { return e.Refusal.Error() }
+
+func (e *UntranslatedError) Unwrap() error { return e.Refusal }
+
+func (b *translatedBody) untranslated(own []byte, err error) error {
+	subject, _ := b.agents.SubjectOf(own)
+	return &UntranslatedError{err, subject}
 }
 
 // Answer changes the Response's status too, since only REST has an error's kind in it.
@@ -55,9 +74,10 @@ func (b *translatedBody) Answer() ([]byte, error) {
 		return nil, err
 	}
 	status, answer, err := b.translation.Answer(b.resp.Status, own)
-	if b.memory.ShrinkTo(held + int64(cap(answer))); err != nil {
-		return nil, err
+	if err != nil {
+		return nil, b.untranslated(own, err)
 	}
+	b.memory.ShrinkTo(held + int64(cap(answer)))
 	b.translation.AnswerHeader(b.resp.Header) // trailers may have added to it
 	if b.resp.Status = status; status < http.StatusBadRequest || !bytes.Equal(answer, own) {
 		b.resp.Header.Set("Content-Type", "application/json")
@@ -75,6 +95,9 @@ func (b *translatedBody) Next() (a2a.Event, error) {
 		return a2a.Event{}, err
 	}
 	event, err := b.translation.Event(own)
+	if err != nil {
+		return a2a.Event{}, b.untranslated(own.Data, err)
+	}
 	b.memory.ShrinkTo(held + int64(cap(event.Raw)))
-	return event, err
+	return event, nil
 }

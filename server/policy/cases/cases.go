@@ -13,6 +13,7 @@ import (
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
 )
 
 // Report is how the tests went.
@@ -86,11 +87,17 @@ func (r *runner) runFile(ctx context.Context, name string, text []byte) error {
 	for i := range f.Cases {
 		c := &f.Cases[i]
 		in, err := c.Request.Input(r.agents, mondayNoon)
+		if err == nil {
+			err = c.Request.CheckVersions(ctx, r.engines[f.DefaultEffect], r.agents, in)
+		}
 		if err != nil {
 			problems = append(problems, c.node.Lookup("request").Problem("%v", err))
 			continue
 		}
 		decision, err := r.engines[f.DefaultEffect].Decide(ctx, in)
+		if refused := refusal.From(err); err != nil && refused.Reason == refusal.InvalidRequest { // the call's own fault, which a case may expect
+			decision.Detail, err = refused.Entry().Hint, nil
+		}
 		result := policy.TestResult{Name: c.Name, Position: c.node.Position(), Failure: c.failure(&decision)}
 		if err != nil {
 			result.Failure = err.Error()

@@ -13,6 +13,9 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 )
 
+// byFailure is what decides a call whose evaluation fails.
+const byFailure = "policy_error"
+
 // Diff compares audit logs with a policy. It is not safe for concurrent use.
 type Diff struct {
 	engine     *policy.Engine
@@ -71,6 +74,9 @@ func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 		d.judges[lost] = j
 	}
 	now, err := d.judges[lost].decide(ctx, in, d.normalizer.fold(in))
+	if err != nil && ctx.Err() == nil && !lost.options { // its body has failed the evaluation, which denies it in traffic too
+		return verdict{allowed: policy.No, decidedBy: byFailure}, nil
+	}
 	// An agent that is not in the file may be in the registry. It was judged as public, the best that it can be.
 	if !configured && now.allowed == policy.Yes {
 		now = verdict{allowed: policy.Unknown, decidedBy: ByMissingAgent}

@@ -231,7 +231,7 @@ func TestRegoThatNeverHolds(t *testing.T) {
 }
 
 func TestNamesInParams(t *testing.T) {
-	for name, want := range map[string]int{"method": 1, "params": 1, "mesage": 1, "taskID": 1, "mesasge": 1, "tenantId": 0, "date": 0, "sessionId": 0, "task_id": 0} {
+	for name, want := range map[string]int{"method": 1, "params": 1, "mesage": 1, "taskID": 1, "mesasge": 1, "tenantId": 0, "date": 0, "sessionId": 0, "task_id": 1} {
 		rego := "package sentinel.custom\ndeny contains 1 if input.request.params." + name + ` == "x"`
 		engine, err := policy.New(t.Context(), policy.SourceAlone(policy.Folder{Name: "f", Files: map[string][]byte{"a.rego": []byte(rego)}}))
 		harness.Must(t, err)

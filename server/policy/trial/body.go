@@ -2,6 +2,7 @@ package trial
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,7 +13,6 @@ import (
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -87,14 +87,33 @@ func (r *Request) readParams(request *policy.Request, agent *config.Agent) {
 	method := cmp.Or(r.Method, string(a2a.Send))
 	body, _ := json.Marshal(map[string]any{"jsonrpc": "2.0", "id": 1, "method": method, "params": json.RawMessage(request.Params)})
 	call, err := parse(a2a.Request{Method: http.MethodPost, Header: request.Header, Body: body, ExtraMethods: agent.ExtraMethods})
-	if err == nil {
-		_, err = protocol.Decode(call)
-	}
 	if err != nil {
 		return
 	}
 	request.SetCall(call, call.Version)
 	request.Text, request.CreatesPush = cmp.Or(r.Text, request.Text), request.CreatesPush || r.Push
+}
+
+// CheckVersions fails if the decision on a real request turns on which version a translated agent speaks,
+// and its configuration does not say. Only its card could.
+func (r *Request) CheckVersions(ctx context.Context, engine *policy.Engine, agents []config.Agent, in *policy.Input) error {
+	agent := *configOf(agents, in.Agent.Name)
+	if !agent.Translate || agent.Dialect != "" || r.Body == "" && r.Path == "" {
+		return nil
+	}
+	allowed := map[bool]bool{}
+	for _, agent.Dialect = range []string{string(a2a.V03), string(a2a.V1)} {
+		assumed := *in
+		if err := r.readBody(&assumed.Request, &agent); err != nil {
+			return err
+		}
+		decision, _ := engine.Decide(ctx, &assumed) // an error denies
+		allowed[decision.Allow] = true
+	}
+	if len(allowed) > 1 {
+		return fmt.Errorf("the decision depends on the version that %s speaks, because Rego reads params; read input.request.message, or set the agent's dialect", agent.Name)
+	}
+	return nil
 }
 
 func configOf(agents []config.Agent, name string) *config.Agent {

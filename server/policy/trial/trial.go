@@ -52,6 +52,9 @@ type Condition struct {
 // Run decides a request to one of agents. The error is about the request, not the decision.
 func Run(ctx context.Context, engine *policy.Engine, agents []config.Agent, request *Request) (*Result, error) {
 	in, err := request.Input(agents, time.Now())
+	if err == nil {
+		err = request.CheckVersions(ctx, engine, agents, in)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -20,18 +20,27 @@ import (
 // maxJSONDepth is past what most protobuf libraries read.
 const maxJSONDepth = 100
 
-var errTooDeep = fmt.Errorf("it is nested more than %d levels deep", maxJSONDepth)
+// maxValues bounds a message, in which each free-form value is a struct of its own.
+const maxValues = 250_000
+
+var (
+	errTooDeep = fmt.Errorf("it is nested more than %d levels deep", maxJSONDepth)
+	errTooMany = fmt.Errorf("it has more than %d values; send so many as a file", maxValues)
+)
 
 // encodingCost is what it takes to make a frame of a JSON document, by way of the model.
 func encodingCost(doc []byte) int64 {
 	shape := jsonscan.Measure(doc)
-	return protocol.TranslationCost(doc) + 2*int64(len(doc)) + shape.Values*bytesPerField + min(shape.Depth, maxJSONDepth)*3*bytesPerLevel
+	return protocol.TranslationCost(doc) + 2*int64(len(doc)) + min(shape.Values, maxValues)*bytesPerField + min(shape.Depth, maxJSONDepth)*3*bytesPerLevel
 }
 
 // fromJSON fills message with all of doc.
 func fromJSON(doc []byte, message proto.Message) error {
-	if jsonscan.Measure(doc).Depth > maxJSONDepth {
+	switch shape := jsonscan.Measure(doc); {
+	case shape.Depth > maxJSONDepth:
 		return errTooDeep
+	case shape.Values > maxValues:
+		return errTooMany
 	}
 	if err := protojson.Unmarshal(doc, message); err != nil {
 		return withoutContent(err)

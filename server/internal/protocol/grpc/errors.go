@@ -141,7 +141,7 @@ func statusOf(failure *protocol.Error, httpStatus int) (*Status, error) {
 		}
 	}
 	as, hasMeaning := meaningOfHTTP(httpStatus)
-	if kind, known := failure.Kind(); known {
+	if kind, known := failure.Kind(); known && !protocol.AsksForAction(httpStatus) {
 		s.Code, info.Reason = codeNamed(kind.Status), kind.Reason
 	} else if kept := codeNamed(info.GetMetadata()[statusKey]); kept != codes.OK {
 		s.Code = kept

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -52,6 +53,23 @@ func TestOnlyWhatProtobufHoldsIsEncoded(t *testing.T) {
 		_, err := Method{a2a.Send}.EncodeAnswer(http.StatusOK, dataAnswer(data), "", free)
 		h.Equal(t, data+" fits", err == nil, fits)
 	}
+}
+
+func TestTheValuesOfAMessageAreBounded(t *testing.T) {
+	_, err := Method{a2a.Send}.EncodeAnswer(http.StatusOK, dataAnswer("["+strings.Repeat("1,", maxValues)+"1]"), "", free)
+	h.Equal(t, "an answer is refused", errors.Is(err, errTooMany), true)
+	nulls := &structpb.ListValue{Values: slices.Repeat([]*structpb.Value{structpb.NewNullValue()}, maxValues)}
+	_, _, err = Method{a2a.Send}.DecodeRequest(wireOf(t, sendOf(&a2apb.Part{Content: &a2apb.Part_Data{Data: structpb.NewListValue(nulls)}})), free)
+	h.Contains(t, refusal.From(err).Entry().Hint, errTooMany.Error())
+}
+
+func TestAStatusAsksToWaitAndReadsPlainly(t *testing.T) {
+	reply, err := Method{a2a.Send}.EncodeAnswer(http.StatusTooManyRequests, []byte(`{"error":{"code":-32603,"message":"slow, 100% é"}}`), "", free)
+	h.Must(t, err)
+	header := http.Header{}
+	reply.Failure.Write(header, "")
+	h.Equal(t, "the code", reply.Failure.Code, codes.ResourceExhausted)
+	h.Equal(t, "the message", header.Get(messageHeader), "slow, 100%25 %C3%A9")
 }
 
 func TestUnknownFieldsAreLeftOutOfCardsAlone(t *testing.T) {

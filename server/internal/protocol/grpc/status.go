@@ -44,9 +44,22 @@ func (s *Status) Write(header http.Header, prefix string) {
 		return
 	}
 	whole := s.message()
-	header[prefix+messageHeader] = []string{strings.ReplaceAll(url.PathEscape(whole.GetMessage()), "%20", " ")}
+	header[prefix+messageHeader] = []string{escapeMessage(whole.GetMessage())}
 	wire, _ := proto.Marshal(whole) // its text is valid
 	header[prefix+detailsHeader] = []string{base64.RawStdEncoding.EncodeToString(wire)}
+}
+
+// escapeMessage escapes no more than gRPC asks, since the JavaScript client does not decode the rest.
+func escapeMessage(text string) string {
+	escaped := make([]byte, 0, len(text))
+	for _, b := range []byte(text) {
+		if b < ' ' || b > '~' || b == '%' {
+			escaped = fmt.Appendf(escaped, "%%%02X", b)
+		} else {
+			escaped = append(escaped, b)
+		}
+	}
+	return strings.TrimSpace(string(escaped))
 }
 
 // HasStatus reports whether header ends a call.

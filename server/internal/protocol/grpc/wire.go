@@ -50,7 +50,9 @@ func (s *wireShape) measure(wire []byte, schema protoreflect.MessageDescriptor, 
 		}
 		content, _ := protowire.ConsumeBytes(wire[tagSize:]) // of use only if it is of that type
 		wire = wire[tagSize+size:]
-		s.fields++
+		if s.fields++; s.fields > 2*maxValues { // a value in a list takes two
+			return errTooMany
+		}
 		switch field := schema.Fields().ByNumber(number); {
 		case field == nil || kind != wireTypeOf(field.Kind()):
 			if s.unknown == "" {
