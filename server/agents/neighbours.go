@@ -44,6 +44,9 @@ func (s *Set) checkRoot(agent *Agent, root, query, tenant string) error {
 	if climbs(root) {
 		return errors.New("the path in the agent's card could be read as leaving agents[].url; correct the card")
 	}
+	if neighbours := s.byServer[agent.server]; len(neighbours) == 1 && neighbours[0] == agent {
+		return nil
+	}
 	const cure = "correct the card, or give each agent a url of its own. If the two are one agent, give both names the same url and card_path"
 	at := mountOf(root)
 	ours := agent.nearness(at)

@@ -73,7 +73,9 @@ func (a *Agent) endpoint(call *a2a.Call) *url.URL {
 // below a prefix seldom knows it, so a path outside the agent's URL is moved below that. It stays only if the
 // card knows the server's address, and the path is in no agent's home.
 func (s *Set) pathOf(agent *Agent, endpoint *url.URL) (escaped string, moved bool) {
-	escaped = cmp.Or(agent.base.ResolveReference(endpoint).EscapedPath(), "/")
+	if escaped = endpoint.EscapedPath(); !strings.HasPrefix(escaped, "/") || strings.Contains(escaped, "/.") || strings.Contains(escaped, "//") {
+		escaped = cmp.Or(agent.base.ResolveReference(endpoint).EscapedPath(), "/")
+	}
 	if startsWith(escaped, agent.prefix) {
 		return escaped, false
 	}
