@@ -37,6 +37,8 @@ type converter struct {
 	reserve     func(bytes int64) error // may be nil
 	used, spent int64                   // spent is what has been reserved
 	keys        map[string]*ast.Term    // the records of a list repeat theirs
+	// inContent is set while a call's own JSON is converted. Claims are signed, and Agent Auth checks the numbers in its arguments.
+	inContent bool
 }
 
 func (c *converter) charge(size int) error {
@@ -76,7 +78,7 @@ func (c *converter) next(decoder *jsontext.Decoder, wanted *projection) (*ast.Te
 		return ast.StringTerm(text), c.charge(len(text))
 	case '0':
 		digits := token.String()
-		if !isOrdinary(digits) {
+		if c.inContent && !isOrdinary(digits) {
 			return nil, refusal.Hinted(refusal.InvalidRequest, "Send numbers of at most %d characters, with an exponent of at most %[1]d, or send them as text", maxNumber)
 		}
 		return ast.NumberTerm(json.Number(digits)), c.charge(len(digits))

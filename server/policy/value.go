@@ -80,8 +80,10 @@ func (c *converter) termOf(v value) (*ast.Term, error) {
 	case string:
 		return ast.StringTerm(v), c.charge(len(v)) // for the copy that a built-in such as lower makes
 	case json.RawMessage:
+		c.inContent = false
 		return c.fromJSON(v, &projection{whole: true})
 	case projected:
+		c.inContent = true
 		return c.fromJSON(v.text, v.wanted)
 	case []string:
 		elements := make([]*ast.Term, len(v))

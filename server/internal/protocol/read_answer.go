@@ -86,7 +86,11 @@ func (d *decoder) storedPush(v *jsontree.Value) PushConfig {
 	o := d.object(v)
 	o.has("tenant")
 	config := o.pushConfig()
-	config.Unknown = append(config.Unknown, o.unknown()...)
+	if o.field("config", "pushNotificationConfig") != nil {
+		o.close()
+	} else {
+		config.Unknown = o.unknown()
+	}
 	return config
 }
 
