@@ -74,9 +74,9 @@ func (c *call) forward() error {
 	return nil
 }
 
-// dropContent gives back what only the decision needed.
+// dropContent gives back what only the decision needed, if that is much or would be held for long.
 func (c *call) dropContent() {
-	if len(c.parsed.Body) > upstream.SmallBody && !c.listsOwnTasks() {
+	if c.parsed.Operation.Streams() || len(c.parsed.Body) > upstream.SmallBody && !c.listsOwnTasks() {
 		c.parsed.DropContent()
 		c.Memory.ShrinkTo(c.beforeBody + c.parsed.Size())
 	}
