@@ -101,14 +101,37 @@ func TestStockOPAAgreesWithTheCompiledPolicy(t *testing.T) {
 		"--user al --team eng --ip 10.0.0.1": "office", "--header User-Agent:Old": "old-client", "--time " + tokyoNight: "night",
 		"--user mallory": "sentinel.custom", "--user al": "",
 	} {
-		ours := h.ParseJSON(h.Run(t, dir, append([]string{"policy", "eval", "--json", "--time", tokyoNoon}, strings.Fields(flags)...)...).Stdout)
-		input := h.WriteFile(t, dir, "input.json", ours.Text("input"))
-		opa := exec.CommandContext(t.Context(), filepath.Join(h.Root(), "bin", "opa"), "eval", "-f", "raw", "-d", filepath.Join(dir, "out"), "-i", input, "data.sentinel.decision")
-		theirs := h.ParseJSON(h.RunCommand(t, opa).Want(t, 0).Stdout)
-		h.Equal(t, "the rule", ours.Text("rule"), rule)
-		for _, key := range []string{"allow", "rule", "detail", "decided_by"} {
-			h.Equal(t, flags+": "+key, theirs.Get(key), ours.Get(key))
-		}
+		wantStockOPAToAgree(t, dir, rule, strings.Fields(flags)...)
+	}
+}
+
+func TestStockOPAAgreesOnRulesThatReadTheMessage(t *testing.T) {
+	t.Parallel()
+	dir := toolsProject(t,
+		"policy/refunds.yaml", "policies: [{name: large, effect: deny, conditions: {data: {amount: {above: 100}}}}]",
+		"policy/words.rego", "package sentinel.custom\ndeny contains \"rude\" if input.request.message.parts[_].text == \"rude\"")
+	h.Run(t, dir, "policy", "compile", "-o", "out").Want(t, 0)
+
+	for part, rule := range map[string]string{
+		`{"data": {"amount": 101}}`: "large", `{"data": {"amount": "9"}}`: "large", `{"data": {"amount": 100}}`: "",
+		`{"text": "rude"}`: "sentinel.custom", `{"text": "kind"}`: "",
+	} {
+		body := `{"message": {"messageId": "m", "role": "ROLE_USER", "parts": [` + part + `]}}`
+		wantStockOPAToAgree(t, dir, rule, "--user", "al", "--path", "/message:send", "--body", body)
+	}
+}
+
+// wantStockOPAToAgree judges a call with `policy eval`, and its input with OPA and the Rego in dir/out.
+func wantStockOPAToAgree(t *testing.T, dir, rule string, flags ...string) {
+	t.Helper()
+	call := strings.Join(flags, " ")
+	ours := h.ParseJSON(h.Run(t, dir, append([]string{"policy", "eval", "--json", "--time", tokyoNoon}, flags...)...).Stdout)
+	input := h.WriteFile(t, dir, "input.json", ours.Text("input"))
+	opa := exec.CommandContext(t.Context(), filepath.Join(h.Root(), "bin", "opa"), "eval", "-f", "raw", "-d", filepath.Join(dir, "out"), "-i", input, "data.sentinel.decision")
+	theirs := h.ParseJSON(h.RunCommand(t, opa).Want(t, 0).Stdout)
+	h.Equal(t, call+": the rule", ours.Text("rule"), rule)
+	for _, key := range []string{"allow", "rule", "detail", "decided_by"} {
+		h.Equal(t, call+": "+key, theirs.Get(key), ours.Get(key))
 	}
 }
 
