@@ -22,7 +22,7 @@ func TestPropertyCachedDecisionsAreTheUncachedOnes(t *testing.T) {
 			}
 		}
 		for range 3 { // each is a reload, which then meets the same calls
-			_, text, src := drawPolicy(t)
+			rules, text, src := drawPolicy(t)
 			custom := pick(t, "",
 				`deny contains "team" if "eng" in input.caller.teams`,
 				`deny contains "header" if input.request.headers[_] == "a"`,
@@ -32,6 +32,9 @@ func TestPropertyCachedDecisionsAreTheUncachedOnes(t *testing.T) {
 			src.Folders = []Folder{folderOf("f", "a.rego", "package sentinel.custom\n"+custom)}
 			engine := newEngine(t, src)
 			for _, in := range append(calls, calls...) {
+				if refusedForItsClaims(t, engine, rules, &in) {
+					continue
+				}
 				whole, err := engine.Document(&in)
 				if err != nil {
 					t.Fatal(err)

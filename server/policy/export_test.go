@@ -2,8 +2,9 @@ package policy
 
 // For the tests of the packages that build on this one.
 var (
-	CheckSeeded = checkSeeded
-	DrawPolicy  = drawPolicy
-	Call        = call
-	ChangeCall  = changeCall
+	CheckSeeded         = checkSeeded
+	DrawPolicy          = drawPolicy
+	RefusedForItsClaims = refusedForItsClaims
+	Call                = call
+	ChangeCall          = changeCall
 )

@@ -51,6 +51,17 @@ func drawPolicy(t *rapid.T) ([]plainRule, string, Source) {
 	return rules, text.String(), src
 }
 
+// refusedForItsClaims reports whether no rule gets to judge the call, and then holds that the engine refuses its token.
+func refusedForItsClaims(t *rapid.T, engine *Engine, rules []plainRule, in *Input) bool {
+	if !hidesDeniedClaim(rules, in) {
+		return false
+	}
+	if got, err := engine.Decide(context.Background(), in); got.Allow || err == nil || !strings.Contains(err.Error(), "not a name or a list of names") {
+		t.Fatalf("got %+v (%v), want a refusal of the claims %v", got, err, in.Caller.Claims)
+	}
+	return true
+}
+
 func TestPropertyCompiledRulesAgreeWithAPlainReading(t *testing.T) {
 	checkSeeded(t, 60, func(t *rapid.T) {
 		rules, text, src := drawPolicy(t)
@@ -59,6 +70,9 @@ func TestPropertyCompiledRulesAgreeWithAPlainReading(t *testing.T) {
 		in := call()
 		for range 25 {
 			changeCall(t, in)
+			if refusedForItsClaims(t, engine, rules, in) {
+				continue
+			}
 			allow, rule := plainDecision(rules, src.DefaultEffect == "allow", in)
 			indexed := uncached(t, engine, in)
 			if indexed.Allow != allow || indexed.Rule != rule {

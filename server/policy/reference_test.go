@@ -134,3 +134,18 @@ func claimTexts(claims map[string]any, path string) []string {
 	}
 	return texts
 }
+
+// hidesDeniedClaim reports whether a deny rule's claim is an object that holds one of the rule's values.
+func hidesDeniedClaim(rules []plainRule, in *Input) bool {
+	for _, r := range rules {
+		for path, values := range r.claim {
+			object, _ := in.Caller.Claims[path].(map[string]any)
+			for key := range object {
+				if !r.allow && slices.ContainsFunc(append(claimTexts(object, key), key), func(text string) bool { return slices.Contains(values, text) }) {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}

@@ -17,7 +17,7 @@ import (
 func TestPropertyDiffAgreesWithTheEngine(t *testing.T) {
 	agents := []config.Agent{{Name: "echo", Visibility: "public"}, {Name: "billing", Visibility: "team", TeamID: "hr", OwnerEmail: "KIM@x.io"}}
 	policy.CheckSeeded(t, 15, func(t *rapid.T) {
-		_, text, src := policy.DrawPolicy(t)
+		rules, text, src := policy.DrawPolicy(t)
 		engine, err := policy.New(t.Context(), src)
 		if err != nil {
 			t.Fatal(err)
@@ -31,6 +31,9 @@ func TestPropertyDiffAgreesWithTheEngine(t *testing.T) {
 		for range 25 {
 			policy.ChangeCall(t, in)
 			in.Agent, _ = policy.FindAgent(agents, in.Agent.Name)
+			if policy.RefusedForItsClaims(t, engine, rules, in) {
+				continue
+			}
 			line, _ := json.Marshal(map[string]any{"msg": "audit", "attributes": map[string]any{
 				"a2a.status": "allow", "a2a.start_time": in.Request.Time, "a2a.target_agent": in.Agent.Name,
 				"a2a.operation": in.Request.Method, "a2a.creates_push": in.Request.CreatesPush, "client.address": in.Request.SourceIP,
