@@ -148,8 +148,11 @@ func TestAnUnrelatedLargeCallDoesNotKeepADeadlock(t *testing.T) {
 		try(m, Holder{Caller: "open stream"}, mb)
 		var all sync.WaitGroup
 		var early, refused atomic.Int32
-		for n := range 10 {
-			r := try(m, Holder{Caller: strconv.Itoa(n)}, 4*mb)
+		parts := make([]*Reservation, 10) // all are held before any call asks for more
+		for n := range parts {
+			parts[n] = try(m, Holder{Caller: strconv.Itoa(n)}, 4*mb)
+		}
+		for _, r := range parts {
 			all.Go(func() {
 				defer r.Close()
 				if r.Reserve(t.Context(), 15*mb) != nil {
