@@ -82,8 +82,12 @@ func (t guarded) CloseIdleConnections() {
 	t.plain.CloseIdleConnections()
 }
 
+func (g *Guard) dialer(scheme string) dialFunc {
+	return func(ctx context.Context, _, address string) (net.Conn, error) { return g.dial(ctx, scheme, address) }
+}
+
 func (g *Guard) newTransport(scheme string) *http.Transport {
-	transport := newTransport(g.rules.Roots, func(ctx context.Context, _, address string) (net.Conn, error) { return g.dial(ctx, scheme, address) })
+	transport := newTransport(g.rules.Roots, g.dialer(scheme))
 	transport.MaxIdleConns = maxIdleConns
 	return transport
 }

@@ -1,7 +1,6 @@
 package egress
 
 import (
-	"context"
 	"crypto/x509"
 	"net"
 	"net/http"
@@ -17,11 +16,8 @@ func TrustedHTTP2(roots *x509.CertPool) http.RoundTripper {
 
 // HTTP2 is TrustedHTTP2 for requests that go through the guard.
 func (g *Guard) HTTP2() http.RoundTripper {
-	over := func(scheme string) *http.Transport {
-		return newHTTP2Transport(g.rules.Roots, func(ctx context.Context, _, address string) (net.Conn, error) { return g.dial(ctx, scheme, address) })
-	}
 	same := *g
-	same.secure, same.plain = over("https"), over("http")
+	same.secure, same.plain = newHTTP2Transport(g.rules.Roots, g.dialer("https")), newHTTP2Transport(g.rules.Roots, g.dialer("http"))
 	return guarded{Guard: &same}
 }
 

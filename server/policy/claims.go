@@ -128,25 +128,3 @@ func (e *Engine) roleGrants() map[string][]string {
 	maps.Copy(grants, e.source.Roles)
 	return grants
 }
-
-// readsBehindCustom returns what the operators' Rego reads of the input, also through Sentinel's own rules.
-func (e *Engine) readsBehindCustom() (all []reads.Read) {
-	modules := e.CompiledCustom()
-	analysis, seen := reads.New(e.compiled, modules), map[*ast.Rule]bool{}
-	var visit func(*ast.Rule) bool
-	visit = func(rule *ast.Rule) bool {
-		if rule == nil || seen[rule] {
-			return false
-		}
-		seen[rule], all = true, append(all, analysis.Of(rule)...)
-		for dependency := range e.compiled.Graph.Dependencies(rule) {
-			next, _ := dependency.(*ast.Rule)
-			visit(next)
-		}
-		return visit(rule.Else)
-	}
-	for _, module := range modules {
-		ast.WalkRules(module, visit)
-	}
-	return all
-}

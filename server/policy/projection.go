@@ -84,9 +84,17 @@ func (k *keys) wanted() *projection {
 }
 
 // readsBehindMatches returns what the YAML conditions on a message read of the input.
-func (e *Engine) readsBehindMatches() (all []reads.Read) {
-	analysis := reads.New(e.compiled, nil)
-	for _, rule := range e.rulesBehind(e.compiled.GetRulesExact(ast.MustParseRef(contentMatches))...) {
+func (e *Engine) readsBehindMatches() []reads.Read {
+	return e.readsBehind(reads.New(e.compiled, nil), e.compiled.GetRulesExact(ast.MustParseRef(contentMatches)))
+}
+
+// readsBehindCustom returns what the operators' Rego reads of the input, also through Sentinel's own rules.
+func (e *Engine) readsBehindCustom() []reads.Read {
+	return e.readsBehind(reads.New(e.compiled, e.CompiledCustom()), e.customRules())
+}
+
+func (e *Engine) readsBehind(analysis *reads.Analysis, rules []*ast.Rule) (all []reads.Read) {
+	for _, rule := range e.rulesBehind(rules...) {
 		all = append(all, analysis.Of(rule)...)
 	}
 	return all

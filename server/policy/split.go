@@ -94,6 +94,13 @@ func (e *Engine) pathsOfRules() []inputPath {
 	return nil
 }
 
+func (e *Engine) customRules() (rules []*ast.Rule) {
+	for _, module := range e.CompiledCustom() {
+		rules = append(rules, module.Rules...)
+	}
+	return rules
+}
+
 // rulesBehind returns the rules, and all that they depend on.
 func (e *Engine) rulesBehind(rules ...*ast.Rule) []*ast.Rule {
 	seen, behind := map[*ast.Rule]bool{nil: true}, []*ast.Rule(nil)
@@ -125,12 +132,8 @@ func (e *Engine) pathsBehind(rules ...*ast.Rule) (paths []inputPath) {
 // splitDenies compiles the operators' Rego once more, with a copy of each definition of deny under its new name.
 // The compiled YAML rules, which may be many, are left out unless that Rego asks them.
 func (e *Engine) splitDenies(ctx context.Context, s *split, renamed map[*ast.Rule]string) error {
-	var all []*ast.Rule
-	for _, module := range e.CompiledCustom() {
-		all = append(all, module.Rules...)
-	}
 	replaced := map[string][]byte{RulesFile: nil, decisionFile: nil}
-	if slices.ContainsFunc(e.rulesBehind(all...), func(rule *ast.Rule) bool {
+	if slices.ContainsFunc(e.rulesBehind(e.customRules()...), func(rule *ast.Rule) bool {
 		_, isLeftOut := replaced[rule.Module.Package.Location.File]
 		return isLeftOut
 	}) {

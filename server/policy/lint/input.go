@@ -12,6 +12,7 @@ import (
 
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/policy/internal/reads"
 )
@@ -96,7 +97,7 @@ func (l *linter) checkParams(path ast.Ref, at yamldoc.Position) {
 	} {
 		name, ok := keyAfter(path, object.path...)
 		known := strings.Fields(object.names)
-		if !ok || slices.ContainsFunc(known, func(field string) bool { return name == field || name == snakeCase(field) }) {
+		if !ok || slices.ContainsFunc(known, func(field string) bool { return name == field || name == a2a.SnakeCase(field) }) {
 			continue
 		}
 		known = slices.DeleteFunc(known, func(field string) bool { return !isTypoOf(name, field) })
@@ -104,17 +105,6 @@ func (l *linter) checkParams(path ast.Ref, at yamldoc.Position) {
 			l.report(UnknownInput, "", at, "A2A has no %s%s", path[:len(object.path)+2], suggestion)
 		}
 	}
-}
-
-func snakeCase(name string) string {
-	var snake strings.Builder
-	for _, letter := range name {
-		if 'A' <= letter && letter <= 'Z' {
-			snake.WriteByte('_')
-		}
-		snake.WriteRune(letter)
-	}
-	return strings.ToLower(snake.String())
 }
 
 // isTypoOf allows one wrong letter, or two in a long name of the right length. Any other name, such as tenantId, is some agent's own.
