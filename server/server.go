@@ -78,6 +78,7 @@ type Server struct {
 	console  *console.Console
 	slots    limits.Slots
 	inflight inflight.Table
+	latest   pipeline.Latest
 	current  atomic.Pointer[snapshot]
 
 	// changing is held while the snapshot is replaced, and guards filesInForce.

@@ -14,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/limits"
@@ -45,7 +46,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	next := &snapshot{Snapshot: frontend.Snapshot{
 		Snapshot: pipeline.Snapshot{
 			Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Webhooks: push.NewChecker(cfg.Security.Push),
-			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight,
+			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest,
 		},
 		Proofs: previous.Proofs, Recorder: s.recorder, Manager: s.manager,
 	}}
@@ -61,6 +62,9 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	}
 	if previous.Config != nil { // so cfg is a reload's own copy
 		cfg.Security.Policies = next.rules.local.Rules
+	}
+	if next.Checkers, err = checker.New(cfg.Security.Checkers); err != nil {
+		return nil, err
 	}
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
 		return nil, err
@@ -140,5 +144,6 @@ func (s *Server) publish(next *snapshot) (previous *snapshot) {
 func (s *snapshot) retire(successor *snapshot) {
 	s.stopPolling()
 	s.Agents.Stop()
+	s.Checkers.Close()
 	s.Limits.Close(successor.Limits)
 }

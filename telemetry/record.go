@@ -39,6 +39,11 @@ type Record struct {
 	CallingAgent, Capability string
 
 	Policy Policy
+	// Findings are what content rules and Rego looked for and found.
+	Findings []Finding
+	// ApprovalID names the approval that the call waited for, or that the record is a step of. Approvers have given it.
+	ApprovalID string
+	Approvers  []string
 
 	Blocked       bool
 	BlockReason   string // a short code; only when Blocked
@@ -75,6 +80,17 @@ type Policy struct {
 	Scopes         []string
 	OwnPermissions []string // the credential's; nil if it names none
 	CreatesPush    bool
+}
+
+// Finding says where a detector found something, and what came of it. It never holds the value.
+type Finding struct {
+	Direction string // request or answer
+	Detector  string
+	Place     string // one of a fixed few, such as artifact.text
+	Rule      string // "" if only Rego looked
+	Action    string // the rule's: deny, mask or flag
+	Shadow    bool
+	Count     int
 }
 
 // RateLimitState describes the limit that a request met.

@@ -96,6 +96,8 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.rbac(&cfg.Security.RBAC, root.Lookup("security", "rbac"))
 	c.sharedIssuers(&cfg.Security, root.Lookup("security", "auth", "schemes"))
 	c.policies(cfg, root)
+	c.checkers(cfg, root.Lookup("security", "checkers"))
+	c.approvals(cfg, root.Lookup("security", "approvals"))
 	c.resolve(&cfg.Security.PolicyDir)
 	c.bundles(cfg.Bundles, root.Lookup("bundles"))
 	c.storage(&cfg.Storage, root.Lookup("storage"))

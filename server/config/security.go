@@ -8,17 +8,21 @@ import (
 
 // Security is everything that can refuse a call.
 type Security struct {
-	Auth          Auth           `yaml:"auth"`
-	RateLimit     RateLimit      `yaml:"rate_limit"`
-	Replay        Replay         `yaml:"replay"`
-	Policies      compiler.Rules `yaml:"policies"`
-	PolicyDir     string         `yaml:"policy_dir"`
-	DefaultEffect string         `yaml:"default_effect" enum:"allow,deny"`
-	RBAC          RBAC           `yaml:"rbac"`
-	Tasks         Tasks          `yaml:"tasks"`
-	CardSignature CardSignature  `yaml:"card_signature"`
-	Push          Push           `yaml:"push"`
-	Egress        Egress         `yaml:"egress"`
+	Auth          Auth                  `yaml:"auth"`
+	RateLimit     RateLimit             `yaml:"rate_limit"`
+	Replay        Replay                `yaml:"replay"`
+	Policies      compiler.Rules        `yaml:"policies"`
+	ContentRules  compiler.ContentRules `yaml:"content_rules"`
+	Detectors     compiler.Detectors    `yaml:"detectors"`
+	Checkers      []Checker             `yaml:"checkers"`
+	Approvals     Approvals             `yaml:"approvals"`
+	PolicyDir     string                `yaml:"policy_dir"`
+	DefaultEffect string                `yaml:"default_effect" enum:"allow,deny"`
+	RBAC          RBAC                  `yaml:"rbac"`
+	Tasks         Tasks                 `yaml:"tasks"`
+	CardSignature CardSignature         `yaml:"card_signature"`
+	Push          Push                  `yaml:"push"`
+	Egress        Egress                `yaml:"egress"`
 }
 
 // The authentication modes.

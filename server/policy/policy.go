@@ -15,6 +15,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
+	screening "github.com/sentinel/sentinel/server/internal/content"
 )
 
 // Source is everything that an Engine is built from.
@@ -55,6 +56,8 @@ type Input struct {
 	Ownership  Ownership
 	Registry   Registry
 	Capability Capability
+	// Checked is what outside checkers have found in the call. The engine finds all else of input.findings itself.
+	Checked []screening.Finding
 }
 
 // Ownership says whose the things are that a call names: each is own, other or unknown.
@@ -141,6 +144,11 @@ type Decision struct {
 	ShadowRule        string   `json:"shadow_rule"`          // the shadow rule that would have decided, or ""
 	ShadowEffect      string   `json:"shadow_effect"`        // what it would have done
 	Violations        []string `json:"violations,omitempty"` // the arguments that break a grant; shared and read-only
+
+	// Gates must all be passed before an allowed call goes on. They are shared and read-only.
+	Gates []Gate `json:"gates,omitempty"`
+	// Content says what becomes of the content of an allowed call. It is nil if nothing looks at that.
+	Content *screening.Plan `json:"-"`
 }
 
 // Methods lists the names that a call to one of agents can be judged under.

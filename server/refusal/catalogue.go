@@ -16,6 +16,7 @@ const (
 	AuthInvalid          Reason = "auth_invalid"
 	Forbidden            Reason = "forbidden"
 	PolicyViolation      Reason = "policy_violation"
+	ContentBlocked       Reason = "content_blocked"
 	PolicyError          Reason = "policy_error"
 	NotGranted           Reason = "capability_not_granted"
 	ConstraintViolated   Reason = "constraint_violated"
@@ -106,6 +107,11 @@ func Catalogue() []Entry {
 			PolicyViolation, http.StatusForbidden, "Request denied by policy",
 			"No policy allows this request, and security.default_effect is deny. Contact admin for access",
 			"Rules are tried from the lowest priority up, and the first that matches decides. The hint names that rule.",
+		},
+		{
+			ContentBlocked, http.StatusForbidden, "Content blocked by policy",
+			"Take out what the content rule found, and send the call again",
+			"A content rule denied the request, which the agent never saw, or withheld the agent's answer. The hint names the rule, the detector and the place.",
 		},
 		{
 			PolicyError, http.StatusForbidden, "Request denied by policy",

@@ -9,6 +9,7 @@ import (
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/limits"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/replay"
@@ -43,6 +44,8 @@ type call struct {
 	nonce      replay.Ticket
 	ownership  *tasks.Ownership
 	violations []string
+	gates      []policy.Gate
+	approval   approvalState
 	open       *inflight.Call      // nil until policy has allowed the call
 	work       *limits.Reservation // an empty one until reserveWork
 	hook       *push.Hook          // set if the call's webhook is relayed
@@ -95,6 +98,7 @@ func (c *call) refund(status int) {
 		c.nonce.Return(c.ctx)
 	}
 	c.work.Refund(c.ctx)
+	c.returnApproval()
 	if c.hook != nil {
 		c.Relay.Abandon(c.ctx, c.hook)
 	}

@@ -66,7 +66,7 @@ func (c *call) decide() error {
 		return refusal.Caused(refusal.PolicyError, err)
 	}
 	decision.Note(c.Record)
-	c.violations, c.ownership.SeesAll = decision.Violations, decision.AllTasks
+	c.violations, c.gates, c.ownership.SeesAll = decision.Violations, decision.Gates, decision.AllTasks
 	return c.explain(&decision)
 }
 

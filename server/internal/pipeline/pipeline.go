@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/upstream"
 	"github.com/sentinel/sentinel/server/limits"
@@ -38,6 +39,7 @@ type Snapshot struct {
 	Replay     *replay.Guard
 	Policy     *policy.Engine // nil until every bundle is active
 	Webhooks   *push.Checker
+	Checkers   *checker.Set
 	CardSigner *cards.Signer // nil without card.signing_key
 
 	// These are shared by all snapshots.
@@ -45,6 +47,7 @@ type Snapshot struct {
 	Relay    *push.Relay
 	Slots    *limits.Slots
 	Inflight *inflight.Table
+	Latest   *Latest // nil if no other snapshot will follow
 }
 
 // Pipeline serves calls under one Snapshot.
@@ -59,6 +62,7 @@ type Pipeline struct {
 type shared struct {
 	Snapshot
 	weakPolicy weak.Pointer[policy.Engine]
+	own        weak.Pointer[Pipeline]
 	security   *a2a.Security
 
 	stages  []stage
@@ -71,11 +75,16 @@ func New(snapshot Snapshot) *Pipeline {
 	snapshot.Inflight.SetBudget(int64(snapshot.Config.Listen.MaxBuffered))
 	lean, cfg := snapshot, *snapshot.Config
 	cfg.Security.Policies, cfg.TopLevelPolicies, cfg.Warnings = nil, nil, nil
+	cfg.Security.ContentRules, cfg.Security.Detectors = nil, nil
 	lean.Config, lean.Policy, lean.Auth = &cfg, nil, nil
-	return &Pipeline{policy: snapshot.Policy, auth: snapshot.Auth, shared: &shared{
+	p := &Pipeline{policy: snapshot.Policy, auth: snapshot.Auth, shared: &shared{
 		Snapshot: lean, weakPolicy: weak.Make(snapshot.Policy), security: securityOf(cfg.Security.Auth),
 		stages: stages(), filters: filters(), send: upstream.Send,
 	}}
+	if p.own = weak.Make(p); p.Latest != nil {
+		p.Latest.pipeline.Store(p)
+	}
+	return p
 }
 
 // HasPolicy is false until every bundle is active. Until then every call is refused.

@@ -35,6 +35,8 @@ func stages() []stage {
 		{run: (*call).decideOtherReading},
 		{run: (*call).decide, yield: true},
 		{run: (*call).track},
+		{run: (*call).screenRequest},
+		{run: (*call).awaitApproval},
 		{run: (*call).checkWebhook},
 		{run: (*call).checkHealth},
 		{run: (*call).serveCard},
