@@ -1,6 +1,8 @@
 package push
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/base64"
@@ -30,55 +32,109 @@ func (r *Relay) Accept(ctx context.Context, hook *Hook, mediaType string, body [
 
 // AcceptAmong queues what the agent posted to hook. The aliases are as for tasks.Agent.Names. Its error is a refusal.
 func (r *Relay) AcceptAmong(ctx context.Context, hook *Hook, aliases []string, mediaType string, body []byte) error {
-	return r.AcceptFiltered(ctx, hook, aliases, mediaType, body, func(owners []string) ([]byte, error) { return r.RestoreFor(ctx, owners, body) })
+	return r.AcceptFiltered(ctx, hook, aliases, mediaType, body, func(owners []string, held []byte) (Filtered, error) {
+		restored, err := r.RestoreFor(ctx, owners, body)
+		return Filtered{Bodies: [][]byte{restored}, Held: held}, err
+	})
 }
+
+// Filtered is what a filter makes of a notification.
+type Filtered struct {
+	// Bodies are queued in their order, unless the filter fails.
+	Bodies [][]byte
+	// Held is stored for the filter of the hook's next notification, even if this one fails.
+	Held []byte
+}
+
+// errOvertaken says that another notification of the hook was stored while this one was filtered.
+var errOvertaken = errors.New("another notification came first")
 
 // AcceptFiltered is AcceptAmong for one who decides what the webhook gets. Once body is known to be about the hook's
 // task, filter returns what is queued for the caller with these auth.Caller.Owners. It must do what RestoreFor does.
-func (r *Relay) AcceptFiltered(ctx context.Context, hook *Hook, aliases []string, mediaType string, body []byte, filter func(owners []string) ([]byte, error)) error {
+// It runs again if another notification has changed what is held meanwhile.
+func (r *Relay) AcceptFiltered(ctx context.Context, hook *Hook, aliases []string, mediaType string, body []byte, filter func(owners []string, held []byte) (Filtered, error)) error {
+	const attempts = 16
 	if err := r.checkTask(ctx, hook, aliases, body); err != nil {
 		return err
 	}
-	body, err := filter(hook.to.owners())
-	if _, refused := errors.AsType[*refusal.Error](err); err != nil && !refused {
-		err = refusal.Hinted(refusal.InvalidRequest, "Shorten the notification: %v", err)
+	ctx = hook.inTurn(ctx, fair.Notifications)
+	for range attempts {
+		filtered, failure := filter(hook.to.owners(), hook.to.Held)
+		if _, refused := errors.AsType[*refusal.Error](failure); failure != nil && !refused {
+			failure = refusal.Hinted(refusal.InvalidRequest, "Shorten the notification: %v", failure)
+		}
+		if failure != nil {
+			if filtered.Bodies = nil; bytes.Equal(filtered.Held, hook.to.Held) {
+				return failure
+			}
+		}
+		if err := r.store(ctx, hook, mediaType, filtered); !errors.Is(err, errOvertaken) {
+			return cmp.Or(refusal.OfStorage(err), failure)
+		}
 	}
+	return refusal.Hinted(refusal.RateLimited, "Post the notifications of a task one at a time")
+}
+
+// store queues the bodies and keeps what is held, or does neither. With errOvertaken, the hook has what is held now.
+func (r *Relay) store(ctx context.Context, hook *Hook, mediaType string, filtered Filtered) error {
+	texts, total := make([]string, len(filtered.Bodies)), int64(0)
+	for i, body := range filtered.Bodies {
+		texts[i], total = base64.StdEncoding.EncodeToString(body), total+int64(len(body))
+	}
+	err := r.db.Write(ctx, func(tx *sql.Tx) error {
+		if err := swapHeld(ctx, tx, hook, filtered.Held); err != nil {
+			return err
+		}
+		for i, text := range texts {
+			if err := r.enqueue(ctx, tx, hook, mediaType, text, int64(len(filtered.Bodies[i]))); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err == nil && len(texts) > 0 {
+		r.backlog.add(int64(len(texts)), total)
+		r.wakeDispatcher()
+	}
+	return err
+}
+
+func swapHeld(ctx context.Context, tx *sql.Tx, hook *Hook, held []byte) error {
+	if held == nil && hook.to.Held == nil {
+		return nil
+	}
+	result, err := tx.ExecContext(ctx, `UPDATE push_hooks SET held = $3 WHERE id = $1 AND held = $2`, hook.secret, string(hook.to.Held), string(held))
 	if err != nil {
 		return err
 	}
-	size, text := int64(len(body)), base64.StdEncoding.EncodeToString(body)
-	if err := r.enqueue(hook.inTurn(ctx, fair.Notifications), hook, mediaType, text, size); err != nil {
-		return refusal.OfStorage(err)
+	if changed, err := result.RowsAffected(); changed > 0 || err != nil {
+		return err
 	}
-	r.backlog.add(1, size)
-	r.wakeDispatcher()
-	return nil
+	return cmp.Or(tx.QueryRowContext(ctx, `SELECT NULLIF(held, '') FROM push_hooks WHERE id = $1`, hook.secret).Scan(&hook.to.Held), errOvertaken)
 }
 
-func (r *Relay) enqueue(ctx context.Context, hook *Hook, mediaType, text string, size int64) error {
-	return r.db.Write(ctx, func(tx *sql.Tx) error {
-		var number int64
-		var ofHook, ofOwner amount
-		var isFailing bool
-		now := time.Now().UnixMilli()
-		err := tx.QueryRowContext(ctx, `UPDATE push_hooks SET received = received + 1, queued = queued + 1, queued_bytes = queued_bytes + $2,
+func (r *Relay) enqueue(ctx context.Context, tx *sql.Tx, hook *Hook, mediaType, text string, size int64) error {
+	var number int64
+	var ofHook, ofOwner amount
+	var isFailing bool
+	now := time.Now().UnixMilli()
+	err := tx.QueryRowContext(ctx, `UPDATE push_hooks SET received = received + 1, queued = queued + 1, queued_bytes = queued_bytes + $2,
 			due = CASE WHEN due = 0 THEN $3 ELSE due END WHERE id = $1 RETURNING received, queued, queued_bytes, failures > 0`,
-			hook.secret, size, now).Scan(&number, &ofHook.count, &ofHook.bytes, &isFailing)
-		if err != nil {
-			return err
-		}
-		err = tx.QueryRowContext(ctx, `SELECT SUM(queued), SUM(queued_bytes) FROM push_hooks WHERE owner = $1 AND due > 0`,
-			digest(string(hook.to.Owner))).Scan(&ofOwner.count, &ofOwner.bytes)
-		if err != nil {
-			return err
-		}
-		if !hasRoom(ofHook, ofOwner, r.backlog.with(size), isFailing) {
-			return refusal.Hinted(refusal.RateLimited, "Wait before retrying: too many notifications wait for this webhook or its owner. This limit is fixed")
-		}
-		_, err = tx.ExecContext(ctx, `INSERT INTO push_outbox (hook, number, media_type, body, received) VALUES ($1, $2, $3, $4, $5)`,
-			hook.secret, number, mediaType, text, now)
+		hook.secret, size, now).Scan(&number, &ofHook.count, &ofHook.bytes, &isFailing)
+	if err != nil {
 		return err
-	})
+	}
+	err = tx.QueryRowContext(ctx, `SELECT SUM(queued), SUM(queued_bytes) FROM push_hooks WHERE owner = $1 AND due > 0`,
+		digest(string(hook.to.Owner))).Scan(&ofOwner.count, &ofOwner.bytes)
+	if err != nil {
+		return err
+	}
+	if !hasRoom(ofHook, ofOwner, r.backlog.with(size), isFailing) {
+		return refusal.Hinted(refusal.RateLimited, "Wait before retrying: too many notifications wait for this webhook or its owner. This limit is fixed")
+	}
+	_, err = tx.ExecContext(ctx, `INSERT INTO push_outbox (hook, number, media_type, body, received) VALUES ($1, $2, $3, $4, $5)`,
+		hook.secret, number, mediaType, text, now)
+	return err
 }
 
 // checkTask holds the hook to one task. An agent often notifies before it has

@@ -6,6 +6,8 @@ import (
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/limits"
@@ -54,6 +56,18 @@ type call struct {
 	// sawLastEvent is set while the newest event is one after which the stream may end.
 	sawLastEvent bool
 
+	// input and decision are the last that policy gave. The input is let go when the call is forwarded.
+	input    *policy.Input
+	decision policy.Decision
+	checkers *checker.Set
+	// checked is what the checkers have found.
+	checked []content.Finding
+	// unmasked is the call as it came, if parsed has masks.
+	unmasked *a2a.Call
+	// redaction masks what may be logged. It is nil if the policy looks for nothing.
+	redaction *content.Rules
+	answers   *answerScreen // nil unless something judges the answers
+
 	// answer is the agent's, once it has been read. Of a stream it has only the status.
 	answer Answer
 	// answered is set by a stage that has served the caller in full, and err by one that failed. Either ends the call.
@@ -75,6 +89,7 @@ func (c *call) track() error {
 func (c *call) finish() error {
 	defer func() {
 		c.Frontend.Finish(Outcome{Err: c.err, Parsed: c.parsed, Unparsed: c.body, Violations: c.violations})
+		c.redactRecord(c.redaction)
 	}()
 	c.ctx = c.outer
 	c.work.Release()

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -23,7 +24,7 @@ func (x *Exchange) DropPolicy() { x.policy = nil }
 
 // decideOtherReading judges a call that agents read in two ways as the other of them.
 func (c *call) decideOtherReading() error {
-	parsed := c.parsed
+	parsed := c.asItCame()
 	if parsed.OtherReading == "" {
 		return nil
 	}
@@ -47,14 +48,14 @@ func (c *call) decide() error {
 			return err
 		}
 	}
-	parsed, caller, noted := c.parsed, c.caller, &c.Record.Policy
+	parsed, caller, noted := c.asItCame(), c.caller, &c.Record.Policy
 	noted.Issuer, noted.EmailVerified, noted.Scopes, noted.OwnPermissions = caller.Issuer, caller.EmailVerified, caller.Scopes, caller.Permissions
 	request := c.PolicyRequest()
 	request.SetCall(parsed, c.target.Version)
 	request.Protocol, request.Reserve, noted.CreatesPush = c.Protocol, c.Borrow, request.CreatesPush
 	c.Record.BeginPolicy()
 	input := &policy.Input{
-		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability,
+		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked,
 		Ownership: policy.Ownership{Tasks: c.ownership.Tasks(), Context: c.ownership.Context()},
 	}
 	decision, err := c.policy.Decide(c.ctx, input)
@@ -66,7 +67,13 @@ func (c *call) decide() error {
 		return refusal.Caused(refusal.PolicyError, err)
 	}
 	decision.Note(c.Record)
-	c.violations, c.gates, c.ownership.SeesAll = decision.Violations, decision.Gates, decision.AllTasks
+	c.violations, c.ownership.SeesAll = decision.Violations, decision.AllTasks
+	c.input, c.decision = input, decision
+	for _, gate := range decision.Gates { // each reading of the call adds its own
+		if !slices.ContainsFunc(c.gates, func(known policy.Gate) bool { return known.Rule == gate.Rule }) {
+			c.gates = append(c.gates, gate)
+		}
+	}
 	return c.explain(&decision)
 }
 

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/content"
 )
 
 // filter learns from what an agent says, or changes it. Its error withholds the output.
@@ -20,6 +21,8 @@ func filters() []filter {
 		{anAnswer, ofCall((*call).updateHook)},
 		{anAnswer | anEvent | aTaskList, ofCall((*call).learnOwners)},
 		{anAnswer | anEvent | aTaskList | aNotification, (*Exchange).restoreWebhooks},
+		// What this one holds back of a stream passes no filter again, so those that hide something go before it.
+		{anAnswer | anEvent | aTaskList | aNotification, (*Exchange).screenOutput},
 		{anAnswer, ofCall((*call).plainSuccess)},
 		// This one signs, so nothing may change the card after it.
 		{anAnswer, ofCall((*call).rewriteExtendedCard)},
@@ -42,6 +45,20 @@ const (
 	aNotification
 )
 
+// String is the name under which Rego knows one kind.
+func (k kind) String() string {
+	switch k {
+	case anEvent:
+		return "event"
+	case aTaskList:
+		return "task_list"
+	case aNotification:
+		return "notification"
+	default:
+		return "answer"
+	}
+}
+
 // output is one thing that an agent says, in the dialect of whoever gets it.
 type output struct {
 	kind kind
@@ -49,6 +66,8 @@ type output struct {
 	call *call
 	// owners are the auth.Caller.Owners of whoever gets it.
 	owners []string
+	// screen is nil if nothing judges the content.
+	screen *answerScreen
 
 	// Only answers and task lists have a status and a header.
 	status int
@@ -57,6 +76,8 @@ type output struct {
 	body []byte
 	// block is an event as a whole, with its body and its other lines.
 	block []byte
+	// releases go out before an event or a notification.
+	releases []content.Release
 }
 
 // failed reports whether the agent answered with an HTTP error.
@@ -97,10 +118,13 @@ func (x *Exchange) runFilters(out *output) error {
 
 // filterOutput runs the filters for the caller, with the memory that it takes to parse and replace the output.
 func (c *call) filterOutput(out *output) error {
-	out.call, out.owners = c, c.caller.Owners()
+	out.call, out.owners, out.screen = c, c.caller.Owners(), c.answers
 	held, size, cost := c.Memory.Bytes(), len(out.text()), parseCost(out.text())
 	if c.parsed.Operation == a2a.ExtendedCard || bytes.Contains(out.text(), []byte("/push")) { // all else passes as it is
 		cost += int64(size)
+	}
+	if c.answers != nil {
+		cost += screenCost(out.text())
 	}
 	if err := c.Borrow(cost); err != nil {
 		return err

@@ -1,8 +1,6 @@
 package pipeline
 
 import (
-	"strings"
-
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -45,9 +43,5 @@ func (c *call) parse() (err error) {
 		c.parsed.IgnoreMetadataIDs()
 	}
 	c.passOnAPIKeys()
-	if most := int(c.Config.Logging.Audit.MaxBodyLogSize); most > 0 {
-		params := c.parsed.RedactedParams()
-		c.Record.Body = strings.ToValidUTF8(string(params[:min(most, len(params))]), "")
-	}
 	return nil
 }

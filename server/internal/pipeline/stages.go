@@ -28,6 +28,7 @@ func stages() []stage {
 		{run: (*call).readBody},
 		{run: (*call).route},
 		{run: (*call).parse},
+		{run: (*call).logBody},
 		{run: (*call).settleUser},
 		{run: (*call).chooseInterface},
 		{run: (*call).checkReplay},
@@ -44,6 +45,7 @@ func stages() []stage {
 		{run: (*call).limitAgent},
 		{run: (*call).takeContext},
 		{run: (*call).openHook, yield: true},
+		{run: (*call).prepareAnswers},
 		{run: (*call).forward, yield: true},
 		{run: (*call).filterAnswer, yield: true},
 		{run: (*call).deliver, yield: true},
@@ -55,7 +57,10 @@ func stages() []stage {
 // Run takes a call through the stages. Whatever happens, its Frontend is told the outcome, once.
 // A refusal as ctx's cause ends the call with that refusal.
 func (x *Exchange) Run(ctx context.Context, given Call) {
-	c := &call{Exchange: x, Call: given, outer: x.ctx, work: &limits.Reservation{}}
+	c := &call{Exchange: x, Call: given, outer: x.ctx, work: &limits.Reservation{}, checkers: x.Checkers}
+	if x.engine() != nil {
+		c.redaction = x.policy.Redaction()
+	}
 	x.ctx, x.Record.Protocol = ctx, given.Protocol
 	x.useHeader(given.Request.Header)
 	x.NoteAgent(given.Agent)

@@ -67,8 +67,15 @@ func (c *call) relayStream(wait deadline, resp *upstream.Response) error {
 	c.Record.Stream, c.answer.Status, c.answered = stream, resp.Status, true
 	defer func() { stream.Duration = time.Since(began) }()
 
+	return c.endScreening(c.relayEvents(wait, resp, stream))
+}
+
+func (c *call) relayEvents(wait deadline, resp *upstream.Response, stream *telemetry.Stream) error {
 	c.Memory.BeginAnswer() // its events have no claim on what the request held
 	for held := c.Memory.Bytes(); ; c.Memory.ShrinkTo(held) {
+		if err := c.holdTails(); err != nil {
+			return err
+		}
 		wait.timer.Reset(c.Agent.Config.StreamIdleTimeout)
 		event, err := resp.Body.Next()
 		wait.timer.Stop()
@@ -120,6 +127,9 @@ func (c *call) beginStream(wait deadline, resp *upstream.Response) error {
 func (c *call) relayEvent(event a2a.Event) error {
 	out := output{kind: anEvent, body: event.Data, block: event.Raw}
 	if err := c.filterOutput(&out); err != nil {
+		return err
+	}
+	if err := c.sendReleases(out.releases); err != nil {
 		return err
 	}
 	if err := c.Frontend.Send(a2a.Event{Raw: out.block, Data: out.body}); err != nil {

@@ -1,0 +1,114 @@
+package pipeline
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/internal/content/checker"
+	"github.com/sentinel/sentinel/server/internal/jsonscan"
+	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/telemetry"
+)
+
+// The directions in which content goes.
+const (
+	toAgent   = "request"
+	fromAgent = "answer"
+)
+
+const (
+	// decidedByContent is the record's decided_by when a content rule has denied.
+	decidedByContent = "content"
+	// maxRecordedFindings is far more than the rules, detectors and places of one call usually make.
+	maxRecordedFindings = 64
+)
+
+// screenCost is what it takes to screen doc for a moment: its text decoded and masked, and the new document.
+func screenCost(doc []byte) int64 {
+	const copies, bytesPerText = 4, 128
+	if len(doc) <= smallDocument {
+		return int64(len(doc)) * 8
+	}
+	return int64(len(doc))*copies + jsonscan.Measure(doc).Values*bytesPerText + min(int64(len(doc))/2, content.MaxMasks)*bytesPerText
+}
+
+// askCheckers returns the way to the outside checkers. One with on_error: allow finds nothing when it fails.
+func (x *Exchange) askCheckers(checkers *checker.Set, direction, method string) content.Ask {
+	return func(name string, texts []string) (found []int, err error) {
+		if texts == nil {
+			err = errors.New("the content has too many texts for a checker")
+		} else {
+			found, err = checkers.Ask(x.ctx, name, checker.Question{
+				Direction: direction, Agent: x.Record.Agent, Method: method, Texts: texts, Traceparent: x.Record.Traceparent(),
+			})
+		}
+		if err == nil {
+			return found, nil
+		}
+		if x.Record.Cause = fmt.Errorf("ask the checker %s: %w", name, err); checkers.AllowsOnError(name) {
+			err = nil
+		}
+		return nil, err
+	}
+}
+
+// settleContent records what the rules found, and returns the refusal if the content must not pass.
+func (x *Exchange) settleContent(direction string, result *content.Result, err error) error {
+	for _, hit := range result.Hits {
+		x.noteFinding(direction, hit)
+	}
+	failed, checkerFailed := errors.AsType[*content.CheckerError](err)
+	switch hit := result.Denial; {
+	case hit != nil:
+		return x.blockContent(direction, hit.Rule, fmt.Sprintf("The rule '%s' found %s in %s", hit.Rule, hit.Detector, hit.Place), nil)
+	case checkerFailed:
+		why := fmt.Sprintf("The rule '%s' needs the checker %s, which gave no verdict", failed.Rule, failed.Checker)
+		return x.blockContent(direction, failed.Rule, why, err)
+	case errors.Is(err, content.ErrTooManyMasks):
+		return x.blockContent(direction, "", fmt.Sprintf("Content rules found more than %d values to mask", content.MaxMasks), nil)
+	default:
+		return err
+	}
+}
+
+func (x *Exchange) blockContent(direction, rule, why string, cause error) error {
+	x.Record.Rule, x.Record.Reason, x.Record.Policy.DecidedBy = rule, why, decidedByContent
+	refused := refusal.Hinted(refusal.ContentBlocked, "%s. The agent has not seen the call", why)
+	if direction == fromAgent {
+		refused = refusal.Hinted(refusal.ContentBlocked, "%s, so the agent's answer is withheld", why)
+	}
+	refused.Cause = cause
+	return refused
+}
+
+func (x *Exchange) noteFinding(direction string, hit content.Hit) {
+	noted := telemetry.Finding{
+		Direction: direction, Detector: hit.Detector, Place: hit.Place, Rule: hit.Rule, Action: string(hit.Action), Shadow: hit.Shadow,
+	}
+	at := slices.IndexFunc(x.Record.Findings, func(earlier telemetry.Finding) bool {
+		earlier.Count = 0
+		return earlier == noted
+	})
+	if at >= 0 {
+		x.Record.Findings[at].Count += hit.Count
+	} else if noted.Count = hit.Count; len(x.Record.Findings) < maxRecordedFindings {
+		x.Record.Findings = append(x.Record.Findings, noted)
+	}
+}
+
+// redactRecord masks what Rego's reasons and an error's cause may quote. Redaction may be nil.
+func (x *Exchange) redactRecord(redaction *content.Rules) {
+	if redaction == nil {
+		return
+	}
+	if x.Record.Policy.DecidedBy != decidedByContent && x.Record.Reason != "" {
+		x.Record.Reason = string(redaction.Redact([]byte(x.Record.Reason)))
+	}
+	if cause := x.Record.Cause; cause != nil {
+		if text := string(redaction.Redact([]byte(cause.Error()))); text != cause.Error() {
+			x.Record.Cause = errors.New(text)
+		}
+	}
+}
