@@ -5,11 +5,13 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"strings"
 	"sync/atomic"
 )
 
-// The agent's paths: at the first it answers with a message, at the second with a new task, and at the third with a very large message.
-const messagePath, taskPath, largePath = "/message", "/task", "/large"
+// The agent's paths: at the first it answers with a message, at the second with a new task, at the third with a very large message,
+// and at the fourth with the text that it was sent.
+const messagePath, taskPath, largePath, echoPath = "/message", "/task", "/large", "/echo"
 
 // agent gives fixed answers, and also serves the issuer's keys.
 type agent struct {
@@ -51,6 +53,9 @@ func (a *agent) serve(w *wire) {
 				_, _ = w.Write(spaces)
 			}
 			continue
+		case bytes.Contains(w.start, []byte(echoPath)):
+			_, parts, _ := bytes.Cut(w.body, []byte(`"parts":`))
+			body = append(append(body, message[:strings.Index(message, "[")]...), parts[:len(parts)-1]...)
 		case bytes.Contains(w.start, []byte(taskPath)):
 			body = fmt.Appendf(body, `{"jsonrpc":"2.0","id":1,"result":{"kind":"task","id":"task-%d","contextId":"context-%[1]d","status":{"state":"completed"}}}`, a.tasks.Add(1))
 		default:

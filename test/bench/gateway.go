@@ -52,8 +52,12 @@ func (b *bench) install() error {
 }
 
 func (b *bench) startGateway(agentPath, noncePolicy string, rules int, environment ...string) (*process, error) {
+	return b.startGatewayWith(func(address string) string { return b.gatewayConfig(address, agentPath, noncePolicy, rules) }, environment...)
+}
+
+func (b *bench) startGatewayWith(config func(address string) string, environment ...string) (*process, error) {
 	return b.start(func(address string) ([]string, error) {
-		file, err := b.write("sentinel.yaml", b.gatewayConfig(address, agentPath, noncePolicy, rules))
+		file, err := b.write("sentinel.yaml", config(address))
 		return slices.Concat([]string{"env"}, environment, []string{b.binary, "serve", "--config", file}), err
 	})
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"sync"
 	"sync/atomic"
@@ -14,6 +15,8 @@ const (
 
 // load is sends over a fixed set of connections.
 type load struct {
+	// text, if set, is the message's.
+	text  string
 	wires []*wire
 	path  string
 	// headers are those of the request with a number.
@@ -45,6 +48,7 @@ func (l *load) run(more func(number int64) bool) ([]time.Duration, error) {
 		all.Go(func() {
 			var err error
 			sender, own := newSender(l.path, "message/send", sendBytes), []time.Duration{}
+			sender.text = cmp.Or(l.text, sender.text)
 			for err == nil && more(l.sent.Load()) {
 				number := l.sent.Add(1)
 				request, began := sender.request(l.headers(number), number), time.Now()

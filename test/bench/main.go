@@ -35,7 +35,7 @@ func main() {
 		serveBareProxy(os.Args[2], os.Args[3])
 	}
 	b := &bench{}
-	only := flag.String("only", "throughput,policy,streams,bodies,hostile,flood", "the measures to take")
+	only := flag.String("only", "throughput,content,policy,streams,bodies,hostile,flood", "the measures to take")
 	flag.IntVar(&b.rounds, "rounds", 20, "how often each contender has its turn")
 	flag.DurationVar(&b.round, "round", time.Second, "how long a turn is")
 	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams, the hostile load and the flood by this")
@@ -67,7 +67,10 @@ func (b *bench) run(only []string) (err error) {
 	for _, measure := range []struct {
 		name string
 		take func() error
-	}{{"throughput", b.throughput}, {"policy", b.policy}, {"streams", b.streams}, {"bodies", b.bodies}, {"hostile", b.hostile}, {"flood", b.flood}} {
+	}{
+		{"throughput", b.throughput}, {"content", b.content}, {"policy", b.policy}, {"streams", b.streams},
+		{"bodies", b.bodies}, {"hostile", b.hostile}, {"flood", b.flood},
+	} {
 		if slices.Contains(only, measure.name) {
 			if err := measure.take(); err != nil {
 				return fmt.Errorf("%s: %w", measure.name, err)

@@ -1,13 +1,13 @@
 // A2A 1.0 echo agent. usage: node agent.mjs PORT
 // JSON-RPC at /rpc, REST under /rest. Text "slow KEY": five status events, one
-// for each "tick KEY". Text "hold": the task stays input-required.
+// for each "tick KEY". Text "hold": the task stays input-required. "leak KEY": see common.mjs.
 // Env: AGENT_TOKEN, PUSH_PORTS, ONLY (see common.mjs); COMPAT=1 also speaks 0.3.
 // GET /last gives the newest message as the agent's code got it.
 import express from 'express';
 import { AgentCard, Message, Task, TaskArtifactUpdateEvent, TaskStatusUpdateEvent } from '@a2a-js/sdk';
 import { AgentEvent, DefaultRequestHandler, InMemoryTaskStore } from '@a2a-js/sdk/server';
 import { UserBuilder, agentCardHandler, jsonRpcHandler, restHandler } from '@a2a-js/sdk/server/express';
-import { bearerGuard, confineOutboundFetch, ifServed, isServed, pacer, portArg, uuid } from './common.mjs';
+import { bearerGuard, confineOutboundFetch, ifServed, isServed, leak, pacer, planted, portArg, uuid } from './common.mjs';
 
 const port = portArg();
 const self = `http://127.0.0.1:${port}`;
@@ -40,7 +40,7 @@ const card = AgentCard.fromJSON({
 const steps = pacer();
 function planFor(message) {
   const text = message.parts.map((p) => (p.content?.$case === 'text' ? p.content.value : '')).join('');
-  return { steps: steps(text), end: text === 'hold' ? 'INPUT_REQUIRED' : 'COMPLETED', parts: [{ text }] };
+  return { leaks: text.startsWith('leak '), steps: steps(text), end: text === 'hold' ? 'INPUT_REQUIRED' : 'COMPLETED', parts: [{ text }] };
 }
 
 const open = new Map(); // task id -> context id, while the task can be cancelled
@@ -60,6 +60,15 @@ const executor = {
     open.set(taskId, contextId);
     const fresh = { ...Task.fromJSON({ id: taskId, contextId, status: statusOf('SUBMITTED') }), history: [userMessage] };
     bus.publish(AgentEvent.task(task ? { ...task, status: fresh.status } : fresh));
+    if (plan.leaks) {
+      await leak(plan.steps, (text, isLast) => {
+        const more = [{ data: { card: planted.whole } }, { raw: btoa(planted.whole), filename: planted.whole }];
+        report(bus, ids, 'WORKING', text);
+        bus.publish(AgentEvent.artifactUpdate(TaskArtifactUpdateEvent.fromJSON({
+          ...ids, artifact: { artifactId: 'leak', parts: [{ text }, ...(isLast ? more : [])], metadata: { card: planted.whole } }, append: isLast,
+        })));
+      });
+    }
     for await (const n of plan.steps) {
       if (!open.has(taskId)) return;
       report(bus, ids, 'WORKING', `tick ${n}`);

@@ -35,7 +35,8 @@ type soleAgent struct {
 }
 
 // withEachAgent runs a test for each dialect of each SDK, with ownership and the relay on. Rego is the operator's, or "".
-func withEachAgent(t *testing.T, rego string, test func(*testing.T, soleAgent)) {
+// Each of security is one more line of that block.
+func withEachAgent(t *testing.T, rego string, test func(*testing.T, soleAgent), security ...string) {
 	t.Parallel()
 	for _, sdk := range []string{"JavaScript", "Go"} {
 		for _, speaks := range allSpoken() {
@@ -56,7 +57,8 @@ security:
   rate_limit: {enabled: false}
   policy_dir: policy
   push: {allowed_domains: [127.0.0.1], require_https: false, relay: true}
-`, h.NewAgent(t).URL, agent.url, agent.issuer.Scheme()))
+  %s
+`, h.NewAgent(t).URL, agent.url, agent.issuer.Scheme(), strings.Join(security, "\n  ")))
 				agent.gateway = h.ServeIn(t, dir, nil, "--port", "0")
 				agent.base = agent.gateway.URL + "/agents/echo"
 				test(t, agent)

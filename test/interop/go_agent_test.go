@@ -54,6 +54,10 @@ func (e *echoExecutor) Execute(ctx context.Context, call *a2asrv.ExecutorContext
 			return
 		case "tick":
 			e.ticksOf(key) <- struct{}{}
+		case "leak":
+			if !e.leak(ctx, call, key, yield) {
+				return
+			}
 		case "slow":
 			for range 5 {
 				select {
@@ -68,6 +72,27 @@ func (e *echoExecutor) Execute(ctx context.Context, call *a2asrv.ExecutorContext
 		}
 		_ = yield(a2a.NewArtifactEvent(call, a2a.NewTextPart(text)), nil) && report(a2a.TaskStateCompleted)
 	}
+}
+
+// leak says a card number in every place, and stops halfway through until it gets a tick.
+func (e *echoExecutor) leak(ctx context.Context, call *a2asrv.ExecutorContext, key string, yield func(a2a.Event, error) bool) bool {
+	say := func(half string, appends bool, more ...*a2a.Part) bool {
+		chunk := a2a.NewArtifactEvent(call, append([]*a2a.Part{a2a.NewTextPart(half)}, more...)...)
+		chunk.Artifact.ID, chunk.Artifact.Metadata, chunk.Append = "leak", map[string]any{"card": plantedCard}, appends
+		message := a2a.NewMessageForTask(a2a.MessageRoleAgent, call, a2a.NewTextPart(half))
+		return yield(a2a.NewStatusUpdateEvent(call, a2a.TaskStateWorking, message), nil) && yield(chunk, nil)
+	}
+	if !say("Pay 4111 1111 ", false) {
+		return false
+	}
+	select {
+	case <-ctx.Done():
+		return false
+	case <-e.ticksOf(key):
+	}
+	file := a2a.NewRawPart([]byte(plantedCard))
+	file.Filename = plantedCard
+	return say("1111 1111 today. ", true, a2a.NewDataPart(map[string]any{"card": plantedCard}), file)
 }
 
 func (*echoExecutor) Cancel(_ context.Context, call *a2asrv.ExecutorContext) iter.Seq2[a2a.Event, error] {
