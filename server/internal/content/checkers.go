@@ -28,7 +28,7 @@ type passage struct {
 	where place
 	// The first span takes the mask, and the others are emptied. There are none in a document that is not JSON.
 	spans  []span
-	isKey  bool
+	keyOf  int
 	encode func([]byte) []byte
 }
 
@@ -45,12 +45,12 @@ func (p *passages) add(one passage) {
 	}
 }
 
-func (p *passages) key(at span, where place) {
+func (p *passages) key(at span, object int, where place) {
 	name := p.decode(at)
 	if slices.Contains(name, '[') {
-		p.takeKey(string(name))
+		p.takeKey(member{object, string(name)})
 	}
-	p.add(passage{text: name, where: where, spans: []span{at}, isKey: true})
+	p.add(passage{text: name, where: where, spans: []span{at}, keyOf: object})
 }
 
 func (p *passages) value(at span, where place) {
@@ -125,7 +125,7 @@ func (s *screen) askCheckers(as layout, ask Ask) ([]byte, error) {
 			mask = one.encode(mask)
 		}
 		for _, at := range one.spans {
-			s.edits, mask = append(s.edits, edit{at, mask, one.isKey}), nil
+			s.edits, mask = append(s.edits, edit{at, mask, one.keyOf}), nil
 		}
 	}
 	return s.apply(), nil

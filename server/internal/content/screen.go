@@ -25,7 +25,7 @@ type screen struct {
 	edits    []edit
 	masks    int
 	// bracketed are the keys that a masked key could be mistaken for.
-	bracketed map[string]bool
+	bracketed map[member]bool
 
 	matches []detect.Match
 	decoded []byte
@@ -34,8 +34,15 @@ type screen struct {
 // edit puts text in the place of a span, as a JSON string.
 type edit struct {
 	span
-	text  []byte
-	isKey bool
+	text []byte
+	// keyOf is where a key's object starts, and 0 for a value.
+	keyOf int
+}
+
+// member is a key in the object that starts at an offset.
+type member struct {
+	object int
+	name   string
 }
 
 // screens saves each call the growing of a decoder's tables.
@@ -75,12 +82,12 @@ func (s *screen) run(as layout, texts func(*screen, *subject)) ([]byte, error) {
 
 func (s *screen) subject(of *subject) { s.texts(s, of) }
 
-func (s *screen) key(at span, where place) {
+func (s *screen) key(at span, object int, where place) {
 	name := s.decode(at)
 	if masked := s.mask(name, where); masked != nil {
-		s.edits = append(s.edits, edit{at, masked, true})
+		s.edits = append(s.edits, edit{at, masked, object})
 	} else if bytes.IndexByte(name, '[') >= 0 {
-		s.takeKey(string(name))
+		s.takeKey(member{object, string(name)})
 	}
 }
 
@@ -153,13 +160,13 @@ func (s *screen) note(detector string, where place) {
 	s.findings = append(s.findings, Finding{detector, name, 1})
 }
 
-// takeKey reports whether name was still free.
-func (s *screen) takeKey(name string) bool {
+// takeKey reports whether the key was still free.
+func (s *screen) takeKey(key member) bool {
 	if s.bracketed == nil {
-		s.bracketed = map[string]bool{}
+		s.bracketed = map[member]bool{}
 	}
-	free := !s.bracketed[name]
-	s.bracketed[name] = true
+	free := !s.bracketed[key]
+	s.bracketed[key] = true
 	return free
 }
 
@@ -169,12 +176,13 @@ func (s *screen) apply() []byte {
 		return nil
 	}
 	slices.SortFunc(s.edits, func(a, b edit) int { return a.at - b.at })
-	out, done, numbers := make([]byte, 0, len(s.doc)), 0, map[string]int{}
+	out, done, numbers := make([]byte, 0, len(s.doc)), 0, map[member]int{}
 	for _, e := range s.edits {
 		text := e.text
-		for e.isKey && !s.takeKey(string(text)) { // two keys with one mask would be one key
-			numbers[string(e.text)]++
-			text = strconv.AppendInt(append(slices.Clip(e.text), ' '), int64(numbers[string(e.text)]+1), 10)
+		for e.keyOf > 0 && !s.takeKey(member{e.keyOf, string(text)}) { // two keys with one mask would be one key
+			mask := member{e.keyOf, string(e.text)}
+			numbers[mask]++
+			text = strconv.AppendInt(append(slices.Clip(e.text), ' '), int64(numbers[mask]+1), 10)
 		}
 		out, _ = jsontext.AppendQuote(append(out, s.doc[done:e.at]...), text) // it mends what is not UTF-8
 		done = e.end

@@ -39,10 +39,6 @@ type tail struct {
 // resumed starts a text whose beginning went elsewhere. Its first word may be the second half of a value.
 func resumed() *tail { return &tail{Enforced: detect.Resumed()} }
 
-func (t *tail) clone() tail {
-	return tail{Enforced: t.Enforced.Clone(), Watched: t.Watched.Clone()}
-}
-
 func (t *tail) size() int {
 	return tailOverhead + len(t.Key.Artifact) + t.Enforced.Size() + t.Watched.Size() + len(t.Shown)
 }
@@ -208,7 +204,7 @@ func (s *Stream) replace(screen *screen, key textKey, r *run) {
 	if earlier == nil || bytes.Contains(r.text, earlier.Enforced.Held) { // as from an agent that sends all so far each time
 		return
 	}
-	probe, held := earlier.clone(), len(earlier.Enforced.Held)
+	probe, held := *earlier, len(earlier.Enforced.Held)
 	_, _, matches := screen.enforced.Continue(&probe.Enforced, r.text, detect.Clean)
 	if !slices.ContainsFunc(matches, func(match detect.Match) bool { return match.Start < held && match.End > held }) {
 		s.end(screen, earlier, detect.Clean)

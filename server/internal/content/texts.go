@@ -119,7 +119,7 @@ func (s *screen) passAndShow(r *run, t *tail) {
 	const few = 3
 	pieces := s.settle(r, t, detect.More)
 	if held := t.Enforced.Held; len(held) > 0 && len(r.parts) > 0 {
-		probe := t.clone()
+		probe := *t
 		_, _, matches := s.enforced.Continue(&probe.Enforced, nil, detect.Clean)
 		s.count(matches, place{r.parts[len(r.parts)-1].holder, textField})
 		if len(matches) > 0 {
@@ -130,7 +130,7 @@ func (s *screen) passAndShow(r *run, t *tail) {
 		}
 		pieces[len(pieces)-1] = append(pieces[len(pieces)-1], t.Shown...)
 	}
-	if probe := t.clone(); len(r.parts) > 0 {
+	if probe := *t; len(r.parts) > 0 {
 		_, _, matches := s.watched.Continue(&probe.Watched, nil, detect.Clean)
 		s.count(matches, place{r.parts[len(r.parts)-1].holder, textField})
 	}
@@ -194,8 +194,7 @@ func (s *screen) maskPartsAlone(r *run, t *tail) {
 			return own
 		}
 	}
-	probe := t.clone()
-	watched, enforced := unseen(s.watched, probe.Watched), unseen(s.enforced, probe.Enforced)
+	watched, enforced := unseen(s.watched, t.Watched), unseen(s.enforced, t.Enforced)
 	text, ends := make([]byte, 0, len(r.text)), make([]int, len(r.ends))
 	for i := range r.parts {
 		part := r.part(i)

@@ -18,7 +18,8 @@ const maxDepth = 16
 type visitor interface {
 	// value takes a string or a number that is no text part.
 	value(at span, where place)
-	key(at span, where place)
+	// key takes a key of the object that starts at an offset.
+	key(at span, object int, where place)
 	// subject takes the text parts, once all that bears on them has been read.
 	subject(*subject)
 }
@@ -32,6 +33,8 @@ type walker struct {
 	decoder jsontext.Decoder
 	visit   visitor
 	err     error
+	// objects has where each open free-form object starts.
+	objects []int
 	name    [32]byte
 }
 
@@ -39,6 +42,7 @@ type walker struct {
 func (w *walker) walk(doc []byte, as layout, visit visitor) error {
 	w.layout, w.doc, w.input, w.visit, w.err = as, doc, *bytes.NewBuffer(doc), visit, nil
 	w.decoder.Reset(&w.input, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	w.objects = w.objects[:0]
 	w.subjects()
 	if _, err := w.decoder.ReadToken(); w.err == nil && !errors.Is(err, io.EOF) {
 		return errors.New("more follows the JSON value")
@@ -250,9 +254,10 @@ func (w *walker) object(holder string, known func(name []byte) bool) {
 		w.free(other)
 		return
 	}
-	for w.token(); w.err == nil && w.decoder.PeekKind() != '}'; {
+	w.token()
+	for start := int(w.decoder.InputOffset()); w.err == nil && w.decoder.PeekKind() != '}'; {
 		if key := w.read(); w.err == nil && !known(w.fold(key.in(w.doc))) {
-			w.visit.key(key, other)
+			w.visit.key(key, start, other)
 			w.free(other)
 		}
 	}
@@ -280,9 +285,16 @@ func (w *walker) free(where place) {
 			if at := w.read(); w.err != nil {
 				return
 			} else if within == '{' && before%2 == 0 {
-				w.visit.key(at, where)
+				w.visit.key(at, w.objects[len(w.objects)-1], where)
 			} else {
 				w.visit.value(at, where)
+			}
+		case '{':
+			w.token()
+			w.objects = append(w.objects, int(w.decoder.InputOffset()))
+		case '}':
+			if w.token(); w.err == nil && len(w.objects) > 0 {
+				w.objects = w.objects[:len(w.objects)-1]
 			}
 		default:
 			w.token()
