@@ -31,7 +31,8 @@ type Options struct {
 type Program struct {
 	// Rego is the package sentinel.rules. Its function first_match(method) gives
 	// [rank, name, effect] of the deciding rule; the default effect has the name "".
-	// trial_match(method) counts the rules of the set shadow_names too.
+	// trial_match(method) counts the rules of the set shadow_names too. If adds_to_allow is true,
+	// gates(method) and screens(method) give the approve rules and the content rules that match.
 	Rego []byte
 	// Headers and Zones are the only keys of input.request.header_lines and
 	// input.request.local_time on which the result depends.
@@ -44,7 +45,7 @@ type Program struct {
 	starts []int
 }
 
-// Rule returns the Rego of the rule with a rank.
+// Rule returns the Rego of the rule with a rank. The content rules come after all others.
 func (p *Program) Rule(rank int) string {
 	return string(bytes.TrimSpace(p.Rego[p.starts[rank]:p.starts[rank+1]]))
 }
@@ -77,25 +78,38 @@ func newModule(options Options) *module {
 
 // Compile turns rules into a Rego module that builds on the hand-written ones.
 func Compile(rules Rules, options Options) (*Program, error) {
+	return CompileWithContent(rules, nil, options)
+}
+
+// CompileWithContent is Compile for a policy that may have content rules.
+func CompileWithContent(rules Rules, content ContentRules, options Options) (*Program, error) {
 	if options.DefaultEffect != Allow && options.DefaultEffect != Deny {
 		return nil, fmt.Errorf("the default effect is %q, not allow or deny", options.DefaultEffect)
 	}
 	m := newModule(options)
 	var compiled bytes.Buffer
 	var shadows []string
-	tiers, tierEnd, starts := 0, 0, []int{0}
+	gates, enforced, tiers, tierEnd, starts := 0, 0, 0, 0, []int{0}
 	for rank, rule := range rules.Ordered() {
-		set := "_shadows"
-		if rule.Shadow {
+		set, result := "_shadows", ast.ArrayTerm(ast.IntNumberTerm(rank), stringTerm(rule.Name), stringTerm(string(rule.Effect)))
+		switch {
+		case rule.Effect == Approve:
+			set, result, gates = "_gates", rule.gateTerm(rank), gates+1
+		case rule.Shadow:
 			shadows = append(shadows, rule.Name)
-		} else {
-			if rank-len(shadows) == tierEnd {
+		default:
+			if enforced == tierEnd {
 				tiers, tierEnd = tiers+1, max(firstTierEnd, tierEnd*tierGrowth)
 			}
-			set = fmt.Sprintf("_tier_%d", tiers)
+			set, enforced = fmt.Sprintf("_tier_%d", tiers), enforced+1
 		}
-		result := ast.ArrayTerm(ast.IntNumberTerm(rank), stringTerm(rule.Name), stringTerm(string(rule.Effect)))
-		if err := m.writeRule(&compiled, set, result, rule.Effect, rule.Conditions...); err != nil {
+		if err := m.writeRule(&compiled, set, result, rule.Effect, rule.withImplied()...); err != nil {
+			return nil, fmt.Errorf("%s: rule %q: %w", rule.Position, rule.Name, err)
+		}
+		starts = append(starts, compiled.Len())
+	}
+	for rank, rule := range content {
+		if err := m.writeRule(&compiled, "_screens", rule.term(rank), Deny, rule.Conditions...); err != nil {
 			return nil, fmt.Errorf("%s: rule %q: %w", rule.Position, rule.Name, err)
 		}
 		starts = append(starts, compiled.Len())
@@ -103,11 +117,26 @@ func Compile(rules Rules, options Options) (*Program, error) {
 	if err := m.print(&compiled, constantRule("shadow_names", ast.SetTerm(stringTerms(shadows)...))); err != nil {
 		return nil, err
 	}
-	text, err := m.assemble("rules", entryPoints(len(rules), options.DefaultEffect, tiers, len(shadows) > 0), compiled.Bytes())
+	entries := entryPoints(len(rules), options.DefaultEffect, tiers, len(shadows) > 0) +
+		fmt.Sprintf("\n# Whether there are approve rules or content rules. All that match count, whatever their rank.\nadds_to_allow := %t\n\n", gates+len(content) > 0) +
+		allMatches("gates", gates > 0) + "\n" + allMatches("screens", len(content) > 0)
+	text, err := m.assemble("rules", entries, compiled.Bytes())
 	for i := range starts {
 		starts[i] += len(text) - compiled.Len()
 	}
 	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones), Edges: m.edges, starts: starts}, err
+}
+
+// allMatches returns a function that gives the whole of the set whose name is its own behind an underscore.
+func allMatches(name string, hasRules bool) string {
+	if !hasRules {
+		return name + "(_) := set()\n"
+	}
+	return fmt.Sprintf(`%s(method) := matches if {
+	gathered := _gather(method)
+	matches := _%[1]s with data.sentinel.facts as gathered
+}
+`, name)
 }
 
 // CompileConditions returns the package sentinel.conditions, in which each condition stands alone.
@@ -122,15 +151,38 @@ func CompileConditions(rules Rules, options Options) ([]byte, error) {
 			}
 		}
 	}
-	if compiled.Len() == 0 {
-		compiled.WriteString("\n_holding := set()\n")
-	}
-	const entry = `holding(method) := ids if {
-	gathered := _gather(method)
-	ids := _holding with data.sentinel.facts as gathered
+	return m.assemble("conditions", allMatches("holding", compiled.Len() > 0), compiled.Bytes())
 }
-`
-	return m.assemble("conditions", entry, compiled.Bytes())
+
+// CompileForNotifications returns sentinel.conditions for the rules on answers, less their conditions on the message, which
+// is gone by then. Its set answer_rules pairs each rule with the ConditionID of each condition that is left.
+func CompileForNotifications(content ContentRules, options Options) (*Program, error) {
+	m := newModule(options)
+	var compiled bytes.Buffer
+	var pairs []*ast.Term
+	for rank, rule := range content {
+		if !rule.Answers {
+			continue
+		}
+		var ids []string
+		for i, condition := range rule.Conditions {
+			switch condition.(type) {
+			case Part, Field:
+				continue
+			}
+			ids = append(ids, ConditionID(rank, i))
+			if err := m.writeRule(&compiled, "_holding", stringTerm(ConditionID(rank, i)), Deny, condition); err != nil {
+				return nil, fmt.Errorf("%s: rule %q: %w", rule.Position, rule.Name, err)
+			}
+		}
+		pairs = append(pairs, ast.ArrayTerm(rule.term(rank), ast.SetTerm(stringTerms(ids)...)))
+	}
+	entry := allMatches("holding", compiled.Len() > 0)
+	if err := m.print(&compiled, constantRule("answer_rules", ast.SetTerm(pairs...))); err != nil {
+		return nil, err
+	}
+	text, err := m.assemble("conditions", entry, compiled.Bytes())
+	return &Program{Rego: text, Headers: sortedKeys(m.headers), Zones: sortedKeys(m.zones), Edges: m.edges}, err
 }
 
 // ConditionID names a condition by its rule's place among the ordered rules, and its own in the rule.
@@ -138,7 +190,7 @@ func ConditionID(rank, index int) string { return fmt.Sprintf("%d.%d", rank, ind
 
 // writeRule writes a rule that adds element to set when the conditions hold.
 func (m *module) writeRule(out *bytes.Buffer, set string, element *ast.Term, effect Effect, conditions ...Condition) error {
-	b := body{module: m, effect: effect, paths: 1}
+	b := body{module: m, effect: effect.reading(), paths: 1}
 	for _, condition := range conditions {
 		condition.emit(&b)
 	}

@@ -30,8 +30,8 @@ type Reach struct {
 
 // ReachOf works out what a rule matches.
 func ReachOf(rule Rule, options Options) *Reach {
-	r := &Reach{effect: rule.Effect, minutes: map[string]*big.Int{}}
-	for _, condition := range rule.Conditions {
+	r := &Reach{effect: rule.Effect.reading(), minutes: map[string]*big.Int{}}
+	for _, condition := range rule.withImplied() {
 		switch c := condition.(type) {
 		case Network:
 			if c.Negated {

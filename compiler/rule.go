@@ -20,6 +20,8 @@ type Effect string
 const (
 	Allow Effect = "allow"
 	Deny  Effect = "deny"
+	// Approve decides nothing. It makes a call that the other rules allow wait for a person.
+	Approve Effect = "approve"
 )
 
 // CustomRule is the name under which the operators' Rego denies. No rule may take it.
@@ -34,6 +36,7 @@ type Rule struct {
 	Position   yamldoc.Position
 	YAML       string      // as it was written, without comments
 	Conditions []Condition // in file order; with none, the rule matches every call
+	Approvers  Approvers   // of an approve rule
 }
 
 // Condition is one test of a call. Its concrete type tells which.
@@ -78,11 +81,14 @@ func (r *Rules) UnmarshalNode(list *yamldoc.Node) yamldoc.Problems {
 }
 
 // Schema describes the list.
-func (*Rules) Schema() yamldoc.Schema {
-	return yamldoc.SchemaOf([]ruleKeys(nil), map[string]any{
-		"conditions": conditionKeys{}, "source_ip": networkKeys{}, "time": timeKeys{}, "within": "", "outside": "", "timezone": "",
+func (*Rules) Schema() yamldoc.Schema { return yamldoc.SchemaOf([]ruleKeys(nil), nodeShapes()) }
+
+// nodeShapes has the shape of each key that is parsed from its node, and is no list of words.
+func nodeShapes() map[string]any {
+	return map[string]any{
+		"approvers": Approvers{}, "conditions": conditionKeys{}, "source_ip": networkKeys{}, "time": timeKeys{}, "within": "", "outside": "", "timezone": "",
 		"claim": map[string][]string(nil), "header": map[string][]string(nil), "data": map[string]fieldTest(nil), "metadata": map[string]fieldTest(nil),
-	})
+	}
 }
 
 // Ordered returns the rules as they are tried: lowest priority first, ties in file order.
@@ -96,7 +102,8 @@ func (r Rules) Ordered() Rules {
 type ruleKeys struct {
 	Name       string        `yaml:"name"`
 	Priority   int           `yaml:"priority"`
-	Effect     Effect        `yaml:"effect" enum:"allow,deny"`
+	Effect     Effect        `yaml:"effect" enum:"allow,deny,approve"`
+	Approvers  *yamldoc.Node `yaml:"approvers"`
 	Mode       string        `yaml:"mode" enum:"enforce,shadow"`
 	Conditions *yamldoc.Node `yaml:"conditions"`
 }
@@ -107,18 +114,23 @@ func parseRule(node *yamldoc.Node) (Rule, yamldoc.Problems) {
 	if kind := node.Kind(); kind == yamldoc.Scalar || kind == yamldoc.List {
 		return Rule{}, p.problems
 	}
-	if strings.TrimSpace(fields.Name) == "" {
-		p.report(node.Lookup("name"), "a rule needs a name, which refusals and records show")
-	}
-	if fields.Name == CustomRule {
-		p.report(node.Lookup("name"), "this name stands for the operators' Rego; choose another")
-	}
+	p.checkName(node, fields.Name)
 	if node.Get("effect") == nil {
-		p.report(node, "a rule needs an effect: allow or deny")
+		p.report(node, "a rule needs an effect: allow, deny or approve")
 	}
+	approvers := p.parseApprovers(node, fields.Approvers)
 	p.parseConditions(fields.Conditions)
 	return Rule{
 		Name: fields.Name, Priority: fields.Priority, Effect: fields.Effect, Shadow: fields.Mode == "shadow",
-		Position: node.Position(), YAML: node.YAML(), Conditions: p.conditions,
+		Position: node.Position(), YAML: node.YAML(), Conditions: p.conditions, Approvers: approvers,
 	}, p.problems
+}
+
+func (p *parser) checkName(rule *yamldoc.Node, name string) {
+	if strings.TrimSpace(name) == "" {
+		p.report(rule.Lookup("name"), "a rule needs a name, which refusals and records show")
+	}
+	if name == CustomRule {
+		p.report(rule.Lookup("name"), "this name stands for the operators' Rego; choose another")
+	}
 }

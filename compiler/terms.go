@@ -52,6 +52,8 @@ func refTerm(head string, keys ...string) *ast.Term {
 	return ast.NewTerm(ref)
 }
 
+func item(key string, value *ast.Term) [2]*ast.Term { return ast.Item(stringTerm(key), value) }
+
 func isOneOf(fact *ast.Term, values []*ast.Term) *ast.Expr {
 	if len(values) == 1 {
 		return ast.Equal.Expr(fact, values[0])

@@ -21,6 +21,13 @@ _first := rule if {
 	rule := min(_tier_1)
 }
 
+# Whether there are approve rules or content rules. All that match count, whatever their rank.
+adds_to_allow := false
+
+gates(_) := set()
+
+screens(_) := set()
+
 _gather(method) := {
 	"agent": input.agent.name,
 	"claims": _claims,

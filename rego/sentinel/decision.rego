@@ -2,20 +2,22 @@
 # description: The one question that the gateway asks about a call.
 package sentinel
 
+import data.sentinel.approval
 import data.sentinel.grant
 import data.sentinel.identity
 import data.sentinel.objection
 import data.sentinel.ownership
 import data.sentinel.rbac
 import data.sentinel.rules
+import data.sentinel.screening
 
 # METADATA
 # description: |
 #   RBAC speaks first, then the operators' Rego, then the YAML rules, then the grant and ownership.
-#   None can allow what another refuses.
+#   None can allow what another refuses. Approve rules and content rules only add to an allow.
 #   There is no default: an input that lacks what the rules need gets no decision, which denies.
 # entrypoint: true
-decision := object.union(
+decision := object.union_n([
 	{
 		"allow": false,
 		"rule": "",
@@ -28,7 +30,8 @@ decision := object.union(
 		"shadow_effect": shadow_effect,
 	},
 	_outcome,
-) if {
+	_additions,
+]) if {
 	[_, shadow_rule, shadow_effect] := _shadow
 }
 
@@ -97,6 +100,23 @@ _spared([rank, name, effect]) := [rank, name, "allow"] if {
 } else := [rank, name, effect]
 
 _push := "tasks/pushNotificationConfig/set"
+
+default _additions := {}
+
+# A card fetch and a registry call never reach an agent, so they cannot wait and have nothing to screen.
+_additions := object.union(approval.outcome(gates, _shadow[2]), {"content": screening.plan(screens)}) if {
+	rules.adds_to_allow == true
+	_outcome.allow == true
+	input.request.protocol != "registry"
+	input.request.method != "agent/card"
+
+	gates := {rule | some method in _judged_as; some rule in rules.gates(method)}
+	screens := {rule | some method in _judged_as; some rule in rules.screens(method)}
+}
+
+_judged_as contains input.request.method
+
+_judged_as contains _push if input.request.creates_push == true
 
 default _shadow := [0, "", ""]
 

@@ -102,7 +102,7 @@ func (e *Engine) tokenNeeds(all []reads.Read) tokenNeeds {
 		if rule.Shadow {
 			continue
 		}
-		denies := rule.Effect == compiler.Deny
+		denies := rule.Effect != compiler.Allow
 		for _, condition := range rule.Conditions {
 			if c, ok := condition.(compiler.Team); ok && denies != c.Negated {
 				needs.barredTeams.add(c.Names)

@@ -119,6 +119,9 @@ func revisionOf(src Source) (string, error) {
 	said := []any{settingsOf(src), cmp.Or(src.DefaultEffect, string(compiler.Allow))}
 	for _, rule := range src.Rules {
 		said = append(said, rule.Name, rule.Priority, rule.Effect, rule.Shadow)
+		if rule.Effect == compiler.Approve {
+			said = append(said, rule.Approvers)
+		}
 		for _, condition := range rule.Conditions {
 			said = append(said, condition.String())
 		}

@@ -221,26 +221,33 @@ func decisionOf(result any) (Decision, error) {
 	if !ok {
 		return Decision{}, errUndefined
 	}
-	text := func(value any) string {
-		s, _ := value.(string)
-		return s
-	}
 	decision := Decision{
 		Allow: allow, Rule: text(fields["rule"]), Reason: text(fields["reason"]),
 		Detail: text(fields["detail"]), MissingPermission: text(fields["missing_permission"]),
 		DecidedBy: text(fields["decided_by"]), ShadowRule: text(fields["shadow_rule"]), ShadowEffect: text(fields["shadow_effect"]),
 	}
 	decision.AllTasks, _ = fields["all_tasks"].(bool)
-	permissions, _ := fields["permissions"].([]any)
-	for _, permission := range permissions {
-		decision.Permissions = append(decision.Permissions, text(permission))
+	decision.Permissions, decision.Violations = texts(fields["permissions"]), texts(fields["violations"])
+	gates, _ := fields["gates"].([]any)
+	for _, gate := range gates {
+		gate, _ := gate.(map[string]any)
+		decision.Gates = append(decision.Gates, Gate{Rule: text(gate["name"]), Teams: texts(gate["teams"]), Users: texts(gate["users"])})
 	}
-	violations, _ := fields["violations"].([]any)
-	for _, argument := range violations {
-		decision.Violations = append(decision.Violations, text(argument))
-	}
-	decision.Permissions = slices.Clip(decision.Permissions) // so that an append cannot write into the cache
+	decision.Gates = slices.Clip(decision.Gates)
 	return decision, nil
+}
+
+func text(value any) string {
+	s, _ := value.(string)
+	return s
+}
+
+func texts(value any) (list []string) {
+	elements, _ := value.([]any)
+	for _, element := range elements {
+		list = append(list, text(element))
+	}
+	return slices.Clip(list) // so that an append cannot write into the cache
 }
 
 func newCache() *cache.Cache[Decision] {

@@ -50,6 +50,9 @@ func (e *Engine) explainAs(ctx context.Context, in *Input, method string) ([]Mis
 	}
 	var misses []Miss
 	for rank, rule := range e.rules {
+		if rule.Effect == compiler.Approve { // it decides nothing
+			continue
+		}
 		miss := Miss{Rule: rule, Method: method}
 		for i, condition := range rule.Conditions {
 			if !holds[compiler.ConditionID(rank, i)] {

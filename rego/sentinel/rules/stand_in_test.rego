@@ -13,3 +13,15 @@ trial_match(method) := object.get(input, ["test_trials", method], first_match(me
 # METADATA
 # description: The one name that stands for a shadow rule in tests.
 shadow_names := {"shadow"}
+
+# METADATA
+# description: Whether the test's input lists approve rules or content rules.
+adds_to_allow := count(object.keys(input) & {"test_gates", "test_screens"}) > 0
+
+# METADATA
+# description: The approve rules that the test's input lists for the method.
+gates(method) := object.get(input, ["test_gates", method], set())
+
+# METADATA
+# description: The content rules that the test's input lists for the method.
+screens(method) := object.get(input, ["test_screens", method], set())
