@@ -14,6 +14,7 @@ func (c *checker) policies(cfg *Config, root *yamldoc.Node) {
 		names[i] = agent.Name
 	}
 	c.warnings = append(c.warnings, cfg.Security.Policies.UnknownAgents(names)...)
+	c.warnings = append(c.warnings, cfg.Security.ContentRules.AsRules().UnknownAgents(names)...)
 }
 
 func (c *checker) rateLimit(limit RateLimit, at *yamldoc.Node) {

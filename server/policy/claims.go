@@ -82,23 +82,31 @@ func (n *tokenNeeds) defaultsExceed(roles ...string) bool {
 	})
 }
 
-func (e *Engine) tokenNeeds(all []reads.Read) tokenNeeds {
+// regoNeeds is what Rego with these reads needs of a token.
+func regoNeeds(all []reads.Read) tokenNeeds {
 	read := func(path string) *projection { return projectionOf(all, ast.MustParseRef(path)) }
-	needs := tokenNeeds{
-		teams: read("input.caller.teams") != nil, roles: read("input.caller.roles") != nil, barredTeams: nameSet{},
-		grants: e.roleGrants(), defaults: e.source.DefaultPermissions, scopesReplace: e.source.Scopes != "limit",
-	}
-	for role := range needs.grants {
-		needs.defaultsExceedRole = needs.defaultsExceedRole || needs.defaultsExceed(role)
-	}
+	needs := tokenNeeds{teams: read("input.caller.teams") != nil, roles: read("input.caller.roles") != nil, barredTeams: nameSet{}}
 	if claims := read("input.caller.claims"); claims != nil {
 		needs.claims = slices.Sorted(maps.Keys(claims.named))
 		if claims.element() != nil { // it may read any claim, and this is the one that issuers leave out
 			needs.claims = append(needs.claims, "groups")
 		}
 	}
+	return needs
+}
+
+func (e *Engine) tokenNeeds(all []reads.Read) tokenNeeds {
+	needs := regoNeeds(all)
+	needs.grants, needs.defaults, needs.scopesReplace = e.roleGrants(), e.source.DefaultPermissions, e.source.Scopes != "limit"
+	for role := range needs.grants {
+		needs.defaultsExceedRole = needs.defaultsExceedRole || needs.defaultsExceed(role)
+	}
+	// A rule that only flags treats nobody worse.
+	withholding := slices.DeleteFunc(slices.Clone(e.contentRules), func(rule compiler.ContentRule) bool {
+		return rule.Action == compiler.ActionFlag && rule.UnreadableFiles != compiler.ActionDeny && rule.UnreadableFiles != compiler.ActionMask
+	})
 	byPath := map[string]nameSet{}
-	for _, rule := range e.rules {
+	for _, rule := range slices.Concat(e.rules, withholding.AsRules()) {
 		if rule.Shadow {
 			continue
 		}

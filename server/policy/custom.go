@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	ownRoot    = "data.sentinel"
-	customRoot = "data.sentinel.custom"
-	customDeny = "data.sentinel.custom.deny"
+	ownRoot          = "data.sentinel"
+	customRoot       = "data.sentinel.custom"
+	customDeny       = "data.sentinel.custom.deny"
+	customDenyAnswer = "data.sentinel.custom.deny_answer"
 
 	// sourcesDir is the folder of Engine.Files that holds the operators' Rego.
 	sourcesDir = "sources"
@@ -26,7 +27,7 @@ type definer struct {
 	position yamldoc.Position
 }
 
-func (c *content) addRego(source int, folder Folder, file string) {
+func (c *sources) addRego(source int, folder Folder, file string) {
 	shown := folder.Locate(file)
 	text, module, err := parseRego(shown, folder.Files[file])
 	if c.failed(shown, err) {
@@ -49,14 +50,16 @@ func (c *content) addRego(source int, folder Folder, file string) {
 	c.files[path], c.modules[path] = text, module
 }
 
-// checkRule lets sources share deny and nothing else, since adding to another's helper could disarm its deny.
-func (c *content) checkRule(source int, name ast.Ref, rule *ast.Rule) {
-	at, deny := PositionOf(rule.Location), ast.MustParseRef(customDeny)
-	if name.HasPrefix(deny) || deny.HasPrefix(name) {
-		if !name.Equal(deny) || len(rule.Head.Ref()) > 1 || rule.Head.RuleKind() != ast.MultiValue {
-			c.report(at, "deny must be a set of reasons; write `deny contains \"reason\" if { ... }` in package sentinel.custom")
+// checkRule lets sources share deny and deny_answer and nothing else, since adding to another's helper could disarm its deny.
+func (c *sources) checkRule(source int, name ast.Ref, rule *ast.Rule) {
+	at := PositionOf(rule.Location)
+	for _, shared := range []string{customDeny, customDenyAnswer} {
+		if set := ast.MustParseRef(shared); name.HasPrefix(set) || set.HasPrefix(name) {
+			if !name.Equal(set) || len(rule.Head.Ref()) > 1 || rule.Head.RuleKind() != ast.MultiValue {
+				c.report(at, "%s must be a set of reasons; write `%[1]s contains \"reason\" if { ... }` in package sentinel.custom", strings.TrimPrefix(shared, customRoot+"."))
+			}
+			return
 		}
-		return
 	}
 	for _, first := range c.definers {
 		if first.source == source {

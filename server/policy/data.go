@@ -26,7 +26,7 @@ type dataTree struct {
 }
 
 // addData mounts a file at the path of its folder, as OPA does: a/b/data.json is data.a.b.
-func (c *content) addData(folder Folder, file string) {
+func (c *sources) addData(folder Folder, file string) {
 	shown := folder.Locate(file)
 	value, err := parseData(shown, folder.Files[file])
 	if c.failed(shown, err) {

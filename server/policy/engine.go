@@ -18,6 +18,8 @@ import (
 
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/server/cache"
+	"github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/internal/content/detect"
 )
 
 const (
@@ -52,20 +54,23 @@ type Engine struct {
 	expands    bool // whether the operators' Rego makes many values of one string
 	cache      *cache.Cache[Decision]
 	timeout    time.Duration
+
+	contentRules  compiler.ContentRules
+	detectors     compiler.Detectors
+	catalog       *detect.Catalog
+	redaction     *content.Rules
+	readsFindings bool
+	answers       *answerJudge   // nil without a deny_answer
+	notifications *notifications // nil if no rule looks at answers
+	// What is stored with a webhook.
+	keptClaims, keptHeaders *keys
 }
 
 // Decide judges a call. With an error, the Decision is a denial. The error wraps that
 // of Request.Reserve, or a refusal if the fault is the call's own.
 func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err error) {
 	defer func() {
-		switch cause := recover().(type) {
-		case nil:
-		case unpaid:
-			err = cause.err
-		default:
-			err = fmt.Errorf("panic: %v", cause)
-		}
-		if err != nil {
+		if err = cmp.Or(failureOfPanic(recover()), err); err != nil {
 			decision = Decision{Reason: ReasonPolicyViolation, Detail: "the policy could not be evaluated"}
 			err = fmt.Errorf("evaluate policy: %w", err)
 		}
@@ -78,8 +83,8 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 		return e.decideInSteps(ctx, in)
 	}
 	values := e.read.gather(in)
-	return e.remembered(values, func() (Decision, error) {
-		input, options, err := e.evaluation(in, e.read, values)
+	return remembered(e.cache, values, func() (Decision, error) {
+		input, options, err := evaluation(in, e.read, values, e.expands)
 		if err != nil {
 			return Decision{}, err
 		}
@@ -87,32 +92,44 @@ func (e *Engine) Decide(ctx context.Context, in *Input) (decision Decision, err 
 	})
 }
 
+// failureOfPanic takes what recover returns.
+func failureOfPanic(cause any) error {
+	switch cause := cause.(type) {
+	case nil:
+		return nil
+	case unpaid:
+		return cause.err
+	default:
+		return fmt.Errorf("panic: %v", cause)
+	}
+}
+
 // remembered returns the decision that is cached under the values that it rests on, or else decides.
-func (e *Engine) remembered(values []value, decide func() (Decision, error)) (Decision, error) {
+func remembered(decisions *cache.Cache[Decision], values []value, decide func() (Decision, error)) (Decision, error) {
 	key := appendKey(make([]byte, 0, 512), values)
 	if len(key) > maxCachedInput {
 		return decide()
 	}
-	if cached, ok := e.cache.Get(string(key)); ok {
+	if cached, ok := decisions.Get(string(key)); ok {
 		return cached, nil
 	}
 	decision, err := decide()
 	if err == nil {
-		e.cache.Set(string(key), decision)
+		decisions.Set(string(key), decision)
 	}
 	return decision, err
 }
 
 // evaluation makes the input of the values that were gathered, and the options for evaluating it.
-func (e *Engine) evaluation(in *Input, read selection, values []value) (ast.Object, []rego.EvalOption, error) {
-	content := &converter{reserve: in.Request.Reserve}
-	input, err := read.document(content, values)
+func evaluation(in *Input, read selection, values []value, expands bool) (ast.Object, []rego.EvalOption, error) {
+	converted := &converter{reserve: in.Request.Reserve}
+	input, err := read.document(converted, values)
 	if err != nil {
 		return nil, nil, err
 	}
 	options := []rego.EvalOption{rego.EvalTime(in.Request.Time)}
-	if e.expands && content.used >= reserveStep {
-		options = append(options, rego.EvalQueryTracer(newExpansionMeter(content)))
+	if expands && converted.used >= reserveStep {
+		options = append(options, rego.EvalQueryTracer(newExpansionMeter(converted)))
 	}
 	return input, options, nil
 }
@@ -140,7 +157,7 @@ func (e *Engine) CustomModules() []*ast.Module {
 	return modules
 }
 
-// RegoOf returns what the rule with a rank among Rules was compiled to.
+// RegoOf returns what the rule with a rank among Rules was compiled to. The ranks of ContentRules follow.
 func (e *Engine) RegoOf(rank int) string { return e.program.Rule(rank) }
 
 // CustomSources yields the name and the text of each file of the operators' Rego.
@@ -201,7 +218,7 @@ func (e *Engine) evaluate(ctx context.Context, input ast.Value, options ...rego.
 	if err != nil {
 		return Decision{}, err
 	}
-	return decisionOf(result.Expressions[0].Value)
+	return e.decisionOf(result.Expressions[0].Value)
 }
 
 func ask(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value, options []rego.EvalOption) (rego.Result, error) {
@@ -215,7 +232,7 @@ func ask(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value, op
 	return results[0], nil
 }
 
-func decisionOf(result any) (Decision, error) {
+func (e *Engine) decisionOf(result any) (Decision, error) {
 	fields, _ := result.(map[string]any)
 	allow, ok := fields["allow"].(bool)
 	if !ok {
@@ -228,12 +245,10 @@ func decisionOf(result any) (Decision, error) {
 	}
 	decision.AllTasks, _ = fields["all_tasks"].(bool)
 	decision.Permissions, decision.Violations = texts(fields["permissions"]), texts(fields["violations"])
-	gates, _ := fields["gates"].([]any)
-	for _, gate := range gates {
-		gate, _ := gate.(map[string]any)
-		decision.Gates = append(decision.Gates, Gate{Rule: text(gate["name"]), Teams: texts(gate["teams"]), Users: texts(gate["users"])})
+	if allow {
+		decision.addGates(fields["gates"])
+		e.addPlan(&decision, fields["content"])
 	}
-	decision.Gates = slices.Clip(decision.Gates)
 	return decision, nil
 }
 
@@ -250,9 +265,13 @@ func texts(value any) (list []string) {
 	return slices.Clip(list) // so that an append cannot write into the cache
 }
 
-func newCache() *cache.Cache[Decision] {
-	return cache.New(cacheBytes, 0, func(key string, decision Decision) int {
-		const stringHeader = 16
-		return entryOverhead + len(key) + len(decision.Detail) + stringHeader*(len(decision.Permissions)+len(decision.Violations))
+func newCache(bytes int) *cache.Cache[Decision] {
+	return cache.New(bytes, 0, func(key string, decision Decision) int {
+		const stringHeader, gateBytes = 16, 64
+		size, names := entryOverhead+len(key)+len(decision.Detail)+decision.planBytes, len(decision.Permissions)+len(decision.Violations)+len(decision.ContentRules)
+		for _, gate := range decision.Gates {
+			size, names = size+gateBytes, names+len(gate.Teams)+len(gate.Users)
+		}
+		return size + stringHeader*names
 	})
 }

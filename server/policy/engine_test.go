@@ -216,7 +216,7 @@ func TestStockOPADecidesTheSameFromTheFiles(t *testing.T) {
 		if err := json.Unmarshal(documentJSON(t, engine, in), &input); err != nil {
 			t.Fatal(err)
 		}
-		got, _ := decisionOf(evaluate(input)[0].Expressions[0].Value)
+		got, _ := engine.decisionOf(evaluate(input)[0].Expressions[0].Value)
 		if want := decide(t, engine, in); !reflect.DeepEqual(got, want) || got.Rule != rule {
 			t.Errorf("stock OPA gave %+v, the engine %+v; want the rule %q", got, want, rule)
 		}

@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	rulesKey      = regexp.MustCompile(`(?m)(^|[{,]\s*)["']?policies["']?\s*:`)
+	rulesKey      = regexp.MustCompile(`(?m)(^|[{,]\s*)["']?(policies|content_rules|detectors)["']?\s*:`)
 	kubernetesKey = regexp.MustCompile(`(?m)^(apiVersion|kind):`)
 )
 

@@ -15,11 +15,14 @@ import (
 // maxHeaderLines bounds the work that a caller can cause by repeating a header.
 const maxHeaderLines = 100
 
-// field is input.<group>.<name>. Only a field that is an object looks at the keys.
+// field is input.<group>.<name>, or with no name the whole group. Only a field that is an object looks at the keys.
 type field struct {
 	group, name string
 	read        func(*Input, *keys) value
 }
+
+// path is where the field is below input.
+func (f field) path() string { return strings.TrimSuffix(f.group+"."+f.name, ".") }
 
 // fields is the input contract, which input.schema.json describes.
 func fields() []field {
@@ -70,6 +73,8 @@ func fields() []field {
 		{"capability", "name", func(in *Input, _ *keys) value { return in.Capability.Name }},
 		{"capability", "grant", readGrant},
 		{"capability", "arguments", func(in *Input, _ *keys) value { return objectOr(in.Capability.Arguments) }},
+
+		{"findings", "", readFindings},
 	}
 }
 

@@ -35,15 +35,19 @@ var InputSchema string
 // New compiles a policy and prepares it for evaluation. For a mistake in one of
 // the sources, the error is yamldoc.Problems.
 func New(ctx context.Context, src Source) (*Engine, error) {
-	c, err := readContent(src)
+	c, err := readSources(src)
 	if err != nil {
 		return nil, summarizeForeign(src.Folders, err)
 	}
 	e := &Engine{source: src, rules: c.rules.Ordered(), custom: c.modules, dataPaths: c.dataPaths, timeout: evaluationTimeout}
+	e.contentRules, e.detectors = c.contentRules, c.detectors
+	if e.catalog, err = catalogOf(c.detectors); err != nil {
+		return nil, fmt.Errorf("compile the detectors: %w", err)
+	}
 	if e.revision, err = revisionOf(src); err != nil {
 		return nil, fmt.Errorf("name the revision: %w", err)
 	}
-	program, err := compiler.Compile(e.rules, e.CompilerOptions())
+	program, err := compiler.CompileWithContent(e.rules, e.contentRules, e.CompilerOptions())
 	if err != nil {
 		return nil, fmt.Errorf("compile the rules: %w", err)
 	}
@@ -91,26 +95,49 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 		return err
 	}
 
-	paths := inputPaths(compiled.Modules, program)
-	if e.read, err = selectFields(paths); err != nil {
+	if err := e.checkDenyReadsNoAnswer(); err != nil {
 		return err
 	}
-	e.read.holdClocks(compiled.Modules, program)
-	if e.whole, err = selectFields(append(paths, inputPath{})); err != nil {
+	if e.answers, err = e.newAnswerJudge(ctx); err != nil {
 		return err
 	}
-	custom := e.readsBehindCustom()
-	content := slices.Concat(custom, e.readsBehindMatches())
-	e.read.project(content)
-	if e.split, err = e.newSplit(ctx); err != nil {
+	if e.notifications, err = e.newNotifications(ctx); err != nil {
+		return fmt.Errorf("compile the rules for notifications: %w", err)
+	}
+	if err := e.prepareAccess(ctx); err != nil {
+		return err
+	}
+	e.keptClaims, e.keptHeaders = e.keysToKeep("caller.claims"), e.keysToKeep("request.headers", "request.header_lines")
+	e.deferConditions(ctx)
+	e.cache = newCache(cacheBytes)
+	return nil
+}
+
+// prepareAccess works out what the decision on a call reads of it.
+func (e *Engine) prepareAccess(ctx context.Context) (err error) {
+	modules := e.accessModules()
+	if e.read, err = selectFields(inputPaths(modules, e.program)); err != nil {
+		return err
+	}
+	e.read.holdClocks(modules, e.program)
+	if e.whole, err = selectFields(append(inputPaths(e.compiled.Modules, e.program), inputPath{})); err != nil {
+		return err
+	}
+	var operators []*ast.Module
+	for _, path := range sortedKeys(e.custom) {
+		operators = append(operators, modules[path])
+	}
+	custom := e.readsBehindCustom(operators)
+	all := slices.Concat(custom, e.readsBehindMatches())
+	e.read.project(all)
+	if e.split, err = e.newSplit(ctx, modules); err != nil {
 		return err
 	}
 	if e.split != nil {
-		e.split.content.project(content)
+		e.split.content.project(all)
 	}
-	e.needs, e.expands = e.tokenNeeds(custom), expands(e.CompiledCustom())
-	e.deferConditions(ctx)
-	e.cache = newCache()
+	e.needs, e.expands = e.tokenNeeds(custom), expands(operators)
+	e.prepareScreening(custom)
 	return nil
 }
 

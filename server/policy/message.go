@@ -2,6 +2,8 @@ package policy
 
 import (
 	"bytes"
+	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -19,6 +21,22 @@ func (r *Request) SetCall(call *a2a.Call, agent a2a.Version) {
 	r.Method, r.Protocol, r.CreatesPush = string(call.Operation), string(call.Binding), call.Push != nil && call.Operation.SendsMessage()
 	r.Tenant, r.TaskID, r.ContextID, r.Text, r.Params = call.Tenant, call.TaskID, call.ContextID, call.Text, call.RedactedParams()
 	r.content = &callContent{call: call, agent: agent}
+}
+
+// Call returns the call that SetCall was given. A request that was described is taken for a send of its text, and without any is nil.
+func (r *Request) Call() (*a2a.Call, error) {
+	switch {
+	case r.content != nil:
+		return r.content.call, nil
+	case r.Text == "":
+		return nil, nil
+	}
+	body, err := jsonv2.Marshal(r.Text, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return nil, err
+	}
+	const send = `{"jsonrpc":"2.0","id":1,"method":"message/send","params":{"message":{"kind":"message","messageId":"1","role":"user","parts":[{"kind":"text","text":%s}]}}}`
+	return a2a.Parse(a2a.Request{Method: http.MethodPost, Header: http.Header{"Content-Type": {"application/json"}}, Body: fmt.Appendf(nil, send, body)})
 }
 
 // callContent is a call, and its model once something has read that. One goroutine at a time may use it.

@@ -47,7 +47,7 @@ func (e *Engine) Objections(ctx context.Context, lacking []string) (*Objections,
 	}
 	o := &Objections{engine: e}
 	for _, f := range read {
-		if name := f.group + "." + f.name; slices.Contains(lacking, name) {
+		if name := f.path(); slices.Contains(lacking, name) {
 			o.unknowns = append(o.unknowns, ast.MustParseTerm("input."+name))
 		} else {
 			o.read = append(o.read, f)
@@ -71,8 +71,8 @@ func (e *Engine) modulesBehind(path ast.Ref) map[string]*ast.Module {
 		needed[rule.Module] = true
 	}
 	modules := map[string]*ast.Module{}
-	for file, module := range e.compiled.Modules {
-		if needed[module] {
+	for file, module := range e.accessModules() {
+		if needed[e.compiled.Modules[file]] {
 			modules[file] = module
 		}
 	}

@@ -18,7 +18,7 @@ var (
 	setAside = regexp.MustCompile(`^(\.[#_]|[#~])|(~|\.(md|rst|adoc|html|bak|old|orig|rej|sw.|tmp|disabled|off|example|sample))$|` +
 		`^(input.*|.*schema|.*_test|package(-lock)?|capabilities|renovate)\.json$`)
 	policyName = regexp.MustCompile(`\.(json[c5]?|reg|rgo|yaml.|rego.|(ya?ml|rego|json)\.txt)$`)
-	policyText = regexp.MustCompile(`(?m)^(\x{FEFF}?(policies:|package sentinel\b)|deny contains )`)
+	policyText = regexp.MustCompile(`(?m)^(\x{FEFF}?(policies:|content_rules:|detectors:|package sentinel\b)|deny(_answer)? contains )`)
 )
 
 // PassedOver lists the files that look like policy and are not loaded, because of their names.

@@ -15,7 +15,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
-	screening "github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/internal/content"
 )
 
 // Source is everything that an Engine is built from.
@@ -27,11 +27,23 @@ type Source struct {
 	Scopes             string // grant or limit; "" is grant
 	Tasks              config.Tasks
 	Folders            []Folder // in the order in which their rules tie, after Rules
+	ContentRules       compiler.ContentRules
+	Detectors          compiler.Detectors
+	Checkers           []string // the names of security.checkers
+
+	alone bool // there is no configuration, so its checkers are not known
 }
 
 // SourceOf returns the policy that a configuration holds itself, without its folder and bundles.
 func SourceOf(cfg *config.Config) Source {
+	var checkers []string
+	for _, checker := range cfg.Security.Checkers {
+		checkers = append(checkers, checker.Name)
+	}
 	return Source{
+		ContentRules:       cfg.Security.ContentRules,
+		Detectors:          cfg.Security.Detectors,
+		Checkers:           checkers,
 		Rules:              cfg.Security.Policies,
 		DefaultEffect:      cfg.Security.DefaultEffect,
 		Roles:              cfg.Security.RBAC.Roles,
@@ -44,7 +56,7 @@ func SourceOf(cfg *config.Config) Source {
 // SourceAlone returns the policy of a folder under the default configuration.
 func SourceAlone(folder Folder) Source {
 	src := SourceOf(config.Default())
-	src.Folders = []Folder{folder}
+	src.Folders, src.alone = []Folder{folder}, true
 	return src
 }
 
@@ -57,7 +69,10 @@ type Input struct {
 	Registry   Registry
 	Capability Capability
 	// Checked is what outside checkers have found in the call. The engine finds all else of input.findings itself.
-	Checked []screening.Finding
+	Checked []content.Finding
+
+	output  *Output       // set while deny_answer is asked
+	webhook *webhookFacts // set for a notification
 }
 
 // Ownership says whose the things are that a call names: each is own, other or unknown.
@@ -148,7 +163,11 @@ type Decision struct {
 	// Gates must all be passed before an allowed call goes on. They are shared and read-only.
 	Gates []Gate `json:"gates,omitempty"`
 	// Content says what becomes of the content of an allowed call. It is nil if nothing looks at that.
-	Content *screening.Plan `json:"-"`
+	Content *content.Plan `json:"-"`
+	// ContentRules names the content rules that apply, sorted. They are shared and read-only.
+	ContentRules []string `json:"content_rules,omitempty"`
+
+	planBytes int // about what Content takes
 }
 
 // Methods lists the names that a call to one of agents can be judged under.

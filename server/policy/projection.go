@@ -70,7 +70,7 @@ func (p *projection) element() *projection {
 func (s selection) project(all []reads.Read) {
 	for _, f := range s {
 		if f.isPerCall() {
-			f.keys.projection = projectionOf(all, ast.MustParseRef("input.request."+f.name))
+			f.keys.projection = projectionOf(all, ast.MustParseRef("input."+f.path()))
 		}
 	}
 }
@@ -89,8 +89,8 @@ func (e *Engine) readsBehindMatches() []reads.Read {
 }
 
 // readsBehindCustom returns what the operators' Rego reads of the input, also through Sentinel's own rules.
-func (e *Engine) readsBehindCustom() []reads.Read {
-	return e.readsBehind(reads.New(e.compiled, e.CompiledCustom()), e.customRules())
+func (e *Engine) readsBehindCustom(modules []*ast.Module) []reads.Read {
+	return e.readsBehind(reads.New(e.compiled, modules), rulesOf(modules))
 }
 
 func (e *Engine) readsBehind(analysis *reads.Analysis, rules []*ast.Rule) (all []reads.Read) {

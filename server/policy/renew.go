@@ -15,7 +15,7 @@ import (
 // new engine shares e's program and data.
 func (e *Engine) Renew(ctx context.Context, src Source) (*Engine, error) {
 	if e == nil || !reflect.DeepEqual(settingsOf(src), settingsOf(e.source)) || src.DefaultEffect != e.source.DefaultEffect ||
-		!slices.EqualFunc(src.Folders, e.source.Folders, decideAlike) {
+		!slices.EqualFunc(src.Folders, e.source.Folders, decideAlike) || !screenAlike(src, e.source) {
 		return New(ctx, src)
 	}
 	if reflect.DeepEqual(src.Rules, e.source.Rules) && reflect.DeepEqual(src.Folders, e.source.Folders) {
@@ -25,6 +25,10 @@ func (e *Engine) Renew(ctx context.Context, src Source) (*Engine, error) {
 		return shared, nil
 	}
 	return New(ctx, src)
+}
+
+func screenAlike(a, b Source) bool {
+	return reflect.DeepEqual(a.ContentRules, b.ContentRules) && reflect.DeepEqual(a.Detectors, b.Detectors) && slices.Equal(a.Checkers, b.Checkers) && a.alone == b.alone
 }
 
 func decideAlike(a, b Folder) bool {
@@ -55,7 +59,7 @@ func (e *Engine) sharedWith(ctx context.Context, src Source) *Engine {
 			moved.rules[rank] = renewed
 		}
 	}
-	if program, err := compiler.Compile(moved.rules, e.CompilerOptions()); err != nil || !bytes.Equal(program.Rego, e.program.Rego) {
+	if program, err := compiler.CompileWithContent(moved.rules, e.contentRules, e.CompilerOptions()); err != nil || !bytes.Equal(program.Rego, e.program.Rego) {
 		return nil
 	}
 	moved.deferConditions(ctx) // e's own would keep e alive

@@ -9,6 +9,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 
 	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/internal/content"
 )
 
 // inputPath is the start of a reference: input.<group>.<field>.<key>, of which the first
@@ -81,7 +82,8 @@ type keys struct {
 	zones []*time.Location // for local_time: named, loaded
 	edges map[string][]int // for local_time: if set, each zone's clock stays at its last edge
 
-	projection *projection // for content: if set, the only part that is converted
+	projection *projection    // for content: if set, the only part that is converted
+	finder     *content.Rules // for findings: nil if the policy only seems to read them
 }
 
 func (k *keys) wants(name string) bool {
@@ -94,7 +96,7 @@ func (k *keys) wants(name string) bool {
 
 // isUnder reports whether path reads the field, or a part of it.
 func (f field) isUnder(path inputPath) bool {
-	return (path.depth < 1 || path.parts[0] == f.group) && (path.depth < 2 || path.parts[1] == f.name)
+	return (path.depth < 1 || path.parts[0] == f.group) && (path.depth < 2 || f.name == "" || path.parts[1] == f.name)
 }
 
 func selectFields(paths []inputPath) (selection, error) {
@@ -184,7 +186,11 @@ func (s selection) document(c *converter, values []value) (ast.Object, error) {
 	for i, f := range s {
 		term, err := c.termOf(values[i])
 		if err != nil {
-			return nil, fmt.Errorf("input.%s.%s: %w", f.group, f.name, err)
+			return nil, fmt.Errorf("input.%s: %w", f.path(), err)
+		}
+		if f.name == "" {
+			document.Insert(ast.StringTerm(f.group), term)
+			continue
 		}
 		if groups[f.group] == nil {
 			groups[f.group] = ast.NewObject()

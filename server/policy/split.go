@@ -33,7 +33,7 @@ type split struct {
 
 // isPerCall reports whether each call has a value of its own in the field.
 func (f field) isPerCall() bool {
-	return f.group == "request" && slices.Contains([]string{"text", "message", "options", "params", "time"}, f.name)
+	return f.name == "" || f.group == "request" && slices.Contains([]string{"text", "message", "options", "params", "time"}, f.name)
 }
 
 func readsPerCall(paths []inputPath) bool {
@@ -41,7 +41,7 @@ func readsPerCall(paths []inputPath) bool {
 }
 
 // newSplit returns nil if the policy reads nothing of that kind.
-func (e *Engine) newSplit(ctx context.Context) (*split, error) {
+func (e *Engine) newSplit(ctx context.Context, modules map[string]*ast.Module) (*split, error) {
 	if !slices.ContainsFunc(e.read, func(f selectedField) bool { return f.isPerCall() }) {
 		return nil, nil
 	}
@@ -60,7 +60,7 @@ func (e *Engine) newSplit(ctx context.Context) (*split, error) {
 	if s.access, accessErr = selectFields(accessPaths); cmp.Or(err, accessErr) != nil {
 		return nil, cmp.Or(err, accessErr)
 	}
-	s.access.holdClocks(e.compiled.Modules, e.program)
+	s.access.holdClocks(modules, e.program)
 
 	query := "data.sentinel.decision"
 	if len(matching) > 0 {
@@ -94,8 +94,8 @@ func (e *Engine) pathsOfRules() []inputPath {
 	return nil
 }
 
-func (e *Engine) customRules() (rules []*ast.Rule) {
-	for _, module := range e.CompiledCustom() {
+func rulesOf(modules []*ast.Module) (rules []*ast.Rule) {
+	for _, module := range modules {
 		rules = append(rules, module.Rules...)
 	}
 	return rules
@@ -133,7 +133,7 @@ func (e *Engine) pathsBehind(rules ...*ast.Rule) (paths []inputPath) {
 // The compiled YAML rules, which may be many, are left out unless that Rego asks them.
 func (e *Engine) splitDenies(ctx context.Context, s *split, renamed map[*ast.Rule]string) error {
 	replaced := map[string][]byte{RulesFile: nil, decisionFile: nil}
-	if slices.ContainsFunc(e.rulesBehind(e.customRules()...), func(rule *ast.Rule) bool {
+	if slices.ContainsFunc(e.rulesBehind(rulesOf(e.CompiledCustom())...), func(rule *ast.Rule) bool {
 		_, isLeftOut := replaced[rule.Module.Package.Location.File]
 		return isLeftOut
 	}) {
@@ -194,7 +194,7 @@ func askSet(ctx context.Context, query *rego.PreparedEvalQuery, input ast.Value,
 
 func (e *Engine) decideInSteps(ctx context.Context, in *Input) (Decision, error) {
 	s := e.split
-	input, options, err := e.evaluation(in, s.content, s.content.gather(in))
+	input, options, err := evaluation(in, s.content, s.content.gather(in), e.expands)
 	if err != nil {
 		return Decision{}, err
 	}
@@ -210,8 +210,8 @@ func (e *Engine) decideInSteps(ctx context.Context, in *Input) (Decision, error)
 		return Decision{}, err
 	}
 	values := s.access.gather(in)
-	return e.remembered(append(values, keyOf(matches), keyOf(denies)), func() (Decision, error) {
-		input, options, err := e.evaluation(in, s.access, values)
+	return remembered(e.cache, append(values, keyOf(matches), keyOf(denies)), func() (Decision, error) {
+		input, options, err := evaluation(in, s.access, values, e.expands)
 		if err != nil {
 			return Decision{}, err
 		}
@@ -225,7 +225,7 @@ func (e *Engine) decideInSteps(ctx context.Context, in *Input) (Decision, error)
 		if err != nil {
 			return Decision{}, err
 		}
-		return decisionOf(result.Bindings["decision"])
+		return e.decisionOf(result.Bindings["decision"])
 	})
 }
 

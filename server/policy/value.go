@@ -8,7 +8,7 @@ import (
 	"github.com/open-policy-agent/opa/v1/ast"
 )
 
-// value is a piece of the input: nil, a bool, a string, a []string, an object,
+// value is a piece of the input: nil, a bool, an int, a string, a []string, a list, an object,
 // a json.RawMessage, a projected, or the error that kept it from being read.
 type value any
 
@@ -17,6 +17,9 @@ type projected struct {
 	text   []byte
 	wanted *projection
 }
+
+// list is a JSON array.
+type list []value
 
 // object is a JSON object, with its members in a fixed order.
 type object []member
@@ -43,6 +46,10 @@ func appendValue(key []byte, v value) []byte {
 			return append(key, 't')
 		}
 		return append(key, 'f')
+	case int:
+		return binary.AppendVarint(append(key, 'i'), int64(v))
+	case list:
+		return append(appendKey(append(key, '['), v), ']')
 	case string:
 		return appendText(key, 's', v)
 	case json.RawMessage:
@@ -77,6 +84,17 @@ func (c *converter) termOf(v value) (*ast.Term, error) {
 		return ast.NullTerm(), nil
 	case bool:
 		return ast.BooleanTerm(v), nil
+	case int:
+		return ast.IntNumberTerm(v), nil
+	case list:
+		elements := make([]*ast.Term, len(v))
+		for i, element := range v {
+			var err error
+			if elements[i], err = c.termOf(element); err != nil {
+				return nil, err
+			}
+		}
+		return ast.ArrayTerm(elements...), nil
 	case string:
 		return ast.StringTerm(v), c.charge(len(v)) // for the copy that a built-in such as lower makes
 	case json.RawMessage:

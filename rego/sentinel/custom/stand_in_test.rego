@@ -5,3 +5,7 @@ package sentinel.custom
 # METADATA
 # description: No reasons, until a test gives some.
 deny := set()
+
+# METADATA
+# description: The same for answers.
+deny_answer := set()

@@ -1,5 +1,5 @@
 # METADATA
-# description: What the operators' Rego, in package sentinel.custom, has against a call.
+# description: What the operators' Rego, in package sentinel.custom, has against a call or an answer.
 package sentinel.objection
 
 import data.sentinel.custom
@@ -10,13 +10,21 @@ raised if custom.deny != set()
 
 # METADATA
 # description: The reasons on one line. They may quote the caller, so the line is bounded.
-text := _line if {
-	count(_line) <= _max_length
-} else := concat("", [substring(_line, 0, _max_length), "…"])
+text := _bounded(_line(custom.deny))
+
+# METADATA
+# description: The same for deny_answer, or null if it has nothing against the answer.
+answer_text := _bounded(_line(custom.deny_answer)) if {
+	custom.deny_answer != set()
+} else := null
+
+_bounded(line) := line if {
+	count(line) <= _max_length
+} else := concat("", [substring(line, 0, _max_length), "…"])
 
 _max_length := 300
 
-_line := concat("; ", {_worded(reason) | some reason in custom.deny})
+_line(reasons) := concat("; ", {_worded(reason) | some reason in reasons})
 
 _worded(reason) := reason if is_string(reason)
 

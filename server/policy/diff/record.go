@@ -87,7 +87,7 @@ type gaps struct{ claims, text, options, params, ids, address, capability bool }
 
 // fields names the gaps as fields of the input.
 func (g gaps) fields() []string {
-	fields := []string{"request.headers", "request.header_lines", "request.version"}
+	fields := []string{"request.headers", "request.header_lines", "request.version", "findings"}
 	add := func(lacking bool, names ...string) {
 		if lacking {
 			fields = append(fields, names...)

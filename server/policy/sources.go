@@ -16,8 +16,8 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 )
 
-// content is what all the sources of a policy hold, parsed and checked against each other.
-type content struct {
+// sources is what all the sources of a policy hold, parsed and checked against each other.
+type sources struct {
 	rules     compiler.Rules    // in tie order
 	files     map[string][]byte // the operators' Rego, by its path among Engine.Files
 	modules   map[string]*ast.Module
@@ -25,12 +25,16 @@ type content struct {
 	dataPaths map[string][]ast.Ref // by file
 	definers  []definer            // in the order of their sources
 	problems  yamldoc.Problems
+
+	contentRules compiler.ContentRules
+	detectors    compiler.Detectors
 }
 
-func readContent(src Source) (*content, error) {
-	c := &content{
+func readSources(src Source) (*sources, error) {
+	c := &sources{
 		rules: slices.Clone(src.Rules), files: map[string][]byte{}, modules: map[string]*ast.Module{},
 		data: &dataTree{}, dataPaths: map[string][]ast.Ref{},
+		contentRules: slices.Clone(src.ContentRules), detectors: slices.Clone(src.Detectors),
 	}
 	for i, folder := range src.Folders {
 		for _, file := range folder.Paths() {
@@ -48,15 +52,18 @@ func readContent(src Source) (*content, error) {
 		}
 	}
 	c.checkNames()
+	if len(c.problems) == 0 { // a file with a mistake may hold the detector that another names
+		c.checkDetectors(src)
+	}
 	return c, c.problems.Err()
 }
 
-func (c *content) report(at yamldoc.Position, format string, args ...any) {
+func (c *sources) report(at yamldoc.Position, format string, args ...any) {
 	c.problems = append(c.problems, yamldoc.Problem{Position: at, Message: fmt.Sprintf(format, args...)})
 }
 
 // failed reports err, if there is one, as the problems of a file.
-func (c *content) failed(file string, err error) bool {
+func (c *sources) failed(file string, err error) bool {
 	if problems, ok := errors.AsType[yamldoc.Problems](err); ok {
 		c.problems = append(c.problems, problems...)
 	} else if err != nil {
@@ -66,7 +73,7 @@ func (c *content) failed(file string, err error) bool {
 }
 
 // addRules leaves ${NAME} as text: what was signed must mean the same on every gateway.
-func (c *content) addRules(file string, text []byte) {
+func (c *sources) addRules(file string, text []byte) {
 	root, err := yamldoc.Parse(file, text, yamldoc.Options{})
 	if c.failed(file, err) {
 		return
@@ -79,18 +86,21 @@ func (c *content) addRules(file string, text []byte) {
 		c.report(root.Position(), "the file is empty; for no rules, write `policies: []`")
 	default:
 		var keys struct {
-			Policies compiler.Rules `yaml:"policies"`
+			Policies     compiler.Rules        `yaml:"policies"`
+			ContentRules compiler.ContentRules `yaml:"content_rules"`
+			Detectors    compiler.Detectors    `yaml:"detectors"`
 		}
 		if !c.failed(file, root.Decode(&keys).Err()) {
 			c.rules = append(c.rules, keys.Policies...)
+			c.contentRules, c.detectors = append(c.contentRules, keys.ContentRules...), append(c.detectors, keys.Detectors...)
 		}
 	}
 }
 
 // checkNames keeps a record's rule from standing for two.
-func (c *content) checkNames() {
+func (c *sources) checkNames() {
 	named := make(map[string]yamldoc.Position, len(c.rules))
-	for _, rule := range c.rules {
+	for _, rule := range slices.Concat(c.rules, c.contentRules.AsRules()) {
 		if first, taken := named[rule.Name]; taken {
 			c.report(rule.Position, "the rule at %s is already named %q", first, rule.Name)
 		}
@@ -125,6 +135,18 @@ func revisionOf(src Source) (string, error) {
 		for _, condition := range rule.Conditions {
 			said = append(said, condition.String())
 		}
+	}
+	for _, rule := range src.ContentRules {
+		said = append(said, []any{rule.Name, rule.Find, rule.In(), rule.Action, rule.UnreadableFiles, rule.Shadow})
+		for _, condition := range rule.Conditions {
+			said = append(said, condition.String())
+		}
+	}
+	for _, detector := range src.Detectors {
+		said = append(said, definitionOf(detector))
+	}
+	if len(src.Checkers) > 0 {
+		said = append(said, src.Checkers)
 	}
 	encoded, err := json.Marshal(said)
 	revisions := []string{"config@" + digest(encoded)}
