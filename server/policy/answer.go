@@ -3,6 +3,7 @@ package policy
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"strings"
@@ -82,8 +83,11 @@ func (a *answerInput) read(out *Output) error {
 	}
 	_, isA2A := a2a.LookupOperation(string(op))
 	answer, err := protocol.DecodeAnswer(from, op, body)
+	if err == nil && answer.Error != nil && out.Status < http.StatusBadRequest && saysMore(body) {
+		err = errors.New("it has both an error and a result")
+	}
 	switch {
-	case answer != nil && answer.Error != nil && err == nil:
+	case err == nil && answer.Error != nil:
 		a.Error = answer.Error.Message
 	case err == nil:
 		a.addAnswer(answer)
@@ -98,6 +102,20 @@ func (a *answerInput) read(out *Output) error {
 		return err
 	}
 	return nil
+}
+
+// saysMore reports whether an error has an object or a list beside it.
+func saysMore(body []byte) bool {
+	var members map[string]jsontext.Value
+	if jsonv2.Unmarshal(body, &members, jsontext.AllowInvalidUTF8(true)) != nil {
+		return true
+	}
+	for name, member := range members {
+		if kind := member.Kind(); (kind == '{' || kind == '[') && name != "error" && name != "details" && name != "data" {
+			return true
+		}
+	}
+	return false
 }
 
 // addAnswer leaves push configs out, since they hold credentials.

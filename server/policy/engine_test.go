@@ -212,7 +212,7 @@ func TestStockOPADecidesTheSameFromTheFiles(t *testing.T) {
 	} {
 		in := typicalCall()
 		change(in)
-		var input map[string]map[string]any
+		var input map[string]any
 		if err := json.Unmarshal(documentJSON(t, engine, in), &input); err != nil {
 			t.Fatal(err)
 		}
@@ -220,7 +220,7 @@ func TestStockOPADecidesTheSameFromTheFiles(t *testing.T) {
 		if want := decide(t, engine, in); !reflect.DeepEqual(got, want) || got.Rule != rule {
 			t.Errorf("stock OPA gave %+v, the engine %+v; want the rule %q", got, want, rule)
 		}
-		input["request"]["local_time"] = map[string]any{}
+		input["request"].(map[string]any)["local_time"] = map[string]any{}
 		if results := evaluate(input); len(results) > 0 {
 			t.Errorf("an input without the local time got the decision %v", results)
 		}
