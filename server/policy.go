@@ -81,6 +81,7 @@ func newPolicySet(ctx context.Context, cfg *config.Config, local policy.Source, 
 		return set, errors.Join(append(failures, err)...)
 	}
 	// A bundle can be waited for, but a fault in the operator's own files is not hidden behind it.
+	local.Partial = true
 	_, err = policy.New(ctx, local)
 	return set, err
 }

@@ -34,6 +34,7 @@ func newValidateCommand() *cobra.Command {
 				local := *cfg
 				local.Bundles = nil
 				source, err = server.LoadPolicy(cmd.Context(), &local)
+				source.Partial = true
 			}
 			if err != nil {
 				return err

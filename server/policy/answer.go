@@ -44,8 +44,8 @@ type answerInput struct {
 }
 
 type placedPart struct {
-	Part  partInput `json:",inline"`
-	Place string    `json:"place"`
+	partInput
+	Place string `json:"place"`
 }
 
 func readAnswer(in *Input, k *keys) value {

@@ -30,7 +30,7 @@ func (c *sources) checkDetectors(src Source) {
 		}
 		named[detector.Name], known = detector.Position, append(known, detector.Name)
 	}
-	if !src.alone { // there a name may be that of a gateway's checker, and the linter tells of it
+	if !src.Partial { // there the linter tells of them
 		c.problems = append(c.problems, c.contentRules.UnknownDetectors(known)...)
 	}
 }

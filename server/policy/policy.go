@@ -30,8 +30,8 @@ type Source struct {
 	ContentRules       compiler.ContentRules
 	Detectors          compiler.Detectors
 	Checkers           []string // the names of security.checkers
-
-	alone bool // there is no configuration, so its checkers are not known
+	// Partial is set if a source is missing, such as the configuration or a bundle. A content rule may then name a detector that is not here.
+	Partial bool
 }
 
 // SourceOf returns the policy that a configuration holds itself, without its folder and bundles.
@@ -56,7 +56,7 @@ func SourceOf(cfg *config.Config) Source {
 // SourceAlone returns the policy of a folder under the default configuration.
 func SourceAlone(folder Folder) Source {
 	src := SourceOf(config.Default())
-	src.Folders, src.alone = []Folder{folder}, true
+	src.Folders, src.Partial = []Folder{folder}, true
 	return src
 }
 

@@ -28,7 +28,7 @@ func (e *Engine) Renew(ctx context.Context, src Source) (*Engine, error) {
 }
 
 func screenAlike(a, b Source) bool {
-	return reflect.DeepEqual(a.ContentRules, b.ContentRules) && reflect.DeepEqual(a.Detectors, b.Detectors) && slices.Equal(a.Checkers, b.Checkers) && a.alone == b.alone
+	return reflect.DeepEqual(a.ContentRules, b.ContentRules) && reflect.DeepEqual(a.Detectors, b.Detectors) && slices.Equal(a.Checkers, b.Checkers) && a.Partial == b.Partial
 }
 
 func decideAlike(a, b Folder) bool {

@@ -99,7 +99,7 @@ func TestUnreadableFilesGetTheRulesActionUnlessItSaysOtherwise(t *testing.T) {
 
 func TestMistakesInContentPolicyFailTheLoad(t *testing.T) {
 	for _, c := range []struct{ rules, rego, want string }{
-		{"content_rules: [{name: r, find: payment_crad, action: mask}]", "", `rules.yaml:1:33: content_rules[0].find: no detector or checker is named "payment_crad"; did you mean "payment_card"`},
+		{"content_rules: [{name: r, find: payment_crad, action: mask}]", "", `rules.yaml:1:33: content_rules[0].find: no detector or checker is named "payment_crad" (did you mean "payment_card"?)`},
 		{"content_rules: [{name: r, find: unreadable_file, action: mask}]", "", "no detector or checker is named"},
 		{"content_rules: [{name: r, action: mask}]", "", "needs something to find"},
 		{"content_rules: [{name: r, find: email}]", "", "needs an action"},
