@@ -83,7 +83,7 @@ func TestContentRulesOnRequests(t *testing.T) {
 		h.Contains(t, g.RecordOf(masked).Attribute("a2a.content.findings"), "no-cards", "payment_card", "message.text", "request", "answer")
 		denied := w.send(g, "echo", h.Message("key "+cloudKey), ann).Want(t, 403, "content_blocked")
 		h.Contains(t, denied.Text("error", "hint"), "no-keys", "secret", "message.text")
-		g.RecordOf(denied).Want(t, "a2a.block_reason", "content_blocked", "rule", "no-keys")
+		g.RecordOf(denied).Want(t, "a2a.block_reason", "content_blocked", "a2a.policy.rule", "no-keys")
 	}
 	agent.WantCalls(t, 4)
 
@@ -126,7 +126,7 @@ func TestContentRulesOnAnswers(t *testing.T) {
 	agent.Handle(h.Answer(result(taskSaying("t1", "completed", cloudKey))))
 	withheld := g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 403, "content_blocked")
 	h.Contains(t, withheld.Text("error", "hint"), "no-keys", "artifact.text", "t1")
-	g.RecordOf(withheld).Want(t, "a2a.block_reason", "content_blocked", "rule", "no-keys")
+	g.RecordOf(withheld).Want(t, "a2a.block_reason", "content_blocked", "a2a.policy.rule", "no-keys")
 	agent.Handle(h.Answer(result(taskSaying("t1", "working", "pay 4111 1111 11"))))
 	h.Equal(t, "her unfinished task", getTask(g, "t1", issuer.As("ann")).Text("result", "artifacts", 0, "parts", 0, "text"), "pay ")
 	h.Equal(t, "it is not his", isNotFound(getTask(g, "t1", issuer.As("bob"))), true)

@@ -199,7 +199,7 @@ func FuzzAnswer(f *testing.F) {
 	rules := maskAll(f)
 	f.Fuzz(func(t *testing.T, doc []byte) {
 		result, err := rules.Answer(a2a.Send, doc, nil)
-		stream := rules.NewStream(a2a.Subscribe)
+		stream := rules.NewStream(a2a.Subscribe, true)
 		streamed, _, streamErr := stream.Next(doc, nil)
 		stream.Break()
 		for _, body := range [][]byte{result.Body, streamed.Body} {

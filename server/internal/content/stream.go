@@ -59,9 +59,12 @@ type streamState struct {
 	ContextID string `json:"context_id,omitempty"`
 	// Tails are in the order in which their texts began.
 	Tails []*tail `json:"tails,omitempty"`
-	// Resumed is set while a text without a tail may have begun elsewhere.
-	Resumed bool `json:"resumed,omitempty"`
+	// These are set while a text of that kind which has no tail may have begun elsewhere.
+	ResumesStatus    bool `json:"resumes_status,omitempty"`
+	ResumesArtifacts bool `json:"resumes_artifacts,omitempty"`
 }
+
+func (s *streamState) resume(is bool) { s.ResumesStatus, s.ResumesArtifacts = is, is }
 
 // Release is text that was held back, and has no place in the event that sets it free. It is sent as an event of its own, before that one.
 type Release struct {
@@ -72,16 +75,17 @@ type Release struct {
 	Text       string
 }
 
-// NewStream starts the stream that answers an operation.
-func (r *Rules) NewStream(op a2a.Operation) *Stream {
-	return &Stream{rules: r, op: op, state: streamState{Resumed: op == a2a.Subscribe}}
+// NewStream starts the stream that answers an operation. With hasPast, its task was there before.
+func (r *Rules) NewStream(op a2a.Operation, hasPast bool) *Stream {
+	return &Stream{rules: r, op: op, state: streamState{ResumesStatus: op == a2a.Subscribe, ResumesArtifacts: hasPast}}
 }
 
 // Notifications goes on with the notifications of one webhook, from a State. With none, the task may have spoken before.
 // Nil rules only give back what earlier ones have held.
 func (r *Rules) Notifications(state []byte) (*Stream, error) {
-	s := &Stream{rules: cmp.Or(r, &Rules{}), op: a2a.Subscribe, showsTails: true, state: streamState{Resumed: state == nil}}
+	s := &Stream{rules: cmp.Or(r, &Rules{}), op: a2a.Subscribe, showsTails: true}
 	if state == nil {
+		s.state.resume(true)
 		return s, nil
 	}
 	return s, json.Unmarshal(state, &s.state)
@@ -144,9 +148,9 @@ func (s *Stream) texts(screen *screen, of *subject) {
 	}
 	if end != detect.More {
 		s.endAll(screen, end)
-		s.state.Resumed = end == detect.Broken
+		s.state.resume(end == detect.Broken)
 	}
-	for size := s.Size(); size > maxHeldBytes || len(s.state.Tails) > maxTails; s.state.Resumed = true {
+	for size := s.Size(); size > maxHeldBytes || len(s.state.Tails) > maxTails; s.state.resume(true) {
 		size -= s.state.Tails[0].size()
 		s.end(screen, s.take(s.state.Tails[0].Key), detect.Broken)
 	}
@@ -155,6 +159,7 @@ func (s *Stream) texts(screen *screen, of *subject) {
 // task starts each of its texts anew, since it has them from their beginning.
 func (s *Stream) task(screen *screen, of *subject, end detect.End) {
 	s.state.Tails = slices.DeleteFunc(s.state.Tails, func(t *tail) bool { return t.FromTask })
+	s.state.ResumesStatus, s.state.ResumesArtifacts = false, s.state.ResumesArtifacts && !of.hasArtifacts
 	screen.taskTexts(of, func(key textKey, r *run, start *tail) {
 		earlier := s.take(key)
 		if end != detect.More {
@@ -178,7 +183,7 @@ func (s *Stream) status(screen *screen, h *holder, end detect.End) {
 	if len(h.texts) == 0 {
 		return
 	}
-	t := s.tailOf(textKey{IsStatus: true}, true)
+	t := s.tailOf(textKey{IsStatus: true}, s.state.ResumesStatus)
 	// The last message is what most clients show, so it does not begin with the end of the one before.
 	s.release(t, screen.pass(screen.runOf(h), t, end, end != detect.More))
 }
@@ -188,7 +193,7 @@ func (s *Stream) chunk(screen *screen, of *subject, h *holder) {
 	if !of.appends {
 		s.replace(screen, key, r)
 	}
-	t, end := s.tailOf(key, of.appends), detect.More
+	t, end := s.tailOf(key, of.appends && s.state.ResumesArtifacts), detect.More
 	if of.isLastChunk {
 		end = detect.Clean
 	}
@@ -215,14 +220,14 @@ func (s *Stream) replace(screen *screen, key textKey, r *run) {
 }
 
 // tailOf returns the tail that an event adds to.
-func (s *Stream) tailOf(key textKey, continues bool) *tail {
+func (s *Stream) tailOf(key textKey, resumes bool) *tail {
 	at := slices.IndexFunc(s.state.Tails, func(t *tail) bool { return t.Key == key })
 	if at >= 0 {
 		s.state.Tails[at].FromTask = false
 		return s.state.Tails[at]
 	}
 	t := &tail{}
-	if continues && s.state.Resumed {
+	if resumes {
 		t = resumed()
 	}
 	t.Key = key

@@ -37,7 +37,7 @@ func TestPropertyAMaskIsTheSameHoweverAStreamIsCut(t *testing.T) {
 			cuttings = append(cuttings, []int{at}, []int{at, at + random.IntN(len(text)-at+1)})
 		}
 		for _, cuts := range cuttings {
-			r := newReader(t, rules.NewStream(a2a.Stream))
+			r := newReader(t, rules.NewStream(a2a.Stream, false))
 			r.dialect = protocol.Dialects()[round%len(protocol.Dialects())]
 			from := 0
 			for i, to := range slices.Concat(cuts, []int{len(text)}) {
@@ -63,20 +63,20 @@ func TestPropertyAMaskIsTheSameHoweverAStreamIsCut(t *testing.T) {
 }
 
 func TestOnlyATailIsHeldBack(t *testing.T) {
-	r := newReader(t, rulesOf(t, "payment_card=mask").NewStream(a2a.Stream))
+	r := newReader(t, rulesOf(t, "payment_card=mask").NewStream(a2a.Stream, false))
 	equal(t, "words", r.read(chunk("a", false, "hello there")).texts["a"], "hello there")
 	equal(t, "digits", r.read(chunk("a", true, " room 4111")).texts["a"], "hello there room ")
 	equal(t, "another artifact", r.read(chunk("b", false, " 1111 1111 1111 ok")).texts["b"], " 1111 1111 1111 ok")
 	equal(t, "the last chunk", r.read(lastChunk("a", "!")).texts["a"], "hello there room 4111!")
 
-	r = newReader(t, rulesOf(t, "payment_card=flag", "email=deny?").NewStream(a2a.Stream))
+	r = newReader(t, rulesOf(t, "payment_card=flag", "email=deny?").NewStream(a2a.Stream, false))
 	equal(t, "under rules that hide nothing", r.read(chunk("a", false, "pay 4111 1111 ")).texts["a"], "pay 4111 1111 ")
 	result, _, _ := r.stream.Next(encode(t, r.dialect, lastChunk("a", "1111 1111")), nil)
 	equal(t, "their findings", result.Findings, []Finding{{"payment_card", "artifact.text", 1}})
 }
 
 func TestTheLastStatusMessageStandsAlone(t *testing.T) {
-	r := newReader(t, maskAll(t).NewStream(a2a.Stream)).read(status("working", "Looking up rates"))
+	r := newReader(t, maskAll(t).NewStream(a2a.Stream, false)).read(status("working", "Looking up rates"))
 	result, releases, _ := r.stream.Next(encode(t, r.dialect, status("completed", "Done")), nil)
 	equal(t, "the releases", releases, []Release{{"t", "c", true, "", "rates"}})
 	equal(t, "the last message was changed", string(result.Body), "")
@@ -84,7 +84,7 @@ func TestTheLastStatusMessageStandsAlone(t *testing.T) {
 
 func TestATailCountsAsFoundWhenAStreamBreaks(t *testing.T) {
 	start := func(action string) *reader {
-		return newReader(t, rulesOf(t, "payment_card="+action).NewStream(a2a.Stream)).read(chunk("a", false, "pay 4111 11"))
+		return newReader(t, rulesOf(t, "payment_card="+action).NewStream(a2a.Stream, false)).read(chunk("a", false, "pay 4111 11"))
 	}
 	equal(t, "a cut", start("mask").cut().texts["a"], "pay [payment_card]")
 	equal(t, "denials", start("deny").cut().denials, 1)
@@ -98,7 +98,7 @@ func TestATailCountsAsFoundWhenAStreamBreaks(t *testing.T) {
 }
 
 func TestAStreamHoldsABoundedAmount(t *testing.T) {
-	r := newReader(t, rulesOf(t, "payment_card=mask").NewStream(a2a.Stream))
+	r := newReader(t, rulesOf(t, "payment_card=mask").NewStream(a2a.Stream, false))
 	for i := range maxTails + 1 {
 		r.read(chunk(fmt.Sprint(i), false, "4111 11"))
 	}
@@ -110,18 +110,20 @@ func TestAStreamHoldsABoundedAmount(t *testing.T) {
 
 func TestSubscribingAgainShowsNoSecondHalf(t *testing.T) {
 	for _, event := range []*protocol.Event{chunk("a", true, "11 1111 1111 thanks. "), status("working", "11 1111 1111 thanks. ")} {
-		r := newReader(t, maskAll(t).NewStream(a2a.Subscribe)).read(event)
+		r := newReader(t, maskAll(t).NewStream(a2a.Subscribe, true)).read(event)
 		text := r.texts["a"] + r.texts["status"]
 		equal(t, text, !strings.Contains(text, "1111") && strings.HasSuffix(text, " thanks. "), true)
 	}
-	r := newReader(t, maskAll(t).NewStream(a2a.Subscribe)).read(chunk("a", true, "hello there. "))
+	r := newReader(t, maskAll(t).NewStream(a2a.Subscribe, true)).read(chunk("a", true, "hello there. "))
 	equal(t, "plain words", r.texts["a"], "hello there. ")
+	r = newReader(t, maskAll(t).NewStream(a2a.Subscribe, true)).read(taskWith("working"), status("working", "2041788 rows. "))
+	equal(t, "after a task, which shows that nothing came before", r.texts["status"], "2041788 rows. ")
 }
 
 func TestAnArtifactThatIsReplaced(t *testing.T) {
 	var seen string
 	read := func(texts ...string) string {
-		r := newReader(t, maskAll(t).NewStream(a2a.Stream))
+		r := newReader(t, maskAll(t).NewStream(a2a.Stream, false))
 		for _, text := range texts {
 			result, releases, _ := r.stream.Next(encode(t, r.dialect, chunk("a", false, text)), nil)
 			seen += fmt.Sprint(releases, string(result.Body))
@@ -148,7 +150,7 @@ func TestNotificationsThatAreWholeTasks(t *testing.T) {
 }
 
 func TestHeldTextOutlivesItsRule(t *testing.T) {
-	r := newReader(t, maskAll(t).NewStream(a2a.Stream)).read(chunk("a", false, "room 41"))
+	r := newReader(t, maskAll(t).NewStream(a2a.Stream, false)).read(chunk("a", false, "room 41"))
 	r.stream, _ = (*Rules)(nil).Notifications(r.stream.State())
 	equal(t, "the text", r.read(chunk("a", true, "1")).texts["a"], "room 411")
 }
@@ -161,7 +163,7 @@ func TestAnEventsOtherLinesAreScreened(t *testing.T) {
 		"id: 1\ndata: {\"x\":\"fine\"}\n\n": "",
 	} {
 		event, _ := a2a.NewEventReader(strings.NewReader(block)).Next()
-		result, _, _ := maskAll(t).NewStream(a2a.Stream).NextEvent(event, nil)
+		result, _, _ := maskAll(t).NewStream(a2a.Stream, false).NextEvent(event, nil)
 		equal(t, block, string(result.Body), want)
 	}
 }

@@ -119,5 +119,5 @@ func (c *call) notificationsStart() []byte {
 	if plan == nil || plan.Answers == nil || c.parsed.TaskID != "" {
 		return nil
 	}
-	return plan.Answers.NewStream(a2a.Stream).State()
+	return plan.Answers.NewStream(a2a.Stream, false).State()
 }

@@ -67,7 +67,7 @@ func (x *Exchange) screenOutput(out *output) error {
 	case screen.rules == nil || screen.isCard(out):
 	case out.kind == anEvent:
 		if screen.stream == nil {
-			screen.stream = screen.rules.NewStream(screen.operation)
+			screen.stream = screen.rules.NewStream(screen.operation, out.call.parsed.TaskID != "")
 		}
 		result, out.releases, err = screen.stream.NextEvent(a2a.Event{Raw: out.block, Data: out.body}, ask)
 	default:
