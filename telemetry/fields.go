@@ -56,6 +56,7 @@ func (rec *Record) appendFields(fields []field) []field {
 		text("reason", rec.Reason),
 	)
 	fields = rec.Policy.appendFields(fields)
+	fields = rec.appendContent(fields)
 	fields = appendIfSet(fields, text("enduser.id", rec.EndUser))
 	fields = appendIfSet(fields, text("a2a.auth.calling_agent", rec.CallingAgent))
 	fields = appendIfSet(fields, text("a2a.capability", rec.Capability))

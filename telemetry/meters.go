@@ -41,6 +41,7 @@ type meters struct {
 	log      *slog.Logger
 
 	series                    seriesTable
+	findings                  findingTable
 	events                    [eventKinds]atomic.Int64
 	gateway, policy, upstream metric.Float64Histogram
 }
@@ -107,6 +108,7 @@ func (m *meters) count(rec *Record, end time.Time) {
 	}
 	s := m.series.of(rec)
 	s.count.Add(1)
+	m.findings.add(rec.Findings)
 	if !rec.isRequest() {
 		return
 	}

@@ -31,8 +31,8 @@ type BundleState struct {
 
 // readings are the metrics that are looked up when they are read.
 type readings struct {
-	decisions, dropped, reloads, deliveries, bundleFailures   metric.Int64Observable
-	streams, healthy, registered, bundleActive, bundleSeconds metric.Int64Observable
+	decisions, findings, dropped, reloads, deliveries, bundleFailures metric.Int64Observable
+	streams, healthy, registered, bundleActive, bundleSeconds         metric.Int64Observable
 }
 
 func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped func() map[string]int64) (err error) {
@@ -49,6 +49,7 @@ func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped
 	}
 	r := readings{
 		decisions:      counter("sentinel.decisions", "{decision}", "Requests and changes that were recorded."),
+		findings:       counter("sentinel.content.findings", "{finding}", "Values that detectors and checkers found, under each rule."),
 		dropped:        counter("sentinel.records.dropped", "{record}", "Records that did not reach an output."),
 		reloads:        counter("sentinel.reloads", "{reload}", "Attempts to reload the configuration."),
 		deliveries:     counter("sentinel.webhook.deliveries", "{attempt}", "Attempts to deliver a notification."),
@@ -79,6 +80,7 @@ func (r *readings) observeCounts(o metric.Observer, m *meters) {
 	for _, s := range m.series.list() {
 		o.ObserveInt64(r.decisions, s.count.Load(), s.all)
 	}
+	m.findings.observe(o, r.findings)
 	o.ObserveInt64(r.reloads, m.events[ReloadApplied].Load(), label("outcome", "applied"))
 	o.ObserveInt64(r.reloads, m.events[ReloadFailed].Load(), label("outcome", "failed"))
 	o.ObserveInt64(r.deliveries, m.events[WebhookDelivered].Load(), label("outcome", "delivered"))

@@ -51,7 +51,8 @@ func (r *Recorder) sampled(rec *Record) bool {
 	if rec.Blocked || rec.failed() || rec.ReplayWarning != "" {
 		rate = rates.notable
 	}
-	return rec.Change || rand.Float64() < rate //nolint:gosec // sampling needs no secret
+	always := rec.Change || len(rec.Findings) > 0 || rec.ApprovalID != ""
+	return always || rand.Float64() < rate //nolint:gosec // sampling needs no secret
 }
 
 // tellOperator logs what belongs in the operational log, under the record's trace id.

@@ -18,20 +18,49 @@ const recentKept = 500
 
 // Decision is what is remembered of a record.
 type Decision struct {
-	ID            string       `json:"id"`
-	Time          time.Time    `json:"time"`
-	TraceID       string       `json:"trace_id"`
-	Blocked       bool         `json:"blocked"`
-	BlockReason   string       `json:"block_reason,omitempty"`
-	Failure       string       `json:"failure,omitempty"`
-	Status        int          `json:"status,omitempty"`
-	Rule          string       `json:"rule,omitempty"`
-	DecidedBy     string       `json:"decided_by,omitempty"`
-	ShadowRule    string       `json:"shadow_rule,omitempty"`
-	Revision      string       `json:"revision,omitempty"`
-	Protocol      string       `json:"protocol,omitempty"`
-	ClientAddress string       `json:"client_address,omitempty"`
-	Untrusted     DecisionText `json:"untrusted"`
+	ID            string           `json:"id"`
+	Time          time.Time        `json:"time"`
+	TraceID       string           `json:"trace_id"`
+	Blocked       bool             `json:"blocked"`
+	BlockReason   string           `json:"block_reason,omitempty"`
+	Failure       string           `json:"failure,omitempty"`
+	Status        int              `json:"status,omitempty"`
+	Rule          string           `json:"rule,omitempty"`
+	DecidedBy     string           `json:"decided_by,omitempty"`
+	ShadowRule    string           `json:"shadow_rule,omitempty"`
+	Revision      string           `json:"revision,omitempty"`
+	Protocol      string           `json:"protocol,omitempty"`
+	ClientAddress string           `json:"client_address,omitempty"`
+	ApprovalID    string           `json:"approval_id,omitempty"`
+	Content       *DecisionContent `json:"content,omitempty"`
+	Untrusted     DecisionText     `json:"untrusted"`
+}
+
+// DecisionContent is what was found in a call and its answer. It never holds a value.
+type DecisionContent struct {
+	Findings []ContentFinding `json:"findings"`
+}
+
+// ContentFinding is a telemetry.Finding as the management API shows it.
+type ContentFinding struct {
+	Direction string `json:"direction"`
+	Detector  string `json:"detector"`
+	Place     string `json:"place"`
+	Rule      string `json:"rule,omitempty"`
+	Action    string `json:"action,omitempty"`
+	Shadow    bool   `json:"shadow,omitempty"`
+	Count     int    `json:"count"`
+}
+
+func contentOf(rec *telemetry.Record) *DecisionContent {
+	if len(rec.Findings) == 0 {
+		return nil
+	}
+	content := &DecisionContent{Findings: make([]ContentFinding, len(rec.Findings))}
+	for i, finding := range rec.Findings {
+		content.Findings[i] = ContentFinding(finding)
+	}
+	return content
 }
 
 // DecisionText is the part of a decision that its caller may have worded.
@@ -41,10 +70,11 @@ type DecisionText struct {
 	Subject   string `json:"subject,omitempty"`
 	Path      string `json:"path,omitempty"`
 	Reason    string `json:"reason,omitempty"`
+	Approvers string `json:"approvers,omitempty"`
 }
 
 func (t DecisionText) through(filter func(string) string) DecisionText {
-	return DecisionText{filter(t.Agent), filter(t.Operation), filter(t.Subject), filter(t.Path), filter(t.Reason)}
+	return DecisionText{filter(t.Agent), filter(t.Operation), filter(t.Subject), filter(t.Path), filter(t.Reason), filter(t.Approvers)}
 }
 
 // Recent remembers the latest records. Blocked ones have a ring of their own, so that allowed ones cannot push them out.
@@ -80,11 +110,12 @@ func (r *Recent) Observe(rec *telemetry.Record) {
 	}
 	r.tally.add(rec)
 	// The path is copied because it is part of the request line, which may be long and hold a secret.
-	text := DecisionText{rec.Agent, rec.Operation, rec.Subject, strings.Clone(bounded(rec.Path)), rec.Reason}
+	text := DecisionText{rec.Agent, rec.Operation, rec.Subject, strings.Clone(bounded(rec.Path)), rec.Reason, strings.Join(rec.Approvers, ", ")}
 	entry := remembered{Decision{
 		Time: rec.Start, Blocked: rec.Blocked, BlockReason: rec.BlockReason, Failure: failureOf(rec), Status: rec.Status,
 		Rule: rec.Rule, Protocol: rec.Protocol, ClientAddress: rec.ClientAddress, Untrusted: text.through(bounded),
 		DecidedBy: rec.Policy.DecidedBy, ShadowRule: rec.Policy.ShadowRule, Revision: rec.Policy.Revision,
+		ApprovalID: rec.ApprovalID, Content: contentOf(rec),
 	}, rec.TraceID, rec.SpanID}
 	into := &r.allowed
 	if rec.Blocked {
@@ -126,7 +157,8 @@ type Decisions struct {
 // DecisionSearch is a DecisionQuery among allowed decisions too.
 type DecisionSearch struct {
 	DecisionQuery
-	// Outcome is allowed, blocked, or "" for both. Words must be in the caller, the operation, the rule, the address or the trace id.
+	// Outcome is allowed, blocked, or "" for both. Words must be in the caller, the operation, a rule, a detector,
+	// the address, the approval id or the trace id.
 	Outcome, Words string
 }
 
@@ -134,10 +166,19 @@ func (q DecisionSearch) matches(e *remembered) bool {
 	if q.Agent != "" && e.Untrusted.Agent != q.Agent || q.Reason != "" && e.BlockReason != q.Reason || e.Time.Before(q.Since) {
 		return false
 	}
-	return q.Words == "" || slices.ContainsFunc([]string{e.Untrusted.Subject, e.Untrusted.Operation, e.Rule, e.ClientAddress, e.trace.String()},
-		func(text string) bool {
-			return strings.Contains(strings.ToLower(text), strings.ToLower(strings.TrimSpace(q.Words)))
-		})
+	return q.Words == "" || slices.ContainsFunc(e.searchable(), func(text string) bool {
+		return strings.Contains(strings.ToLower(text), strings.ToLower(strings.TrimSpace(q.Words)))
+	})
+}
+
+func (e *remembered) searchable() []string {
+	texts := []string{e.Untrusted.Subject, e.Untrusted.Operation, e.Rule, e.ClientAddress, e.ApprovalID, e.trace.String()}
+	if e.Content != nil {
+		for _, finding := range e.Content.Findings {
+			texts = append(texts, finding.Rule, finding.Detector)
+		}
+	}
+	return texts
 }
 
 // Blocked returns the latest refusals.

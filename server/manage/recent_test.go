@@ -26,6 +26,23 @@ func TestAllowedRecordsDoNotPushOutBlockedOnes(t *testing.T) {
 	}
 }
 
+func TestADecisionShowsItsFindingsAndApproval(t *testing.T) {
+	var recent Recent
+	recent.Observe(&telemetry.Record{})
+	recent.Observe(&telemetry.Record{
+		ApprovalID: "apr_1", Approvers: []string{"bob", "eve\x1b"},
+		Findings: []telemetry.Finding{{Direction: "answer", Detector: "iban", Place: "status.text", Rule: "no-accounts", Action: "mask", Count: 2}},
+	})
+	want := `"approval_id":"apr_1","content":{"findings":[{"direction":"answer","detector":"iban","place":"status.text",` +
+		`"rule":"no-accounts","action":"mask","count":2}]},"untrusted":{"approvers":"bob, eve` + "\ufffd" + `"}}],"total":2}`
+	for _, words := range []string{"iban", "no-accounts", "apr_1"} {
+		found := recent.Search(DecisionSearch{Words: words})
+		if shown, _ := json.Marshal(found); len(found.Requests) != 1 || !strings.HasSuffix(string(shown), want) {
+			t.Errorf("%s: %s", words, shown)
+		}
+	}
+}
+
 func TestAFullTallyCountsOnlyTheKeysThatItHas(t *testing.T) {
 	var counts map[int]uint64
 	for key := range maxTallied + 1 {
