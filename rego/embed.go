@@ -1,5 +1,5 @@
 // Package rego holds the hand-written policy. With the rules that the compiler emits as
-// package sentinel.rules, it defines data.sentinel.decision. The identity service has Rego of its own.
+// package sentinel.rules, it defines data.sentinel.decision. The identity service and approvals have Rego of their own.
 package rego
 
 import (
@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-//go:embed sentinel identity
+//go:embed sentinel identity approval
 var files embed.FS
 
 // Modules returns the source of each of the gateway's modules, by its path. Tests are left out.
@@ -17,14 +17,24 @@ func Modules() (map[string][]byte, error) { return modulesIn("sentinel") }
 // IdentityModules is Modules for the identity service.
 func IdentityModules() (map[string][]byte, error) { return modulesIn("identity") }
 
-func modulesIn(folder string) (map[string][]byte, error) {
+// ApprovalModules is Modules for who may approve a call.
+func ApprovalModules() (map[string][]byte, error) {
+	return modulesIn("approval", "sentinel/identity", "sentinel/match")
+}
+
+func modulesIn(folders ...string) (map[string][]byte, error) {
 	modules := map[string][]byte{}
-	err := fs.WalkDir(files, folder, func(path string, entry fs.DirEntry, err error) error {
+	read := func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() || strings.HasSuffix(path, "_test.rego") {
 			return err
 		}
 		modules[path], err = files.ReadFile(path)
 		return err
-	})
-	return modules, err
+	}
+	for _, folder := range folders {
+		if err := fs.WalkDir(files, folder, read); err != nil {
+			return nil, err
+		}
+	}
+	return modules, nil
 }

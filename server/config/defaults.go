@@ -42,6 +42,7 @@ func Default() *Config {
 				NonceSource:     NonceAuto,
 				Store:           StoreMemory,
 			},
+			Approvals:     Approvals{Wait: 5 * time.Minute, TTL: time.Hour, MaxPerCaller: 32, MaxTotal: 1000},
 			DefaultEffect: Allow,
 			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}, Scopes: ScopesGrant},
 			Tasks:         Tasks{Unknown: Deny, ClientContexts: Allow, TTL: 7 * day, ContextTTL: 365 * day},

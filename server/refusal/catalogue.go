@@ -17,6 +17,8 @@ const (
 	Forbidden            Reason = "forbidden"
 	PolicyViolation      Reason = "policy_violation"
 	ContentBlocked       Reason = "content_blocked"
+	ApprovalPending      Reason = "approval_pending"
+	ApprovalDenied       Reason = "approval_denied"
 	PolicyError          Reason = "policy_error"
 	NotGranted           Reason = "capability_not_granted"
 	ConstraintViolated   Reason = "constraint_violated"
@@ -112,6 +114,17 @@ func Catalogue() []Entry {
 			ContentBlocked, http.StatusForbidden, "Content blocked by policy",
 			"Take out what the content rule found, and send the call again",
 			"A content rule denied the request, which the agent never saw, or withheld the agent's answer. The hint names the rule, the detector and the place.",
+		},
+		{
+			ApprovalPending, http.StatusForbidden, "Approval pending",
+			"Send the same call again once it has been approved",
+			"A rule wants a person to approve the call, and nobody did within security.approvals.wait. The agent has not seen it. " +
+				"The same call from the same caller finds the request in error.approval_id, or its approval, until security.approvals.ttl ends.",
+		},
+		{
+			ApprovalDenied, http.StatusForbidden, "Approval denied",
+			"Ask the approvers why, and do not send the same call again",
+			"An approver has denied the request in error.approval_id. The same call is refused until security.approvals.ttl ends.",
 		},
 		{
 			PolicyError, http.StatusForbidden, "Request denied by policy",

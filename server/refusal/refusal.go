@@ -25,6 +25,8 @@ type Error struct {
 	RPCCode int
 	// Permission is the one that would cure a Forbidden.
 	Permission string
+	// ApprovalID names the request for approval that the call belongs to.
+	ApprovalID string
 	// Cause is for the log alone.
 	Cause error
 }

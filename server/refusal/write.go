@@ -57,6 +57,8 @@ type details struct {
 	Hint    string `json:"hint"`
 	DocsURL string `json:"docs_url"`
 	Reason  Reason `json:"reason"`
+
+	ApprovalID string `json:"approval_id,omitempty"`
 }
 
 // Body is the refusal as JSON. On JSON-RPC it is a valid error response too.
@@ -85,7 +87,7 @@ func (e *Error) details(to Format) details {
 	entry := e.Entry()
 	told := details{
 		Code: entry.Status, Message: entry.Message, Hint: entry.Hint, Reason: entry.Reason,
-		DocsURL: to.BaseURL + DocsPath + string(entry.Reason),
+		DocsURL: to.BaseURL + DocsPath + string(entry.Reason), ApprovalID: e.ApprovalID,
 	}
 	if to.JSONRPC {
 		told.Code = cmp.Or(e.rpcCode(), told.Code)
