@@ -74,6 +74,7 @@ func (s *Server) managementRoutes() http.Handler {
 	}
 	router.Handle(mcp.Path, refusing(s.management.mcp.Serve))
 	router.Post(agentauth.OperatorPath+"*", refusing(s.operateAgentAuth))
+	router.Post(manage.ApprovalsPath+"*", refusing(s.manager.ServeApprovals))
 	router.NotFound(s.console.ServeHTTP)
 	return router
 }

@@ -46,7 +46,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	next := &snapshot{Snapshot: frontend.Snapshot{
 		Snapshot: pipeline.Snapshot{
 			Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Webhooks: push.NewChecker(cfg.Security.Push),
-			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest,
+			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest, Approvals: s.approvals,
 		},
 		Proofs: previous.Proofs, Recorder: s.recorder, Manager: s.manager,
 	}}
@@ -81,6 +81,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	}
 	if next.identity != nil {
 		next.Extensions = slices.Insert(next.Extensions, 0, s.console.Extension(cfg, next.identity, next.agentAuth))
+		next.Extensions = append(next.Extensions, s.console.ApproversExtension(cfg, next.identity))
 	}
 	if next.CardSigner, err = cards.NewSigner(cfg); err != nil {
 		return nil, err
@@ -110,6 +111,7 @@ func (s *Server) activate(next *snapshot) {
 	}
 	s.owners.SetLifetimes(next.Config.Security.Tasks)
 	s.relay.Use(next.Webhooks)
+	s.approvals.Use(next.Config)
 	next.Agents.Start()
 	go next.Auth.Warm(s.life)
 	next.stopPolling = s.pollBundles(next.rules.feeds)

@@ -35,7 +35,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand())
-	root.AddCommand(newStatusCommand(), newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
+	root.AddCommand(newStatusCommand(), newAgentsCommand(), newApprovalsCommand(), newAgentAuthCommand(), newStorageCommand())
 	root.AddCommand(newSchemaCommand())
 	addHelpers(root)
 	return root

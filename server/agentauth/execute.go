@@ -12,6 +12,8 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agentauth/catalog"
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
+	"github.com/sentinel/sentinel/server/agents"
+	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/protocol"
@@ -95,17 +97,38 @@ func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*
 	default:
 		return nil, noSuchCapability()
 	}
-	c.Record.Capability, e.Agent, e.Caller = name, e.capability.Agent, callers[0]
+	c.Record.Capability, e.Agent, e.Caller = name, e.capability.Agent, c.choose(callers, e.capability.Agent, op)
 	preferred := protocol.InterfacesOf(e.Agent.Config.Dialect, e.capability.Card)[0]
 	e.Binding = preferred.Binding
 	e.dialect = a2a.Interface{Binding: preferred.InJSON().Binding, Version: preferred.Version, Tenant: preferred.Tenant}
-	if len(callers) > 1 {
-		e.Caller = cmp.Or(c.FirstAllowed(callers, e.Agent, op), e.Caller)
+	e.Reauthenticate = func() (*auth.Caller, error) { return s.callerNow(c, e, op) }
+	if user := by.user; user != nil && by.agent.Mode != ledger.Delegated { // the agent is the caller, on a person's host
+		e.OnBehalfOf = []string{string(user.ID), string(user.Email)}
 	}
 	e.Capability = policy.Capability{Name: name, Grant: policy.Grant{
 		Status: string(e.grant.Status), InToken: by.token.covers(name), Constraints: e.grant.Constraints, Declared: e.capability.Arguments,
 	}}
 	return e, nil
+}
+
+// choose picks the workspace in which a user may make the call.
+func (c *call) choose(callers []*auth.Caller, agent *agents.Agent, op a2a.Operation) *auth.Caller {
+	if len(callers) == 1 {
+		return callers[0]
+	}
+	return cmp.Or(c.FirstAllowed(callers, agent, op), callers[0])
+}
+
+// callerNow is for a call that has waited. Its JWT has been spent, so it is the agent, the grant and the user that are looked at again.
+func (s *Service) callerNow(c *call, e *execution, op a2a.Operation) (*auth.Caller, error) {
+	if err := s.recheck(c.ctx, e.by, e.grant); err != nil {
+		return nil, err
+	}
+	callers, err := s.callersOf(c.ctx, e.by)
+	if err != nil {
+		return nil, refusal.OfStorage(err)
+	}
+	return c.choose(callers, e.Agent, op), nil
 }
 
 // run makes the call, which ends if the agent loses its right to it meanwhile.

@@ -1,24 +1,18 @@
 package agentauth
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/egress"
 	"github.com/sentinel/sentinel/server/manage"
-	"github.com/sentinel/sentinel/server/refusal"
 )
 
 // OperatorPath is where the management listener takes an Order. The action's name follows it.
 const OperatorPath = "/agent-auth/"
-
-const maxReportBytes = 64 << 20
 
 // ServeOperator answers a request to OperatorPath. Even a list needs the token, since it shows user codes.
 func (s *Service) ServeOperator(w http.ResponseWriter, r *http.Request) error {
@@ -41,28 +35,6 @@ func (s *Service) ServeOperator(w http.ResponseWriter, r *http.Request) error {
 
 // OperateAt asks the management listener at base for an action.
 func OperateAt(ctx context.Context, base string, token config.Secret, action string, order Order) (report Report, _ error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, base+OperatorPath+action, bytes.NewReader(encode(order)))
-	if err != nil {
-		return report, err
-	}
-	if token != "" {
-		req.Header.Set("Authorization", "Bearer "+string(token))
-	}
-	resp, err := egress.Trusted(nil).Do(req)
-	if err != nil {
-		return report, fmt.Errorf("no management listener answers at %s; is the gateway running, with mcp.enabled? (%w)", base, errors.Unwrap(err))
-	}
-	defer resp.Body.Close()
-	body, err := egress.ReadAll(resp.Body, maxReportBytes)
-	if err != nil {
-		return report, err
-	}
-	if resp.StatusCode == http.StatusOK {
-		return report, json.Unmarshal(body, &report)
-	}
-	var refused struct{ Error refusal.Entry }
-	if json.Unmarshal(body, &refused) != nil || refused.Error.Hint == "" {
-		return report, fmt.Errorf("%s answered HTTP %d, and is no management listener", base, resp.StatusCode)
-	}
-	return report, errors.New(refused.Error.Hint)
+	err := manage.Ask(ctx, base, token, OperatorPath+action, order, &report)
+	return report, err
 }

@@ -115,6 +115,9 @@ func errorBody(err error) map[string]any {
 		refusal.AuthInvalid: "invalid_jwt", refusal.AuthRequired: "invalid_jwt", refusal.RateLimited: "rate_limited", refusal.StreamLimit: "rate_limited",
 	}
 	body := map[string]any{"error": cmp.Or(codes[refused.Reason], string(refused.Reason)), "message": refused.Entry().Hint}
+	if refused.ApprovalID != "" {
+		body["approval_id"] = refused.ApprovalID
+	}
 	if own, ok := errors.AsType[*ledger.Error](err); ok {
 		body["error"] = own.Code
 		maps.Copy(body, own.More)

@@ -21,6 +21,7 @@ type admin struct {
 	*identity.Admin
 	directory *directory.Directory
 	agentAuth *agentauth.Service // nil when it is off
+	reviewer  reviewer
 }
 
 // Extension serves the console to identity's admins. It must come before identity's own extension.
@@ -46,12 +47,12 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 				}
 				return err
 			}
-			r.Admin = &admin{signedIn, people.Directory(), agentAuth}
+			r.Admin = &admin{signedIn, people.Directory(), agentAuth, reviewer{people, req, &signedIn.User, true}}
 			r.change = func(operation string, change func(manage.Actor) error) error {
 				req.Record.Operation = operation
 				return change(manage.Actor{Record: req.Record})
 			}
-			if err := r.readAdminsForm(req); err != nil {
+			if err := r.readForm(req, signedIn.Sent); err != nil {
 				return err
 			}
 			return r.route(below, routes)
@@ -59,7 +60,8 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 	}
 }
 
-func (r *request) readAdminsForm(req *frontend.Request) error {
+// readForm reads a POST on the main listener, and refuses one whose token is not that of the sign-in.
+func (r *request) readForm(req *frontend.Request, isOwn func(formToken string) bool) error {
 	if req.R.Method != http.MethodPost {
 		return nil
 	}
@@ -67,7 +69,7 @@ func (r *request) readAdminsForm(req *frontend.Request) error {
 	if req.Record.Change = true; err != nil {
 		return err
 	}
-	if r.Form, _ = url.ParseQuery(string(body)); !r.Admin.Sent(r.Form.Get("form_token")) {
+	if r.Form, _ = url.ParseQuery(string(body)); !isOwn(r.Form.Get("form_token")) {
 		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in. Go back, and reload the page")
 	}
 	return nil
@@ -80,6 +82,7 @@ func (c *Console) adminRoutes() map[string]func(*request) error {
 		"GET /workspace": c.showWorkspace, "POST /workspace": changeMembers,
 		"GET /apps": c.showApps, "POST /apps": c.changeApps,
 		"GET /connected": c.showConnected, "POST /connected": changeConnected,
+		"GET /approvals": c.serveAdminsApprovals, "POST /approvals": c.serveAdminsApprovals,
 		"POST /sign-out": func(r *request) error { return r.do("POST /auth/admin/logout", nil, "/") },
 	}
 }

@@ -1,12 +1,14 @@
 // Package console is the operator's web pages, on the actions of package manage.
 //
 // Pages are rendered on the server, and load nothing from elsewhere. Text from callers and cards
-// stays text. On the management listener anyone may read, and a change needs the token in its very
-// request. On the main listener only an admin may do either, and a change needs their form's token.
+// stays text. On the management listener anyone may read all but approvals, and a change needs the token.
+// On the main listener only an admin may do either, and a change needs their form's token. The approvals
+// page alone is also served to everyone who signs in, and shows what each may decide.
 package console
 
 import (
 	"bytes"
+	"crypto/rand"
 	"embed"
 	"html/template"
 	"mime"
@@ -15,6 +17,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/sentinel/sentinel/server/identity"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -33,11 +36,12 @@ var files embed.FS
 type Console struct {
 	manager   *manage.Manager
 	templates *template.Template
+	ticketKey string
 }
 
 // New returns a console that acts through manager.
 func New(manager *manage.Manager) *Console {
-	return &Console{manager, template.Must(template.New("").Funcs(formats()).ParseFS(files, "templates/*.html"))}
+	return &Console{manager, template.Must(template.New("").Funcs(formats()).ParseFS(files, "templates/*.html")), rand.Text()}
 }
 
 // request is a request for a page, on either listener. Templates see its exported fields.
@@ -46,6 +50,9 @@ type request struct {
 	Base, Section string
 	// Admin is nil on the management listener.
 	Admin *admin
+	// ForApprovers is set on the page of those who need be no admin. Person is who has signed in there, or nil.
+	ForApprovers bool
+	Person       *identity.Person
 	// Form is the query, or the body of a POST.
 	Form url.Values
 	Page any
@@ -63,7 +70,8 @@ func (c *Console) routes() map[string]func(*request) error {
 	return map[string]func(*request) error{
 		"GET /": c.showDecisions, "GET /decision": c.showDecision,
 		"GET /agents": c.showAgents, "POST /agents": c.resolveCard,
-		"GET /policy": c.showPolicy,
+		"GET /policy":    c.showPolicy,
+		"GET /approvals": c.serveOperatorsApprovals, "POST /approvals": c.serveOperatorsApprovals,
 	}
 }
 

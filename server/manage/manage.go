@@ -14,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -41,6 +42,7 @@ type Manager struct {
 	// Listeners returns the gateway's own URLs, the callers' first.
 	Listeners func() []string
 	Recorder  *telemetry.Recorder
+	Approvals *approval.Service
 
 	Version     string
 	Started     time.Time

@@ -32,14 +32,14 @@ type waiter struct {
 func (s *Service) Wait(ctx context.Context, call *Call, pending *Request) error {
 	w := &waiter{id: pending.ID, account: call.Account, verified: call.Caller.Verified, woken: make(chan struct{}, 1)}
 	if err := s.join(w); err != nil {
-		return err
+		return pending.named(refusal.From(err))
 	}
 	defer s.waiting.leave(w)
 	select {
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	case <-s.life.Done():
-		return refusal.Hinted(refusal.ShuttingDown, "Send the same call again: the agent has not seen it, and its request for approval %s is kept", pending.ID)
+		return pending.named(refusal.Hinted(refusal.ShuttingDown, "Send the same call again: the agent has not seen it, and its request for approval %s is kept", pending.ID))
 	case <-w.woken:
 	}
 	// A denial ends the call, whatever has become of its credential or of the policy.
@@ -52,11 +52,14 @@ func (s *Service) Wait(ctx context.Context, call *Call, pending *Request) error 
 
 // Refusal is what a call is told whose request is pending or denied.
 func (r *Request) Refusal() error {
-	refused := refusal.Hinted(refusal.ApprovalPending,
-		"This call needs approval, as the request %s. Send the same call again before %s to go on", r.ID, r.Expires.Format(time.RFC3339))
 	if r.Status == Denied {
-		refused = refusal.Hinted(refusal.ApprovalDenied, "An approver has denied the request %s. Ask them why, and do not send the same call again", r.ID)
+		return r.named(refusal.Hinted(refusal.ApprovalDenied, "An approver has denied the request %s. Ask them why, and do not send the same call again", r.ID))
 	}
+	return r.named(refusal.Hinted(refusal.ApprovalPending,
+		"This call needs approval, as the request %s. Send the same call again before %s to go on", r.ID, r.Expires.Format(time.RFC3339)))
+}
+
+func (r *Request) named(refused *refusal.Error) error {
 	refused.ApprovalID = r.ID
 	return refused
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -75,10 +76,19 @@ func isOwnPath(path string) bool {
 
 func (c *httpCall) ReadBody() ([]byte, error) { return c.readBody(int64(c.cfg.Listen.MaxBodySize)) }
 
-func (c *httpCall) Answer(answer pipeline.Answer) error { return c.answer(answer) }
+func (c *httpCall) Answer(answer pipeline.Answer) error {
+	if c.events == nil {
+		return c.answer(answer)
+	}
+	return c.answerLate(answer, a2a.BindingOf(c.request.Path), c.Send)
+}
+
+func (c *httpCall) KeepAlive(interval time.Duration, abort func(error)) {
+	c.events = c.beginKeepAlives(interval, abort)
+}
 
 func (c *httpCall) BeginStream(stream pipeline.Stream) error {
-	c.events = c.beginEvents(stream)
+	c.events = c.continueEvents(c.events, stream)
 	return nil
 }
 

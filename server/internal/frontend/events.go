@@ -40,6 +40,24 @@ func (x *exchange) beginEvents(stream pipeline.Stream) *eventWriter {
 	return out
 }
 
+// beginKeepAlives starts a stream before the agent has the call.
+func (x *exchange) beginKeepAlives(interval time.Duration, abort func(error)) *eventWriter {
+	out := x.beginEvents(pipeline.Stream{Status: http.StatusOK, KeepAlive: interval, Abort: abort})
+	out.sendKeepAlive()
+	return out
+}
+
+// continueEvents puts the agent's stream on the one that keep-alives have begun, or begins one if that is nil.
+func (x *exchange) continueEvents(begun *eventWriter, stream pipeline.Stream) *eventWriter {
+	if begun == nil {
+		return x.beginEvents(stream)
+	}
+	begun.mu.Lock()
+	defer begun.mu.Unlock()
+	begun.interval = stream.KeepAlive
+	return begun
+}
+
 // send ends the call if the caller does not take the block, and writes nothing after that.
 func (w *eventWriter) send(block []byte) error {
 	w.mu.Lock()

@@ -22,6 +22,8 @@ type exchange struct {
 	forExtension bool
 	// unproved is set if a valid token was refused for its binding, and proofFailed if that was for its DPoP proof.
 	unproved, proofFailed bool
+	// proved is set once the caller has shown that it holds its token's key.
+	proved bool
 }
 
 // begin starts the record of a request. Call end when it has been answered.
@@ -48,6 +50,15 @@ func (x *exchange) Authenticate(with *auth.Authenticator) (*auth.Caller, error) 
 	caller, err := with.Authenticate(x.r)
 	if err == nil && caller.Verified {
 		err = x.checkPossession(caller)
+	}
+	return caller, err
+}
+
+// Reauthenticate judges the Authorization header again. Its proof was good once, and has been checked.
+func (x *exchange) Reauthenticate(with *auth.Authenticator) (*auth.Caller, error) {
+	caller, err := with.Authenticate(x.r)
+	if err == nil && caller.Verified && x.Config.Security.Auth.NeedsPossession() && !x.proved {
+		err = refusal.Hinted(refusal.AuthInvalid, "Use a token that is bound to a key: security.auth.require_possession was set while the call waited")
 	}
 	return caller, err
 }

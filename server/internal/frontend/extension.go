@@ -137,6 +137,9 @@ func (r *Request) Body(most int64) ([]byte, error) {
 	return body, x.Reserve(pipeline.DecodeCost(body))
 }
 
+// Borrow takes memory for an answer that is being made. Answer gives it back.
+func (r *Request) Borrow(bytes int64) error { return r.x.Borrow(bytes) }
+
 // Answer sends a whole answer. The content type may be "".
 func (r *Request) Answer(status int, contentType string, body []byte) {
 	if contentType != "" {

@@ -186,6 +186,13 @@ func (c *grpcCall) flush(frame []byte) error {
 	return control.SetWriteDeadline(time.Time{}) // HTTP/2 would reset a quiet stream at the deadline
 }
 
+// KeepAlive sends the headers, which is all that a gRPC call can say without a message.
+func (c *grpcCall) KeepAlive(_ time.Duration, abort func(error)) {
+	if err := c.flush(nil); err != nil {
+		abort(err)
+	}
+}
+
 func (c *grpcCall) BeginStream(stream pipeline.Stream) error {
 	if !stream.Requested {
 		return pipeline.ErrUnary

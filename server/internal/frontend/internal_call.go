@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"net/http"
+	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -26,6 +27,10 @@ type InternalCall struct {
 	Frame func(data []byte) []byte
 	// Check, if set, may end the call while it is open.
 	Check inflight.Check
+	// Reauthenticate returns the Caller as it is now, for a call that has waited. Without it, Caller stands.
+	Reauthenticate func() (*auth.Caller, error)
+	// OnBehalfOf names whom the Caller acts for, if that is someone else.
+	OnBehalfOf []string
 }
 
 // Result is what came of an InternalCall.
@@ -49,7 +54,7 @@ func (r *Request) Call(ctx context.Context, call InternalCall) (Result, error) {
 	r.Record.ResourceType = ""
 	r.x.Run(ctx, pipeline.Call{
 		Frontend: front, Protocol: string(cmp.Or(call.Binding, a2a.BindingOf(request.Path))), Request: request, Agent: call.Agent,
-		WithholdCredentials: true, ReplayChecked: true, Capability: call.Capability, Check: call.Check,
+		WithholdCredentials: true, ReplayChecked: true, Capability: call.Capability, Check: call.Check, OnBehalfOf: call.OnBehalfOf,
 	})
 	return front.result, front.err
 }
@@ -74,6 +79,17 @@ func (f *internalFrontend) Authenticate(with *auth.Authenticator) (*auth.Caller,
 	return f.call.Caller, with.CheckOwn(f.call.Caller)
 }
 
+func (f *internalFrontend) Reauthenticate(with *auth.Authenticator) (*auth.Caller, error) {
+	if f.call.Reauthenticate != nil {
+		caller, err := f.call.Reauthenticate()
+		if err != nil {
+			return f.call.Caller, err
+		}
+		f.call.Caller = caller
+	}
+	return f.Authenticate(with)
+}
+
 // ReadBody sets no deadline: the request has been read, so one would now cancel the call.
 func (f *internalFrontend) ReadBody() ([]byte, error) {
 	body := f.call.Request.Body
@@ -85,6 +101,9 @@ func (f *internalFrontend) ReadBody() ([]byte, error) {
 }
 
 func (f *internalFrontend) Answer(answer pipeline.Answer) error {
+	if f.events != nil {
+		return f.answerLate(answer, a2a.BindingOf(f.call.Request.Path), f.Send)
+	}
 	// The extension writes the answer again, in another shape.
 	if err := f.Borrow(2 * int64(len(answer.Body))); err != nil {
 		return err
@@ -93,12 +112,16 @@ func (f *internalFrontend) Answer(answer pipeline.Answer) error {
 	return nil
 }
 
+func (f *internalFrontend) KeepAlive(interval time.Duration, abort func(error)) {
+	f.events = f.beginKeepAlives(interval, abort)
+}
+
 func (f *internalFrontend) BeginStream(stream pipeline.Stream) error {
 	if !stream.Requested {
 		return pipeline.ErrUnary
 	}
 	stream.Header = nil
-	f.events = f.beginEvents(stream)
+	f.events = f.continueEvents(f.events, stream)
 	return nil
 }
 

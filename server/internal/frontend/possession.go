@@ -24,7 +24,7 @@ func (x *exchange) prove(token string, claims map[string]any, required bool) err
 	}
 	address := x.baseURL(x.r, x.Client) + x.r.URL.EscapedPath()
 	err := possession.Presented{Request: x.r, URL: address, Token: token, Claims: claims}.Check(x.proofs)
-	if err != nil {
+	if x.proved = err == nil; err != nil {
 		x.Record.Reason = refusal.From(err).Error()
 	}
 	return err

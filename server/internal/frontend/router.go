@@ -64,6 +64,10 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if rt.answersPreflight(w, r) {
 		return
 	}
+	if route, found := findApprovalRoute(r); found && rt.pipeline.Approvals != nil {
+		rt.serveApprovals(route, w, r)
+		return
+	}
 	if path := cmp.Or(r.URL.RawPath, r.URL.Path, "/"); !strings.HasPrefix(path, agentsPrefix) && rt.own.Match(chi.NewRouteContext(), r.Method, path) {
 		rt.own.ServeHTTP(w, r)
 		return

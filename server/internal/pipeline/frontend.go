@@ -33,6 +33,8 @@ type Call struct {
 	SyntheticID bool
 	// Capability is the grant that the call is made under, if any.
 	Capability policy.Capability
+	// OnBehalfOf names whom the caller acts for, if the front end knows of someone. They cannot approve the call.
+	OnBehalfOf []string
 	// Check, if set, may end the call while it is open.
 	Check inflight.Check
 }
@@ -42,6 +44,8 @@ type Call struct {
 type Frontend interface {
 	// Authenticate says who is calling. The caller is never nil. The error is a refusal, or one of auth's.
 	Authenticate(*auth.Authenticator) (*auth.Caller, error)
+	// Reauthenticate is Authenticate for a call that has waited. It asks for nothing that is good only once.
+	Reauthenticate(*auth.Authenticator) (*auth.Caller, error)
 	// ReadBody returns the whole body, by way of Exchange.Read or Exchange.Hold. It is called only once the credentials hold.
 	ReadBody() ([]byte, error)
 
@@ -49,6 +53,10 @@ type Frontend interface {
 	AgentURL(name string) string
 	// ListenerURL is the address at which the call arrived. It never comes from a header.
 	ListenerURL() string
+
+	// KeepAlive is called at most once, for a call that asks for a stream and has to wait. From then on the caller
+	// should hear something every interval. Any method below may follow. Abort is as in Stream.
+	KeepAlive(interval time.Duration, abort func(error))
 
 	// Answer sends a whole answer. Its error is a refusal, and means that nothing was sent.
 	Answer(Answer) error

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -183,6 +184,12 @@ func (f *fakeFrontend) heard() string {
 func (f *fakeFrontend) Authenticate(*auth.Authenticator) (*auth.Caller, error) {
 	return f.caller, f.authErr
 }
+
+func (f *fakeFrontend) Reauthenticate(with *auth.Authenticator) (*auth.Caller, error) {
+	return f.Authenticate(with)
+}
+
+func (*fakeFrontend) KeepAlive(time.Duration, func(error)) {}
 
 func (f *fakeFrontend) ReadBody() ([]byte, error) {
 	f.bodyWasRead = true

@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/upstream"
@@ -43,11 +44,12 @@ type Snapshot struct {
 	CardSigner *cards.Signer // nil without card.signing_key
 
 	// These are shared by all snapshots.
-	Tasks    *tasks.Owners
-	Relay    *push.Relay
-	Slots    *limits.Slots
-	Inflight *inflight.Table
-	Latest   *Latest // nil if no other snapshot will follow
+	Tasks     *tasks.Owners
+	Relay     *push.Relay
+	Slots     *limits.Slots
+	Inflight  *inflight.Table
+	Approvals *approval.Service // nil refuses every call that needs approval
+	Latest    *Latest           // nil if no other snapshot will follow
 }
 
 // Pipeline serves calls under one Snapshot.

@@ -83,6 +83,9 @@ func Refusal(refused *refusal.Error) *Status {
 	hint, as := strings.ToValidUTF8(entry.Hint, "\uFFFD"), meaningOfRefusal(entry, refused)
 	s := &Status{Code: as.code, Message: entry.Message + ". " + hint}
 	info := &errdetails.ErrorInfo{Reason: as.reason, Domain: errorDomain, Metadata: map[string]string{"reason": string(entry.Reason), "hint": hint}}
+	if refused.ApprovalID != "" {
+		info.Metadata["approval_id"] = refused.ApprovalID
+	}
 	if entry.Reason == refusal.TaskNotFound { // it must look like an agent's own
 		s.Message, info.Metadata = refusal.New(entry.Reason).Entry().Message, nil
 	}
