@@ -37,6 +37,11 @@ type Record struct {
 	EndUser                    string // whom a trusted proxy named behind the credential
 	// CallingAgent acts for the subject under Agent Auth, and runs Capability.
 	CallingAgent, Capability string
+	// Chain names the agents through which the call has come, from the first on. CalledFrom is the SpanID of
+	// the call that gave the last of them its token. ChainID is shared by the first call and all that it set off.
+	Chain      []string
+	ChainID    string
+	CalledFrom trace.SpanID
 
 	Policy Policy
 	// Findings are what content rules and Rego looked for and found.
@@ -115,6 +120,14 @@ func (rec *Record) Traceparent() string {
 		flags = rec.parent.TraceFlags().String()
 	}
 	return "00-" + rec.TraceID.String() + "-" + cmp.Or(rec.upstream.spanID, rec.SpanID).String() + "-" + flags
+}
+
+// JoinChain moves the record into the trace of an earlier Traceparent, unless the caller has passed that trace on.
+func (rec *Record) JoinChain(traceparent string) {
+	ctx := propagation.TraceContext{}.Extract(context.Background(), propagation.MapCarrier{"traceparent": traceparent})
+	if parent := trace.SpanContextFromContext(ctx); parent.IsValid() && parent.TraceID() != rec.TraceID {
+		rec.parent, rec.TraceID = parent, parent.TraceID()
+	}
 }
 
 // joinTrace continues a valid traceparent, or else starts a trace.

@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/credential"
 )
 
 // firstProbeWait is how long a call waits for the first word from a new agent.
@@ -28,10 +29,11 @@ type Agent struct {
 	base, grpcBase *url.URL // the second is nil without grpc_url
 	callURL        *url.URL // nil without call_path
 	place
-	client *http.Client
-	http2  http.RoundTripper
-	log    *slog.Logger
-	state  atomic.Pointer[state]
+	credentials *credential.Source
+	client      *http.Client
+	http2       http.RoundTripper
+	log         *slog.Logger
+	state       atomic.Pointer[state]
 	// redirected is the path that the agent has redirected to its other spelling, with or without a last slash.
 	redirected atomic.Pointer[string]
 
@@ -66,9 +68,17 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent) (*A
 	}
 	agent := &Agent{
 		Config: cfg, base: base, place: placeOf(base, cfg.CardPath), history: s.history,
-		client: egress.Trusted(roots), http2: egress.TrustedHTTP2(roots), log: s.log.With("agent", cfg.Name),
+		log:    s.log.With("agent", cfg.Name),
 		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
 	}
+	var former *credential.Source
+	if before != nil {
+		former = before.credentials
+	}
+	if agent.credentials, err = credential.New(&cfg, former, agent.log); err != nil {
+		return nil, err
+	}
+	agent.client, agent.http2 = agent.credentials.Client(roots), agent.credentials.HTTP2(roots)
 	if cfg.GRPCURL != "" {
 		if agent.grpcBase, err = url.Parse(cfg.GRPCURL); err != nil {
 			return nil, fmt.Errorf("grpc_url: %w", err)

@@ -40,6 +40,9 @@ type Caller struct {
 	Claims        map[string]any
 	// OnlyFor is set if the credential is good for the one agent of this name.
 	OnlyFor string
+	// Chain names the agents through which the call has come, from the first to the one that makes it.
+	// All else is then what was known of whoever made the first call.
+	Chain []string
 
 	// These are set if Teams or Roles may not be all that the token stands for.
 	doubtfulTeams, doubtfulRoles doubt

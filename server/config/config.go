@@ -85,6 +85,8 @@ const (
 type Agent struct {
 	Name                 string            `yaml:"name"` // safe as one path segment; unique ignoring case
 	URL                  string            `yaml:"url"`
+	URLs                 []string          `yaml:"urls"` // of its instances
+	Affinity             bool              `yaml:"affinity"`
 	GRPCURL              string            `yaml:"grpc_url"` // a scheme, a host and perhaps a port
 	Default              bool              `yaml:"default"`
 	CardPath             string            `yaml:"card_path"`    // below URL, perhaps with a query; "" tries both well-known names
@@ -102,6 +104,10 @@ type Agent struct {
 	SharedContexts       []string          `yaml:"shared_contexts"` // ids that belong to no one caller
 	ForwardAuthorization bool              `yaml:"forward_authorization"`
 	Headers              map[string]Secret `yaml:"headers"` // under canonical names
+	Auth                 *AgentCredential  `yaml:"auth"`
+	TLS                  ClientTLS         `yaml:"tls"`
+	CallerToken          *CallerToken      `yaml:"caller_token"` // nil gives the agent none
+	MayCall              []string          `yaml:"may_call"`
 	Translate            bool              `yaml:"translate"`
 	Dialect              string            `yaml:"dialect" enum:"0.3,1.0,0.3-json-rpc,0.3-rest,1.0-json-rpc,1.0-rest,1.0-grpc"`
 	Visibility           string            `yaml:"visibility" enum:"public,team,private"`

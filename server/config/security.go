@@ -16,6 +16,7 @@ type Security struct {
 	Detectors     compiler.Detectors    `yaml:"detectors"`
 	Checkers      []Checker             `yaml:"checkers"`
 	Approvals     Approvals             `yaml:"approvals"`
+	Delegation    Delegation            `yaml:"delegation"`
 	PolicyDir     string                `yaml:"policy_dir"`
 	DefaultEffect string                `yaml:"default_effect" enum:"allow,deny"`
 	RBAC          RBAC                  `yaml:"rbac"`

@@ -68,6 +68,8 @@ type Input struct {
 	Ownership  Ownership
 	Registry   Registry
 	Capability Capability
+	// MayCall lists the agents that the last one of the caller's chain may call.
+	MayCall []string
 	// Checked is what outside checkers have found in the call. The engine finds all else of input.findings itself.
 	Checked []content.Finding
 

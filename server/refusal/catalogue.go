@@ -19,6 +19,8 @@ const (
 	ContentBlocked       Reason = "content_blocked"
 	ApprovalPending      Reason = "approval_pending"
 	ApprovalDenied       Reason = "approval_denied"
+	DelegationLimit      Reason = "delegation_limit"
+	UpstreamAuthFailed   Reason = "upstream_auth_failed"
 	PolicyError          Reason = "policy_error"
 	NotGranted           Reason = "capability_not_granted"
 	ConstraintViolated   Reason = "constraint_violated"
@@ -109,6 +111,11 @@ func Catalogue() []Entry {
 			PolicyViolation, http.StatusForbidden, "Request denied by policy",
 			"No policy allows this request, and security.default_effect is deny. Contact admin for access",
 			"Rules are tried from the lowest priority up, and the first that matches decides. The hint names that rule.",
+		},
+		{
+			DelegationLimit, http.StatusForbidden, "Delegation limit reached",
+			"Stop: this chain of agents may make no such call. security.delegation sets the limits",
+			"An agent called onward with its caller token, and the chain is too deep, has made too many calls, or comes back to an agent that is in it.",
 		},
 		{
 			ContentBlocked, http.StatusForbidden, "Content blocked by policy",
@@ -221,6 +228,11 @@ func Catalogue() []Entry {
 			Internal, http.StatusInternalServerError, "Internal error",
 			"Ask the operator to check the gateway's log",
 			"The gateway failed while handling the request. The log has the cause, under the request's trace id.",
+		},
+		{
+			UpstreamAuthFailed, http.StatusBadGateway, "The gateway could not authenticate to the agent",
+			"Your credential is not at fault. Ask the operator to check agents[].auth",
+			"The gateway could get no token for the agent, or the agent refused a new one. The gateway's log has the cause.",
 		},
 		{
 			UpstreamError, http.StatusBadGateway, "The agent's answer failed",

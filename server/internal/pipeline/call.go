@@ -48,6 +48,8 @@ type call struct {
 	violations []string
 	gates      []policy.Gate
 	approval   approvalState
+	chain      chainState
+	instance   instanceState
 	open       *inflight.Call      // nil until policy has allowed the call
 	work       *limits.Reservation // an empty one until reserveWork
 	hook       *push.Hook          // set if the call's webhook is relayed

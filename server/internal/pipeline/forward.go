@@ -85,7 +85,7 @@ func (c *call) dropContent() {
 
 // request asks the agent once.
 func (c *call) request(ctx context.Context, sent *a2a.Call) (*upstream.Response, error) {
-	resp, err := c.send(ctx, upstream.Request{
+	resp, err := c.send(c.withSubject(ctx), upstream.Request{
 		Agents: c.Agents, Agent: c.Agent, Call: sent, To: c.target, Header: c.headerForAgent(), Memory: c.Memory, Record: c.Record,
 	})
 	if unsent, ok := errors.AsType[*upstream.UnsentError](err); ok {

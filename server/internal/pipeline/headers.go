@@ -80,6 +80,7 @@ func (c *call) headerForAgent() http.Header {
 	}
 	header["X-Forwarded-For"] = []string{c.Record.ClientAddress}
 	header["Traceparent"] = []string{c.Record.Traceparent()}
+	c.addCallerToken(header)
 	return header
 }
 

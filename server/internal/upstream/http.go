@@ -14,6 +14,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/credential"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/registry"
@@ -74,6 +75,9 @@ func httpRequest(req Request, target *url.URL) (out *http.Request, large *reques
 
 // unsentIfSo makes an UnsentError of a failure that came before the agent saw anything.
 func unsentIfSo(ctx context.Context, req Request, err error) error {
+	if failed, ok := errors.AsType[*credential.Error](err); ok {
+		return &UnsentError{failed.Refusal}
+	}
 	switch {
 	case errors.Is(err, egress.ErrBlocked):
 		req.Agent.Suspect()

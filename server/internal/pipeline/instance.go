@@ -1,0 +1,4 @@
+package pipeline
+
+// instanceState is what a call keeps of the agent's instance that serves it.
+type instanceState struct{}
