@@ -139,6 +139,7 @@ func filesOf(cfg *config.Config) watch.Targets {
 			files = append(files, scheme.JWT.CAFile, scheme.JWT.JWKSFile)
 		}
 	}
+	files = append(append(files, cfg.Security.Delegation.SigningKey), cfg.Security.Delegation.PreviousKeys...)
 	if cfg.Identity != nil {
 		files = append(append(files, cfg.Identity.SigningKey), cfg.Identity.PreviousKeys...)
 	}

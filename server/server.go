@@ -24,6 +24,7 @@ import (
 	"github.com/sentinel/sentinel/server/console"
 	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/internal/connections"
+	"github.com/sentinel/sentinel/server/internal/delegation"
 	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/pipeline"
@@ -66,22 +67,23 @@ type Options struct {
 
 // Server is a gateway that is listening.
 type Server struct {
-	log       *slog.Logger
-	level     slog.LevelVar
-	recorder  *telemetry.Recorder
-	nonces    *replay.Store
-	db        *store.DB
-	redis     *store.Redis // nil without one
-	owners    *tasks.Owners
-	relay     *push.Relay
-	approvals *approval.Service
-	registry  *registry.Registry
-	manager   *manage.Manager
-	console   *console.Console
-	slots     limits.Slots
-	inflight  inflight.Table
-	latest    pipeline.Latest
-	current   atomic.Pointer[snapshot]
+	log        *slog.Logger
+	level      slog.LevelVar
+	recorder   *telemetry.Recorder
+	nonces     *replay.Store
+	db         *store.DB
+	redis      *store.Redis // nil without one
+	owners     *tasks.Owners
+	relay      *push.Relay
+	approvals  *approval.Service
+	registry   *registry.Registry
+	manager    *manage.Manager
+	console    *console.Console
+	slots      limits.Slots
+	inflight   inflight.Table
+	latest     pipeline.Latest
+	delegation *delegation.Service
+	current    atomic.Pointer[snapshot]
 
 	// changing is held while the snapshot is replaced, and guards filesInForce.
 	changing     sync.Mutex
@@ -118,6 +120,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	s.relay.ShareMemory(&s.inflight)
 	s.life, s.endLife = context.WithCancel(context.WithoutCancel(ctx))
 	s.approvals = approval.New(s.life, s.db, s.recorder, s.log)
+	s.delegation = delegation.New(s.db, s.log)
 	s.watcher = watch.New(s.filesInForce, s.log)
 	defer func() {
 		if err != nil {
@@ -147,6 +150,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	s.followFiles(opts.Hangups)
 	s.background.Go(s.sweepAgentAuth)
 	s.background.Go(s.approvals.Run)
+	s.background.Go(func() { s.delegation.Run(s.life) })
 	s.followReplicas(cfg.Storage)
 	return s, nil
 }

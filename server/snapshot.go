@@ -69,11 +69,15 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
 		return nil, err
 	}
+	if err := s.addDelegation(ctx, next); err != nil {
+		return nil, err
+	}
 	if cfg.Identity != nil {
 		if next.identity, err = identity.New(ctx, cfg, s.db, previous.identity, s.log); err != nil {
 			return nil, err
 		}
 		next.Auth.Accept(next.identity.Authenticate)
+		next.Auth.AcceptAgain(next.identity.AuthenticateAgain)
 		next.Extensions = append(next.Extensions, next.identity.Extension())
 	}
 	if err := s.addAgentAuth(next, previous); err != nil {

@@ -34,7 +34,7 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newVersionCommand())
-	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand())
+	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand(), newDelegationCommand())
 	root.AddCommand(newStatusCommand(), newAgentsCommand(), newApprovalsCommand(), newAgentAuthCommand(), newStorageCommand())
 	root.AddCommand(newSchemaCommand())
 	addHelpers(root)

@@ -13,12 +13,12 @@ type apiKey struct {
 
 // newAPIKey ties the caller to the subject and not the secret, so that a rotated key keeps its tasks.
 func newAPIKey(cfg config.APIKey) apiKey {
-	key := apiCallerKey(cfg.Subject)
+	key, secret := apiCallerKey(cfg.Subject), digestOf(string(cfg.Secret))
 	return apiKey{
-		secret: digestOf(string(cfg.Secret)),
+		secret: secret,
 		caller: &Caller{
 			Scheme: SchemeAPIKey, Subject: cfg.Subject, Verified: true, Key: key, Owner: key,
-			Teams: cfg.Teams, Permissions: cfg.Permissions,
+			Teams: cfg.Teams, Permissions: cfg.Permissions, apiKey: secret[:],
 		},
 	}
 }

@@ -39,11 +39,12 @@ func digestOf(credential string) digest {
 
 // Authenticator judges credentials under one configuration. It is safe for concurrent use.
 type Authenticator struct {
-	cfg     config.Auth
-	apiKeys []apiKey
-	issuers map[string]*issuer // by each spelling
-	tokens  *cache.Cache[verifiedToken]
-	own     []Verifier
+	cfg      config.Auth
+	apiKeys  []apiKey
+	issuers  map[string]*issuer // by each spelling
+	tokens   *cache.Cache[verifiedToken]
+	own      []Verifier
+	ownAgain func(context.Context, map[string]any) (*Caller, error)
 }
 
 // Verifier judges the bearer tokens that the gateway itself has issued. For any other it returns nil and no error.

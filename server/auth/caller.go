@@ -44,6 +44,8 @@ type Caller struct {
 	// All else is then what was known of whoever made the first call.
 	Chain []string
 
+	// apiKey is the digest of the caller's key, and signingKey the fingerprint of the one that signed its token.
+	apiKey, signingKey []byte
 	// These are set if Teams or Roles may not be all that the token stands for.
 	doubtfulTeams, doubtfulRoles doubt
 }
@@ -57,7 +59,10 @@ func (c *Caller) Owners() []string { return append([]string{c.Owner}, c.formerOw
 // For returns the caller as it acts for one end user, who has limits and tasks of their own.
 func (c *Caller) For(endUser string) *Caller {
 	// The length keeps one end user's name from running into the caller's.
-	prefix := "for " + strconv.Itoa(len(endUser)) + ":" + endUser
+	return c.under("for " + strconv.Itoa(len(endUser)) + ":" + endUser)
+}
+
+func (c *Caller) under(prefix string) *Caller {
 	acting := *c
 	acting.Key, acting.Owner = prefix+c.Key, prefix+c.Owner
 	acting.formerOwners = nil

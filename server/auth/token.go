@@ -73,7 +73,9 @@ func (a *Authenticator) readToken(ctx context.Context, compact string) (verified
 	if err := iss.checkAudience(claims); err != nil {
 		return verifiedToken{}, err
 	}
-	token.caller, err = iss.callerOf(claims)
+	if token.caller, err = iss.callerOf(claims); err == nil {
+		token.caller.signingKey = slices.Clone(token.key[:])
+	}
 	return token, err
 }
 

@@ -3,7 +3,9 @@ package cards
 import (
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 
 	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/config"
@@ -57,6 +59,8 @@ func (s *Signer) Sign(unsigned []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	// With these, a card and its signature would make a JWT that verifies with the gateway's key set.
+	maps.DeleteFunc(card, func(name string, _ any) bool { return strings.EqualFold(name, "iss") || strings.EqualFold(name, "aud") })
 	var signatures []object
 	for _, f := range slices.Backward(signedForms(card)) { // the SDKs complain of each one that they pass over
 		protected, signature, err := s.key.Sign(s.header, f.payload)

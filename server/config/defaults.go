@@ -43,6 +43,7 @@ func Default() *Config {
 				Store:           StoreMemory,
 			},
 			Approvals:     Approvals{Wait: 5 * time.Minute, TTL: time.Hour, MaxPerCaller: 32, MaxTotal: 1000},
+			Delegation:    Delegation{MaxDepth: 5, MaxCalls: 100},
 			DefaultEffect: Allow,
 			RBAC:          RBAC{DefaultPermissions: []string{"agents.read", "agents.invoke"}, Scopes: ScopesGrant},
 			Tasks:         Tasks{Unknown: Deny, ClientContexts: Allow, TTL: 7 * day, ContextTTL: 365 * day},

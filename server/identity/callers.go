@@ -3,6 +3,7 @@ package identity
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"net/http"
 	"slices"
@@ -27,6 +28,23 @@ func (s *Service) Authenticate(r *http.Request, bearer string) (*auth.Caller, er
 		return nil, err
 	}
 	return s.callerOf(&user.UserStatus, user.token.raw)
+}
+
+// AuthenticateAgain returns the caller of a token that Authenticate has accepted, unless it has since been revoked.
+func (s *Service) AuthenticateAgain(ctx context.Context, said map[string]any) (*auth.Caller, error) {
+	token := &claims{raw: said}
+	encoded, err := json.Marshal(said)
+	if err != nil || said["iss"] != s.tokens.issuer || json.Unmarshal(encoded, token) != nil {
+		return nil, errForeignToken
+	}
+	user, err := s.principalNow(ctx, token)
+	if err == nil && token.Kind == authzToken {
+		_, err = s.dir.ServiceNamed(ctx, token.Service)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s.callerOf(&user.UserStatus, said)
 }
 
 // callerOf goes by the directory and not by the token, so that a change of role or group holds at once.

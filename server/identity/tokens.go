@@ -158,6 +158,10 @@ func (s *Service) principalOf(ctx context.Context, compact string, kinds ...kind
 	if err != nil {
 		return nil, err
 	}
+	return s.principalNow(ctx, token)
+}
+
+func (s *Service) principalNow(ctx context.Context, token *claims) (*principal, error) {
 	status, err := s.dir.UserStatus(ctx, token.Subject, token.Workspace, token.ID)
 	switch {
 	case err != nil:

@@ -81,6 +81,16 @@ func (r *RemoteKeySet) Holds(ctx context.Context, key Fingerprint) bool {
 	return r.current(ctx).keys.holds(key)
 }
 
+// Finds is Holds for a key that another replica has verified with, and may have fetched sooner.
+func (r *RemoteKeySet) Finds(ctx context.Context, key Fingerprint) bool {
+	return r.Try(ctx, func(keys KeySet) error {
+		if !keys.holds(key) {
+			return ErrUnknownKey
+		}
+		return nil
+	}) == nil
+}
+
 // Verify checks the message's signature, and says which key made it. When no key
 // does, it looks for newer ones, at a bounded rate.
 func (r *RemoteKeySet) Verify(ctx context.Context, message *Signed) (Fingerprint, error) {

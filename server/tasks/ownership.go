@@ -1,14 +1,17 @@
 package tasks
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
@@ -71,10 +74,10 @@ func (o *Owners) Find(ctx context.Context, agent, owner string, call *a2a.Call) 
 
 // FindAt looks up the owners of all that call names, under each of the agent's names. The owners are the caller's auth.Caller.Owners.
 func (o *Owners) FindAt(ctx context.Context, agent Agent, owners []string, call *a2a.Call) (*Ownership, error) {
-	c := &Ownership{owners: o, agent: agent.ID, names: agent.Names, shared: agent.SharedContexts, call: call, caller: digest(owners[0])}
+	c := &Ownership{owners: o, agent: agent.ID, names: agent.Names, shared: agent.SharedContexts, call: call, caller: ownerDigest(owners[0])}
 	c.contextID = c.unlessShared(call.ContextID)
 	for _, owner := range owners[1:] {
-		c.former = append(c.former, digest(owner))
+		c.former = append(c.former, ownerDigest(owner))
 	}
 	var refs []ref
 	if call.TaskID != "" || call.Operation.NeedsTask() {
@@ -134,8 +137,20 @@ func (c *Ownership) inTurn(ctx context.Context) context.Context {
 // background is for what must be stored even if the caller has left.
 func (c *Ownership) background() context.Context { return c.inTurn(c.owners.ctx) }
 
+// through is between a caller's digest and that of the agent that has acted for it.
+const through = "/"
+
+func ownerDigest(owner string) string {
+	if first, agent := auth.SplitOwner(owner); agent != "" {
+		return digest(first) + through + digest(agent)
+	}
+	return digest(owner)
+}
+
+// isCaller gives a user what agents have made for them too, and an agent only what it has made itself.
 func (c *Ownership) isCaller(owner string) bool {
-	return owner == c.caller || slices.Contains(c.former, owner)
+	first, _, _ := strings.Cut(owner, through)
+	return owner == c.caller || first == c.caller || slices.Contains(c.former, owner) || slices.Contains(c.former, first)
 }
 
 func (c *Ownership) status(owner string) string {
@@ -201,7 +216,7 @@ func (c *Ownership) Learn(subject a2a.Subject) error {
 		}
 	}
 	var located []row
-	if len(c.names) > 1 || len(c.former) > 0 {
+	if len(c.names) > 1 || len(c.former) > 0 || c.caller != cmp.Or(c.taskOwner, c.caller) || c.caller != cmp.Or(c.contextOwner, c.caller) {
 		// A stream may name any number of ids, so only the last are kept.
 		maps.DeleteFunc(c.foundUnder, func(r ref, _ string) bool { return r.id != c.call.TaskID && r.id != c.contextID })
 		var err error

@@ -44,7 +44,7 @@ func (rt *router) serveErrorPage(w http.ResponseWriter, r *http.Request) {
 
 // serveKeys publishes the public half of every key that the gateway signs with.
 func (rt *router) serveKeys(w http.ResponseWriter, r *http.Request) {
-	keys := rt.pipeline.CardSigner.Keys()
+	keys := append(rt.pipeline.CardSigner.Keys(), rt.pipeline.Delegation.Keys()...)
 	for _, extension := range rt.extensions {
 		keys = append(keys, extension.Keys...)
 	}

@@ -80,7 +80,7 @@ func (c *call) passGates() error {
 func (c *call) approvalCall() *approval.Call {
 	asked := &approval.Call{
 		Caller: c.caller, Key: c.callerKey(), Account: c.callerKey(), OnBehalfOf: slices.Clone(c.OnBehalfOf),
-		Agent: &c.Agent.Config, Sent: c.parsed, Unmasked: c.unmasked, APIKeys: c.apiKeys(), Gates: c.gates,
+		Agent: &c.Agent.Config, Sent: c.parsed, Unmasked: c.unmasked, APIKeys: c.apiKeys(), Gates: c.gates, Via: c.caller.Chain,
 		Extensions: slices.Concat(c.header.Values("A2A-Extensions"), c.header.Values("X-A2A-Extensions")),
 	}
 	if c.group() != "" { // an unverified name is free to make up
@@ -173,7 +173,7 @@ func (c *call) findAgentAgain() error {
 
 func (c *call) authenticateAgain() error {
 	before := c.caller
-	c.credential, c.authErr = c.Frontend.Reauthenticate(c.authenticator)
+	c.credential, c.authErr = c.findCaller(c.Frontend.Reauthenticate)
 	err := c.identify(c.authErr)
 	if err == nil && c.caller.Owner != before.Owner {
 		err = refusal.Hinted(refusal.AuthInvalid, "Send the call again: its credential came to name another caller while it waited")

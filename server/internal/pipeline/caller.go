@@ -23,7 +23,7 @@ func (x *Exchange) AdmitCaller(authenticate func(*auth.Authenticator) (*auth.Cal
 	return c.caller, nil
 }
 
-func (c *call) authenticate() error { return c.accept(c.Frontend.Authenticate(c.authenticator)) }
+func (c *call) authenticate() error { return c.accept(c.findCaller(c.Frontend.Authenticate)) }
 
 // accept takes the result of authentication. It counts a request that it refuses as a stranger's.
 func (c *call) accept(credential *auth.Caller, authErr error) error {

@@ -53,9 +53,12 @@ func (c *call) decide() error {
 	request := c.PolicyRequest()
 	request.SetCall(parsed, c.target.Version)
 	request.Protocol, request.Reserve, noted.CreatesPush = c.Protocol, c.Borrow, request.CreatesPush
+	if c.chain.came != nil {
+		request.SourceIP = c.chain.came.Address
+	}
 	c.Record.BeginPolicy()
 	input := &policy.Input{
-		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked,
+		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked, MayCall: c.mayCall(),
 		Ownership: policy.Ownership{Tasks: c.ownership.Tasks(), Context: c.ownership.Context()},
 	}
 	decision, err := c.policy.Decide(c.ctx, input)

@@ -57,8 +57,9 @@ func passesToCaller(name string, withCredentials bool) bool {
 }
 
 // forwardsCredentials never gives a registered agent what the gateway has verified: its owner could use that as the caller.
+// Nor does any agent get another's caller token.
 func (c *call) forwardsCredentials() bool {
-	if c.WithholdCredentials || c.Agent.Config.Registered != nil && c.caller.Verified {
+	if c.WithholdCredentials || len(c.caller.Chain) > 0 || c.Agent.Config.Registered != nil && c.caller.Verified {
 		return false
 	}
 	return c.Config.Security.Auth.Passthrough() || c.Agent.Config.ForwardAuthorization
@@ -80,6 +81,7 @@ func (c *call) headerForAgent() http.Header {
 	}
 	header["X-Forwarded-For"] = []string{c.Record.ClientAddress}
 	header["Traceparent"] = []string{c.Record.Traceparent()}
+	c.dropCallerTokens(header)
 	c.addCallerToken(header)
 	return header
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/internal/content/checker"
+	"github.com/sentinel/sentinel/server/internal/delegation"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/upstream"
 	"github.com/sentinel/sentinel/server/limits"
@@ -41,7 +42,8 @@ type Snapshot struct {
 	Policy     *policy.Engine // nil until every bundle is active
 	Webhooks   *push.Checker
 	Checkers   *checker.Set
-	CardSigner *cards.Signer // nil without card.signing_key
+	Delegation *delegation.Tokens // nil unless an agent has a caller_token
+	CardSigner *cards.Signer      // nil without card.signing_key
 
 	// These are shared by all snapshots.
 	Tasks     *tasks.Owners

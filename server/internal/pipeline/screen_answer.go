@@ -42,7 +42,7 @@ func (c *call) prepareAnswers() error {
 		asked := input.Request
 		input.Request = c.PolicyRequest()
 		input.Request.Method, input.Request.Protocol, input.Request.CreatesPush = asked.Method, asked.Protocol, asked.CreatesPush
-		input.Request.Tenant, input.Request.TaskID, input.Request.ContextID = asked.Tenant, asked.TaskID, asked.ContextID
+		input.Request.Tenant, input.Request.TaskID, input.Request.ContextID, input.Request.SourceIP = asked.Tenant, asked.TaskID, asked.ContextID, asked.SourceIP
 		return nil
 	}
 	kept := *c.asItCame()
