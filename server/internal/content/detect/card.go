@@ -7,9 +7,12 @@ type issuer struct {
 }
 
 const (
-	longestCard = 19
+	shortestCard = 13
 	// hashMargin is how many more hex digits around a number make it part of a hash or a UUID.
 	hashMargin = 12
+
+	// maxJoined is how many cards are found with nothing between them, as when each was a part of its own.
+	maxJoined = 4
 
 	usual = 1<<16 | 1<<19
 )
@@ -49,15 +52,15 @@ func cardLengths(low, high int) (lengths uint32) {
 }
 
 func findCards(sc *scan) {
-	for i := sc.nextNumber(sc.from); i < len(sc.text); i = sc.nextNumber(i + 1) {
-		if !sc.settle(i, sc.card(i)) {
+	for i := sc.from; ; i++ {
+		if i = sc.nextNumber(i, shortestCard-1, digit|separator); i == len(sc.text) || !sc.settle(i, sc.card(i, i, maxJoined)) {
 			return
 		}
 	}
 }
 
-// card returns the end of the longest card number that starts at start, or 0.
-func (sc *scan) card(start int) (end int) {
+// card returns the end of the longest card number at start, or of at most `most` that touch, or 0. The first of them is at first.
+func (sc *scan) card(first, start, most int) (end int) {
 	lengths := sc.issuerAt(start)
 	if lengths == 0 {
 		return 0
@@ -68,6 +71,9 @@ func (sc *scan) card(start int) (end int) {
 	for i := start; ; i++ {
 		group := i
 		for ; digit.has(sc.at(i)); i++ {
+			if most > 1 && lengths>>count&1 != 0 && sums[count%2]%10 == 0 && i > group && !sc.otherNumber(first, count, group == start) {
+				end = max(end, sc.card(first, i, most-1))
+			}
 			if count++; lengths>>count == 0 {
 				return end
 			}
@@ -76,8 +82,8 @@ func (sc *scan) card(start int) (end int) {
 			sums[1-count%2] += 2*d - d/5*9
 		}
 		if i > group && lengths>>count&1 != 0 && sums[count%2]%10 == 0 &&
-			!sc.otherNumber(start, count, group == start) && !sc.embedded(start, i, around, hashMargin) {
-			end = i
+			(start > first || !sc.otherNumber(start, count, group == start)) && !sc.embedded(first, i, around, hashMargin) {
+			end = max(end, i)
 		}
 		// Only the last group may be short. Otherwise any list of small numbers would hold a card.
 		if i-group < 4 || lengths>>(count+1) == 0 || !separator.has(sc.at(i)) {

@@ -1,6 +1,9 @@
 package detect
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"math/bits"
+)
 
 // class is a set of ASCII bytes.
 type class uint16
@@ -56,30 +59,36 @@ func classesIn(text []byte) (seen class) {
 	return seen
 }
 
-// nextNumber returns where the next run of digits starts at or after i, or the length of the text.
-func (sc *scan) nextNumber(i int) int {
+// nextNumber returns where the next run of digits starts at or after i, or the length of the text. It passes over a run
+// if the byte at a distance from its start is not of a class, which rules out most numbers at little cost.
+func (sc *scan) nextNumber(i, distance int, of class) int {
 	text := sc.text
-	for ; i < len(text); i++ {
-		for i+8 <= len(text) && !hasDigit(binary.LittleEndian.Uint64(text[i:])) {
-			i += 8
+	for i < len(text) {
+		if i+8 <= len(text) {
+			found := below(eightBytes(text, i)^'0'*eachByte, 10)
+			if i += bits.TrailingZeros64(found) / 8; found == 0 {
+				continue
+			}
 		}
-		for i < len(text) && text[i]-'0' > 9 {
-			i++
-		}
-		if i < len(text) && (i == 0 || text[i-1]-'0' > 9) {
+		if at := i + distance; digit.has(text[i]) && (i == 0 || !digit.has(text[i-1])) && (at >= len(text) || of.has(text[at])) {
 			return i
+		}
+		for i++; i < len(text) && digit.has(text[i]) && digit.has(text[i-1]); {
+			i++
 		}
 	}
 	return len(text)
 }
 
+// The searches test eight bytes at once.
 const (
 	eachByte = 0x0101010101010101
 	highBits = 0x80 * eachByte
 )
 
-// hasDigit tests eight bytes at once. After the XOR a digit is below 10, so only then does the subtraction borrow.
-func hasDigit(w uint64) bool {
-	w ^= '0' * eachByte
-	return (w-10*eachByte)&^w&highBits != 0
-}
+func eightBytes(text []byte, i int) uint64 { return binary.LittleEndian.Uint64(text[i : i+8]) }
+
+// below is 0 if no byte of w is less than limit. Otherwise its lowest bit is in the first that is.
+func below(w, limit uint64) uint64 { return (w - limit*eachByte) &^ w & highBits }
+
+func hasByte(w, b uint64) bool { return below(w^b*eachByte, 1) != 0 }

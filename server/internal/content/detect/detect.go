@@ -147,6 +147,9 @@ type Set struct {
 	scans     *sync.Pool
 }
 
+// MaxMatches bounds the memory of a search. A detector's match with this number reaches to the end of its last in the text.
+const MaxMatches = 1 << 16
+
 // Match is a value at text[Start:End].
 type Match struct {
 	Detector   string

@@ -21,7 +21,7 @@ var ibanLengths = func() (table [26][26]int) {
 
 func findIBANs(sc *scan) {
 	// The check digits are easier to find than the letters before them.
-	for i := sc.nextNumber(sc.from + 2); i < len(sc.text); i = sc.nextNumber(i + 1) {
+	for i := sc.nextNumber(sc.from+2, -1, letter); i < len(sc.text); i = sc.nextNumber(i+1, -1, letter) {
 		if !sc.settle(i-2, sc.iban(i-2)) {
 			return
 		}
@@ -65,7 +65,7 @@ func (sc *scan) iban(start int) int {
 	if remainder != 1 || (digit | letters&lower).has(sc.at(end)) {
 		return 0
 	}
-	if allHex(sc.text[start:end]) && sc.embedded(start, end, hex, 8) {
+	if allHex(sc.text[start:end]) && classesIn(sc.text[start+2:end]) != digit && sc.embedded(start, end, hex, 8) {
 		return 0
 	}
 	return end

@@ -73,10 +73,7 @@ func (m *machine) advance(i int) {
 	m.ready = m.ready[:0]
 	for _, t := range m.arrived {
 		if m.follow(t) {
-			for len(m.found) > 0 && m.found[len(m.found)-1].end > t.start {
-				m.found = m.found[:len(m.found)-1]
-			}
-			m.found = append(m.found, span{start: t.start, end: i})
+			m.found = appendMerged(m.found, 0, span{start: t.start, end: i})
 			break
 		}
 	}

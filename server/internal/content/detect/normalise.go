@@ -2,7 +2,6 @@ package detect
 
 import (
 	"bytes"
-	"encoding/binary"
 	"strings"
 	"unicode"
 	"unicode/utf16"
@@ -45,8 +44,7 @@ func (sc *scan) normalise(behind, raw []byte, open bool) {
 // skipPlain returns the offset of the next byte that is a backslash or not ASCII.
 func skipPlain(raw []byte, i int) int {
 	for ; i+8 <= len(raw); i += 8 {
-		w := binary.LittleEndian.Uint64(raw[i:])
-		if (w|((w^('\\'*eachByte))-eachByte))&highBits != 0 {
+		if w := eightBytes(raw, i); w&highBits != 0 || hasByte(w, '\\') {
 			break
 		}
 	}

@@ -11,6 +11,7 @@ const (
 	restKey rest = -1 - iota
 	restDigits
 	restIBAN
+	restJWT
 
 	restWord = rest(token | other)
 )
@@ -25,6 +26,8 @@ func (sc *scan) continueValue(how rest) {
 		end, _ = sc.groups(digit)
 	case restIBAN:
 		end, _ = sc.groups(digit | upper)
+	case restJWT:
+		end = sc.trimDots(sc.run(end, urlSafe|dot))
 	default:
 		end = sc.run(end, class(how&0xFFFF))
 	}

@@ -174,15 +174,17 @@ func (sc *scan) goesOn(start int, how rest, resume int) {
 	}
 }
 
-// add merges a span with those of the same detector that it overlaps.
-func (sc *scan) add(p span) {
-	for len(sc.spans) > sc.first {
-		last := sc.spans[len(sc.spans)-1]
-		if last.end <= p.start {
+func (sc *scan) add(p span) { sc.spans = appendMerged(sc.spans, sc.first, p) }
+
+// appendMerged merges p with the spans from first on that it overlaps. Past MaxMatches, it takes in the last one too.
+func appendMerged(spans []span, first int, p span) []span {
+	for len(spans) > first {
+		last := spans[len(spans)-1]
+		if last.end <= p.start && len(spans)-first < MaxMatches {
 			break
 		}
 		p.start, p.end, p.continued = min(p.start, last.start), max(p.end, last.end), p.continued || last.continued
-		sc.spans = sc.spans[:len(sc.spans)-1]
+		spans = spans[:len(spans)-1]
 	}
-	sc.spans = append(sc.spans, p)
+	return append(spans, p)
 }

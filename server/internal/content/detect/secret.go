@@ -98,9 +98,16 @@ func newSecrets() *secrets {
 // next returns the first offset from i on at which a prefix may start. The last two always may.
 func (s *secrets) next(text []byte, i int) int {
 	first, second, third := &s.starts[0], &s.starts[1], &s.starts[2]
-	for ; i < len(text)-2; i++ {
-		if first[text[i]]&second[text[i+1]]&third[text[i+2]] != 0 {
-			break
+	for i < len(text)-2 {
+		// A token is longer than 16 bytes and has no space, and a key starts with a dash.
+		if i+16 <= len(text) && hasByte(eightBytes(text, i+8), ' ') && !hasByte(eightBytes(text, i), '-') {
+			i += 8
+			continue
+		}
+		for stop := min(i+8, len(text)-2); i < stop; i++ {
+			if first[text[i]]&second[text[i+1]]&third[text[i+2]] != 0 {
+				return i
+			}
 		}
 	}
 	return i
@@ -125,7 +132,7 @@ func (s *secrets) find(sc *scan) {
 			}
 		case first == jwtStart[0] && i >= headerEnd && sc.has(i, jwtStart):
 			headerEnd = sc.run(i, urlSafe)
-			end, how = sc.jwt(i, headerEnd), rest(urlSafe|dot)
+			end, how = sc.jwt(i, headerEnd), restJWT
 		default:
 			for k := range s.byFirst[first] {
 				f := &s.byFirst[first][k]

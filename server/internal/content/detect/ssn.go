@@ -3,8 +3,8 @@ package detect
 import "bytes"
 
 func findSSNs(sc *scan) {
-	for i := sc.nextNumber(sc.from); i < len(sc.text); i = sc.nextNumber(i + 1) {
-		if !sc.settle(i, sc.ssn(i)) {
+	for i := sc.from; ; i++ {
+		if i = sc.nextNumber(i, 8, digit); i == len(sc.text) || !sc.settle(i, sc.ssn(i)) {
 			return
 		}
 	}
@@ -41,11 +41,12 @@ func (sc *scan) ssn(start int) int {
 // labelledSSN reports whether the words before start name an SSN. Nine bare digits alone could be anything.
 func (sc *scan) labelledSSN(start int) bool {
 	var buffer [lookBehind]byte
-	before := buffer[:0]
-	for i := start - 1; i >= max(0, start-lookBehind) && !digit.has(sc.text[i]); i-- {
-		before = buffer[:start-i]
+	from := start
+	for from > max(0, start-lookBehind) && !digit.has(sc.text[from-1]) {
+		from--
 	}
-	for i, b := range sc.text[start-len(before) : start] {
+	before := buffer[:start-from]
+	for i, b := range sc.text[from:start] {
 		before[i] = ' '
 		if letter.has(b) {
 			before[i] = b | 0x20

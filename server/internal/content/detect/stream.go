@@ -68,6 +68,10 @@ func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, settled 
 		return text, 0, nil
 	}
 
+	if tail.Detector != "" && !slices.ContainsFunc(s.detectors, func(d *detector) bool { return d.name == tail.Detector }) {
+		tail.Detector, tail.Rest = "", 0
+	}
+
 	// holder answers for half a character, which any detector that holds text back might need.
 	holder := slices.IndexFunc(s.detectors, func(d *detector) bool { return !d.unbounded })
 	open := end != Clean && holder >= 0
@@ -89,6 +93,12 @@ func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, settled 
 		cut, settled, matches = s.overflow(sc, tail, &next)
 	default:
 		matches = s.report(sc, cut, nil)
+	}
+	if tail.Detector != "" {
+		at = sc.cursor()
+		if hidden := at.startOf(sc.from); hidden > 0 { // invisible characters within the value
+			matches = slices.Insert(matches, 0, Match{Detector: tail.Detector, End: hidden, Continued: true})
+		}
 	}
 
 	if end != More {

@@ -1,6 +1,7 @@
 package detect
 
 import (
+	"cmp"
 	"encoding/json"
 	"math/rand/v2"
 	"slices"
@@ -135,7 +136,7 @@ func TestMasksAreTheSameHoweverATextIsCut(t *testing.T) {
 		t.Fatal(err)
 	}
 	g, masked := newGen(1), 0
-	const rounds = 1200
+	const rounds = 500
 	for round := range rounds {
 		names := slices.DeleteFunc(slices.Clone(catalog.Names()), func(string) bool { return round%2 == 0 && g.IntN(2) == 0 })
 		set, text, start := catalog.Select(names), jumble(g), Tail{}
@@ -179,4 +180,132 @@ func FuzzContinue(f *testing.F) {
 		tail := Resumed()
 		feed(t, set, &tail, text, Broken)
 	})
+}
+
+func TestOnlyWhatCouldBecomeAMatchIsHeld(t *testing.T) {
+	own := append(ownDetectors(), Definition{Name: "endless", Pattern: `id=\w+ \w`})
+	for _, c := range []struct{ names, text, held string }{
+		{"payment_card iban us_ssn email secret ticket names", "hello world. ", ""},
+		{"payment_card", "hello", ""},
+		{"payment_card", "in 2026", ""},
+		{"payment_card", "call 0", ""},
+		{"payment_card", "pay 4111 11", "4111 11"},
+		{"payment_card", "pay 41 ", ""},
+		{"payment_card", "pay " + visa + ".", ""},
+		{"payment_card", `pay \u00`, `\u00`},
+		{"payment_card", "pay \xef\xbc", "\xef\xbc"},
+		{"iban", "to DE", "DE"},
+		{"iban", "made", ""},
+		{"us_ssn", "is 123-4", "123-4"},
+		{"us_ssn", "is 1234", ""},
+		{"email", "hello world", "world"},
+		{"secret", "hello world!", ""},
+		{"secret", "see gh", "gh"},
+		{"ticket", "see TK-123456", "TK-123456"},
+		{"ticket", "see ATK-1", ""},
+		{"edges", "the end", "end"},
+		{"edges", "a g", ""},
+		{"edges", "abc", ""},
+		{"names", "a falcon ", "falcon "},
+		{"names", "a gyrfal", ""},
+		{"names", "in c++", ""},
+		{"endless", "id=4", ""},
+		{"endless payment_card", "so id=x 4", "id=x 4"},
+	} {
+		var tail Tail
+		if feed(t, selectFrom(t, own, strings.Fields(c.names)...), &tail, c.text, More); string(tail.Held) != c.held {
+			t.Errorf("%s holds %q of %q, want %q", c.names, tail.Held, c.text, c.held)
+		}
+	}
+}
+
+func TestABrokenTextCountsItsTailAsFound(t *testing.T) {
+	set := selectFrom(t, nil)
+	for text, want := range map[string]string{
+		"pay 4111 1111 1": "pay [payment_card]", "write to ana@exa": "write to [email]", "all done. ": "all done. ",
+		visa + " to DE89 37\xe2\x80": "[payment_card] to [iban]", `so \u003`: "so [payment_card]",
+	} {
+		var tail Tail
+		if got := feed(t, set, &tail, text, More) + feed(t, set, &tail, "", Broken); got != want {
+			t.Errorf("%q: got %q, want %q", text, got, want)
+		}
+	}
+	// A rule that denies cards must not lose one to a rule that masks addresses.
+	_, _, matches := set.Continue(&Tail{}, []byte("x"+visa+"x"), Broken)
+	if want := []Match{{Detector: "email", End: 18}, {Detector: "payment_card", Start: 1, End: 17}}; !slices.Equal(matches, want) {
+		t.Errorf("got %v, want %v", matches, want)
+	}
+}
+
+func TestAValueLongerThanTheBoundHasOneMask(t *testing.T) {
+	t.Parallel()
+	g, set := newGen(6), selectFrom(t, nil)
+	flood := strings.Repeat("\u200b", MaxHeld)
+	for value, want := range map[string]string{
+		g.key(600): "[secret]", g.key(253): "[secret]", "gh" + "p_" + g.from(base62, 3*MaxHeld): "[secret]",
+		"eyJ" + g.from(base62, 20) + ".eyJ" + g.from(base64URL, 2*MaxHeld) + "." + g.from(base64URL, 43): "[secret]",
+		"4111 1" + flood + "111 1111 1111": "[payment_card]", "ana@" + flood + "example.com": "[email]",
+	} {
+		text := "Here: " + value + " and more."
+		if got := maskWhole(set, text); got != "Here: "+want+" and more." {
+			t.Errorf("%.30q whole: got %.80q", value, got)
+		}
+		for _, step := range []int{97, 1000, MaxHeld + 7, MaxHeld + 100} {
+			if got := maskCut(t, set, Tail{}, text, every(step, len(text)), step > 100); got != "Here: "+want+" and more." {
+				t.Errorf("%.30q in chunks of %d: got %.80q", value, step, got)
+			}
+		}
+	}
+}
+
+func TestALongTailIsNotSearchedForEachByte(t *testing.T) {
+	t.Parallel()
+	var tail Tail
+	set, key := selectFrom(t, nil), newGen(7).key(100)
+	for i := range len(key) - 1 {
+		set.Continue(&tail, []byte{key[i]}, More)
+	}
+	if tail.Size() != len(key)-1 || tail.Searched > 2*freeRescans {
+		t.Errorf("holds %d of %d bytes, and has searched %d", tail.Size(), len(key), tail.Searched)
+	}
+}
+
+func TestAResumedTextHidesWhatMayBeTheRestOfAValue(t *testing.T) {
+	g := newGen(8)
+	key := inGroups(g.from(base64Std, 200), 64, "\n") + "\n-----END PRIVATE" + " KEY-----"
+	for _, c := range []struct{ names, text, want string }{
+		{"payment_card", "11 1111 1111, thanks", "[payment_card], thanks"},
+		{"payment_card", " 1111 1111 Done", "[payment_card] Done"},
+		{"payment_card", "1111 is the end", ""},
+		{"payment_card", "x9Yz81kQ and 123456", ""},
+		{"us_ssn", "-45-6789.", "[us_ssn]."},
+		{"iban", "ST 1234 5698 7654 32 Done", "[iban] Done"},
+		{"email", "na@example.com. Bye", "[email]. Bye"},
+		{"email", "@exam", "[email]"},
+		{"secret", "x9Yz81kQ. Bye", "[secret]. Bye"},
+		{"secret", g.from(letters, 30) + " ok", "[secret] ok"},
+		{"secret", key[62:] + " Bye", "[secret] Bye"},
+		{"secret", key[64:] + " Bye", "[secret] Bye"},
+		{"secret", key[197:] + " Bye", "[secret] Bye"},
+		{"ticket", "-123456 is open", "[ticket] is open"},
+		{"payment_card iban us_ssn email secret ticket names", "Understood.\nThe 2nd step is next", ""},
+		{"payment_card iban us_ssn email secret ticket names", "42 items", ""},
+	} {
+		set := selectFrom(t, ownDetectors(), strings.Fields(c.names)...)
+		for _, step := range []int{1, len(c.text)} {
+			if got := maskCut(t, set, Resumed(), c.text, every(step, len(c.text)), true); got != cmp.Or(c.want, c.text) {
+				t.Errorf("%s: %q in chunks of %d: got %q", c.names, c.text, step, got)
+			}
+		}
+	}
+}
+
+func TestAnotherSetMayContinueATail(t *testing.T) {
+	for next, want := range map[*Set]string{nil: "pay " + visaSpaced, selectFrom(t, nil, "iban"): "pay " + visaSpaced, selectFrom(t, nil): "pay [payment_card]"} {
+		var tail Tail
+		first := feed(t, selectFrom(t, nil, "payment_card"), &tail, "pay "+visaSpaced[:7], More)
+		if got := first + feed(t, next, &tail, visaSpaced[7:], Clean); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
 }

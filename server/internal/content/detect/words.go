@@ -26,9 +26,15 @@ type wordList struct {
 	nodes []node
 }
 
-type edge struct {
-	from   int
-	symbol rune
+// edge is a node and a symbol in one number, which a map hashes fastest.
+type edge int64
+
+const symbolBits = 21
+
+func edgeOf(from int, symbol rune) edge { return edge(from)<<symbolBits | edge(symbol) }
+
+func (e edge) split() (from int, symbol rune) {
+	return int(e >> symbolBits), rune(e & (1<<symbolBits - 1))
 }
 
 type node struct {
@@ -56,7 +62,7 @@ func newWordList(words []string) (*wordList, error) {
 		}
 		at, depth := 0, 0
 		symbols([]byte(text), 0, false, func(symbol rune, _, _ int) {
-			step := edge{at, symbol}
+			step := edgeOf(at, symbol)
 			w.nodes[at].live = depth
 			if at = w.edges[step]; at == 0 {
 				at = len(w.nodes)
@@ -70,7 +76,8 @@ func newWordList(words []string) (*wordList, error) {
 	for _, steps := range byDepth[1:] {
 		for _, step := range steps {
 			n := &w.nodes[w.edges[step]]
-			n.fallback = w.step(w.nodes[step.from].fallback, step.symbol)
+			parent, symbol := step.split()
+			n.fallback = w.step(w.nodes[parent].fallback, symbol)
 			n.match, n.live = max(n.match, w.nodes[n.fallback].match), max(n.live, w.nodes[n.fallback].live)
 		}
 	}
@@ -79,7 +86,7 @@ func newWordList(words []string) (*wordList, error) {
 
 func (w *wordList) step(at int, symbol rune) int {
 	for {
-		if next := w.edges[edge{at, symbol}]; next != 0 || at == 0 {
+		if next := w.edges[edgeOf(at, symbol)]; next != 0 || at == 0 {
 			return next
 		}
 		at = w.nodes[at].fallback
