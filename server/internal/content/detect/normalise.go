@@ -1,7 +1,6 @@
 package detect
 
 import (
-	"bytes"
 	"strings"
 	"unicode"
 	"unicode/utf16"
@@ -20,7 +19,8 @@ const (
 // normalise sets the text that detectors read: escapes decoded, invisible characters dropped, and look-alikes as ASCII.
 func (sc *scan) normalise(behind, raw []byte, open bool) {
 	sc.raw, sc.from, sc.whole, sc.changed = raw, len(behind), len(raw), false
-	out, copied := append(sc.buffer[:0], behind...), 0
+	sc.buffer = append(sc.buffer[:0], behind...)
+	copied := 0
 	for i := skipPlain(raw, 0); i < len(raw); i = skipPlain(raw, i) {
 		r, size, same := decode(raw[i:], open)
 		if r == incomplete {
@@ -28,7 +28,7 @@ func (sc *scan) normalise(behind, raw []byte, open bool) {
 			break
 		}
 		if !same {
-			out = appendChar(append(out, raw[copied:i]...), r)
+			sc.buffer = appendChar(append(sc.buffer, raw[copied:i]...), r)
 			copied, sc.changed = i+size, true
 		}
 		i += size
@@ -37,7 +37,7 @@ func (sc *scan) normalise(behind, raw []byte, open bool) {
 		sc.text = raw[:sc.whole]
 		return
 	}
-	sc.buffer = append(out, raw[copied:sc.whole]...)
+	sc.buffer = append(sc.buffer, raw[copied:sc.whole]...)
 	sc.text = sc.buffer
 }
 
@@ -109,7 +109,7 @@ func unescape(raw []byte, open bool) (rune, int) {
 
 // codeUnit reads \uXXXX.
 func codeUnit(raw []byte) (r rune) {
-	if !bytes.HasPrefix([]byte(`\u`), raw[:min(2, len(raw))]) {
+	if n := min(2, len(raw)); string(raw[:n]) != `\u`[:n] {
 		return invalid
 	}
 	for i := 2; i < 6; i++ {
