@@ -126,6 +126,11 @@ func (r ContentRule) In() (directions []string) {
 	return directions
 }
 
+// Withholds reports whether the rule can keep anything from passing as it is.
+func (r ContentRule) Withholds() bool {
+	return !r.Shadow && (r.Action != ActionFlag || r.UnreadableFiles == ActionDeny || r.UnreadableFiles == ActionMask)
+}
+
 // AsRules returns deny rules with the same names and conditions, which match the same calls.
 func (r ContentRules) AsRules() Rules {
 	rules := make(Rules, len(r))

@@ -44,6 +44,7 @@ func pullPolicy(ctx context.Context, cfg *config.Config, log *slog.Logger) (foun
 	if complete {
 		found.Engine, found.Err = policy.New(ctx, all.addTo(local, newest))
 	} else {
+		local.Partial = true
 		_, found.Err = policy.New(ctx, local)
 	}
 	return found

@@ -35,7 +35,7 @@ func newPolicyLintCommand() *cobra.Command {
 	}
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
 		findings := lint.Check(cmd.Context(), p.engine, p.cfg)
-		return lintReport{len(p.engine.Rules()), findings}, len(findings) == 0, nil
+		return lintReport{p.engine.RuleCount(), findings}, len(findings) == 0, nil
 	})
 }
 

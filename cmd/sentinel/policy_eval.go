@@ -16,9 +16,9 @@ import (
 
 func newPolicyEvalCommand() *cobra.Command {
 	var (
-		request              trial.Request
-		headers              []string
-		claims, params, body string
+		request                          trial.Request
+		headers                          []string
+		claims, params, body, answerBody string
 	)
 	cmd := &cobra.Command{
 		Use:     "eval [FOLDER]",
@@ -44,6 +44,9 @@ func newPolicyEvalCommand() *cobra.Command {
 	flags.StringVar(&body, "body", "", "a real request's `JSON`, or @FILE, or @- for standard input; it stands for --method, --text, --params and --push")
 	flags.StringVar(&request.Path, "path", "", "the `path` of a REST request, such as /message:send or 'GET /v1/tasks/7'")
 	flags.StringVar(&request.Time, "time", "", "when the call arrives, in `RFC3339`; now if left out")
+	flags.StringVar(&request.Answer, "answer", "", "the `text` that the agent answers with, for the rules on answers")
+	flags.StringVar(&answerBody, "answer-body", "", "a real answer's `JSON`, or @FILE, or @- for standard input")
+	flags.StringArrayVar(&request.CheckersObject, "checker-objects", nil, "an outside `checker` that objects to every text; none is called")
 	completeWith(cmd, "method", policy.Methods(nil))
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
 		request.Headers = map[string][]string{}
@@ -67,6 +70,11 @@ func newPolicyEvalCommand() *cobra.Command {
 				request.Method = ""
 			}
 		}
+		answer, err := bodyFlag(answerBody, cmd.InOrStdin())
+		if err != nil {
+			return nil, false, fmt.Errorf("--answer-body: %w", err)
+		}
+		request.AnswerBody = trial.Body(answer)
 		result, err := trial.Run(cmd.Context(), p.engine, p.agents, &request)
 		return result, err == nil && result.Allow, err
 	})

@@ -58,7 +58,7 @@ func newValidateCommand() *cobra.Command {
 				return fmt.Errorf("%s loads, but fails --strict (findings: %d)", path, len(findings))
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is valid (agents: %d, rules: %d, auth: %s)\n",
-				path, len(cfg.Agents), len(engine.Rules()), cfg.Security.Auth.Mode)
+				path, len(cfg.Agents), engine.RuleCount(), cfg.Security.Auth.Mode)
 			return err
 		},
 	}

@@ -123,3 +123,44 @@ test_a_shadow_rule_is_named_and_decides_nothing[name] if {
 
 	[decision.allow, decision.shadow_rule, decision.shadow_effect] == [true, "shadow", "deny"]
 }
+
+_gate := {"rank": 0, "name": "big", "shadow": false}
+
+_screen := {
+	"rank": 0,
+	"name": "cards",
+	"shadow": false,
+	"find": {"payment_card"},
+	"directions": {"answers"},
+	"action": "mask",
+	"unreadable_files": "allow",
+}
+
+test_gates_and_content_rules_add_to_an_allow if {
+	decision := sentinel.decision with input as _call({
+		"request": {"protocol": "rest", "creates_push": true},
+		"test_gates": {"message/send": {_gate}},
+		"test_screens": {_push: {_screen}},
+	})
+
+	[decision.allow, decision.gates, decision.content.rules] == [true, [_gate], ["cards"]]
+}
+
+test_they_add_nothing_to_a_denial if {
+	decision := sentinel.decision with input as _call({
+		"request": {"protocol": "rest"},
+		"test_rules": {"message/send": [0, "nobody", "deny"]},
+		"test_gates": {"message/send": {_gate}},
+	})
+
+	[decision.allow, object.get(decision, "gates", [])] == [false, []]
+}
+
+test_a_card_fetch_has_no_gate if {
+	decision := sentinel.decision with input as _call({
+		"request": {"protocol": "agent-card", "method": "agent/card"},
+		"test_gates": {"agent/card": {_gate}},
+	})
+
+	[decision.allow, object.get(decision, "gates", [])] == [true, []]
+}

@@ -11,7 +11,7 @@ import (
 
 // Masked returns the configuration under the keys of its file, fit to be shown. It goes by
 // type, so a new key needs no work here: every Secret is masked, and so are the credentials
-// and the query of every URL. Of rules it gives the names.
+// and the query of every URL. Of rules and detectors it gives the names.
 func (c *Config) Masked() any { return masked(reflect.ValueOf(c)) }
 
 func masked(v reflect.Value) any {
@@ -28,6 +28,10 @@ func masked(v reflect.Value) any {
 		}
 		return mask
 	case compiler.Rule:
+		return value.Name
+	case compiler.ContentRule:
+		return value.Name
+	case compiler.Detector: // its words may be the very secrets that it keeps in
 		return value.Name
 	case fmt.Stringer:
 		return MaskURL(value.String())

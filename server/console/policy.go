@@ -60,7 +60,8 @@ func (r *request) trialRequest() trial.Request {
 	text := func(name string) string { return strings.TrimSpace(r.Form.Get(name)) }
 	request := trial.Request{
 		User: text("user"), Email: text("email"), Teams: r.list("teams"), Roles: r.list("roles"),
-		Agent: text("agent"), Method: text("method"), IP: text("ip"), Time: text("time"), Text: text("text"), Headers: map[string][]string{},
+		Agent: text("agent"), Method: text("method"), IP: text("ip"), Time: text("time"), Text: text("text"), Answer: text("answer"),
+		Headers: map[string][]string{},
 	}
 	if request.Body, request.Path = trial.Body(text("body")), text("path"); request.Body != "" || request.Path != "" {
 		request.Method = "" // the form always has one

@@ -17,20 +17,41 @@ import (
 
 // Rule is a YAML rule that is in force.
 type Rule struct {
-	Name       string           `json:"name"`
-	Priority   int              `json:"priority"`
-	Effect     string           `json:"effect"`
-	Shadow     bool             `json:"shadow" jsonschema:"Whether it only records what it would do"`
-	Conditions []string         `json:"conditions" jsonschema:"All must hold; with none, every call matches"`
-	Position   yamldoc.Position `json:"position"`
+	Name       string              `json:"name"`
+	Priority   int                 `json:"priority"`
+	Effect     string              `json:"effect"`
+	Shadow     bool                `json:"shadow" jsonschema:"Whether it only records what it would do"`
+	Conditions []string            `json:"conditions" jsonschema:"All must hold; with none, every call matches"`
+	Position   yamldoc.Position    `json:"position"`
+	Approvers  *compiler.Approvers `json:"approvers,omitempty" jsonschema:"Who may approve, if the effect is approve"`
 }
 
 func ruleOf(rule compiler.Rule) Rule {
-	shown := Rule{rule.Name, rule.Priority, string(rule.Effect), rule.Shadow, []string{}, rule.Position}
-	for _, condition := range rule.Conditions {
-		shown.Conditions = append(shown.Conditions, condition.String())
+	shown := Rule{rule.Name, rule.Priority, string(rule.Effect), rule.Shadow, conditionsOf(rule.Conditions), rule.Position, nil}
+	if rule.Effect == compiler.Approve {
+		shown.Approvers = &rule.Approvers
 	}
 	return shown
+}
+
+func conditionsOf(conditions []compiler.Condition) []string {
+	shown := make([]string, len(conditions))
+	for i, condition := range conditions {
+		shown[i] = condition.String()
+	}
+	return shown
+}
+
+// ContentRule is a content rule that is in force.
+type ContentRule struct {
+	Name            string           `json:"name"`
+	Find            []string         `json:"find"`
+	In              []string         `json:"in"`
+	Action          string           `json:"action"`
+	UnreadableFiles string           `json:"unreadable_files"`
+	Shadow          bool             `json:"shadow"`
+	Conditions      []string         `json:"conditions"`
+	Position        yamldoc.Position `json:"position"`
 }
 
 // PolicyList is the policy that is in force.
@@ -40,6 +61,7 @@ type PolicyList struct {
 	Policies      []Rule         `json:"policies" jsonschema:"In the order in which they are tried"`
 	RegoFiles     []string       `json:"rego_files" jsonschema:"The operator's own Rego, which may deny as well"`
 	Findings      []lint.Finding `json:"findings" jsonschema:"What can have no effect, and other mistakes"`
+	ContentRules  []ContentRule  `json:"content_rules" jsonschema:"Every one whose conditions hold applies"`
 }
 
 // Policies lists the rules of the configuration, the policy folder and the bundles.
@@ -48,9 +70,14 @@ func (m *Manager) Policies() (PolicyList, error) {
 	if state.Policy == nil {
 		return PolicyList{}, refusal.New(refusal.PolicyNotReady)
 	}
-	list := PolicyList{state.Policy.Revision(), state.Config.Security.DefaultEffect, []Rule{}, []string{}, m.findingsOf(context.Background(), state)}
+	list := PolicyList{state.Policy.Revision(), state.Config.Security.DefaultEffect, []Rule{}, []string{}, m.findingsOf(context.Background(), state), []ContentRule{}}
 	for _, rule := range state.Policy.Rules() {
 		list.Policies = append(list.Policies, ruleOf(rule))
+	}
+	for _, rule := range state.Policy.ContentRules() {
+		list.ContentRules = append(list.ContentRules, ContentRule{
+			rule.Name, rule.Find, rule.In(), string(rule.Action), string(rule.UnreadableFiles), rule.Shadow, conditionsOf(rule.Conditions), rule.Position,
+		})
 	}
 	for _, module := range state.Policy.CustomModules() {
 		list.RegoFiles = append(list.RegoFiles, module.Package.Location.File)

@@ -41,7 +41,7 @@ func (m *Manager) Security() SecurityReport {
 		{"fair_shares", limit.Enabled && limit.Work != config.Work{}, "security.rate_limit.work"},
 		{"replays_detected", replay.Enabled, "security.replay.enabled"},
 		{"replays_refused", replay.Enabled && replay.NoncePolicy == config.NonceRequire, "security.replay.nonce_policy"},
-		{"policy_rules", state.Policy != nil && len(state.Policy.Rules())+len(state.Policy.CustomModules()) > 0, "security.policies"},
+		{"policy_rules", state.Policy != nil && state.Policy.RuleCount()+len(state.Policy.CustomModules()) > 0, "security.policies"},
 		{"default_deny", security.DefaultEffect == config.Deny, "security.default_effect"},
 		{"signed_bundles", len(cfg.Bundles) > 0, "bundles"},
 		{"unknown_tasks_refused", security.Tasks.Unknown == config.Deny, "security.tasks.unknown"},

@@ -101,10 +101,7 @@ func (e *Engine) tokenNeeds(all []reads.Read) tokenNeeds {
 	for role := range needs.grants {
 		needs.defaultsExceedRole = needs.defaultsExceedRole || needs.defaultsExceed(role)
 	}
-	// A rule that only flags treats nobody worse.
-	withholding := slices.DeleteFunc(slices.Clone(e.contentRules), func(rule compiler.ContentRule) bool {
-		return rule.Action == compiler.ActionFlag && rule.UnreadableFiles != compiler.ActionDeny && rule.UnreadableFiles != compiler.ActionMask
-	})
+	withholding := slices.DeleteFunc(slices.Clone(e.contentRules), func(rule compiler.ContentRule) bool { return !rule.Withholds() })
 	byPath := map[string]nameSet{}
 	for _, rule := range slices.Concat(e.rules, withholding.AsRules()) {
 		if rule.Shadow {

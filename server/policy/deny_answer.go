@@ -97,6 +97,9 @@ func (j *answerJudge) at(path string) *projection {
 	return projectionOf(j.reads, ast.MustParseRef("input."+path))
 }
 
+// JudgesAnswers reports whether the operators' Rego has a deny_answer.
+func (e *Engine) JudgesAnswers() bool { return e.answers != nil }
+
 // AnswersReadRequest reports whether deny_answer reads the call's text, version, message, options or params, which its Input must then keep.
 func (e *Engine) AnswersReadRequest() bool { return e.answers != nil && e.answers.readsRequest }
 

@@ -46,5 +46,8 @@ func catalogOf(detectors compiler.Detectors) (*detect.Catalog, error) {
 // ContentRules returns the content rules of all sources. They are read-only.
 func (e *Engine) ContentRules() compiler.ContentRules { return e.contentRules }
 
+// RuleCount counts the rules of both kinds.
+func (e *Engine) RuleCount() int { return len(e.rules) + len(e.contentRules) }
+
 // Detectors returns the operators' detectors of all sources. They are read-only.
 func (e *Engine) Detectors() compiler.Detectors { return e.detectors }

@@ -32,11 +32,11 @@ func saying(text string) *Input {
 }
 
 // treatments lists, in order, what rules would do about a card number.
-func treatments(t *testing.T, rules *content.Rules) (found []string) {
+func treatments(t failer, rules *content.Rules) (found []string) {
 	t.Helper()
 	result, err := rules.Answer("message/send", []byte(`{"message":{"parts":[{"text":"`+cardNumber+`"}]}}`), nil)
 	if err != nil {
-		t.Fatal(err)
+		t.Fatalf("%v", err)
 	}
 	for _, hit := range result.Hits {
 		found = append(found, hit.Rule)

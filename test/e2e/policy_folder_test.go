@@ -72,7 +72,7 @@ deny contains "never" if {
 func TestTheDocumentedPolicyFolderPassesAndBuilds(t *testing.T) {
 	t.Parallel()
 	dir, example := t.TempDir(), filepath.Join(h.Root(), "docs", "examples", "policy")
-	h.Run(t, dir, "policy", "test", "--strict", example).Want(t, 0, "9 passed, 0 failed")
+	h.Run(t, dir, "policy", "test", "--strict", example).Want(t, 0, "13 passed, 0 failed")
 	h.Run(t, dir, "policy", "lint", example).Want(t, 0, "findings: 0")
 	h.Run(t, dir, "bundle", "keygen", "--out", "team").Want(t, 0)
 	h.Run(t, dir, "bundle", "build", example, "--key", "team.key", "--revision", "v1", "-o", "team.tar.gz").Want(t, 0)

@@ -40,3 +40,23 @@ policies:
     conditions:
       header:
         User-Agent: ["OldClient/1.*"]
+
+  # Decides nothing. A call that the rules above allow waits until a finance lead approves it.
+  - name: big-refunds
+    effect: approve
+    approvers: {team: [finance-leads]}
+    conditions:
+      agent: [billing]
+      data: {amount: {above: 500}}
+
+# Every one whose conditions hold applies.
+content_rules:
+  - name: no-secrets-with-vendor
+    find: [payment_card, secret, customer_number]
+    action: mask
+    conditions:
+      agent: [vendor]
+
+detectors:
+  - name: customer_number
+    pattern: 'CUST-[0-9]{8}'

@@ -35,3 +35,23 @@ cases:
     request: {user: erik, agent: support, text: What is the status of Project Heron?}
     expect: deny
     reason: confidential project
+
+  - name: nor may an agent name it to an outsider
+    request: {user: erik, agent: support, answer: Project Heron is late.}
+    expect: deny
+    rule: sentinel.custom
+
+  - name: a big refund waits
+    request:
+      user: fay
+      teams: [finance]
+      agent: billing
+      params: {message: {messageId: m1, role: user, parts: [{kind: data, data: {amount: 900}}]}}
+    expect: approve
+    rule: big-refunds
+
+  - name: the vendor sees no card, and tells no customer number
+    request: {user: erik, agent: vendor, text: Charge 4111 1111 1111 1111, answer: Charged CUST-20260105}
+    expect: allow
+    masked_text: Charge [payment_card]
+    masked_answer: Charged [customer_number]

@@ -14,9 +14,10 @@ text := _bounded(_line(custom.deny))
 
 # METADATA
 # description: The same for deny_answer, or null if it has nothing against the answer.
-answer_text := _bounded(_line(custom.deny_answer)) if {
-	custom.deny_answer != set()
-} else := null
+# scope: document
+default answer_text := null
+
+answer_text := _bounded(_line(custom.deny_answer)) if custom.deny_answer != set()
 
 _bounded(line) := line if {
 	count(line) <= _max_length

@@ -18,3 +18,10 @@ test_a_long_reason_is_cut if {
 	long := concat("", ["x" | some _ in numbers.range(1, 400)])
 	count(objection.text) == 301 with data.sentinel.custom.deny as {long}
 }
+
+test_an_answer_passes_without_reasons if is_null(objection.answer_text)
+
+test_any_reason_withholds_an_answer if {
+	objection.answer_text == "a; b" with data.sentinel.custom.deny_answer as {"b", "a"}
+	objection.answer_text == "" with data.sentinel.custom.deny_answer as {""}
+}

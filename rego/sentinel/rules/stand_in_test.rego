@@ -16,7 +16,7 @@ shadow_names := {"shadow"}
 
 # METADATA
 # description: Whether the test's input lists approve rules or content rules.
-adds_to_allow := count(object.keys(input) & {"test_gates", "test_screens"}) > 0
+adds_to_allow if count(object.keys(input) & {"test_gates", "test_screens"}) > 0
 
 # METADATA
 # description: The approve rules that the test's input lists for the method.

@@ -41,7 +41,7 @@ func (e *exam) checkPolicy(ctx context.Context) (findings []Finding) {
 		key := either(security.PolicyDir != "", "security.policy_dir", either(len(loaded.Bundles) > 0, "bundles", "security.policies"))
 		s.fail("compile", cure{key, "correct the file that the message names; 'sentinel validate' prints all of it"}, "%v", loaded.Err)
 	case e.engine != nil:
-		s.ok("compile", "rules: %d, revision: %s", len(e.engine.Rules()), e.engine.Revision())
+		s.ok("compile", "rules: %d, revision: %s", e.engine.RuleCount(), e.engine.Revision())
 		for _, finding := range lint.Check(ctx, e.engine, e.Config) {
 			said := func(p yamldoc.Problem) bool { return p.Position == finding.Position && p.Message == finding.Message }
 			if !slices.ContainsFunc(e.Config.Warnings, said) {

@@ -5,8 +5,10 @@
 package cases
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -21,7 +23,7 @@ type Report struct {
 	Passed  int                 `json:"passed"`
 	Failed  int                 `json:"failed"`
 	Results []policy.TestResult `json:"results"`
-	// Unreached holds the YAML rules that decided no case, or as shadow rules would have.
+	// Unreached holds the YAML rules that decided no case, or as shadow rules would have; that made none wait; or that found nothing in any.
 	Unreached []Rule `json:"unreached"`
 }
 
@@ -55,7 +57,7 @@ func Run(ctx context.Context, engine *policy.Engine, agents []config.Agent) (*Re
 	for _, result := range results {
 		r.add(result)
 	}
-	for _, rule := range engine.Rules() {
+	for _, rule := range slices.Concat(engine.Rules(), engine.ContentRules().AsRules()) {
 		if !r.reached[rule.Name] {
 			r.report.Unreached = append(r.report.Unreached, Rule{rule.Name, rule.Position})
 		}
@@ -82,27 +84,32 @@ func (r *runner) runFile(ctx context.Context, name string, text []byte) error {
 			return err
 		}
 	}
-	mondayNoon := time.Date(2026, time.January, 5, 12, 0, 0, 0, time.UTC)
+	engine, mondayNoon := r.engines[f.DefaultEffect], time.Date(2026, time.January, 5, 12, 0, 0, 0, time.UTC)
 	var problems yamldoc.Problems
 	for i := range f.Cases {
 		c := &f.Cases[i]
 		in, err := c.Request.Input(r.agents, mondayNoon)
 		if err == nil {
-			err = c.Request.CheckVersions(ctx, r.engines[f.DefaultEffect], r.agents, in)
+			err = cmp.Or(c.Request.CheckCheckers(engine), c.Request.CheckVersions(ctx, engine, r.agents, in))
 		}
 		if err != nil {
 			problems = append(problems, c.node.Lookup("request").Problem("%v", err))
 			continue
 		}
-		decision, err := r.engines[f.DefaultEffect].Decide(ctx, in)
+		got, err := c.Request.Judge(ctx, engine, in)
 		if refused := refusal.From(err); err != nil && refused.Reason == refusal.InvalidRequest { // the call's own fault, which a case may expect
-			decision.Detail, err = refused.Entry().Hint, nil
+			got.Detail, err = refused.Entry().Hint, nil
 		}
-		result := policy.TestResult{Name: c.Name, Position: c.node.Position(), Failure: c.failure(&decision)}
+		result := policy.TestResult{Name: c.Name, Position: c.node.Position(), Failure: c.failure(got, in.Request.Text)}
 		if err != nil {
 			result.Failure = err.Error()
 		}
-		r.reached[decision.Rule], r.reached[decision.ShadowRule] = true, true
+		for _, rule := range append(foundBy(got), got.Rule, got.ShadowRule) {
+			r.reached[rule] = true
+		}
+		for _, gate := range got.Gates {
+			r.reached[gate.Rule] = true
+		}
 		r.add(result)
 	}
 	return problems.Err()

@@ -2,6 +2,7 @@ package cases
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/sentinel/sentinel/compiler"
@@ -21,10 +22,15 @@ type file struct {
 type testCase struct {
 	Name       string          `yaml:"name"`
 	Request    trial.Request   `yaml:"request"`
-	Expect     compiler.Effect `yaml:"expect" enum:"allow,deny"`
+	Expect     compiler.Effect `yaml:"expect" enum:"allow,deny,approve"`
 	Rule       *string         `yaml:"rule"`
 	ShadowRule *string         `yaml:"shadow_rule"`
 	Reason     string          `yaml:"reason"` // a part of it
+	// The text that the agent gets, and that the caller gets.
+	MaskedText   *string `yaml:"masked_text"`
+	MaskedAnswer *string `yaml:"masked_answer"`
+	// FoundBy is all the content rules that find something.
+	FoundBy *[]string `yaml:"found_by"`
 
 	node *yamldoc.Node
 }
@@ -42,7 +48,10 @@ func parseFile(name string, text []byte) (*file, error) {
 	for i := range f.Cases {
 		c := &f.Cases[i]
 		if c.node = root.Lookup("cases", i); c.node.Get("expect") == nil {
-			problems = append(problems, c.node.Problem("a case needs expect: allow or deny"))
+			problems = append(problems, c.node.Problem("a case needs expect: allow, deny or approve"))
+		}
+		if c.MaskedAnswer != nil && c.Request.Answer == "" && c.Request.AnswerBody == "" {
+			problems = append(problems, c.node.Get("masked_answer").Problem("the request has no `answer` or `answer_body` to mask"))
 		}
 		if c.Name == "" {
 			c.Name = fmt.Sprint("case ", i+1)
@@ -51,20 +60,53 @@ func parseFile(name string, text []byte) (*file, error) {
 	return &f, problems.Err()
 }
 
-// failure says how a decision differs from the expected one, or is "".
-func (c *testCase) failure(got *policy.Decision) string {
+// failure says how a result differs from the expected one, or is "". text is that of the call as it came.
+func (c *testCase) failure(got *trial.Result, text string) string {
 	var want string
 	switch {
-	case got.Allow != (c.Expect == compiler.Allow):
+	case trial.EffectOf(&got.Decision) != c.Expect:
 		want = string(c.Expect)
-	case c.Rule != nil && *c.Rule != got.Rule:
+	case c.Rule != nil && *c.Rule != got.Rule && !slices.ContainsFunc(got.Gates, func(gate policy.Gate) bool { return gate.Rule == *c.Rule }):
 		want = fmt.Sprintf("the rule %q", *c.Rule)
 	case !strings.Contains(got.Detail, c.Reason):
 		want = fmt.Sprintf("a reason with %q", c.Reason)
 	case c.ShadowRule != nil && *c.ShadowRule != got.ShadowRule:
 		return fmt.Sprintf("expected the shadow rule %q, got %q", *c.ShadowRule, got.ShadowRule)
 	default:
+		return c.contentFailure(got, text)
+	}
+	return "expected " + want + ", got " + trial.Verdict(&got.Decision)
+}
+
+func (c *testCase) contentFailure(got *trial.Result, text string) string {
+	var answer string
+	if got.Request != nil {
+		text = got.Request.Text
+	}
+	if got.Answer != nil {
+		answer = got.Answer.Text
+	}
+	switch {
+	case c.MaskedText != nil && *c.MaskedText != text:
+		return fmt.Sprintf("expected the agent to get %q, got %q", *c.MaskedText, text)
+	case c.MaskedAnswer != nil && *c.MaskedAnswer != answer:
+		return fmt.Sprintf("expected the caller to get %q, got %q", *c.MaskedAnswer, answer)
+	case c.FoundBy != nil && !slices.Equal(slices.Sorted(slices.Values(*c.FoundBy)), foundBy(got)):
+		return fmt.Sprintf("expected findings by %q, got them by %q", *c.FoundBy, foundBy(got))
+	default:
 		return ""
 	}
-	return "expected " + want + ", got " + trial.Verdict(got)
+}
+
+// foundBy lists the content rules that have found something, sorted.
+func foundBy(result *trial.Result) (rules []string) {
+	for _, screened := range []*trial.Screened{result.Request, result.Answer} {
+		for i := 0; screened != nil && i < len(screened.Findings); i++ {
+			if rule := screened.Findings[i].Rule; rule != "" {
+				rules = append(rules, rule)
+			}
+		}
+	}
+	slices.Sort(rules)
+	return slices.Compact(rules)
 }

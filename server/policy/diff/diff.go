@@ -8,13 +8,23 @@ package diff
 import (
 	"context"
 	"io"
+	"slices"
+	"strings"
 
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/internal/content/detect"
 	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// byFailure is what decides a call whose evaluation fails.
-const byFailure = "policy_error"
+const (
+	// byFailure is what decides a call whose evaluation fails.
+	byFailure = "policy_error"
+	// byContent is the cause of Unknown for a call that was blocked for what it said.
+	byContent = "content"
+)
 
 // Diff compares audit logs with a policy. It is not safe for concurrent use.
 type Diff struct {
@@ -23,12 +33,29 @@ type Diff struct {
 	normalizer *normalizer
 	judges     map[gaps]*judge
 	tally      tally
+	unjudged   []string // what can deny for content, which records do not hold
+	masks      []string // what may stand for a value in a recorded body
 }
 
 // New prepares to judge calls to agents. With no agents, every name is a public agent.
 func New(engine *policy.Engine, agents []config.Agent) (*Diff, error) {
 	normalizer, err := newNormalizer(engine.Rules(), agents)
-	return &Diff{engine: engine, agents: agents, normalizer: normalizer, judges: map[gaps]*judge{}}, err
+	d := &Diff{engine: engine, agents: agents, normalizer: normalizer, judges: map[gaps]*judge{}, masks: []string{"[redacted]"}}
+	for _, name := range append(detect.BuiltIn(), content.Unreadable) {
+		d.masks = append(d.masks, "["+name+"]")
+	}
+	for _, detector := range engine.Detectors() {
+		d.masks = append(d.masks, "["+detector.Name+"]")
+	}
+	for _, rule := range engine.ContentRules() {
+		if rule.Withholds() {
+			d.unjudged = append(d.unjudged, rule.Name)
+		}
+	}
+	if engine.JudgesAnswers() {
+		d.unjudged = append(d.unjudged, compiler.CustomRule)
+	}
+	return d, err
 }
 
 // Read judges the records of a log, which may be gzipped.
@@ -48,20 +75,45 @@ func (d *Diff) Read(ctx context.Context, log io.Reader) error {
 			return nil
 		}
 		now, err := d.judge(ctx, r)
-		switch {
-		case now.allowed == policy.Unknown:
-			d.tally.add(Unknown, now, r)
-		case now.allowed == policy.No && wasAllowed:
-			d.tally.add(NewlyDenied, now, r)
-		case now.allowed == policy.Yes && !wasAllowed:
-			d.tally.add(NewlyAllowed, now, r)
+		if change, cause := d.compare(r, wasAllowed, now); change != "" {
+			d.tally.add(change, cause, r)
 		}
 		return err
 	})
 }
 
+// compare returns "" for a call that would fare as it did.
+func (d *Diff) compare(r *record, wasAllowed bool, now verdict) (Change, verdict) {
+	blocked, waited, gate := r.BlockReason == refusal.ContentBlocked, r.waited(), verdict{decidedBy: policy.ByRule, rule: now.gate}
+	switch {
+	case blocked && (now.allowed == policy.No || r.Rule == "" && len(d.unjudged) > 0 || slices.Contains(d.unjudged, r.Rule)):
+		return "", now
+	case now.allowed == policy.Unknown:
+		return Unknown, now
+	case now.allowed == policy.No && wasAllowed:
+		return NewlyDenied, now
+	case now.allowed == policy.No:
+		return "", now
+	case blocked && len(d.unjudged) > 0: // the rule that blocked it is gone, and another may
+		return Unknown, verdict{decidedBy: byContent}
+	case now.waits == policy.Yes && (blocked || !wasAllowed || waited == policy.No):
+		return NewlyWaiting, gate
+	case blocked || !wasAllowed:
+		return NewlyAllowed, now
+	case now.waits == policy.Unknown && waited != policy.Unknown:
+		return Unknown, gate
+	case now.waits == policy.No && waited == policy.Yes:
+		return NoLongerWaiting, verdict{}
+	default:
+		return "", now
+	}
+}
+
 func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 	agent, configured := policy.FindAgent(d.agents, r.Agent)
+	if slices.ContainsFunc(d.masks, func(mask string) bool { return strings.Contains(r.Body, mask) }) {
+		r.Body = "" // it is not what the caller sent
+	}
 	in, lost, complete := r.input(agent)
 	if !complete {
 		return verdict{allowed: policy.Unknown, decidedBy: ByIncompleteRecord}, nil
@@ -85,4 +137,8 @@ func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 }
 
 // Report sums up all that was read.
-func (d *Diff) Report() *Report { return d.tally.report() }
+func (d *Diff) Report() *Report {
+	report := d.tally.report()
+	report.Unjudged = d.unjudged
+	return report
+}

@@ -21,12 +21,15 @@ type judge struct {
 type verdict struct {
 	allowed         policy.Answer
 	decidedBy, rule string
+	// Of a call that is allowed: whether it waits for approval, and a rule that makes it, or may.
+	waits policy.Answer
+	gate  string
 }
 
 func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, error) {
 	j := &judge{uncertain: map[string]bool{}}
 	lenient := engine.Source()
-	lenient.Rules, lenient.Folders = nil, nil
+	lenient.Rules, lenient.Folders, lenient.ContentRules, lenient.Detectors = nil, nil, nil, nil
 	harsh := lenient
 	for _, rule := range engine.Rules() {
 		if rule.Shadow {
@@ -40,7 +43,7 @@ func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, er
 		if certain || rule.Effect == compiler.Allow {
 			lenient.Rules = append(lenient.Rules, rule)
 		}
-		if certain || rule.Effect == compiler.Deny {
+		if certain || rule.Effect != compiler.Allow {
 			harsh.Rules = append(harsh.Rules, rule)
 		}
 	}
@@ -79,11 +82,11 @@ func (g gaps) hides(condition compiler.Condition) bool {
 func (j *judge) decide(ctx context.Context, in, alike *policy.Input) (verdict, error) {
 	best, err := j.lenient.Decide(ctx, alike)
 	if err != nil || !best.Allow {
-		return verdict{policy.No, best.DecidedBy, best.Rule}, err
+		return verdict{allowed: policy.No, decidedBy: best.DecidedBy, rule: best.Rule}, err
 	}
 	objection := j.objections.Raised(ctx, in)
 	if objection == policy.Yes {
-		return verdict{policy.No, policy.ByRego, compiler.CustomRule}, nil
+		return verdict{allowed: policy.No, decidedBy: policy.ByRego, rule: compiler.CustomRule}, nil
 	}
 	worst := best
 	if j.harsh != j.lenient {
@@ -91,12 +94,17 @@ func (j *judge) decide(ctx context.Context, in, alike *policy.Input) (verdict, e
 	}
 	switch {
 	case !worst.Allow && j.uncertain[worst.Rule]:
-		return verdict{policy.Unknown, worst.DecidedBy, worst.Rule}, err
+		return verdict{allowed: policy.Unknown, decidedBy: worst.DecidedBy, rule: worst.Rule}, err
 	case !worst.Allow:
-		return verdict{policy.Unknown, best.DecidedBy, best.Rule}, err
+		return verdict{allowed: policy.Unknown, decidedBy: best.DecidedBy, rule: best.Rule}, err
 	case objection == policy.Unknown:
-		return verdict{policy.Unknown, policy.ByRego, compiler.CustomRule}, nil
-	default:
-		return verdict{policy.Yes, worst.DecidedBy, worst.Rule}, nil
+		return verdict{allowed: policy.Unknown, decidedBy: policy.ByRego, rule: compiler.CustomRule}, nil
 	}
+	allowed := verdict{allowed: policy.Yes, decidedBy: worst.DecidedBy, rule: worst.Rule}
+	if len(best.Gates) > 0 {
+		allowed.waits, allowed.gate = policy.Yes, best.Gates[0].Rule
+	} else if len(worst.Gates) > 0 {
+		allowed.waits, allowed.gate = policy.Unknown, worst.Gates[0].Rule
+	}
+	return allowed, nil
 }

@@ -29,6 +29,8 @@ type attributes struct {
 	Status      string         `json:"a2a.status"`
 	BlockReason refusal.Reason `json:"a2a.block_reason"`
 	DecidedBy   string         `json:"a2a.policy.decided_by"`
+	Rule        string         `json:"a2a.policy.rule"`
+	ApprovalID  string         `json:"a2a.approval.id"`
 
 	Start       string        `json:"a2a.start_time"`
 	Protocol    string        `json:"a2a.protocol"`
@@ -79,6 +81,18 @@ func (r *record) outcome() (allowed, open bool) {
 		return false, r.BlockReason == refusal.Forbidden
 	default: // any other refusal came after the policy had allowed the call
 		return r.BlockReason != refusal.AuthRequired, true
+	}
+}
+
+// waited says whether the call had to be approved. That is unknown if it was refused for another cause, perhaps before it got that far.
+func (r *record) waited() policy.Answer {
+	switch {
+	case r.ApprovalID != "" || r.BlockReason == "approval_pending" || r.BlockReason == "approval_denied":
+		return policy.Yes
+	case r.Status == "allow":
+		return policy.No
+	default:
+		return policy.Unknown
 	}
 }
 

@@ -19,9 +19,11 @@ type Change string
 
 // The changes.
 const (
-	NewlyDenied  Change = "newly_denied"
-	NewlyAllowed Change = "newly_allowed"
-	Unknown      Change = "unknown"
+	NewlyDenied     Change = "newly_denied"
+	NewlyAllowed    Change = "newly_allowed"
+	NewlyWaiting    Change = "newly_waiting"
+	NoLongerWaiting Change = "no_longer_waiting"
+	Unknown         Change = "unknown"
 )
 
 // The causes of Unknown that are not in the policy.
@@ -38,6 +40,12 @@ type Report struct {
 	Unknown      int     `json:"unknown"`
 	Skipped      int     `json:"skipped"` // lines that are not audit records
 	Groups       []Group `json:"groups"`
+
+	// These count the calls that would start or stop waiting for approval.
+	NewlyWaiting    int `json:"newly_waiting"`
+	NoLongerWaiting int `json:"no_longer_waiting"`
+	// Unjudged names the content rules that mask or deny, and sentinel.custom for a deny_answer. What they would do is not in the report.
+	Unjudged []string `json:"unjudged,omitempty"`
 }
 
 // Cause is a change and what makes it. For Unknown, the rule is one that reads a lost fact.
@@ -109,7 +117,10 @@ func bounded(text string) string {
 func (t *tally) report() *Report {
 	report := t.Report
 	report.Groups = []Group{}
-	counts := map[Change]*int{NewlyDenied: &report.NewlyDenied, NewlyAllowed: &report.NewlyAllowed, Unknown: &report.Unknown}
+	counts := map[Change]*int{
+		NewlyDenied: &report.NewlyDenied, NewlyAllowed: &report.NewlyAllowed, Unknown: &report.Unknown,
+		NewlyWaiting: &report.NewlyWaiting, NoLongerWaiting: &report.NoLongerWaiting,
+	}
 	for _, group := range t.groups {
 		sorted := *group
 		sorted.Callers = slices.SortedFunc(slices.Values(group.Callers), func(a, b Caller) int {
@@ -118,7 +129,7 @@ func (t *tally) report() *Report {
 		report.Groups = append(report.Groups, sorted)
 		*counts[group.Change] += group.Count
 	}
-	order := []Change{NewlyDenied, NewlyAllowed, Unknown}
+	order := []Change{NewlyDenied, NewlyAllowed, NewlyWaiting, NoLongerWaiting, Unknown}
 	slices.SortFunc(report.Groups, func(a, b Group) int {
 		return cmp.Or(cmp.Compare(slices.Index(order, a.Change), slices.Index(order, b.Change)),
 			cmp.Compare(b.Count, a.Count), cmp.Compare(a.Rule, b.Rule), cmp.Compare(a.DecidedBy, b.DecidedBy))
@@ -145,7 +156,13 @@ func (r *Report) String() string {
 		}
 		out.WriteByte('\n')
 	}
+	if len(r.Unjudged) > 0 {
+		fmt.Fprintf(&out, "Records do not hold what was said, so this leaves out what these would mask or deny: %q\n\n", r.Unjudged)
+	}
 	fmt.Fprintf(&out, "%d records: %d newly denied, %d newly allowed, %d unknown", r.Total, r.NewlyDenied, r.NewlyAllowed, r.Unknown)
+	if r.NewlyWaiting+r.NoLongerWaiting > 0 {
+		fmt.Fprintf(&out, ", %d newly waiting, %d no longer waiting", r.NewlyWaiting, r.NoLongerWaiting)
+	}
 	if r.Skipped > 0 {
 		fmt.Fprintf(&out, " (other lines skipped: %d)", r.Skipped)
 	}
@@ -159,6 +176,12 @@ func (c Cause) words() string {
 		return "unknown: the record is incomplete"
 	case c.DecidedBy == ByMissingAgent:
 		return "unknown: the agent is not in the configuration"
+	case c.DecidedBy == byContent:
+		return "unknown: the content rule that blocked them is gone, and another may block them"
+	case c.Change == NoLongerWaiting:
+		return change + " for approval"
+	case c.Change == NewlyWaiting:
+		return fmt.Sprintf("%s for approval under %q", change, c.Rule)
 	case c.Change == Unknown:
 		return fmt.Sprintf("unknown: %q reads a fact that records lack", c.Rule)
 	case c.DecidedBy == policy.ByRBAC:

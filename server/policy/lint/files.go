@@ -1,6 +1,7 @@
 package lint
 
 import (
+	"cmp"
 	"path/filepath"
 	"strings"
 
@@ -24,9 +25,9 @@ func (l *linter) checkFiles(folder policy.Folder) {
 		}
 		shown := folder.Locate(file)
 		root, err := yamldoc.Parse(shown, folder.Files[file], yamldoc.Options{})
-		switch {
-		case err == nil && root.Get("policies") != nil:
-			l.report(UnusedTest, "", root.Get("policies").Position(), "these rules are not loaded, because a file named *_test.yaml holds cases; rename it")
+		switch rules := cmp.Or(root.Get("policies"), root.Get("content_rules"), root.Get("detectors")); {
+		case rules != nil:
+			l.report(UnusedTest, "", rules.Position(), "these rules are not loaded, because a file named *_test.yaml holds cases; rename it")
 		case err != nil || root.Get("cases") == nil:
 			l.report(UnusedTest, "", yamldoc.Position{File: shown}, "a file named *_test.yaml is not loaded, and this one has no `cases:` that `policy test` can read")
 		}

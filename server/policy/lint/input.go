@@ -31,6 +31,7 @@ func (l *linter) checkInput(ctx context.Context, engine *policy.Engine) {
 		ast.WalkRules(module, func(rule *ast.Rule) bool {
 			for _, read := range analysis.Of(rule) {
 				at := policy.PositionOf(read.At)
+				l.readsFindings = l.readsFindings || read.Path.HasPrefix(ast.MustParseRef("input.findings"))
 				l.checkField(schema, read.Path, at)
 				l.checkHeaderName(read.Path, at)
 				l.checkParams(read.Path, at)

@@ -41,6 +41,11 @@ const (
 	UnreadData        Kind = "unread_data"
 	UnusedTest        Kind = "unused_test"
 	IgnoredFile       Kind = "ignored_file"
+	IgnoredPriority   Kind = "ignored_priority"
+	UnknownDetector   Kind = "unknown_detector"
+	UnusedDetector    Kind = "unused_detector"
+	UnboundedPattern  Kind = "unbounded_pattern"
+	AnswerReadLater   Kind = "answer_read_later"
 )
 
 // Finding is one mistake.
@@ -65,10 +70,12 @@ type linter struct {
 	reaches      []*compiler.Reach
 	index        *compiler.ReachIndex
 	lastDeny     int   // the rank of the last rule that denies, or -1
+	firstAllow   int   // the rank of the first enforced rule that allows, or else the number of rules
 	streamAllows []int // the ranks of the rules that may allow message/stream
 
 	methods, agentNames []string // agentNames is nil for a folder alone
 	mocks               bool     // some rule uses `with`, so the input and the data may be other than they seem
+	readsFindings       bool     // some Rego does, and so may use any detector
 	findings            []Finding
 }
 
@@ -78,29 +85,37 @@ func Check(ctx context.Context, engine *policy.Engine, cfg *config.Config) []Fin
 	l := linter{cfg: cfg, options: engine.CompilerOptions(), rules: engine.Rules(), findings: []Finding{}}
 	l.survey()
 	for rank, rule := range l.rules {
-		if l.checkReached(rank) {
+		if rule.Effect == compiler.Approve {
+			l.checkApprove(rank)
+		} else if l.checkReached(rank) {
 			l.checkNeeded(rank)
 		}
-		l.checkAgents(rule)
-		l.checkMethods(rule)
 		l.checkStream(rank)
-		l.checkNames(rule)
-		l.checkCallers(rule)
-		l.checkLiterals(rule)
-		l.checkHeaders(rule)
-		l.checkHeaderNames(rule)
+		l.checkConditions(rule)
 	}
 	for _, folder := range engine.Source().Folders {
 		l.checkFiles(folder)
 	}
 	l.checkRego(ctx, engine)
+	l.checkContent(engine)
 	slices.SortStableFunc(l.findings, func(a, b Finding) int { return a.Position.Compare(b.Position) })
 	return slices.Compact(l.findings)
 }
 
+// checkConditions is for rules of every kind.
+func (l *linter) checkConditions(rule compiler.Rule) {
+	l.checkAgents(rule)
+	l.checkMethods(rule)
+	l.checkNames(rule)
+	l.checkCallers(rule)
+	l.checkLiterals(rule)
+	l.checkHeaders(rule)
+	l.checkHeaderNames(rule)
+}
+
 // survey gathers what the checks would otherwise seek among all the rules, for each of them.
 func (l *linter) survey() {
-	l.methods, l.lastDeny = policy.Methods(l.agents()), -1
+	l.methods, l.lastDeny, l.firstAllow = policy.Methods(l.agents()), -1, len(l.rules)
 	if l.cfg != nil {
 		l.agentNames = policy.AgentNames(l.cfg.Agents)
 	}
@@ -108,8 +123,11 @@ func (l *linter) survey() {
 		l.reaches = append(l.reaches, compiler.ReachOf(rule, l.options))
 		if methods, at := methodsOf(rule); rule.Effect == compiler.Deny {
 			l.lastDeny = rank
-		} else if at < 0 || names(methods, a2a.Stream) {
+		} else if rule.Effect == compiler.Allow && (at < 0 || names(methods, a2a.Stream)) {
 			l.streamAllows = append(l.streamAllows, rank)
+		}
+		if rule.Effect == compiler.Allow && !rule.Shadow {
+			l.firstAllow = min(l.firstAllow, rank)
 		}
 	}
 	l.index = compiler.NewReachIndex(l.reaches)
@@ -136,7 +154,7 @@ func (l *linter) checkReached(rank int) bool {
 	}
 	best, by := compiler.NotCovered, compiler.Rule{}
 	for _, i := range l.index.Candidates(reach, rank) {
-		if cover := l.reaches[i].Covers(reach); cover > best && !l.rules[i].Shadow {
+		if cover := l.reaches[i].Covers(reach); cover > best && !l.rules[i].Shadow && l.rules[i].Effect != compiler.Approve {
 			best, by = cover, l.rules[i]
 		}
 		if best == compiler.Covered {

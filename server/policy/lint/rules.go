@@ -54,10 +54,7 @@ func (l *linter) checkStream(rank int) {
 	if rule.Effect != compiler.Deny || !names(methods, a2a.Send) || names(methods, a2a.Stream) {
 		return
 	}
-	twin := rule
-	twin.Conditions = slices.Clone(rule.Conditions)
-	twin.Conditions[at] = compiler.Method{Names: []string{string(a2a.Stream)}}
-	streams := compiler.ReachOf(twin, l.options)
+	streams := l.asStreams(rule, at)
 
 	// An allow that comes before the rule is an exception to it; one that comes after is the gap.
 	counts := func(i int) bool { return !l.rules[i].Shadow || rule.Shadow }
@@ -73,6 +70,13 @@ func (l *linter) checkStream(rank int) {
 		l.report(SendWithoutStream, rule.Name, methods.Position,
 			"rule %q denies message/send but not message/stream, which carries the same messages", rule.Name)
 	}
+}
+
+// asStreams is the reach of a rule if its method condition named message/stream alone.
+func (l *linter) asStreams(rule compiler.Rule, methodAt int) *compiler.Reach {
+	rule.Conditions = slices.Clone(rule.Conditions)
+	rule.Conditions[methodAt] = compiler.Method{Names: []string{string(a2a.Stream)}}
+	return compiler.ReachOf(rule, l.options)
 }
 
 // checkNames finds names that admit a caller and that nobody checks.

@@ -13,22 +13,23 @@ import (
 )
 
 const (
-	customPackage = "data." + compiler.CustomRule
-	customDeny    = customPackage + ".deny"
-	maxListedKeys = 5
+	customPackage    = "data." + compiler.CustomRule
+	customDeny       = customPackage + ".deny"
+	customDenyAnswer = customPackage + ".deny_answer"
+	maxListedKeys    = 5
 )
 
 // checkUnread finds the rules that no decision reads. A test does not make a rule count, or a well-tested allow would pass.
 func (l *linter) checkUnread(g *graph) {
 	loaded, always := func(n *node) bool { return !n.inTestFile }, func(*node) bool { return true }
-	live := g.reach(g.names.find(ast.MustParseRef(customDeny)), loaded)
+	live := g.reach(slices.Concat(g.names.find(ast.MustParseRef(customDeny)), g.names.find(ast.MustParseRef(customDenyAnswer))), loaded)
 	tested := g.reach(slices.DeleteFunc(slices.Clone(g.nodes), func(n *node) bool { return !n.isTest() }), always)
 
 	var unread []*node
 	for _, n := range g.nodes {
 		switch {
 		case live[n] || n.isTest():
-		case n.inTestFile && tested[n] && n.path.String() != customDeny:
+		case n.inTestFile && tested[n] && n.path.String() != customDeny && n.path.String() != customDenyAnswer:
 		case !n.inTestFile && tested[n] && !g.judges(n): // a fixture
 		default:
 			unread = append(unread, n)
@@ -77,11 +78,11 @@ func (l *linter) reportUnread(n *node, g *graph, live map[*node]bool) {
 	case n.inTestFile:
 		l.report(UnusedTest, "", at, "%s decides no call, because a file named *_test.rego is not loaded; "+
 			"for policy, rename the file, and for a test, start the rule's name with test_", n.name())
-	case n.name() == "deny":
+	case n.name() == "deny" || n.name() == "deny_answer":
 		l.report(UnusedDeny, "", policy.PositionOf(pkg.Location),
-			"nothing asks the deny of %s; the gateway asks that of package sentinel.custom. Move it there, or write there: `%s`", pkg, denyFor(n))
+			"nothing asks the %s of %s; the gateway asks that of package sentinel.custom. Move it there, or write there: `%s`", n.name(), pkg, denyFor(n))
 	default:
-		names := []string{"deny"}
+		names := []string{"deny", "deny_answer"}
 		for _, other := range g.nodes {
 			if live[other] && other.rule.Module.Package.Equal(pkg) {
 				names = append(names, other.name())
@@ -102,6 +103,8 @@ func denyFor(n *node) string {
 		name += "(...)"
 	}
 	switch word := strings.ToLower(n.name()); {
+	case n.rule.Head.RuleKind() == ast.MultiValue && strings.Contains(word, "answer"):
+		return "deny_answer contains reason if some reason in " + name
 	case n.rule.Head.RuleKind() == ast.MultiValue:
 		return "deny contains reason if some reason in " + name
 	case slices.ContainsFunc([]string{"allow", "permit", "authori"}, func(start string) bool { return strings.HasPrefix(word, start) }):

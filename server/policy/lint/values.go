@@ -194,7 +194,11 @@ func (l *linter) valuesOf(path ast.Ref) (Kind, []string) {
 		return NeverMatches, []string{"0.3", "1.0"}
 	case "input.request.message.role":
 		return NeverMatches, []string{"user", "agent"}
-	case "input.request.message.parts[_].kind":
+	case "input.answer.kind":
+		return NeverMatches, []string{"answer", "event", "task_list", "notification"}
+	case "input.answer.parts[_].place":
+		return NeverMatches, []string{"message", "status", "artifact", "history", "body"}
+	case "input.request.message.parts[_].kind", "input.answer.parts[_].kind":
 		return NeverMatches, []string{"text", "data", "file", "url"}
 	case "input.agent.visibility":
 		return NeverMatches, []string{"public", "team", "private"}

@@ -17,7 +17,7 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// Body is the JSON of a request, as a client sends it.
+// Body is the JSON of a request or an answer, as it is sent.
 type Body string
 
 // UnmarshalNode takes the JSON as text, or written out as YAML.
@@ -26,7 +26,7 @@ func (b *Body) UnmarshalNode(node *yamldoc.Node) yamldoc.Problems {
 		encoded, _ := json.Marshal(node.Value()) // what YAML gives is JSON
 		*b = Body(encoded)
 	} else if node.Kind() == yamldoc.List {
-		return yamldoc.Problems{node.Problem("expected one request, as JSON")}
+		return yamldoc.Problems{node.Problem("expected one document, as JSON")}
 	}
 	return nil
 }

@@ -43,6 +43,12 @@ type Request struct {
 	// Body and Path are a real request, in the place of Method, Text, Params and Push.
 	Body Body   `yaml:"body" json:"body,omitempty"`
 	Path string `yaml:"path" json:"path,omitempty"` // for REST, as /message:send or DELETE /tasks/1/pushNotificationConfigs/2
+
+	// Answer is the text that the agent answers with, and AnswerBody a real answer or event in its place.
+	Answer     string `yaml:"answer" json:"answer,omitempty"`
+	AnswerBody Body   `yaml:"answer_body" json:"answer_body,omitempty"`
+	// CheckersObject names the outside checkers that object to every text. None is ever called, and the others find nothing.
+	CheckersObject []string `yaml:"checkers_object" json:"checkers_object,omitempty"`
 }
 
 // Object is a JSON object of any shape.
@@ -61,6 +67,9 @@ func (r *Request) Input(agents []config.Agent, now time.Time) (*policy.Input, er
 	request, requestErr := r.request(agents, now)
 	if err := errors.Join(callerErr, agentErr, requestErr); err != nil {
 		return nil, err
+	}
+	if r.Answer != "" && r.AnswerBody != "" {
+		return nil, errors.New("give the answer as a text or as a body, not as both")
 	}
 	if r.Body != "" || r.Path != "" {
 		if err := r.readBody(&request, configOf(agents, agent.Name)); err != nil {

@@ -5,6 +5,7 @@
 package trial
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -32,6 +33,9 @@ type Result struct {
 	Revision string `json:"revision"`
 	// Input is the document that Rego saw.
 	Input any `json:"input"`
+	// Request is set if a content rule has looked at the call, and Answer if one was given and the call was allowed.
+	Request *Screened `json:"request,omitempty"`
+	Answer  *Screened `json:"answer,omitempty"`
 }
 
 // Miss is a rule that did not match.
@@ -53,27 +57,27 @@ type Condition struct {
 func Run(ctx context.Context, engine *policy.Engine, agents []config.Agent, request *Request) (*Result, error) {
 	in, err := request.Input(agents, time.Now())
 	if err == nil {
-		err = request.CheckVersions(ctx, engine, agents, in)
+		err = cmp.Or(request.CheckCheckers(engine), request.CheckVersions(ctx, engine, agents, in))
 	}
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{Revision: engine.Revision(), Earlier: []Miss{}}
+	result, err := request.Judge(ctx, engine, in)
+	if err != nil {
+		result.Error = err.Error()
+	}
 	// A message that cannot be decoded has no document, and is still decided by a policy that does not read it.
 	if document, err := engine.Document(in); err == nil {
 		result.Input, _ = ast.JSON(document) // it holds no references
 	} else if refusal.From(err).Reason != refusal.InvalidRequest {
 		return nil, err
 	}
-	if result.Decision, err = engine.Decide(ctx, in); err != nil {
-		result.Error = err.Error()
+	rules := slices.Concat(engine.Rules(), engine.ContentRules().AsRules())
+	if i := slices.IndexFunc(rules, func(rule compiler.Rule) bool { return rule.Name == result.Rule }); i >= 0 {
+		result.Position = rules[i].Position
 	}
 	if result.DecidedBy != policy.ByRule && result.DecidedBy != policy.ByDefault {
 		return result, ctx.Err()
-	}
-	rules := engine.Rules()
-	if i := slices.IndexFunc(rules, func(rule compiler.Rule) bool { return rule.Name == result.Rule }); i >= 0 {
-		result.Position = rules[i].Position
 	}
 	misses, err := engine.Explain(ctx, in)
 	for _, miss := range misses {
@@ -89,13 +93,38 @@ func Run(ctx context.Context, engine *policy.Engine, agents []config.Agent, requ
 	return result, err
 }
 
+// EffectOf is what a decision does to the call. One that has gates makes it wait.
+func EffectOf(decision *policy.Decision) compiler.Effect {
+	switch {
+	case !decision.Allow:
+		return compiler.Deny
+	case len(decision.Gates) > 0:
+		return compiler.Approve
+	default:
+		return compiler.Allow
+	}
+}
+
 // Verdict says in a few words what a decision is, and what made it.
 func Verdict(decision *policy.Decision) string {
-	effect := compiler.Deny
-	if decision.Allow {
-		effect = compiler.Allow
+	effect := EffectOf(decision)
+	if effect == compiler.Approve {
+		var gates []string
+		for _, gate := range decision.Gates {
+			gates = append(gates, fmt.Sprintf("rule %q (%s)", gate.Rule, compiler.Approvers{Teams: gate.Teams, Users: gate.Users}))
+		}
+		return "wait for approval under " + strings.Join(gates, " and ") + ", then " + verdict(compiler.Allow, decision)
 	}
+	return verdict(effect, decision)
+}
+
+func verdict(effect compiler.Effect, decision *policy.Decision) string {
 	switch decision.DecidedBy {
+	case byContent:
+		if decision.Rule == compiler.CustomRule {
+			return fmt.Sprintf("%s by %s: %q", effect, decision.Rule, decision.Detail)
+		}
+		return fmt.Sprintf("%s by content rule %q: %s", effect, decision.Rule, decision.Detail)
 	case policy.ByRule:
 		return fmt.Sprintf("%s by rule %q", effect, decision.Rule)
 	case policy.ByDefault:
@@ -109,19 +138,29 @@ func Verdict(decision *policy.Decision) string {
 	}
 }
 
+// ShadowWould says what the shadow rule would do.
+func (r *Result) ShadowWould() string {
+	if r.ShadowEffect == string(compiler.Approve) {
+		return "make it wait for approval"
+	}
+	return r.ShadowEffect
+}
+
 // String puts the result into lines for people.
 func (r *Result) String() string {
 	var out strings.Builder
 	out.WriteString(Verdict(&r.Decision))
-	if r.DecidedBy == policy.ByRule {
+	if r.Position != (yamldoc.Position{}) {
 		fmt.Fprintf(&out, " (%s)", r.Position)
 	}
 	if r.Error != "" {
 		out.WriteString("\n" + r.Error)
 	}
 	if r.ShadowRule != "" {
-		fmt.Fprintf(&out, "\nthe shadow rule %q would %s", r.ShadowRule, r.ShadowEffect)
+		fmt.Fprintf(&out, "\nthe shadow rule %q would %s", r.ShadowRule, r.ShadowWould())
 	}
+	r.Request.describe(&out, "request", "agent")
+	r.Answer.describe(&out, "answer", "caller")
 	for i, miss := range r.Earlier {
 		if i == 0 && miss.As == "" {
 			out.WriteString("\n\nTried first:")
