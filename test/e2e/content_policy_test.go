@@ -97,13 +97,14 @@ bundles:
 		"agent": {"echo"}, "method": {"message/send"}, "headers": {"X-Tag: wait"}, "text": {"<b>" + testCard}, "answer": {"a bluebird"},
 	}.Encode()).Want(t, 200).Body
 	h.Contains(t, page, "by team: [leads]", "payment_card in requests and answers", "_screens contains", ">waits<", "<pre>&lt;b&gt;[payment_card]</pre>", "<pre>a [codename]</pre>")
-	h.Lacks(t, page, "hush-hush")
+	session := openMCP(t, g)
+	listed, configured := session.call("list_policies", "{}"), session.read("sentinel://config").Text()
+	h.Equal(t, "the listed rules", listed.Text("policies", 1, "approvers", "teams")+listed.Text("content_rules", 0, "find"), `["leads"]["codename","own"]`)
+	h.Contains(t, session.call("evaluate_policy", `{"answer":"a bluebird"}`).Text("answer", "text"), "a [codename]")
+	h.Contains(t, configured, `"detectors":["own"]`)
+	h.Lacks(t, page+configured+listed.Text(), "hush-hush")
 
-	var log strings.Builder
-	for _, record := range g.Records(5) {
-		log.WriteString(h.ToJSON(record.JSON) + "\n")
-	}
-	h.WriteFile(t, team.dir, "audit.log", log.String())
+	h.WriteFile(t, team.dir, "audit.log", g.Stdout.String())
 	team.folder("next", "rules.yaml", "policies: [{name: all, effect: approve, approvers: {user: ann}}]\ncontent_rules: [{name: names, find: email, action: deny}]")
 	team.run("policy", "diff", "next", "audit.log").Want(t, 1, `newly waiting for approval under "all"`, `would mask or deny: ["names"]`, "0 newly denied, 0 newly allowed")
 	team.folder("none", "rules.yaml", "policies: []")

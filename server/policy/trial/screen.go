@@ -200,18 +200,15 @@ func textOf(document []byte) string {
 	}
 	var text strings.Builder
 	decoder := jsontext.NewDecoder(bytes.NewBuffer(document), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-	for afterName := false; ; {
+	for {
 		token, err := decoder.ReadToken()
 		if err != nil {
 			return text.String()
 		}
-		isString := token.Kind() == '"'
-		if isString && afterName {
-			if part := token.String(); textOfPart.MatchString(string(decoder.StackPointer())) {
-				text.WriteString(part)
-			}
+		_, read := decoder.StackIndex(decoder.StackDepth()) // names and values both count
+		if value := token.String(); token.Kind() == '"' && read%2 == 0 && textOfPart.MatchString(string(decoder.StackPointer())) {
+			text.WriteString(value)
 		}
-		afterName = isString && !afterName && token.String() == "text"
 	}
 }
 
