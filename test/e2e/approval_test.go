@@ -157,6 +157,28 @@ func TestANewRequestIsAnnouncedWithoutItsContent(t *testing.T) {
 	h.Lacks(t, d.Stdout.String()+d.Stderr.String(), secret, "private")
 }
 
+func TestWaitingCallsHoldNoWorkSlotUnderTheDefaultLimits(t *testing.T) {
+	t.Parallel()
+	d := &desk{t: t, agent: h.NewAgent(t), issuer: h.NewIssuer(t)}
+	d.Gateway = h.Serve(t, strings.Replace(d.config(bigRefunds), "  rate_limit: {enabled: false}\n", "", 1))
+	const waiting = 6 // more than rate_limit.work.max_concurrent
+	ann, answers := d.issuer.As("ann"), map[string]func() *h.Response{}
+	for i := range waiting {
+		note := fmt.Sprint("waits ", i)
+		answers[note] = d.start(echo, refund(note), ann)
+	}
+	var list *h.Response
+	h.Eventually(t, "all are listed", func() bool {
+		list = d.Management().Post("/api/approvals/list", "{}", h.Bearer(mcpToken))
+		return list.Get("approvals", waiting-1) != nil
+	})
+	d.Post(echo, h.Send("small"), ann).Want(t, 200)
+	for note, answer := range answers {
+		d.decide(requestWith(list, note).Text("id"), "approve", d.issuer.As("lee", h.Claims{"teams": []string{"leads"}})).Want(t, 200)
+		answer().Want(t, 200)
+	}
+}
+
 func TestTheApprovalRoutesLeaveTheDefaultAgentItsTenant(t *testing.T) {
 	t.Parallel()
 	g, agent := serveEcho(t, "security: {auth: {mode: passthrough}}", "default: true")
@@ -218,9 +240,13 @@ func TestAnAgentAuthCallWaitsForAPerson(t *testing.T) {
 	decide("approve")
 	answer().Want(t, 200)
 
+	stream := agent.Stream("pay", `{"amount":900}`) // which returns with the first keep-alive
+	decide("approve")
+	h.Contains(t, stream.Rest(), ": keep-alive", "event: data", `"messageId":"m"`, "event: done")
+
 	answer = later(execute)
 	id := decide("deny")
 	h.Equal(t, "the id", answer().Refused(t, 403, "approval_denied").Text("approval_id"), id)
-	b.agent.WantCalls(t, 1)
+	b.agent.WantCalls(t, 2)
 	h.Equal(t, "an agent's JWT approves", b.Post("/approvals/"+id+"/approve", "", h.Bearer(agent.JWT(""))).Status, 401)
 }

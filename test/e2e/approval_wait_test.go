@@ -44,7 +44,7 @@ func TestACallWaitsForAPerson(t *testing.T) {
 			h.Equal(t, "calls after it", d.reached(body), 1)
 			awaitStep(t, d.Gateway, id, "requested").Want(t, "a2a.auth.subject", "yes "+name, "a2a.policy.rule", "big-refunds")
 			awaitStep(t, d.Gateway, id, "approve").Want(t, "a2a.auth.subject", "lee")
-			awaitStep(t, d.Gateway, id, "used").Want(t, "a2a.auth.subject", "yes "+name)
+			awaitStep(t, d.Gateway, id, "used").Want(t, "a2a.auth.subject", "yes "+name, "a2a.approval.id", id, "a2a.approval.approvers", `["lee"]`)
 
 			answer = d.start(echo+call.path, strings.Replace(call.body, "NOTE", "no "+name, 1), append(as("no "+name), "A2A-Version: "+call.version)...)
 			id = d.awaitRequest("no " + name)
