@@ -29,11 +29,11 @@ func newDesk(t *testing.T, security ...string) *desk {
 	return d
 }
 
-// config has a short stream_idle_timeout for the agent brisk, whose streams therefore get keep-alives at once.
+// config has a short stream_idle_timeout for the agent brisk, whose streams therefore get keep-alives sooner.
 func (d *desk) config(rules string, security ...string) string {
 	return fmt.Sprintf(`agents:
   - {name: echo, url: '%s'}
-  - {name: brisk, url: '%[1]s', stream_idle_timeout: 1500ms, translate: true}
+  - {name: brisk, url: '%[1]s', stream_idle_timeout: 3s, translate: true}
 listen: {grpc: true, trusted_proxies: [127.0.0.1]}
 mcp: {enabled: true, port: 0, auth: {token: %s}}
 logging: {audit: {sampling_rate: 0}}

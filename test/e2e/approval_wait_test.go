@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"strings"
 	"testing"
-	"time"
 
 	pb "github.com/a2aproject/a2a-go/v2/a2apb/v1"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
@@ -86,16 +85,6 @@ func TestACallWaitsForAPerson(t *testing.T) {
 		d.Post(echo, refund("left"), as("leaver")...).Want(t, 200)
 		h.Equal(t, "calls", d.reached(`"left"`), 1)
 	})
-	t.Run("a token that expires meanwhile", func(t *testing.T) {
-		d := d.within(t)
-		brief := d.issuer.As("brief", h.Claims{"exp": time.Now().Add(3 * time.Second).Unix()})
-		answer := d.start(echo, refund("brief"), brief, "X-Sentinel-Nonce: 1")
-		d.awaitRequest("brief")
-		h.Eventually(t, "the token has expired", func() bool { return d.Get("/approvals", brief).Status == 401 })
-		d.approve("brief")
-		answer().Want(t, 401, "auth_invalid")
-		d.Post(echo, refund("brief"), as("brief")...).Want(t, 200)
-	})
 	t.Run("a DPoP proof is not asked for twice", func(t *testing.T) {
 		d, key := d.within(t), h.NewKey()
 		token := d.issuer.Token("bound", h.Claims{"cnf": h.Claims{"jkt": key.Thumbprint()}})
@@ -165,9 +154,17 @@ func TestAnApprovedCallIsJudgedAgain(t *testing.T) {
 	}
 	waitThrough("denied", d.config(bigRefunds+", {name: no-ann, priority: 1, effect: deny, conditions: {user: [ann]}}"))().Want(t, 403, "policy_violation")
 	waitThrough("removed", strings.Replace(d.config(bigRefunds), "name: brisk", "name: other", 1))().Want(t, 404, "not_found")
+
+	withKey := strings.Replace(d.config(bigRefunds), "schemes: [", "schemes: [{api_key: {secret: the-key-of-a-robot}}, ", 1)
+	reloadWith(t, d.Gateway, withKey)
+	answer := d.start(echo, refund("revoked"), h.Bearer("the-key-of-a-robot"))
+	d.awaitRequest("revoked")
+	reloadWith(t, d.Gateway, d.config(bigRefunds))
+	d.approve("revoked")
+	answer().Want(t, 401, "auth_invalid")
 	d.agent.WantCalls(t, 0)
 
-	answer := waitThrough("second gate", d.config(bigRefunds+", {name: all, effect: approve, approvers: {user: [cfo]}}"))
+	answer = waitThrough("second gate", d.config(bigRefunds+", {name: all, effect: approve, approvers: {user: [cfo]}}"))
 	id := awaitRequest(t, d.Gateway, "second gate", cfo)
 	d.decide(id, "approve", d.lead).Want(t, 409, "conflict") // the first gate stays passed
 	d.agent.WantCalls(t, 0)
