@@ -8,7 +8,7 @@ import data.sentinel.identity
 import data.sentinel.match
 
 # METADATA
-# description: For each request by its id, the indexes of the gates that the approver may pass. Any other request is hidden.
+# description: By request, the indexes of the gates that the approver may pass. Any other request is hidden.
 # entrypoint: true
 passable[id] := gates if {
 	some id, request in input.requests
@@ -27,6 +27,9 @@ _may_pass(gate) if {
 _may_pass(gate) if {
 	some name in gate.users
 	some caller in _credentials
+
+	# Names match as in an allow rule, which knows one caller.
+	# regal ignore:with-outside-test-context
 	identity.is_named(name) with input as {"caller": caller}
 }
 

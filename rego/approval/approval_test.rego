@@ -6,11 +6,10 @@ person(subject, more) := object.union({"subject": subject, "verified": true, "em
 
 lead(more) := person("lee", object.union({"teams": ["leads"]}, more))
 
-gates := [{"teams": ["leads"]}, {"users": ["kim", "Cfo@x.io"]}]
-
-passable(approver, requester) := object.get(answer, "r", set()) if {
-	answer := approval.passable with input as {"approver": approver, "requests": {"r": {"caller": requester, "gates": gates}}}
-}
+asking(approver, requester) := {"approver": approver, "requests": {"r": {
+	"caller": requester,
+	"gates": [{"teams": ["leads"]}, {"users": ["kim", "Cfo@x.io"]}],
+}}}
 
 test_a_gate_admits_only_those_it_names[name] if {
 	some name, [caller, want] in {
@@ -26,7 +25,8 @@ test_a_gate_admits_only_those_it_names[name] if {
 		"token for one agent": [lead({"only_for": "billing"}), set()],
 	}
 
-	passable({"callers": [caller]}, person("ann", {})) == want
+	answer := approval.passable with input as asking({"callers": [caller]}, person("ann", {}))
+	{gate | some gate in answer.r} == want
 }
 
 test_nobody_approves_their_own_call[name] if {
@@ -38,12 +38,12 @@ test_nobody_approves_their_own_call[name] if {
 		"unverified claim": [lead({}), person("unverified:lee", {"verified": false})],
 		"end user": [lead({}), person("portal", {"on_behalf_of": ["lee"]})],
 		"end user by email": [lead({"email": "lee@x.io"}), person("portal", {"on_behalf_of": ["LEE@x.io"]})],
-		"end user without the prefix": [lead({"subject": "a:lee", "prefix": "a:"}), person("portal", {"on_behalf_of": ["lee"]})],
+		"no prefix": [lead({"subject": "a:lee", "prefix": "a:"}), person("portal", {"on_behalf_of": ["lee"]})],
 		"approver behind a proxy": [lead({"on_behalf_of": ["ann"]}), person("a:ann", {"prefix": "a:"})],
 	}
 
-	passable({"callers": [caller]}, requester) == set()
-	passable({"operator": true, "callers": [caller]}, requester) == set()
+	approval.passable == {} with input as asking({"callers": [caller]}, requester)
+	approval.passable == {} with input as asking({"operator": true, "callers": [caller]}, requester)
 }
 
 test_others_are_not_taken_for_the_approver[name] if {
@@ -53,14 +53,15 @@ test_others_are_not_taken_for_the_approver[name] if {
 		"another end user": person("portal", {"on_behalf_of": ["ann"]}),
 	}
 
-	passable({"callers": [lead({})]}, requester) == {0}
+	approval.passable.r == {0} with input as asking({"callers": [lead({})]}, requester)
 }
 
 test_each_workspace_of_a_person_counts if {
-	passable({"callers": [person("lee", {"teams": ["eng"]}), lead({})]}, person("ann", {})) == {0}
+	workspaces := [person("lee", {"teams": ["eng"]}), lead({})]
+	approval.passable.r == {0} with input as asking({"callers": workspaces}, person("ann", {}))
 }
 
 test_the_operator_passes_every_gate if {
-	passable({"operator": true}, person("operator", {})) == {0, 1}
-	passable({"operator": false}, person("ann", {})) == set()
+	approval.passable.r == {0, 1} with input as asking({"operator": true}, person("operator", {}))
+	approval.passable == {} with input as asking({"operator": false}, person("ann", {}))
 }

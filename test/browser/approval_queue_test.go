@@ -3,6 +3,7 @@
 package browser
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -27,4 +28,26 @@ security:
 	b.typeInto("[name=token]", "a-management-token\r").see("message/send to billing", hostile, `\u202e`).inspect("approvals")
 	b.click("[value=approve]").see("approved", "No call is waiting").inspect("approvals-empty")
 	send().Want(t, 200)
+}
+
+func TestAnApproverSignsInAndDeniesACall(t *testing.T) {
+	dir, port := t.TempDir(), h.FreePort(t)
+	gateway := "http://localhost:" + port
+	h.WriteFile(t, dir, "sentinel.yaml", fmt.Sprintf(`external_url: %s
+listen: {port: %s}
+agents: [{name: billing, url: '%s'}]
+security:
+  auth: {mode: jwt, schemes: [{api_key: {secret: the-key-of-a-robot, subject: robot}}]}
+  approvals: {wait: 0s}
+  policies: [{name: all, effect: approve, approvers: {user: [ada@example.com]}}]
+identity:
+  dev: true
+  providers: [{name: corp, issuer: '%s', client_id: web-client, client_secret: test-secret}]
+`, gateway, port, h.NewAgent(t).URL, h.StartNode(t, "idp.mjs", "REDIRECT_URI="+gateway+"/auth/callback/corp")))
+	g := h.ServeIn(t, dir, nil)
+	send := func() *h.Response { return g.Post("/agents/billing/", h.Send(hostile), h.Bearer("the-key-of-a-robot")) }
+	send().Want(t, 403, "approval_pending")
+	b := newTab(t).open(gateway + "/approvals").see("Sign in").inspect("approver-sign-in").signInAs("ada")
+	b.see("message/send to billing", "robot").inspect("approver").click("[value=deny]").see("denied", "No call is waiting")
+	send().Want(t, 403, "approval_denied")
 }

@@ -28,6 +28,7 @@ func newLastingSite(t *testing.T) *site {
 	return newSite(t, "  rate_limit: {all: 0, login: 0}\n"+withMCP+
 		"agent_auth:\n  enabled: true\n  session_ttl: 1752000h\n  max_lifetime: 1752000h"+declaredCapabilities,
 		"{auth: {mode: jwt}, rate_limit: {enabled: false}, egress: {allowed_hosts: [127.0.0.1]}, push: {relay: true, "+toLoopback+"},"+
+			" approvals: {wait: 0s}, policies: ["+strings.Replace(bigRefunds, "leads", "eng", 1)+"],"+
 			" rbac: {default_permissions: [agents.read, agents.invoke, agents.create]}}")
 }
 
@@ -76,6 +77,8 @@ func TestWriteAFixture(t *testing.T) {
 	webhook.Handle(h.Status(500))
 	s.Post(echo, sendWithPush(pushTo(webhook.URL), `"taskId":"t1"`), ann.bearer).Want(t, 200)
 	s.Post(relayPath(t, s.agent), task("t1", "of-t1", "working")).Want(t, 200)
+
+	s.Post(echo, refund("before"), ann.bearer).Want(t, 403, "approval_pending")
 
 	// So t1's owner is in the tables, and t2's only in the journal.
 	h.Must(t, tasks.Flush(t.Context(), storetest.OpenAt(t, config.Storage{Dir: filepath.Dir(s.database())})))
@@ -137,6 +140,9 @@ func useFixture(t *testing.T, fixture string) {
 	s.call("/agents/registered/", ann.bearer).Want(t, 200)
 	s.call("/agents/registered/", bob.bearer).Want(t, 403)
 	registered.WantCalls(t, 1)
+
+	asked := s.Post(echo, refund("after"), ann.bearer).Want(t, 403, "approval_pending").Text("error", "approval_id")
+	s.Post("/approvals/"+asked+"/approve", "", bob.bearer).Want(t, 200)
 
 	agent := fixtureAgent(s.Gateway)
 	agent.ID = agentID
