@@ -14,7 +14,7 @@ type Approvals struct {
 	// MaxPerCaller and MaxTotal bound the open requests, and also the calls that wait for them.
 	MaxPerCaller int    `yaml:"max_per_caller"`
 	MaxTotal     int    `yaml:"max_total"`
-	NotifyURL    string `yaml:"notify_url"`
+	NotifyURL    Secret `yaml:"notify_url"` // the path of a webhook is often its credential
 	NotifySecret Secret `yaml:"notify_secret"`
 }
 
@@ -24,7 +24,7 @@ func (c *checker) approvals(cfg *Config, at *yamldoc.Node) {
 	c.positive(approvals.TTL, at.Lookup("ttl"))
 	c.atLeast(1, approvals.MaxPerCaller, at.Lookup("max_per_caller"))
 	c.atLeast(1, approvals.MaxTotal, at.Lookup("max_total"))
-	approvals.NotifyURL = strings.TrimSpace(approvals.NotifyURL)
+	approvals.NotifyURL = Secret(strings.TrimSpace(string(approvals.NotifyURL)))
 	approvals.NotifySecret = Secret(strings.TrimSpace(string(approvals.NotifySecret)))
 	if approvals.NotifyURL == "" {
 		if approvals.NotifySecret != "" {
@@ -32,7 +32,7 @@ func (c *checker) approvals(cfg *Config, at *yamldoc.Node) {
 		}
 		return
 	}
-	c.alwaysEncrypted(c.httpURL(approvals.NotifyURL, at.Lookup("notify_url")), at.Lookup("notify_url"))
+	c.alwaysEncrypted(c.httpURL(string(approvals.NotifyURL), at.Lookup("notify_url")), at.Lookup("notify_url"))
 	if approvals.NotifySecret == "" {
 		c.fail(at.Lookup("notify_secret"), "notify_url needs notify_secret, with which each notice is signed")
 	}

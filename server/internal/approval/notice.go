@@ -89,7 +89,7 @@ func (s *Service) post(client *http.Client, n notice) error {
 	n.Timestamp = s.now().Unix()
 	body, mac := encode(n), hmac.New(sha256.New, []byte(settings.NotifySecret))
 	_, _ = io.WriteString(mac, body)
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, settings.NotifyURL, strings.NewReader(body))
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, string(settings.NotifyURL), strings.NewReader(body))
 	if err != nil {
 		return withoutURL(err)
 	}
