@@ -134,6 +134,9 @@ func filesOf(cfg *config.Config) watch.Targets {
 	for i := range cfg.Agents {
 		files = append(files, cfg.Agents[i].CAFile)
 	}
+	for _, checker := range cfg.Security.Checkers {
+		files = append(files, checker.CAFile)
+	}
 	for _, scheme := range cfg.Security.Auth.Schemes {
 		if scheme.JWT != nil {
 			files = append(files, scheme.JWT.CAFile, scheme.JWT.JWKSFile)

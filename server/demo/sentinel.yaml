@@ -9,6 +9,7 @@ security:
     schemes:
       - { type: bearer, api_key: { secret: demo-alice, subject: alice, teams: [support] } }
       - { type: bearer, api_key: { secret: demo-bob, subject: bob } }
+      - { type: bearer, api_key: { secret: demo-fiona, subject: fiona, teams: [finance-leads] } }
       - { type: bearer, api_key: { secret: demo-mallory, subject: mallory } }
       - { type: bearer, api_key: { secret: demo-crawler, subject: crawler } }
   rate_limit:
@@ -25,6 +26,15 @@ security:
       conditions:
         method: [message/stream]
         team_not: [support]
+    - name: big-refunds
+      effect: approve
+      approvers: { team: [finance-leads] }
+      conditions:
+        data: { amount: { above: 500 } }
+  content_rules:
+    - name: no-cards-or-keys
+      find: [payment_card, secret]
+      action: mask
 
 mcp: { enabled: true, port: 0 }
 

@@ -28,7 +28,7 @@ func startGateway(t *testing.T, c *collector, protocol string) *h.Gateway {
 	h.WriteFile(t, dir, "sentinel.yaml", fmt.Sprintf(`
 listen: {global_rate_limit: 0}
 agents: [{name: echo, url: %q}]
-security: {rate_limit: {enabled: false}}
+security: {rate_limit: {enabled: false}, content_rules: [{name: watch, find: [email], in: [requests], action: flag}]}
 bundles: [{name: team, path: team.tar.gz, public_keys: [team.pub]}]
 telemetry: {otlp: {endpoint: "http://%s", protocol: %s}, prometheus: {listen: "127.0.0.1:0"}}
 `, h.NewAgent(t).URL, c.endpoints[protocol], protocol))
@@ -38,7 +38,7 @@ telemetry: {otlp: {endpoint: "http://%s", protocol: %s}, prometheus: {listen: "1
 // sendTraffic makes three decisions. The policy makes two of them, and one reaches the agent.
 func sendTraffic(t *testing.T, g *h.Gateway) {
 	t.Helper()
-	g.Post("/", h.Send("hi"), h.Bearer(token)).Want(t, 200)
+	g.Post("/", h.Send("hi ann@example.com"), h.Bearer(token)).Want(t, 200)
 	g.Post("/", h.Send("hi"), h.Bearer(token), "X-Tag: 1").Want(t, 403)
 	g.Post("/", h.Send("hi")).Want(t, 401)
 }

@@ -1,9 +1,6 @@
 package content
 
-import (
-	"fmt"
-	"slices"
-)
+import "slices"
 
 // maxCheckedTexts bounds what one question to a checker lists.
 const maxCheckedTexts = 10_000
@@ -18,7 +15,7 @@ type CheckerError struct {
 	Err           error
 }
 
-func (e *CheckerError) Error() string { return fmt.Sprintf("ask the checker %s: %v", e.Checker, e.Err) }
+func (e *CheckerError) Error() string { return e.Err.Error() }
 
 func (e *CheckerError) Unwrap() error { return e.Err }
 

@@ -185,7 +185,7 @@ func TestCheckers(t *testing.T) {
 
 	fail := func(string, []string) ([]int, error) { return nil, errors.New("down") }
 	_, err = rulesOf(t, "guard=flag").Answer(a2a.Send, doc, fail)
-	equal(t, "a failure", err, "ask the checker guard: down")
+	equal(t, "a failure", err, "down")
 	_, err = rulesOf(t, "guard=deny?").Answer(a2a.Send, doc, fail)
 	equal(t, "a failure under a shadow rule", err, nil)
 }

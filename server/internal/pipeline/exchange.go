@@ -85,7 +85,7 @@ func (x *Exchange) NoteAgent(agent *agents.Agent) {
 // Refuse records why the exchange ends. If no answer has begun, it releases the exchange,
 // before the caller can try again and before anything waits for the caller. The front end then writes the refusal.
 func (x *Exchange) Refuse(refused *refusal.Error) {
-	if x.Record.Cause = refused.Cause; x.forwarded {
+	if x.Record.Cause = refused.Cause; x.forwarded && refused.Reason != refusal.ContentBlocked { // which is a decision, and no fault
 		x.Record.Failure = string(refused.Reason)
 	} else {
 		x.Record.Blocked, x.Record.BlockReason = true, string(refused.Reason)

@@ -38,7 +38,7 @@ func screenCost(doc []byte) int64 {
 func (x *Exchange) askCheckers(checkers *checker.Set, direction, method string) content.Ask {
 	return func(name string, texts []string) (found []int, err error) {
 		if texts == nil {
-			err = errors.New("the content has too many texts for a checker")
+			err = fmt.Errorf("checker %s: the content has too many texts to send", name)
 		} else {
 			found, err = checkers.Ask(x.ctx, name, checker.Question{
 				Direction: direction, Agent: x.Record.Agent, Method: method, Texts: texts, Traceparent: x.Record.Traceparent(),
@@ -47,7 +47,7 @@ func (x *Exchange) askCheckers(checkers *checker.Set, direction, method string) 
 		if err == nil {
 			return found, nil
 		}
-		if x.Record.Cause = fmt.Errorf("ask the checker %s: %w", name, err); checkers.AllowsOnError(name) {
+		if x.Record.Cause = err; checkers.AllowsOnError(name) {
 			err = nil
 		}
 		return nil, err
