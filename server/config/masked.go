@@ -32,7 +32,7 @@ func masked(v reflect.Value) any {
 	case compiler.ContentRule:
 		return value.Name
 	case compiler.Detector: // its words may be the very secrets that it keeps in
-		return value.Name
+		return MaskURL(value.Name)
 	case fmt.Stringer:
 		return MaskURL(value.String())
 	}

@@ -41,9 +41,6 @@ func New(ctx context.Context, src Source) (*Engine, error) {
 	}
 	e := &Engine{source: src, rules: c.rules.Ordered(), custom: c.modules, dataPaths: c.dataPaths, timeout: evaluationTimeout}
 	e.contentRules, e.detectors = c.contentRules, c.detectors
-	if e.catalog, err = catalogOf(c.detectors); err != nil {
-		return nil, fmt.Errorf("compile the detectors: %w", err)
-	}
 	if e.revision, err = revisionOf(src); err != nil {
 		return nil, fmt.Errorf("name the revision: %w", err)
 	}
@@ -95,6 +92,9 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 		return err
 	}
 
+	if e.catalog, err = catalogOf(e.detectors); err != nil {
+		return fmt.Errorf("compile the detectors: %w", err)
+	}
 	if err := e.checkDenyReadsNoAnswer(); err != nil {
 		return err
 	}
