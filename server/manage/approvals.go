@@ -67,6 +67,8 @@ func (m *Manager) ServeApprovals(w http.ResponseWriter, r *http.Request) (err er
 		return err
 	}
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(result) // a client that has left needs no answer
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false) // or a call full of < would grow past what Ask reads
+	_ = encoder.Encode(result) // a client that has left needs no answer
 	return nil
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-const maxResultBytes = 128 << 20
+const maxResultBytes = 64 << 20
 
 // Ask posts order as JSON to a path of the management listener at base, and reads the answer into result.
 func Ask(ctx context.Context, base string, token config.Secret, path string, order, result any) error {

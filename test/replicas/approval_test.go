@@ -42,7 +42,9 @@ func TestAnApprovalIsCopiedAndThenUsedOnceAmongReplicas(t *testing.T) {
 	h.Run(t, old.Dir, "storage", "copy", "--to", target).Want(t, 0, "1 approvals")
 
 	c := startTogether(t, 2, gatedConfig(agent, issuer, "0s")+h.StorageBlock(target, ""))
-	approve := func(g *h.Gateway, _ int) *h.Response { return g.Post("/approvals/"+id+"/approve", "", issuer.As("lee")) }
+	approve := func(g *h.Gateway, _ int) *h.Response {
+		return g.Post("/approvals/"+id+"/approve", "", issuer.As("lee"))
+	}
 	h.Equal(t, "approvals", c.race(6, approve), map[int]int{200: 1, 409: 5})
 	h.Equal(t, "calls", c.race(8, send), map[int]int{200: 1, 403: 7})
 	agent.WantCalls(t, 1)

@@ -23,8 +23,9 @@ import (
 const (
 	// Protocol names approvals in records.
 	Protocol = "approval"
-	// Path is where the main listener serves approvers, and PagePath where it serves their browsers.
-	Path     = "/approvals"
+	// Path is where the main listener serves approvers.
+	Path = "/approvals"
+	// PagePath is where it serves their browsers.
 	PagePath = Path + "/review"
 	// IDPrefix starts the id of every request.
 	IDPrefix = "apr_"
