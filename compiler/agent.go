@@ -15,11 +15,16 @@ type Agent struct {
 
 func (p *parser) parseAgent(node *yamldoc.Node) {
 	if words := p.words(node); len(words) > 0 {
-		for i := range words {
-			words[i].node = words[i].node.Detached()
-		}
-		p.add(Agent{origin("agent", node), texts(words), words})
+		p.add(Agent{origin("agent", node), texts(words), detached(words)})
 	}
+}
+
+// detached lets words be kept without their whole file.
+func detached(words []word) []word {
+	for i := range words {
+		words[i].node = words[i].node.Detached()
+	}
+	return words
 }
 
 func (c Agent) emit(b *body) {
@@ -40,7 +45,8 @@ func (r Rules) UnknownAgents(known []string) yamldoc.Problems {
 		}
 		for _, condition := range rule.Conditions {
 			agent, _ := condition.(Agent)
-			for _, name := range agent.words {
+			via, _ := condition.(Via)
+			for _, name := range slices.Concat(agent.words, via.words) {
 				if !configured[name.text] {
 					warnings = append(warnings, name.node.Problem("rule %q names the agent %q, which is not configured%s",
 						rule.Name, name.text, yamldoc.Suggest(name.text, known)))

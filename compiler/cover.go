@@ -98,6 +98,9 @@ func (r *Reach) rulesOut(negative, positive Condition) bool {
 	case Team:
 		p, same := positive.(Team)
 		return same && n.Negated && !p.Negated && subset(p.Names, n.Names)
+	case Via:
+		p, same := positive.(Via)
+		return same && n.Negated && !p.Negated && subset(p.Names, n.Names)
 	case User: // in a deny rule, the two together catch an unverified claim to the name
 		p, same := positive.(User)
 		return same && r.effect == Allow && n.Negated && !p.Negated && subset(p.Names, n.Names)
@@ -193,6 +196,9 @@ func implies(narrow Condition, narrowEffect Effect, wide Condition, wideEffect E
 		return when(same && n.Path == w.Path && subset(n.Values, w.Values), Covered)
 	case Team:
 		n, same := narrow.(Team)
+		return when(same && n.Negated == w.Negated && narrower(n.Names, w.Names, w.Negated), Covered)
+	case Via:
+		n, same := narrow.(Via)
 		return when(same && n.Negated == w.Negated && narrower(n.Names, w.Names, w.Negated), Covered)
 	case User:
 		n, same := narrow.(User)

@@ -14,6 +14,7 @@ func (c Method) String() string        { return c.listing(c.Names) }
 func (c Part) String() string          { return c.listing(c.Kinds) }
 func (c Team) String() string          { return c.listing(c.Names) }
 func (c User) String() string          { return c.listing(c.Names) }
+func (c Via) String() string           { return c.listing(c.Names) }
 func (c Network) String() string       { return c.listing(stringsOf(c.Prefixes)) }
 func (c Days) String() string          { return c.listing(stringsOf(c.Days)) + " in " + c.Zone }
 

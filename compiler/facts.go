@@ -20,6 +20,7 @@ const (
 	claimedNames   fact = "claimed_names"
 	claimedEmails  fact = "claimed_emails"
 	callerTeams    fact = "teams"
+	callerVia      fact = "via"
 	callerClaims   fact = "claims"
 	sourceBits     fact = "source_bits"
 	localTime      fact = "local_time"
@@ -36,7 +37,7 @@ func (f fact) definition() (rego, uses string) {
 		return "method", ""
 	case agentName:
 		return "input.agent.name", ""
-	case trustedNames, trustedEmails, claimedNames, claimedEmails, callerTeams:
+	case trustedNames, trustedEmails, claimedNames, claimedEmails, callerTeams, callerVia:
 		return "identity." + string(f), "identity"
 	case callerClaims:
 		return "_claims", "match"

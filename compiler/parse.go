@@ -26,6 +26,8 @@ type conditionKeys struct {
 	UserNot       *yamldoc.Node `yaml:"user_not"`
 	Team          *yamldoc.Node `yaml:"team"`
 	TeamNot       *yamldoc.Node `yaml:"team_not"`
+	Via           *yamldoc.Node `yaml:"via"`
+	ViaNot        *yamldoc.Node `yaml:"via_not"`
 	Claim         *yamldoc.Node `yaml:"claim"`
 	Agent         *yamldoc.Node `yaml:"agent"`
 	Method        *yamldoc.Node `yaml:"method"`
@@ -48,6 +50,8 @@ func (p *parser) parseConditions(node *yamldoc.Node) {
 	p.parseUser(keys.UserNot, "user_not", true)
 	p.parseTeam(keys.Team, "team", false)
 	p.parseTeam(keys.TeamNot, "team_not", true)
+	p.parseVia(keys.Via, "via", false)
+	p.parseVia(keys.ViaNot, "via_not", true)
 	p.parseClaims(keys.Claim)
 	p.parseAgent(keys.Agent)
 	p.parseMethod(keys.Method)

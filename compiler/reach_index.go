@@ -105,6 +105,10 @@ func listKeys(condition Condition) []reachKey {
 		if !c.Negated {
 			return keysOf("team", "", c.Names)
 		}
+	case Via:
+		if !c.Negated {
+			return keysOf("via", "", c.Names)
+		}
 	case User:
 		if !c.Negated {
 			return keysOf("user", "", c.Names)

@@ -59,6 +59,7 @@ func (rec *Record) appendFields(fields []field) []field {
 	fields = rec.appendContent(fields)
 	fields = appendIfSet(fields, text("enduser.id", rec.EndUser))
 	fields = appendIfSet(fields, text("a2a.auth.calling_agent", rec.CallingAgent))
+	fields = rec.appendChain(fields)
 	fields = appendIfSet(fields, text("a2a.capability", rec.Capability))
 	fields = appendIfSet(fields, text("error.type", rec.errorType()))
 	fields = appendIfSet(fields, text("a2a.replay.warning", rec.ReplayWarning))
@@ -74,6 +75,14 @@ func (rec *Record) appendFields(fields []field) []field {
 			number(l.Scope+"_reset_secs", int64(math.Ceil(l.Reset.Seconds()))).in(groupRateLimit))
 	}
 	return fields
+}
+
+func (rec *Record) appendChain(fields []field) []field {
+	fields = appendIfSet(fields, text("a2a.chain.id", rec.ChainID))
+	if len(rec.Chain) > 0 {
+		fields = append(fields, list("a2a.auth.chain", rec.Chain), text("a2a.chain.parent_span_id", rec.CalledFrom.String()))
+	}
+	return appendIfSet(fields, text("a2a.chain.first_address", rec.Policy.FirstAddress))
 }
 
 func (p *Policy) appendFields(fields []field) []field {

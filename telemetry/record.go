@@ -85,6 +85,7 @@ type Policy struct {
 	Scopes         []string
 	OwnPermissions []string // the credential's; nil if it names none
 	CreatesPush    bool
+	FirstAddress   string // of a chain's first call, which policy judges in the place of the agent's
 }
 
 // Finding says where a detector found something, and what came of it. It never holds the value.

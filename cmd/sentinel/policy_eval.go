@@ -33,6 +33,7 @@ func newPolicyEvalCommand() *cobra.Command {
 	flags.StringArrayVar(&request.Roles, "role", nil, "a `role` of the caller; repeat for more")
 	flags.StringArrayVar(&request.Scopes, "scope", nil, "a `scope` of the token; repeat for more")
 	flags.StringArrayVar(&request.Permissions, "permission", nil, "a `permission` that the credential names; repeat for more")
+	flags.StringArrayVar(&request.Via, "via", nil, "an `agent` through which the call has come; repeat for more, in their order")
 	flags.StringVar(&claims, "claims", "", "the token's claims, as a `JSON` object")
 	flags.StringVar(&request.Agent, "agent", "", "the `name` of the agent; the default agent if left out")
 	flags.StringVar(&request.Method, "method", "message/send", "the `method`, in any spelling")

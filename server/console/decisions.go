@@ -48,6 +48,8 @@ type decisionPage struct {
 	Source  *manage.RuleSource
 	Rego    []manage.RegoSource
 	Changed bool
+	// Chain is the tree of calls that this one is part of.
+	Chain []manage.Hop
 }
 
 func (c *Console) showDecision(r *request) error {
@@ -55,7 +57,7 @@ func (c *Console) showDecision(r *request) error {
 	if !found {
 		return refusal.Hinted(refusal.NotFound, "Only the latest decisions are kept here. The audit log has them all")
 	}
-	page := decisionPage{Decision: decision}
+	page := decisionPage{Decision: decision, Chain: c.manager.Recent.Chain(decision.ChainID)}
 	page.Refusal, _ = refusal.Lookup(refusal.Reason(decision.BlockReason + decision.Failure))
 	sources, _ := c.manager.PolicySources() // until there is a policy, no rule has decided
 	if i := slices.IndexFunc(sources.Rules, func(rule manage.RuleSource) bool { return rule.Name == decision.Rule }); i >= 0 {

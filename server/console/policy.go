@@ -59,7 +59,7 @@ func (c *Console) showPolicy(r *request) error {
 func (r *request) trialRequest() trial.Request {
 	text := func(name string) string { return strings.TrimSpace(r.Form.Get(name)) }
 	request := trial.Request{
-		User: text("user"), Email: text("email"), Teams: r.list("teams"), Roles: r.list("roles"),
+		User: text("user"), Email: text("email"), Teams: r.list("teams"), Roles: r.list("roles"), Via: r.list("via"),
 		Agent: text("agent"), Method: text("method"), IP: text("ip"), Time: text("time"), Text: text("text"), Answer: text("answer"),
 		Headers: map[string][]string{},
 	}

@@ -32,6 +32,8 @@ type Decision struct {
 	Protocol      string           `json:"protocol,omitempty"`
 	ClientAddress string           `json:"client_address,omitempty"`
 	ApprovalID    string           `json:"approval_id,omitempty"`
+	ChainID       string           `json:"chain_id,omitempty"`
+	Via           string           `json:"via,omitempty"` // the agents in between, as in a > b
 	Content       *DecisionContent `json:"content,omitempty"`
 	Untrusted     DecisionText     `json:"untrusted"`
 }
@@ -92,8 +94,8 @@ type ring struct {
 // remembered leaves formatting and cleaning to the reader, since every request pays for what Observe does.
 type remembered struct {
 	Decision
-	trace trace.TraceID
-	span  trace.SpanID
+	trace            trace.TraceID
+	span, calledFrom trace.SpanID
 }
 
 func (e *remembered) shown() Decision {
@@ -115,8 +117,8 @@ func (r *Recent) Observe(rec *telemetry.Record) {
 		Time: rec.Start, Blocked: rec.Blocked, BlockReason: rec.BlockReason, Failure: failureOf(rec), Status: rec.Status,
 		Rule: rec.Rule, Protocol: rec.Protocol, ClientAddress: rec.ClientAddress, Untrusted: text.through(bounded),
 		DecidedBy: rec.Policy.DecidedBy, ShadowRule: rec.Policy.ShadowRule, Revision: rec.Policy.Revision,
-		ApprovalID: rec.ApprovalID, Content: contentOf(rec),
-	}, rec.TraceID, rec.SpanID}
+		ApprovalID: rec.ApprovalID, Content: contentOf(rec), ChainID: rec.ChainID, Via: strings.Join(rec.Chain, " > "),
+	}, rec.TraceID, rec.SpanID, rec.CalledFrom}
 	into := &r.allowed
 	if rec.Blocked {
 		into = &r.blocked
@@ -172,7 +174,7 @@ func (q DecisionSearch) matches(e *remembered) bool {
 }
 
 func (e *remembered) searchable() []string {
-	texts := []string{e.Untrusted.Subject, e.Untrusted.Operation, e.Rule, e.ClientAddress, e.ApprovalID, e.trace.String()}
+	texts := []string{e.Untrusted.Subject, e.Untrusted.Operation, e.Rule, e.ClientAddress, e.ApprovalID, e.Via, e.ChainID, e.trace.String()}
 	if e.Content != nil {
 		for _, finding := range e.Content.Findings {
 			texts = append(texts, finding.Rule, finding.Detector)

@@ -38,6 +38,8 @@ func fields() []field {
 		{"caller", "scopes", func(in *Input, _ *keys) value { return in.Caller.Scopes }},
 		{"caller", "permissions", readPermissions},
 		{"caller", "claims", readClaims},
+		{"caller", "chain", func(in *Input, _ *keys) value { return in.Caller.Chain }},
+		{"caller", "may_call", func(in *Input, _ *keys) value { return in.MayCall }},
 
 		{"agent", "name", func(in *Input, _ *keys) value { return in.Agent.Name }},
 		{"agent", "visibility", func(in *Input, _ *keys) value { return in.Agent.Visibility }},

@@ -100,6 +100,22 @@ func AgentOf(agent *config.Agent) Agent {
 	}
 }
 
+// MayCall is an Input's MayCall for a chain. With no agents at all, as for a folder alone, any agent may call the target.
+func MayCall(agents []config.Agent, chain []string, target string) []string {
+	if len(chain) == 0 {
+		return nil
+	}
+	for i := range agents {
+		if agents[i].Name == chain[len(chain)-1] {
+			return agents[i].MayCall
+		}
+	}
+	if len(agents) == 0 {
+		return []string{target}
+	}
+	return nil
+}
+
 // FindAgent looks a name up among agents. With none at all, as for a folder alone, every name is a public agent.
 func FindAgent(agents []config.Agent, name string) (Agent, bool) {
 	for i := range agents {

@@ -36,6 +36,7 @@ type webhookFacts struct {
 	Roles         []string    `json:"roles,omitempty"`
 	Scopes        []string    `json:"scopes,omitempty"`
 	Permissions   []string    `json:"permissions,omitzero"`
+	Chain         []string    `json:"chain,omitempty"`
 	// These are set if the token did not tell all of them.
 	DoubtfulTeams bool `json:"doubtful_teams,omitempty"`
 	DoubtfulRoles bool `json:"doubtful_roles,omitempty"`
@@ -109,7 +110,7 @@ func (e *Engine) WebhookFacts(in *Input, decision *Decision) []byte {
 	facts := webhookFacts{
 		Version: webhookFactsVersion,
 		Scheme:  caller.Scheme, Subject: caller.Subject, Verified: caller.Verified, Issuer: caller.Issuer, Email: caller.Email, EmailVerified: caller.EmailVerified,
-		Teams: caller.Teams, Roles: caller.Roles, Scopes: caller.Scopes, Permissions: caller.Permissions,
+		Teams: caller.Teams, Roles: caller.Roles, Scopes: caller.Scopes, Permissions: caller.Permissions, Chain: caller.Chain,
 		DoubtfulTeams: caller.CheckTeams(always) != nil, DoubtfulRoles: caller.CheckRoles(always) != nil,
 		Address: request.SourceIP, Method: request.Method, CreatesPush: request.CreatesPush, Protocol: request.Protocol, Tenant: request.Tenant,
 		Claims: keep[json.RawMessage](e.keptClaims, readClaims(in, e.keptClaims)), Headers: keep[[]string](e.keptHeaders, headerLines(request, e.keptHeaders)),
@@ -149,7 +150,7 @@ func (f *webhookFacts) input(agent Agent, now time.Time) *Input {
 	in := &Input{
 		Caller: &auth.Caller{
 			Scheme: f.Scheme, Subject: f.Subject, Verified: f.Verified, Issuer: f.Issuer, Email: f.Email, EmailVerified: f.EmailVerified,
-			Teams: f.Teams, Roles: f.Roles, Scopes: f.Scopes, Permissions: f.Permissions, Claims: map[string]any{},
+			Teams: f.Teams, Roles: f.Roles, Scopes: f.Scopes, Permissions: f.Permissions, Chain: f.Chain, Claims: map[string]any{},
 		},
 		Agent: agent, webhook: f,
 		Request: Request{Method: f.Method, CreatesPush: f.CreatesPush, Protocol: f.Protocol, Tenant: f.Tenant, SourceIP: f.Address, Header: http.Header{}, Time: now},

@@ -54,6 +54,14 @@ teams contains team if {
 }
 
 # METADATA
+# description: The agent that makes the call for the caller. It is empty for a direct call.
+via contains input.caller.chain[count(input.caller.chain) - 1]
+
+# METADATA
+# description: An agent makes the call for the caller.
+delegated if count(input.caller.chain) > 0
+
+# METADATA
 # description: The name is one of the caller's trusted ones, as a subject or as an email in any case.
 # scope: document
 is_named(name) if name in trusted_names

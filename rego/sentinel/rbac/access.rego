@@ -13,9 +13,11 @@ allow if {
 	input.request.method == "agent/card"
 	input.agent.visibility == "public"
 	input.agent.card_public == true
+	_reachable
 }
 
 allow if {
+	_reachable
 	_identified
 	_permitted
 	_visible
@@ -24,13 +26,19 @@ allow if {
 
 # METADATA
 # description: Why a call that is not allowed was refused.
-denial := {"detail": "the card needs credentials"} if {
+denial := {"detail": "the agent is not in its caller's may_call"} if {
+	not _reachable
+} else := {"detail": "the card needs credentials"} if {
 	not _identified
 } else := {"detail": concat(" ", ["missing permission", _needed]), "missing_permission": _needed} if {
 	not _permitted
 } else := {"detail": concat(" ", [input.agent.visibility, "visibility mismatch"])} if {
 	not _visible
 } else := {"detail": _registry_denial}
+
+_reachable if not identity.delegated
+
+_reachable if input.agent.name in input.caller.may_call
 
 # Anonymous callers hold the default permissions, which must not open a card that is not public.
 _identified if {

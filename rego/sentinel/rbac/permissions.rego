@@ -4,8 +4,18 @@ import data.sentinel.identity
 import data.sentinel.settings
 
 # METADATA
-# description: What the caller may do, from the first source that speaks of it.
-permissions := {permission | some permission in input.caller.permissions} if {
+# description: What the caller may do. An agent that acts for an admin gets only what an admin may do like anyone.
+permissions := _held if {
+	not identity.delegated
+} else := (_held | _of_any_caller) - {"agents.admin", "tasks.admin"}
+
+_of_any_caller contains permission if {
+	"agents.admin" in _held
+	some permission in ["agents.read", "agents.invoke"]
+}
+
+# From the first source that speaks of it.
+_held := {permission | some permission in input.caller.permissions} if {
 	identity.verified
 	is_array(input.caller.permissions)
 } else := _scoped if {

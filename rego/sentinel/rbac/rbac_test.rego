@@ -14,6 +14,8 @@ test_permissions[name] if {
 		"predefined role": [{"roles": ["developer"]}, (_defaults | {"agents.create", "agents.update", "agents.delete"})],
 		"empty role": [{"roles": ["suspended"]}, set()],
 		"unknown role": [{"roles": ["other"]}, _defaults],
+		"delegated admin": [{"chain": ["a"], "permissions": ["agents.admin", "tasks.admin"]}, _defaults],
+		"delegated reader": [{"chain": ["a"], "roles": ["auditor"]}, {"agents.read"}],
 		"unverified": [{"verified": false, "permissions": ["x"], "scopes": ["agents.x"], "roles": ["admin"]}, _defaults],
 	}
 
@@ -106,4 +108,14 @@ test_a_team_agents_card_is_never_public if {
 	call := _call({}, {"visibility": "team", "card_public": true}, "agent/card")
 
 	_outcome == "team visibility mismatch" with input as call
+}
+
+test_an_agent_reaches_only_those_that_it_may_call[method] if {
+	some method in ["message/send", "agent/card"]
+	caller := {"verified": true, "subject": "ann", "chain": ["a", "b"], "may_call": ["c"]}
+	call := {"caller": caller, "request": {"method": method}, "agent": {"visibility": "public", "card_public": true}}
+
+	rbac.allow with input as object.union(call, {"agent": {"name": "c"}})
+	not rbac.allow with input as object.union(call, {"agent": {"name": "d"}})
+	contains(rbac.denial.detail, "may_call") with input as object.union(call, {"agent": {"name": "d"}})
 }

@@ -54,11 +54,11 @@ func (c *call) decide() error {
 	request.SetCall(parsed, c.target.Version)
 	request.Protocol, request.Reserve, noted.CreatesPush = c.Protocol, c.Borrow, request.CreatesPush
 	if c.chain.came != nil {
-		request.SourceIP = c.chain.came.Address
+		request.SourceIP, noted.FirstAddress = c.chain.came.Address, c.chain.came.Address.String()
 	}
 	c.Record.BeginPolicy()
 	input := &policy.Input{
-		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked, MayCall: c.mayCall(),
+		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked, MayCall: policy.MayCall(c.Config.Agents, caller.Chain, c.Agent.Config.Name),
 		Ownership: policy.Ownership{Tasks: c.ownership.Tasks(), Context: c.ownership.Context()},
 	}
 	decision, err := c.policy.Decide(c.ctx, input)

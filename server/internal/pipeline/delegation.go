@@ -67,17 +67,6 @@ func (c *call) callerOfChain(token string) (*auth.Caller, error) {
 	return first.Through(chain.Agents), nil
 }
 
-// mayCall lists the agents that the last one of the caller's chain may call, as the configuration has them now.
-func (c *call) mayCall() []string {
-	if len(c.caller.Chain) == 0 {
-		return nil
-	}
-	if agent := c.Agents.Named(c.caller.Chain[len(c.caller.Chain)-1]); agent != nil {
-		return agent.Config.MayCall
-	}
-	return nil
-}
-
 // limitChain ends a chain that is too deep, too long or a loop. A card comes from the gateway, and is no call to an agent.
 func (c *call) limitChain() error {
 	chain, limits := c.chain.came, &c.Config.Security.Delegation

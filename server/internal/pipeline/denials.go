@@ -1,6 +1,8 @@
 package pipeline
 
 import (
+	"slices"
+
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -16,6 +18,8 @@ func (c *call) explain(decision *policy.Decision) error {
 	reason := refusal.Reason(decision.Reason)
 	byOwnership := !decision.Allow && decision.DecidedBy == policy.ByOwnership
 	switch unverified := !c.caller.Verified && !c.caller.Anonymous(); {
+	case !decision.Allow && c.chain.came != nil && !slices.Contains(c.input.MayCall, c.Agent.Config.Name):
+		return refusal.Hinted(reason, "The agent %s may call only those in its agents[].may_call", c.caller.Chain[len(c.caller.Chain)-1])
 	case byOwnership && c.parsed.Operation.NeedsTask() && c.parsed.TaskID == "":
 		return refusal.Hinted(refusal.InvalidRequest, "Give the id of a task")
 	case byOwnership && reason == refusal.TaskNotFound:

@@ -118,6 +118,7 @@ func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 	if !complete {
 		return verdict{allowed: policy.Unknown, decidedBy: ByIncompleteRecord}, nil
 	}
+	in.MayCall = policy.MayCall(d.agents, r.Chain, r.Agent)
 	if d.judges[lost] == nil {
 		j, err := newJudge(ctx, d.engine, lost)
 		if err != nil {

@@ -52,6 +52,8 @@ type attributes struct {
 	Roles          []string    `json:"a2a.auth.roles"`
 	Scopes         []string    `json:"a2a.auth.scopes"`
 	OwnPermissions []string    `json:"a2a.auth.own_permissions"`
+	Chain          []string    `json:"a2a.auth.chain"`
+	FirstAddress   string      `json:"a2a.chain.first_address"`
 }
 
 // parseRecord reads an audit line, after any prefix that a log collector gave it.
@@ -124,12 +126,12 @@ func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
 		return nil, gaps{}, false
 	}
 	verified := r.Subject != "" && !strings.HasPrefix(r.Subject, auth.UnverifiedPrefix)
-	address, err := netip.ParseAddr(r.Address)
+	address, err := netip.ParseAddr(cmp.Or(r.FirstAddress, r.Address))
 	in := &policy.Input{
 		Agent: agent,
 		Caller: &auth.Caller{
 			Scheme: r.Scheme, Subject: r.Subject, Verified: verified, Issuer: r.Issuer, Email: r.Email, EmailVerified: r.EmailVerified,
-			Teams: r.Teams, Roles: r.Roles, Scopes: r.Scopes, Permissions: r.OwnPermissions,
+			Teams: r.Teams, Roles: r.Roles, Scopes: r.Scopes, Permissions: r.OwnPermissions, Chain: r.Chain,
 		},
 		Request: policy.Request{
 			Method: string(r.Operation), CreatesPush: r.CreatesPush, Protocol: r.Protocol, SourceIP: address, Time: at,

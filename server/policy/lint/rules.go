@@ -131,6 +131,8 @@ func (l *linter) isProof(condition compiler.Condition) bool {
 		return !c.Negated && !slices.ContainsFunc(c.Names, isUnverified)
 	case compiler.Team:
 		return !c.Negated
+	case compiler.Via:
+		return !c.Negated
 	case compiler.Network:
 		return !c.Negated
 	case compiler.Claim:

@@ -30,6 +30,8 @@ type Request struct {
 	Scopes      []string `yaml:"scopes" json:"scopes,omitempty"`
 	Permissions []string `yaml:"permissions" json:"permissions,omitzero"` // the credential's own
 	Claims      Object   `yaml:"claims" json:"claims,omitempty"`
+	// Via names the agents through which the call has come, from the first on.
+	Via []string `yaml:"via" json:"via,omitempty"`
 
 	Agent   string              `yaml:"agent" json:"agent,omitempty"`   // the default agent if ""
 	Method  string              `yaml:"method" json:"method,omitempty"` // message/send if ""
@@ -81,7 +83,12 @@ func (r *Request) Input(agents []config.Agent, now time.Time) (*policy.Input, er
 	if !caller.Anonymous() {
 		request.Header.Set("Authorization", "Bearer") // policy sees that it is there, and no more
 	}
-	return &policy.Input{Caller: caller, Agent: agent, Request: request}, nil
+	for _, name := range r.Via {
+		if _, found := policy.FindAgent(agents, name); !found {
+			return nil, fmt.Errorf("via: the agent %q is not configured%s", name, yamldoc.Suggest(name, policy.AgentNames(agents)))
+		}
+	}
+	return &policy.Input{Caller: caller, Agent: agent, Request: request, MayCall: policy.MayCall(agents, r.Via, agent.Name)}, nil
 }
 
 func (r *Request) caller() (*auth.Caller, error) {
@@ -96,6 +103,12 @@ func (r *Request) caller() (*auth.Caller, error) {
 	}
 	if !caller.Verified && (r.Permissions != nil || len(r.Email)+len(r.Teams)+len(r.Roles)+len(r.Scopes)+len(r.Claims) > 0) {
 		return nil, errors.New("only a verified caller has an email, teams, roles, scopes, permissions or claims; name a user")
+	}
+	if len(r.Via) > 0 && !caller.Verified {
+		return nil, errors.New("agents call onward only for a verified caller; name a user")
+	}
+	if len(r.Via) > 0 {
+		caller = caller.Through(r.Via)
 	}
 	return caller, nil
 }
