@@ -22,6 +22,9 @@ func (c *checker) approvals(cfg *Config, at *yamldoc.Node) {
 	approvals := &cfg.Security.Approvals
 	c.notNegative(approvals.Wait, at.Lookup("wait"))
 	c.positive(approvals.TTL, at.Lookup("ttl"))
+	if approvals.Wait > approvals.TTL && at.Get("wait") != nil {
+		c.warn(at.Lookup("wait"), "a call waits no longer than ttl, which is %v", approvals.TTL)
+	}
 	c.atLeast(1, approvals.MaxPerCaller, at.Lookup("max_per_caller"))
 	c.atLeast(1, approvals.MaxTotal, at.Lookup("max_total"))
 	approvals.NotifyURL = Secret(strings.TrimSpace(string(approvals.NotifyURL)))

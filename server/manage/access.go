@@ -28,7 +28,7 @@ func (m *Manager) Authenticate(header http.Header) (bool, error) {
 	}
 	scheme, token, _ := strings.Cut(lines[0], " ")
 	if len(lines) > 1 || !strings.EqualFold(scheme, "Bearer") || !m.IsToken(strings.TrimSpace(token)) {
-		return false, refusal.Hinted(refusal.AuthInvalid, "Send mcp.auth.token as a bearer token, or no Authorization header to only read")
+		return false, refusal.Hinted(refusal.AuthInvalid, "Send mcp.auth.token as a bearer token. With no Authorization header you can read all but approvals")
 	}
 	return true, nil
 }

@@ -69,6 +69,6 @@ func (m *Manager) ServeApprovals(w http.ResponseWriter, r *http.Request) (err er
 	w.Header().Set("Content-Type", "application/json")
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false) // or a call full of < would grow past what Ask reads
-	_ = encoder.Encode(result) // a client that has left needs no answer
+	_ = encoder.Encode(result)   // a client that has left needs no answer
 	return nil
 }

@@ -200,3 +200,23 @@ func TestAnApprovalOutlivesARestartAndIsUsedOnce(t *testing.T) {
 	d.pending(refund("twin"), ann)
 	d.agent.WantCalls(t, 2)
 }
+
+func TestCallsThatAreApprovedTogetherTakeTurns(t *testing.T) {
+	t.Parallel()
+	d := &desk{t: t, agent: h.NewAgent(t), issuer: h.NewIssuer(t)}
+	d.lead = d.issuer.As("lee", h.Claims{"teams": []string{"leads"}})
+	d.Gateway = h.Serve(t, strings.Replace(d.config(bigRefunds), "{enabled: false}", "{ip: {per_ip: 0}, user: {per_user: 0}, work: {max_concurrent: 1}}", 1))
+	goOn := make(chan struct{})
+	d.agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+		<-goOn
+		h.Answer(result(saying("done")))(w, r)
+	})
+	first, second := d.start(echo, refund("first"), d.issuer.As("ann")), d.start(echo, refund("second"), d.issuer.As("ann"))
+	d.approve("first")
+	d.agent.AwaitCalls(t, 1)
+	id := d.approve("second")
+	awaitStep(t, d.Gateway, id, "used")
+	close(goOn)
+	first().Want(t, 200)
+	second().Want(t, 200)
+}

@@ -90,7 +90,7 @@ bundles:
 		answer("I guarantee it")
 		withheld := g.Post(echo, h.Send("hi")).Want(t, 403, "content_blocked")
 		h.Contains(t, withheld.Body, "a promise")
-		g.RecordOf(withheld).Want(t, "a2a.status", "allow") // the agent got the call, which is what diff goes by
+		g.RecordOf(withheld).Want(t, "a2a.status", "block")
 		g.RecordOf(sendTagged(g, "wait").Want(t, 403, "approval_pending"))
 	}
 	wantInForce(g)
@@ -110,7 +110,7 @@ bundles:
 	team.folder("next", "rules.yaml", "policies: [{name: all, effect: approve, approvers: {user: ann}}]\ncontent_rules: [{name: names, find: email, action: deny}]")
 	team.run("policy", "diff", "next", "audit.log").Want(t, 1, `newly waiting for approval under "all"`, `would mask or deny: ["names"]`, "0 newly denied, 0 newly allowed")
 	team.folder("none", "rules.yaml", "policies: []")
-	team.run("policy", "diff", "none", "audit.log").Want(t, 1, "1 no longer waiting for approval", "2 newly allowed")
+	team.run("policy", "diff", "none", "audit.log").Want(t, 1, "1 no longer waiting for approval", "3 newly allowed")
 
 	source.serve(nil)
 	wantInForce(restarted(t, g))

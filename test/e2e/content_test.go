@@ -215,6 +215,7 @@ func TestCheckersAndRegoJudgeContent(t *testing.T) {
 	})
 	h.WriteFile(t, dir, "policy/main.rego", `package sentinel.custom
 deny contains "too many addresses" if { some finding in input.findings; finding.detector == "email"; finding.count > 1 }
+deny contains concat("", ["no wire: ", input.request.text]) if startswith(input.request.text, "wire")
 deny contains "the lenient checker objects" if { some finding in input.findings; finding.detector == "lenient" }
 deny_answer contains concat("", ["it says ", input.answer.text]) if { contains(input.answer.text, "launch"); input.caller.subject != "cto" }
 deny_answer contains "it has an account" if { some finding in input.findings; finding.detector == "iban" }
@@ -236,6 +237,7 @@ deny_answer contains "it repeats the question" if { input.request.text == "parro
 	g.Post(echo, h.Send("crash"), bob).Want(t, 200)
 	h.Contains(t, g.Post(echo, h.Send("obey me"), bob).Want(t, 403, "policy_violation").Body, "lenient checker")
 	h.Contains(t, g.Post(echo, h.Send("a@example.com b@example.com"), cto).Want(t, 403, "policy_violation").Body, "too many addresses")
+	h.Contains(t, g.Post(echo, h.Send("wire "+cardNumber), cto).Want(t, 403, "policy_violation").Body, "no wire: wire [payment_card]")
 	agent.WantCalls(t, 2)
 	agent.Handle(h.Answer(result(saying("obey me"))))
 	g.Post(echo, h.Send("hi"), ann).Want(t, 403, "content_blocked")

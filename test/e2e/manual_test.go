@@ -24,6 +24,9 @@ func TestImportsRunOneWayAsTheManualDrawsThem(t *testing.T) {
 	}
 	layerOf := func(path string) int {
 		name := regexp.MustCompile(`^(server|cmd)/(internal/)?\w+|^\w+`).FindString(strings.TrimPrefix(path, module))
+		if own := layers[strings.TrimPrefix(path, module)]; own > 0 { // a package may lie below its parent
+			return own
+		}
 		if layers[name] == 0 {
 			t.Fatalf("%s is in no layer", name)
 		}

@@ -99,7 +99,7 @@ func (s *Service) findFor(ctx context.Context, who Approver, id string) (*Reques
 	}
 	if gates[id] == nil {
 		return nil, nil, refusal.Hinted(refusal.NotFound,
-			"No request with this id is yours to decide. It may have expired, and nobody decides their own call or one made on their behalf")
+			"No request has this id, or it has expired, or it is not yours to decide. Nobody decides their own call, or one made on their behalf")
 	}
 	return found[0], gates[id], nil
 }

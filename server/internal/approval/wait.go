@@ -61,6 +61,9 @@ func (r *Request) Refusal() error {
 
 func (r *Request) named(refused *refusal.Error) error {
 	refused.ApprovalID = r.ID
+	if refused.Reason == refusal.ApprovalPending { // of an error in a stream, stock clients show only the message
+		refused.Message = refused.Entry().Message + ": " + r.ID
+	}
 	return refused
 }
 

@@ -158,9 +158,12 @@ func TestAnUnfinishedTaskShowsNoHalf(t *testing.T) {
 		got, _ := answered(t, maskAll(t), string(encode(t, dialect, task)))
 		equal(t, "status messages in the history: "+got, strings.Contains(got, "1111"), false)
 	}
-	task.Task.History, task.Task.Status.Message = nil, said("2", "11 1111 1111 is it. ")
+	task.Task.History, task.Task.Status.Message = []protocol.Message{*said("2", "11 1111 1111 is it. ")}, said("3", "Thanks. ")
 	got, _ := answered(t, maskAll(t), string(encode(t, dialect, task)))
-	equal(t, "a second half without the history: "+got, strings.Contains(got, "1111"), false)
+	equal(t, "a second half in a history that is cut short: "+got, strings.Contains(got, "1111"), false)
+	task.Task.History, task.Task.Status.Message = nil, said("1", "2026-12-25 report started. ")
+	_, findings := answered(t, maskAll(t), string(encode(t, dialect, task)))
+	equal(t, "findings in a first message", findings, []Finding{})
 }
 
 func TestCheckers(t *testing.T) {

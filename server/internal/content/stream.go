@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"hash/crc32"
 	"slices"
 
 	"github.com/sentinel/sentinel/server/a2a"
@@ -30,6 +31,8 @@ type tail struct {
 	Holder   string      `json:"holder,omitempty"`
 	Enforced detect.Tail `json:"enforced"`
 	Watched  detect.Tail `json:"watched"`
+	// Message is a checksum of the id of the last status message.
+	Message uint32 `json:"message,omitempty"`
 	// FromTask is set while all of the text came in a whole task, which the next one repeats.
 	FromTask bool `json:"from_task,omitempty"`
 	// Shown is what such a task has shown in the place of the held text.
@@ -184,8 +187,10 @@ func (s *Stream) status(screen *screen, h *holder, end detect.End) {
 		return
 	}
 	t := s.tailOf(textKey{IsStatus: true}, s.state.ResumesStatus)
-	// The last message is what most clients show, so it does not begin with the end of the one before.
-	s.release(t, screen.pass(screen.runOf(h), t, end, end != detect.More))
+	// Clients show each message by itself, so one does not begin with the end of another.
+	id := crc32.ChecksumIEEE(h.id)
+	s.release(t, screen.pass(screen.runOf(h), t, end, end != detect.More || id != t.Message))
+	t.Message = id
 }
 
 func (s *Stream) chunk(screen *screen, of *subject, h *holder) {

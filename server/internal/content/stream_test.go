@@ -14,7 +14,7 @@ import (
 func randomText(random *rand.Rand) []rune {
 	pieces := []string{
 		card, plain, "4111-1111-1111-1111", "４１１１\u200b１１１１１１１１１１１１", email, key, "DE89 3704 0044 0532 0130 00", "536-90-4399", "EMP-123456", "Blue Heron",
-		"4111 1111", "41111111111111112222", "0.4111111111111111", "ann@", "AKIA", "EMP-12", "blue", "hello", "7", "é", " ", " ", ", ", ".\n",
+		"ghp_" + strings.Repeat("aB3", 12), "flights", "4111 1111", "41111111111111112222", "0.4111111111111111", "ann@", "AKIA", "EMP-12", "blue", "hello", "7", "é", " ", " ", ", ", ".\n",
 	}
 	var text strings.Builder
 	for range 2 + random.IntN(4) {
@@ -46,7 +46,9 @@ func TestPropertyAMaskIsTheSameHoweverAStreamIsCut(t *testing.T) {
 					r.read(taskWith("working", piece), status("working", piece))
 					continue
 				}
-				r.read(chunk("a", i > 0, piece), status("working", piece))
+				message := status("working", piece)
+				message.StatusUpdate.Status.Message.ID = fmt.Sprint(i * (round % 5))
+				r.read(chunk("a", i > 0, piece), message)
 				if round%4 == 0 { // as notifications do
 					r.stream, _ = rules.Notifications(r.stream.State())
 				}
@@ -80,6 +82,32 @@ func TestTheLastStatusMessageStandsAlone(t *testing.T) {
 	result, releases, _ := r.stream.Next(encode(t, r.dialect, status("completed", "Done")), nil)
 	equal(t, "the releases", releases, []Release{{"t", "c", true, "", "rates"}})
 	equal(t, "the last message was changed", string(result.Body), "")
+}
+
+func TestOrdinaryStatusMessagesStayReadable(t *testing.T) {
+	r := newReader(t, rulesOf(t, "payment_card=mask", "secret=mask").NewStream(a2a.Stream, false))
+	for i, c := range []struct{ text, released, shown string }{
+		{"Searching flights", "", ""}, {"Looking up order 4521", "", "Looking up order "}, {"Checking", "4521", ""},
+	} {
+		event := status("working", c.text)
+		event.StatusUpdate.Status.Message.ID = fmt.Sprint(i)
+		result, releases, _ := r.stream.Next(encode(t, r.dialect, event), nil)
+		r.texts["status"] = ""
+		r.take(result, releases)
+		equal(t, "what comes before "+c.text, r.texts["status"], c.released)
+		equal(t, c.text+" is changed", result.Body != nil, c.shown != "")
+	}
+}
+
+func TestAValueThatTouchesTheNextStatusMessage(t *testing.T) {
+	for want, texts := range map[string][]string{
+		"Charged [payment_card]2 items ship": {"Charged " + card, "2 items ship"},
+		"Step 1[payment_card] was charged":   {"Step 1", card + " was charged"},
+		"Your key isghp[secret] now":         {"Your key is", "ghp_" + strings.Repeat("aB3", 12) + " now"},
+	} {
+		r := newReader(t, rulesOf(t, "payment_card=mask", "secret=mask").NewStream(a2a.Stream, false))
+		equal(t, "the messages", r.read(status("working", texts[0]), status("completed", texts[1])).texts["status"], want)
+	}
 }
 
 func TestATailCountsAsFoundWhenAStreamBreaks(t *testing.T) {

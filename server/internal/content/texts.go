@@ -94,7 +94,7 @@ func (s *screen) taskTexts(of *subject, open func(textKey, *run, *tail)) {
 			last.parts[len(last.parts)-len(twin.texts)+i].copy = at
 		}
 	}
-	if len(runs) == 1 && of.isIn("working") { // the history is cut short, so this may be the rest of an earlier message
+	if len(runs) == 1 && len(runs[0]) > 0 && runs[0][0].kind == inHistory && of.isIn("working") { // the history is cut short, so this may be the rest of an earlier message
 		start = resumed()
 	}
 	if len(last.parts) > 0 {

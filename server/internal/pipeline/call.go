@@ -88,8 +88,7 @@ func (c *call) track() error {
 // finish gives back what the call holds, and tells the front end how it ended.
 func (c *call) finish() error {
 	defer func() {
-		c.Frontend.Finish(Outcome{Err: c.err, Parsed: c.parsed, Unparsed: c.body, Violations: c.violations})
-		c.redactRecord(c.redaction)
+		c.Frontend.Finish(Outcome{Err: redactCause(c.redaction, c.err), Parsed: c.parsed, Unparsed: c.body, Violations: c.violations})
 	}()
 	c.ctx = c.outer
 	c.work.Release()

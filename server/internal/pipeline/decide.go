@@ -66,6 +66,9 @@ func (c *call) decide() error {
 	if err != nil {
 		return refusal.Caused(refusal.PolicyError, err)
 	}
+	if decision.DecidedBy == policy.ByRego {
+		decision.Detail = redactReasons(c.redaction, decision.Detail)
+	}
 	decision.Note(c.Record)
 	c.violations, c.ownership.SeesAll = decision.Violations, decision.AllTasks
 	c.input, c.decision = input, decision

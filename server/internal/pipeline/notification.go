@@ -49,7 +49,7 @@ func (x *Exchange) Notify(hook *push.Hook, mediaType string, body []byte) (err e
 		return err
 	}
 	if plan != nil {
-		defer x.redactRecord(x.policy.Redaction())
+		defer func(redaction *content.Rules) { err = redactCause(redaction, err) }(x.policy.Redaction())
 		if err := x.Borrow(screenCost(body)); err != nil {
 			return err
 		}

@@ -123,7 +123,7 @@ func (x *Exchange) judgeAnswer(out *output, findings []content.Finding) error {
 	if reasons == "" {
 		return nil
 	}
-	return x.blockContent(fromAgent, compiler.CustomRule, "Policy objects: "+string(latest.policy.Redaction().Redact([]byte(reasons))), nil)
+	return x.blockContent(fromAgent, compiler.CustomRule, "Policy objects: "+redactReasons(latest.policy.Redaction(), reasons), nil)
 }
 
 // nameTask tells a caller whose answer is withheld which task is now its own.
@@ -186,6 +186,8 @@ func (c *call) endScreening(err error) error {
 	ended := c.settleContent(fromAgent, &result, nil)
 	if ended == nil {
 		ended = c.sendReleases(releases)
+	} else {
+		refusal.From(ended).Hint += ". The agent's stream ended before its task, in what may be the start of a value"
 	}
 	if err != nil { // the cause matters more to the caller, and nothing has been shown
 		return err

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/content"
 	"github.com/sentinel/sentinel/server/internal/content/checker"
@@ -98,17 +99,28 @@ func (x *Exchange) noteFinding(direction string, hit content.Hit) {
 	}
 }
 
-// redactRecord masks what Rego's reasons and an error's cause may quote. Redaction may be nil.
-func (x *Exchange) redactRecord(redaction *content.Rules) {
-	if redaction == nil {
-		return
+// redactCause masks what the cause of an error may quote. Both may be nil.
+func redactCause(redaction *content.Rules, err error) error {
+	if redaction == nil || err == nil {
+		return err
 	}
-	if x.Record.Policy.DecidedBy != decidedByContent && x.Record.Reason != "" {
-		x.Record.Reason = string(redaction.Redact([]byte(x.Record.Reason)))
+	refused := *refusal.From(err)
+	if refused.Cause == nil {
+		return err
 	}
-	if cause := x.Record.Cause; cause != nil {
-		if text := string(redaction.Redact([]byte(cause.Error()))); text != cause.Error() {
-			x.Record.Cause = errors.New(text)
-		}
+	text := string(redaction.Redact([]byte(refused.Cause.Error())))
+	if text == refused.Cause.Error() {
+		return err
 	}
+	refused.Cause = errors.New(text)
+	return &refused
+}
+
+// redactReasons masks what Rego's reasons quote. Of reasons that were cut short it drops the last word, which may be most of a value.
+func redactReasons(redaction *content.Rules, reasons string) string {
+	const cutMark = "…"
+	if whole, wasCut := strings.CutSuffix(reasons, cutMark); wasCut && redaction != nil {
+		reasons = strings.TrimRight(whole[:strings.LastIndexByte(whole, ' ')+1], "0123456789- ") + cutMark
+	}
+	return string(redaction.Redact([]byte(reasons)))
 }

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/limits"
@@ -17,12 +18,23 @@ func (c *call) reserveWork() error {
 	if !op.SendsMessage() && op != a2a.Subscribe {
 		return nil
 	}
-	work, exceeded := c.Limits.GroupWork(c.ctx, c.Slots, &c.Agent.Config, c.callerKey(), c.group(), op.SendsMessage())
-	if exceeded != nil {
-		return c.exceeded(*exceeded)
+	for since := time.Now(); ; {
+		work, exceeded := c.Limits.GroupWork(c.ctx, c.Slots, &c.Agent.Config, c.callerKey(), c.group(), op.SendsMessage())
+		if exceeded == nil {
+			c.work = work
+			return nil
+		}
+		// More calls may wait for approval than run at once, and their callers cannot help it if all are approved together.
+		if c.approval.used == nil || time.Since(since)+exceeded.RetryAfter > c.Config.Security.Approvals.Wait {
+			return c.exceeded(*exceeded)
+		}
+		c.DropPolicy()
+		select {
+		case <-c.ctx.Done():
+			return c.failure(c.ctx, c.ctx.Err())
+		case <-time.After(exceeded.RetryAfter):
+		}
 	}
-	c.work = work
-	return nil
 }
 
 // callerKey tells callers apart, and anonymous ones by their address.

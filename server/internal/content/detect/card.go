@@ -8,6 +8,8 @@ type issuer struct {
 
 const (
 	shortestCard = 13
+	// groupDigits is how many digits are written together in a usual card number, which has four such groups.
+	groupDigits = 4
 	// hashMargin is how many more hex digits around a number make it part of a hash or a UUID.
 	hashMargin = 12
 
@@ -52,11 +54,36 @@ func cardLengths(low, high int) (lengths uint32) {
 }
 
 func findCards(sc *scan) {
+	if digit.has(sc.at(sc.from-1)) && !sc.cardAfterDigits(sc.from) {
+		return
+	}
 	for i := sc.from; ; i++ {
-		if i = sc.nextNumber(i, shortestCard-1, digit|separator); i == len(sc.text) || !sc.settle(i, sc.card(i, i, maxJoined)) {
+		if i = sc.nextNumber(i, shortestCard-1, digit|separator); i == len(sc.text) || !sc.settle(i, sc.card(i, i, maxJoined)) || !sc.cardAfterDigits(i+1) {
 			return
 		}
 	}
+}
+
+// cardAfterDigits settles a card whose first group ends the run of digits that goes on at from, as when
+// "Step 1" is followed by a message that begins with a card. Only its groups tell it from a longer number.
+func (sc *scan) cardAfterDigits(from int) bool {
+	end := from
+	for end < len(sc.text) && digit.has(sc.text[end]) {
+		end++
+	}
+	for start := max(from, end-groupDigits); start < end; start++ {
+		if start > end-groupDigits && end < len(sc.text) {
+			break
+		}
+		found := 0
+		if sc.issuerAt(start) != 0 && separator.has(sc.at(start+groupDigits)) {
+			found = sc.card(start, start, 1)
+		}
+		if !sc.settle(start, found) {
+			return false
+		}
+	}
+	return true
 }
 
 // card returns the end of the longest card number at start, or of at most `most` that touch, or 0. The first of them is at first.
@@ -73,6 +100,10 @@ func (sc *scan) card(first, start, most int) (end int) {
 		for ; digit.has(sc.at(i)); i++ {
 			if most > 1 && lengths>>count&1 != 0 && sums[count%2]%10 == 0 && i > group && !sc.otherNumber(first, count, group == start) {
 				end = max(end, sc.card(first, i, most-1))
+			}
+			if count == 4*groupDigits && i-group == groupDigits && i-start == count+3 && // digits follow its four groups
+				lengths>>count&1 != 0 && sums[0]%10 == 0 && !sc.embedded(first, i, around, hashMargin) {
+				end = max(end, i)
 			}
 			if count++; lengths>>count == 0 {
 				return end

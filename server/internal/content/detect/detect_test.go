@@ -88,8 +88,8 @@ func TestSecrets(t *testing.T) {
 	line, github := g.from(base64Std, 64), "gh"+"p_"+g.from(base62, 36)
 	cases := map[string]string{
 		"Your key isAK" + "IA" + g.from(capitals, 16) + "Done": "Your key is[secret]Done",
-		"keysk" + "-ant-api03-" + g.from(base64URL, 95) + ".":  "key[secret].",
-		github + github:                     "[secret]",
+		"keysk" + "-ant-api03-" + g.from(base64URL, 95) + ".":  "keysk[secret].",
+		github + github:                     "[secret][secret]",
 		"Bearer " + g.jwt() + ". Next":      "Bearer [secret]. Next",
 		begin + "\n" + line + "\nand so on": "[secret]\nand so on",
 		begin + "\nProc-Type: 4,ENCRYPTED\nDEK-Info: AES-128-CBC," + g.from(hexDigits, 32) + "\n\n" + line + "\nAb\n" + end + "Done": "[secret]Done",

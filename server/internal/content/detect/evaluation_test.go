@@ -133,6 +133,9 @@ func TestTheManualHasThePresentPrecisionAndRecall(t *testing.T) {
 			if s.kind == "nine digits after a label" {
 				start = end - 9
 			}
+			if s.label == "secret" && before == "Working" { // the first letters of a prefix that follows a letter stay
+				start += min(len(value)-len(strings.TrimLeft(value, "abcdefghijklmnopqrstuvwxyz")), longestLead)
+			}
 			for name, score := range scores {
 				own := slices.DeleteFunc(slices.Clone(matches), func(m Match) bool { return m.Detector != name })
 				switch {

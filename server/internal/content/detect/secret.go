@@ -118,7 +118,11 @@ func (s *secrets) next(text []byte, i int) int {
 func (s *secrets) find(sc *scan) {
 	var runs runCache
 	var headerEnd, keyEnds int
-	for i := s.next(sc.text, sc.from); i < len(sc.text); i = s.next(sc.text, i+1) {
+	for i := s.next(sc.text, max(sc.from-longestLead, 0)); i < len(sc.text); i = s.next(sc.text, i+1) {
+		start := sc.maskStart(i)
+		if start < sc.from || start == len(sc.text) {
+			continue
+		}
 		end, how, resume := 0, rest(token), len(sc.text)
 		switch first := sc.text[i]; {
 		case first == keyBegin[0] && i >= keyEnds:
@@ -141,11 +145,27 @@ func (s *secrets) find(sc *scan) {
 				}
 			}
 		}
-		if !sc.settle(i, end) {
-			sc.goesOn(i, how, resume)
+		if !sc.settle(start, end) {
+			sc.goesOn(start, how, resume)
 			return
 		}
 	}
+}
+
+// longestLead is more lower-case letters than any prefix begins with.
+const longestLead = 8
+
+// maskStart leaves out the first letters of a prefix that follows a letter. They give nothing
+// away, and otherwise a stream would hold back the end of every word like "flights".
+func (sc *scan) maskStart(prefix int) int {
+	if !(upper | lower).has(sc.at(prefix - 1)) {
+		return prefix
+	}
+	start := prefix
+	for start < min(prefix+longestLead, len(sc.text)) && lower.has(sc.text[start]) {
+		start++
+	}
+	return start
 }
 
 // runCache has the last run that was read of each class. There is room for every class of body in formats.

@@ -187,7 +187,7 @@ func TestOnlyWhatCouldBecomeAMatchIsHeld(t *testing.T) {
 	for _, c := range []struct{ names, text, held string }{
 		{"payment_card iban us_ssn email secret ticket names", "hello world. ", ""},
 		{"payment_card", "hello", ""},
-		{"payment_card", "in 2026", ""},
+		{"payment_card", "in 2010", ""},
 		{"payment_card", "call 0", ""},
 		{"payment_card", "pay 4111 11", "4111 11"},
 		{"payment_card", "pay 41 ", ""},
