@@ -33,6 +33,11 @@ func (s *Server) state() (state telemetry.State) {
 			Name: agent.Config.Name, Registered: agent.Config.Registered != nil,
 			Healthy: agent.Healthy(), OpenStreams: pipeline.OpenStreams(&s.slots, agent.Config.Name),
 		})
+		for _, instance := range agent.Instances() {
+			state.Instances = append(state.Instances, telemetry.InstanceState{
+				Agent: agent.Config.Name, URL: config.MaskURL(instance.Config.URL), Healthy: instance.Healthy(), InFlight: instance.InFlight(),
+			})
+		}
 	}
 	for _, bundle := range s.Bundles() {
 		state.Bundles = append(state.Bundles, telemetry.BundleState{

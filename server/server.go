@@ -22,6 +22,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/console"
+	"github.com/sentinel/sentinel/server/internal/affinity"
 	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/internal/connections"
 	"github.com/sentinel/sentinel/server/internal/frontend"
@@ -73,6 +74,7 @@ type Server struct {
 	db        *store.DB
 	redis     *store.Redis // nil without one
 	owners    *tasks.Owners
+	affinity  *affinity.Store
 	relay     *push.Relay
 	approvals *approval.Service
 	registry  *registry.Registry
@@ -114,6 +116,7 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 		return nil, errors.Join(err, s.closeStorage())
 	}
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
+	s.affinity = affinity.New(s.db)
 	s.relay = push.NewRelay(s.db, s.owners, s.recorder, s.log)
 	s.relay.ShareMemory(&s.inflight)
 	s.life, s.endLife = context.WithCancel(context.WithoutCancel(ctx))
@@ -253,5 +256,6 @@ func (s *Server) release() error {
 	defer cancel()
 	s.relay.Close()
 	s.owners.Close()
+	s.affinity.Close()
 	return errors.Join(s.recorder.Close(ctx), s.closeStorage())
 }

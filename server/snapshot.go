@@ -46,7 +46,8 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	next := &snapshot{Snapshot: frontend.Snapshot{
 		Snapshot: pipeline.Snapshot{
 			Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Webhooks: push.NewChecker(cfg.Security.Push),
-			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest, Approvals: s.approvals,
+			Affinity: s.affinity,
+			Tasks:    s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest, Approvals: s.approvals,
 		},
 		Proofs: previous.Proofs, Recorder: s.recorder, Manager: s.manager,
 	}}

@@ -13,6 +13,15 @@ import (
 type State struct {
 	Agents  []AgentState
 	Bundles []BundleState
+	// Instances are those of the agents that have several.
+	Instances []InstanceState
+}
+
+// InstanceState is one instance's part of a State.
+type InstanceState struct {
+	Agent, URL string
+	Healthy    bool
+	InFlight   int
 }
 
 // AgentState is one agent's part of a State.
@@ -33,6 +42,7 @@ type BundleState struct {
 type readings struct {
 	decisions, findings, dropped, reloads, deliveries, bundleFailures metric.Int64Observable
 	streams, healthy, registered, bundleActive, bundleSeconds         metric.Int64Observable
+	instanceHealthy, instanceCalls                                    metric.Int64Observable
 }
 
 func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped func() map[string]int64) (err error) {
@@ -59,6 +69,9 @@ func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped
 		registered:     gauge("sentinel.agents.registered", "{agent}", "Agents that were registered at run time."),
 		bundleActive:   gauge("sentinel.bundle.active", "{bundle}", "1 once a bundle is in force."),
 		bundleSeconds:  gauge("sentinel.bundle.age", "s", "Time since the bundle in force was activated."),
+
+		instanceHealthy: gauge("sentinel.instance.healthy", "{instance}", "1 while an instance of an agent gets new work."),
+		instanceCalls:   gauge("sentinel.instance.in_flight", "{call}", "Calls and streams that are open to an instance."),
 	}
 	if err != nil {
 		return err
@@ -70,6 +83,7 @@ func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped
 		}
 		now := state()
 		r.observeAgents(o, now.Agents)
+		r.observeInstances(o, now.Instances)
 		r.observeBundles(o, now.Bundles)
 		return nil
 	}, all...)
@@ -103,6 +117,15 @@ func (r *readings) observeAgents(o metric.Observer, agents []AgentState) {
 	o.ObserveInt64(r.streams, streams, label("agent", registeredLabel))
 	o.ObserveInt64(r.registered, healthy, label("health", "healthy"))
 	o.ObserveInt64(r.registered, unhealthy, label("health", "unhealthy"))
+}
+
+// observeInstances labels each with url, since Prometheus gives instance to the gateway that it scrapes.
+func (r *readings) observeInstances(o metric.Observer, instances []InstanceState) {
+	for _, instance := range instances {
+		labels := metric.WithAttributes(attribute.String("agent", instance.Agent), attribute.String("url", instance.URL))
+		o.ObserveInt64(r.instanceHealthy, oneIf(instance.Healthy), labels)
+		o.ObserveInt64(r.instanceCalls, int64(instance.InFlight), labels)
+	}
 }
 
 func (r *readings) observeBundles(o metric.Observer, bundles []BundleState) {

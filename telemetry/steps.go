@@ -42,6 +42,8 @@ func (rec *Record) BeginUpstream(method string, target *url.URL) {
 	up := &rec.upstream
 	if up.start.IsZero() {
 		up.start, up.method, up.target = rec.now(), method, target
+	} else if target.Host != up.target.Host { // the call has moved to another instance
+		up.target = target
 	}
 	up.end, up.status = time.Time{}, 0
 }

@@ -72,6 +72,23 @@ func (s cardOutcome) String() string {
 	return fmt.Sprintf("%s: %s the card %s\n", s.Agent, s.Outcome, s.Digest)
 }
 
+// describeInstances has a line for each instance of the agents that have several.
+func describeInstances(agents []manage.AgentStatus) string {
+	var out strings.Builder
+	for i := range agents {
+		if agents[i].Instances == nil {
+			continue
+		}
+		for _, instance := range *agents[i].Instances {
+			fmt.Fprintf(&out, "Instance %s of %s: %s, %d in flight\n", instance.URL, agents[i].Slug, instance.Health, instance.InFlight)
+			if problem := instance.Untrusted.Problem; problem != "" {
+				fmt.Fprintf(&out, "  %s\n", problem)
+			}
+		}
+	}
+	return out.String()
+}
+
 type agentList struct {
 	manage.AgentList
 	manage.PendingList
@@ -94,6 +111,9 @@ func (l agentList) String() string {
 		if agent := &l.Agents[i]; agent.Untrusted.Problem != "" {
 			fmt.Fprintf(&out, "\n%s is %s: %s\n", agent.Slug, agent.Health, agent.Untrusted.Problem)
 		}
+	}
+	if instances := describeInstances(l.Agents); instances != "" {
+		out.WriteString("\n" + instances)
 	}
 	for _, change := range l.Changes {
 		fmt.Fprintf(&out, "\n%s has a pending card, with the digest %s. In the agent's own words:\n", change.Agent, change.Digest)

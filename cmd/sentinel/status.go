@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,6 +30,13 @@ func newStatusCommand() *cobra.Command {
 		if err := gateway.Call(ctx, "get_bundle_status", nil, &status.BundleList); err != nil {
 			return nil, err
 		}
+		if status.Instances > 0 {
+			var list manage.AgentList
+			if err := gateway.Call(ctx, "list_agents", nil, &list); err != nil {
+				return nil, err
+			}
+			status.WithInstances = slices.DeleteFunc(list.Agents, func(a manage.AgentStatus) bool { return a.Instances == nil })
+		}
 		status.Findings = []lint.Finding{}
 		if status.PolicyFindings > 0 {
 			var list manage.PolicyList
@@ -47,13 +55,15 @@ func newStatusCommand() *cobra.Command {
 type gatewayStatus struct {
 	manage.Health
 	manage.BundleList
-	Findings []lint.Finding `json:"findings"`
+	Findings      []lint.Finding       `json:"findings"`
+	WithInstances []manage.AgentStatus `json:"agents_with_instances,omitempty"`
 }
 
 func (s gatewayStatus) String() string {
 	var out strings.Builder
 	fmt.Fprintf(&out, "Sentinel %s at %s: %s, up %s\n", s.Version, s.URL, s.Status, time.Duration(s.UptimeSeconds)*time.Second)
 	fmt.Fprintf(&out, "Agents: %d of %d healthy, %d with a pending card change\n", s.HealthyAgents, s.Agents, s.PendingChanges)
+	out.WriteString(describeInstances(s.WithInstances))
 	fmt.Fprintf(&out, "Policy: %s\n", cmp.Or(s.PolicyRevision, "not loaded"))
 	for _, finding := range s.Findings {
 		fmt.Fprintf(&out, "  finding: %s\n", finding)

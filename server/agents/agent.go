@@ -2,11 +2,13 @@ package agents
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -22,7 +24,7 @@ import (
 // firstProbeWait is how long a call waits for the first word from a new agent.
 const firstProbeWait = 2 * time.Second
 
-// Agent is one upstream agent.
+// Agent is one upstream agent, or one of its instances.
 type Agent struct {
 	Config config.Agent
 
@@ -41,6 +43,9 @@ type Agent struct {
 	pin      *cards.Pin
 	history  *history
 
+	pool   *pool   // set if the agent has several instances
+	member *member // set if it is one of those
+
 	probed  chan struct{} // closed once the first probe has ended
 	suspect chan struct{}
 	started sync.Once
@@ -58,25 +63,52 @@ type state struct {
 
 // newAgent keeps what before, which may be nil, has learned of the same agent.
 func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent) (*Agent, error) {
-	base, err := url.Parse(cfg.URL)
-	if err != nil {
-		return nil, fmt.Errorf("url: %w", err)
-	}
+	cfg.URL = cfg.AllURLs()[0]
 	roots, err := config.RootCAs(cfg.CAFile)
 	if err != nil {
 		return nil, err
-	}
-	agent := &Agent{
-		Config: cfg, base: base, place: placeOf(base, cfg.CardPath), history: s.history,
-		log:    s.log.With("agent", cfg.Name),
-		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
 	}
 	var former *credential.Source
 	if before != nil {
 		former = before.credentials
 	}
-	if agent.credentials, err = credential.New(&cfg, former, agent.log); err != nil {
+	credentials, err := credential.New(&cfg, former, s.log.With("agent", cfg.Name))
+	if err != nil {
 		return nil, err
+	}
+	agent, err := s.agentAt(cfg, credentials, roots)
+	if err != nil {
+		return nil, err
+	}
+	same := before.at(cfg.URL)
+	if same != nil {
+		agent.state.Store(same.state.Load())
+		agent.verifier = s.anchors.Verifier(roots, same.verifier)
+	} else {
+		agent.state.Store(&state{})
+		agent.verifier = s.anchors.Verifier(roots, nil)
+	}
+	switch {
+	case len(cfg.URLs) > 1:
+		err = s.addInstances(ctx, agent, before, roots)
+	case same != nil && same == before:
+		agent.pin = before.pin
+	default:
+		err = s.loadOwnPin(ctx, agent)
+	}
+	return agent, err
+}
+
+// agentAt prepares the calls to cfg.URL.
+func (s *Set) agentAt(cfg config.Agent, credentials *credential.Source, roots *x509.CertPool) (*Agent, error) {
+	base, err := url.Parse(cfg.URL)
+	if err != nil {
+		return nil, fmt.Errorf("url: %w", err)
+	}
+	agent := &Agent{
+		Config: cfg, base: base, place: placeOf(base, cfg.CardPath), history: s.history,
+		credentials: credentials, log: s.log.With("agent", cfg.Name),
+		probed: make(chan struct{}), suspect: make(chan struct{}, 1), stop: func() {},
 	}
 	agent.client, agent.http2 = agent.credentials.Client(roots), agent.credentials.HTTP2(roots)
 	if cfg.GRPCURL != "" {
@@ -93,15 +125,7 @@ func (s *Set) newAgent(ctx context.Context, cfg config.Agent, before *Agent) (*A
 		guard := egress.NewGuard(egress.Rules{Exempt: cfg.Registered.Exempt, PlainHTTP: egress.HTTPToExempt})
 		agent.client, agent.http2 = guard.Client(egress.Caps{}), guard.HTTP2()
 	}
-	if before != nil && before.Config.URL == cfg.URL {
-		agent.state.Store(before.state.Load())
-		agent.verifier, agent.pin = s.anchors.Verifier(roots, before.verifier), before.pin
-		return agent, nil
-	}
-	agent.state.Store(&state{})
-	agent.verifier = s.anchors.Verifier(roots, nil)
-	agent.pin, err = cards.LoadPin(ctx, s.db, cfg.ID(), cfg.URL)
-	return agent, err
+	return agent, nil
 }
 
 // below appends a configured path to the agent's URL. Its error does not quote the path, whose query may be a secret.
@@ -111,7 +135,17 @@ func (a *Agent) below(path string) (*url.URL, error) {
 }
 
 // Healthy reports whether calls are sent to the agent. Without a health check, only its card's signature can stop them.
-func (a *Agent) Healthy() bool {
+// One with several instances is healthy while any of them is.
+func (a *Agent) Healthy() bool { return a.takesCalls() && !a.isEjected() }
+
+// takesCalls is Healthy, but for an ejected instance that has no health check. That one gets the calls that no other can take.
+func (a *Agent) takesCalls() bool {
+	if a.pool != nil {
+		return slices.ContainsFunc(a.pool.instances, (*Agent).takesCalls)
+	}
+	if a.Config.HealthCheck.Enabled && a.isEjected() {
+		return false
+	}
 	state := a.state.Load()
 	return (state.healthy || !a.Config.HealthCheck.Enabled) && !state.refused && a.acceptedIsAdmitted()
 }
@@ -145,12 +179,12 @@ func (a *Agent) Available(ctx context.Context) bool {
 		case <-time.After(firstProbeWait):
 		}
 	}
-	return a.Healthy()
+	return a.takesCalls()
 }
 
-// Card returns the agent's accepted card for callers of version, or nil if it has none yet.
+// Card returns the agent's accepted card for callers of version, or nil if it has none yet. An instance's has its own addresses.
 func (a *Agent) Card(version a2a.Version) *a2a.Card {
-	if accepted := a.pin.Accepted(); accepted != nil {
+	if accepted := a.routingCard(); accepted != nil {
 		return accepted.Card(version)
 	}
 	return nil
@@ -173,8 +207,11 @@ func setHeaders(req *http.Request, headers map[string]config.Secret) {
 	}
 }
 
-// Suspect asks for an early probe, because a call could not reach the agent.
+// Suspect asks for an early probe, because a call could not reach the agent. An instance is ejected at once.
 func (a *Agent) Suspect() {
+	if a.member != nil && a.member.ejected.Swap(time.Now().UnixNano()) == 0 {
+		a.log.Warn("agent_instance_ejected")
+	}
 	select {
 	case a.suspect <- struct{}{}:
 	default:

@@ -9,6 +9,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"math"
 	"net/url"
 	"slices"
 	"strings"
@@ -48,6 +49,7 @@ type history struct {
 
 // newHistory adds agents to what previous, which may be nil, and the database know. It writes nothing.
 func newHistory(ctx context.Context, db *store.DB, agents []config.Agent, previous *history) (*history, error) {
+	agents = perURL(agents)
 	h := &history{db: db, since: map[placement]int64{}, unsaved: map[placement]int64{}}
 	if previous != nil {
 		previous.mu.Lock()
@@ -66,8 +68,9 @@ func newHistory(ctx context.Context, db *store.DB, agents []config.Agent, previo
 			return nil, fmt.Errorf("read the agents' earlier names: %w", err)
 		}
 	}
+	now := time.Now().UnixMilli()
 	for i := range agents {
-		h.add(placement{agents[i].Name, addressOf(&agents[i])}, time.Now().UnixMilli())
+		h.add(placement{agents[i].Name, addressOf(&agents[i])}, now)
 	}
 	h.group()
 	return h, nil
@@ -77,6 +80,19 @@ func (h *history) add(p placement, since int64) {
 	if _, known := h.since[p]; !known {
 		h.since[p], h.unsaved[p] = since, since
 	}
+}
+
+// firstSeen is when any name was first at the agent's address.
+func (h *history) firstSeen(agent *config.Agent) int64 {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	first, address := int64(math.MaxInt64), addressOf(agent)
+	for p, since := range h.since {
+		if p.address == address {
+			first = min(first, since)
+		}
+	}
+	return first
 }
 
 // addPinned finds names from before addresses were stored, by their pinned cards. A pin tells neither the headers
@@ -192,15 +208,18 @@ func ownCard(cardPath string) string {
 
 // addressOf is the same for every spelling of a card's place. It is a digest, because headers are secrets.
 func addressOf(agent *config.Agent) string {
-	parts := []string{agent.URL}
-	if base, err := url.Parse(agent.URL); err == nil {
-		parts[0] = base.Scheme + "://" + serverOf(base) + strings.TrimRight(base.Path, "/")
-	}
-	parts[0] += ownCard(agent.CardPath)
+	parts := []string{canonicalURL(agent.URL) + ownCard(agent.CardPath)}
 	for _, name := range slices.Sorted(maps.Keys(agent.Headers)) {
 		parts = append(parts, name, string(agent.Headers[name]))
 	}
 	return digestOf(parts...)
+}
+
+func canonicalURL(address string) string {
+	if base, err := url.Parse(address); err == nil {
+		return base.Scheme + "://" + serverOf(base) + strings.TrimRight(base.Path, "/")
+	}
+	return address
 }
 
 // digestOf is, for a URL alone, what card_pins holds of it.

@@ -32,9 +32,15 @@ func (a *Agent) Status() Status {
 	switch problem := a.state.Load().problem; {
 	case status.Healthy && problem != nil:
 		status.Problem = "health_check is off, so calls go on without its card: " + problem.Error()
+	case status.Healthy && a.showsAnotherCard():
+		status.Problem = "it shows another card than the accepted one"
 	case status.Healthy:
+	case a.pool != nil:
+		status.Problem = a.pool.problem()
 	case problem != nil:
 		status.Problem = problem.Error()
+	case a.isEjected():
+		status.Problem = "a call could not connect to it"
 	case accepted != nil && !a.acceptedIsAdmitted():
 		status.Problem = "card_signature.require is set, and the accepted card has no trusted signature"
 	default:
@@ -67,8 +73,16 @@ func (a *Agent) Reject(ctx context.Context, digest string) error {
 
 // observe applies card_change_policy to the card that the agent shows.
 func (a *Agent) observe(ctx context.Context, shown *cards.VerifiedCard) error {
+	if a.member != nil {
+		return a.observeInstance(ctx, shown)
+	}
+	outcome, changes, err := a.pin.Observe(ctx, shown, a.Config.CardChangePolicy == config.CardChangeAuto)
+	a.logCard(outcome, shown, changes)
+	return err
+}
+
+func (a *Agent) logCard(outcome cards.Outcome, shown *cards.VerifiedCard, changes cards.Diff) {
 	policy := a.Config.CardChangePolicy
-	outcome, changes, err := a.pin.Observe(ctx, shown, policy == config.CardChangeAuto)
 	var fields []string
 	for _, change := range changes[:min(len(changes), loggedFields)] {
 		fields = append(fields, fmt.Sprintf("%.200s", change.Field))
@@ -85,5 +99,4 @@ func (a *Agent) observe(ctx context.Context, shown *cards.VerifiedCard) error {
 		a.log.Info("agent_card_change_withdrawn")
 	case cards.Unchanged:
 	}
-	return err
 }

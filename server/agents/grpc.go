@@ -17,7 +17,7 @@ import (
 // GRPCTarget returns the server to which a gRPC call with tenant goes on agent.
 // Listed is the address in the agent's card, or nil. Its error is a refusal.
 func (s *Set) GRPCTarget(agent *Agent, listed *url.URL, tenant string) (*url.URL, error) {
-	target := agent.grpcAddress(listed)
+	target := agent.grpcAddress(agent.ownGRPC(listed, tenant))
 	if err := s.checkGRPCServer(agent, serverOf(target), tenant); err != nil {
 		return nil, refusal.Caused(refusal.AgentUnavailable, err)
 	}
@@ -57,8 +57,8 @@ func (s *Set) checkGRPCServer(agent *Agent, server, tenant string) error {
 	case !ours && server == s.ownServer:
 		return errors.New("the gRPC port in the agent's card is the gateway's own; set agents[].grpc_url")
 	}
-	for _, other := range s.ordered {
-		if other.server == agent.server && other.card == agent.card || other.Config.Registered != nil && !registered {
+	for _, other := range s.servers {
+		if other.isSiblingOf(agent) || other.server == agent.server && other.card == agent.card || other.Config.Registered != nil && !registered {
 			continue // it is the same agent, or a caller could stop a configured one
 		}
 		switch theirs := other.isConfiguredAt(server); {

@@ -34,7 +34,14 @@ func (a *Agent) Inspect(ctx context.Context, scratch *store.DB) (found Inspectio
 	if err != nil {
 		return Inspection{Err: err}
 	}
-	outcome, _, err := pin.Observe(ctx, found.Shown, a.Config.CardChangePolicy == config.CardChangeAuto)
+	var outcome cards.Outcome
+	follow := a.Config.CardChangePolicy == config.CardChangeAuto
+	if a.member != nil {
+		a.member.routes.Store(found.Shown)
+		outcome, _, _, err = pin.ObserveAll(ctx, []*cards.VerifiedCard{found.Shown}, follow)
+	} else {
+		outcome, _, err = pin.Observe(ctx, found.Shown, follow)
+	}
 	if err != nil {
 		return Inspection{Err: err}
 	}

@@ -90,11 +90,15 @@ func (p *poller) backsOff() bool {
 // a poll is due, or when the agent comes back and so may have been replaced.
 func (p *poller) probe(ctx context.Context) {
 	_ = p.history.save(ctx) // in case Start could not, which has logged why
+	ejected := p.ejectedAt()
 	fetched, err := p.fetchCards(ctx)
 	if ctx.Err() != nil {
 		return
 	}
-	if err == nil && (p.failures > 0 || !time.Now().Before(p.cardDue)) {
+	if p.member != nil {
+		defer p.afterInstanceProbe(ctx)
+	}
+	if err == nil && (p.failures > 0 || ejected != 0 || !time.Now().Before(p.cardDue)) {
 		err = p.take(ctx, fetched)
 	}
 	before := p.state.Load()
@@ -104,8 +108,20 @@ func (p *poller) probe(ctx context.Context) {
 	}
 	p.failures = 0
 	p.state.Store(&state{probed: true, healthy: true})
-	if !before.healthy && p.Healthy() {
+	takenBack := ejected != 0 && p.member.ejected.CompareAndSwap(ejected, 0) // unless a call has failed since the probe began
+	if (!before.healthy || takenBack) && p.Healthy() {
 		p.log.Info("agent_healthy")
+	}
+}
+
+// afterInstanceProbe takes the card of an instance that is down out of the count, so that it holds up no change.
+func (p *poller) afterInstanceProbe(ctx context.Context) {
+	p.member.pool.noteProbe()
+	if p.state.Load().healthy || p.member.heard.Load() && p.member.shown.Load() == nil {
+		return
+	}
+	if err := p.observeInstance(ctx, nil); err != nil && ctx.Err() == nil {
+		p.log.Error("agent_card_not_stored", "error", err)
 	}
 }
 

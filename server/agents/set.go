@@ -4,7 +4,7 @@
 // A card chooses only the path of a call or the port for gRPC, and never one that belongs to another
 // agent. The scheme, the host and any other port always come from the operator's configuration, and
 // certificates are always checked. The card that is served and routed by is the accepted
-// one, whatever the agent shows now. A configured agent's earlier names are remembered.
+// one, whatever the agent shows now; only an instance has its own addresses. A configured agent's earlier names are remembered.
 package agents
 
 import (
@@ -21,7 +21,9 @@ import (
 
 // Set is the agents of one configuration. Its membership never changes.
 type Set struct {
-	ordered  []*Agent
+	ordered []*Agent
+	// servers has an agent's instances in its place, if it has several. So has byServer.
+	servers  []*Agent
 	byName   map[string]*Agent
 	byID     map[string]*Agent
 	byServer map[string][]*Agent
@@ -61,12 +63,15 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 // emptied returns a set like s, with no agents yet.
 func (s *Set) emptied() *Set {
 	empty := *s
+	empty.servers = nil
 	empty.ordered, empty.byName, empty.byID, empty.byServer = nil, map[string]*Agent{}, map[string]*Agent{}, map[string][]*Agent{}
 	return &empty
 }
 
 func (s *Set) add(agent *Agent) {
-	s.byServer[agent.server] = append(s.byServer[agent.server], agent)
+	for _, at := range agent.servers() {
+		s.servers, s.byServer[at.server] = append(s.servers, at), append(s.byServer[at.server], at)
+	}
 	s.ordered, s.byName[agent.Config.Name], s.byID[agent.Config.ID()] = append(s.ordered, agent), agent, agent
 }
 
@@ -118,14 +123,14 @@ func (s *Set) Start() {
 	if err := s.history.save(context.Background()); err != nil {
 		s.log.Error("agent_addresses_not_stored", "error", err)
 	}
-	for _, agent := range s.ordered {
+	for _, agent := range s.servers {
 		agent.started.Do(agent.start)
 	}
 }
 
 // Stop ends the polling that Start began. Open calls go on.
 func (s *Set) Stop() {
-	for _, agent := range s.ordered {
+	for _, agent := range s.servers {
 		agent.stop()
 	}
 }

@@ -48,7 +48,7 @@ func (s *Set) Target(agent *Agent, call *a2a.Call) (*url.URL, error) {
 
 // endpoint picks the interface of the call's binding that best fits its version and tenant.
 func (a *Agent) endpoint(call *a2a.Call) *url.URL {
-	accepted := a.pin.Accepted()
+	accepted := a.routingCard()
 	if accepted == nil { // only without a health check
 		return a.base
 	}
@@ -100,7 +100,7 @@ func (s *Set) pathOf(agent *Agent, endpoint *url.URL) (escaped string, moved boo
 
 // interfaces are those of the accepted card, at call_path if there is one.
 func (a *Agent) interfaces() (offered []a2a.Interface) {
-	if accepted := a.pin.Accepted(); accepted != nil {
+	if accepted := a.routingCard(); accepted != nil {
 		offered = accepted.Interfaces()
 	}
 	if a.callURL == nil {

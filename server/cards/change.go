@@ -54,8 +54,12 @@ func (p *Pin) Observe(ctx context.Context, shown *VerifiedCard, follow bool) (Ou
 	)
 	err := p.update(ctx, func(state *pinState) (changed bool, _ error) {
 		before = state.Accepted
+		inherited := state.isInherited()
+		if inherited && shown.Matches(before) { // it has the addresses of another instance
+			state.Accepted = shown
+		}
 		outcome, changed = state.observe(shown, follow)
-		return changed, nil
+		return changed || inherited, nil
 	})
 	switch {
 	case err != nil:
@@ -82,7 +86,7 @@ func (s *pinState) observe(shown *VerifiedCard, follow bool) (_ Outcome, changed
 	case s.Pending != nil && s.Pending.Digest() == shown.Digest():
 		return Unchanged, false
 	default:
-		s.Pending, s.Since = shown, time.Now().UTC()
+		s.hold(shown)
 		return Held, true
 	}
 	if s.Pending == nil {
@@ -92,8 +96,13 @@ func (s *pinState) observe(shown *VerifiedCard, follow bool) (_ Outcome, changed
 	return Withdrawn, true
 }
 
+func (s *pinState) hold(shown *VerifiedCard) { s.Pending, s.Since = shown, time.Now().UTC() }
+
 // accept leaves nothing pending.
 func (s *pinState) accept(verified *VerifiedCard) {
+	if s.Accepted != nil && s.Accepted != verified {
+		s.Former = s.Accepted.identity()
+	}
 	s.Accepted, s.Pending, s.Since = verified, nil, time.Time{}
 }
 
@@ -105,7 +114,7 @@ func (p *Pin) Approve(ctx context.Context, digest string) error {
 // Reject discards the pending card, if digest is still its own. That card is never held again.
 func (p *Pin) Reject(ctx context.Context, digest string) error {
 	return p.resolve(ctx, digest, func(state *pinState) {
-		state.Rejected = append(slices.Clip(state.Rejected), digest)
+		state.Rejected = append(slices.Clip(state.Rejected), digest, state.Pending.identity())
 		state.accept(state.Accepted)
 	})
 }

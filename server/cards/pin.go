@@ -36,6 +36,8 @@ type pinState struct {
 	Pending  *VerifiedCard `json:"pending,omitempty"`
 	Since    time.Time     `json:"since,omitzero"` // when Pending was first seen
 	Rejected []string      `json:"rejected,omitempty"`
+	// Former is the identity of the card that was accepted before. During an upgrade some instances still show it.
+	Former string `json:"former,omitempty"`
 }
 
 // LoadPin reads an agent's pin, and writes nothing.

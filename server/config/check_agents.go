@@ -27,9 +27,12 @@ func (c *checker) agents(agents []Agent, list *yamldoc.Node) {
 
 func (c *checker) agent(a *Agent, at *yamldoc.Node) {
 	c.name(&a.Name, "an agent", at.Lookup("name"))
-	if a.URL == "" {
+	switch {
+	case len(a.URLs) > 0:
+		c.urls(a, at)
+	case a.URL == "":
 		c.fail(at.Lookup("url"), "an agent needs a url")
-	} else {
+	default:
 		c.encrypted(c.baseURL(&a.URL, at.Lookup("url")), a.AllowInsecure, "allow_insecure", at.Lookup("url"))
 	}
 	c.grpcURL(a, at.Lookup("grpc_url"))

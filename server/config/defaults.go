@@ -66,6 +66,7 @@ func Default() *Config {
 // SetDefaults makes a an agent with nothing set.
 func (a *Agent) SetDefaults() {
 	*a = Agent{
+		Affinity:          true,
 		PollInterval:      time.Minute,
 		Timeout:           30 * time.Second,
 		RequestTimeout:    10 * time.Minute,

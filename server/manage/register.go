@@ -3,6 +3,7 @@ package manage
 import (
 	"context"
 	"net/netip"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/policy"
@@ -151,8 +152,10 @@ func (m *Manager) resolution(ctx context.Context, state State, endpoint string) 
 	}
 	place := &resolution{addresses, map[string][]netip.Addr{}}
 	for i := range state.Config.Agents {
-		if other := state.Config.Agents[i].URL; mayReach(other) {
-			place.others[other] = state.Egress.Resolve(ctx, other)
+		for _, other := range state.Config.Agents[i].AllURLs() {
+			if mayReach(other) {
+				place.others[other] = state.Egress.Resolve(ctx, other)
+			}
 		}
 	}
 	return place, nil
@@ -172,10 +175,11 @@ func (s State) validate(ctx context.Context, actor Actor, entry *registry.Entry,
 	}
 	for i := range all {
 		other := &all[i]
+		reaches := entry.Reaches(other.EndpointURL, other.Addresses)
 		if other.configured != nil {
-			other.Addresses = place.others[other.EndpointURL]
+			reaches = slices.ContainsFunc(other.configured.AllURLs(), func(url string) bool { return entry.Reaches(url, place.others[url]) })
 		}
-		if other.ID == entry.ID || !entry.Reaches(other.EndpointURL, other.Addresses) {
+		if other.ID == entry.ID || !reaches {
 			continue
 		}
 		decision, err := s.ask(ctx, actor, policy.ShareHost, other.facts(), policy.Registry{ReadOnly: other.configured != nil})

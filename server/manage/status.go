@@ -14,7 +14,7 @@ import (
 
 // Health sums up a gateway.
 type Health struct {
-	Status         string `json:"status" jsonschema:"healthy; degraded if an agent is not, or a bundle or the last reload fails; or not_ready"`
+	Status         string `json:"status" jsonschema:"healthy; degraded if an agent or an instance is not, or a bundle or the last reload fails; or not_ready"`
 	Ready          bool   `json:"ready" jsonschema:"Whether /readyz answers 200"`
 	Version        string `json:"version"`
 	URL            string `json:"url" jsonschema:"Where callers reach the gateway"`
@@ -25,6 +25,9 @@ type Health struct {
 	FailingBundles int    `json:"failing_bundles"`
 	PolicyRevision string `json:"policy_revision" jsonschema:"Empty until the whole policy is loaded"`
 	PolicyFindings int    `json:"policy_findings" jsonschema:"How many mistakes lint finds in the policy in force; list_policies has them"`
+
+	Instances          int `json:"instances,omitempty" jsonschema:"Of the agents that have several; list_agents has each"`
+	UnhealthyInstances int `json:"unhealthy_instances,omitempty"`
 
 	ReloadFailure *ReloadFailure `json:"reload_failure,omitempty" jsonschema:"Set from a failed reload until one succeeds"`
 }
@@ -48,6 +51,11 @@ func (m *Manager) Health() Health {
 		if status.Pending != nil {
 			health.PendingChanges++
 		}
+		for _, instance := range agent.Instances() {
+			if health.Instances++; !instance.Healthy() {
+				health.UnhealthyInstances++
+			}
+		}
 	}
 	for _, bundle := range m.Bundles() {
 		if bundle.LastError != "" {
@@ -56,7 +64,7 @@ func (m *Manager) Health() Health {
 	}
 	if !health.Ready {
 		health.Status = "not_ready"
-	} else if health.HealthyAgents < health.Agents || health.FailingBundles > 0 || health.ReloadFailure != nil {
+	} else if health.HealthyAgents < health.Agents || health.UnhealthyInstances > 0 || health.FailingBundles > 0 || health.ReloadFailure != nil {
 		health.Status = "degraded"
 	}
 	return health
@@ -86,6 +94,35 @@ type AgentStatus struct {
 	CardTrust     string    `json:"card_trust,omitempty" jsonschema:"What the accepted card's signature proves"`
 	PendingChange bool      `json:"pending_change"`
 	Untrusted     AgentText `json:"untrusted"`
+	// Instances is a pointer so that statuses can be compared.
+	Instances *[]InstanceStatus `json:"instances,omitempty" jsonschema:"Set if the agent has several"`
+}
+
+// InstanceStatus is one of an agent's instances, as this gateway sees it.
+type InstanceStatus struct {
+	URL       string       `json:"url"`
+	Health    string       `json:"health" jsonschema:"healthy, unhealthy, or unknown before the first probe"`
+	InFlight  int          `json:"in_flight" jsonschema:"Open calls and streams"`
+	Untrusted InstanceText `json:"untrusted"`
+}
+
+// InstanceText is what an instance may have worded.
+type InstanceText struct {
+	Problem string `json:"problem,omitempty" jsonschema:"Why it is unhealthy, or what is wrong with its card"`
+}
+
+func instancesOf(agent *agents.Agent) *[]InstanceStatus {
+	var all []InstanceStatus
+	for _, instance := range agent.Instances() {
+		all = append(all, InstanceStatus{
+			URL: config.MaskURL(instance.Config.URL), Health: instance.Health(), InFlight: instance.InFlight(),
+			Untrusted: InstanceText{cut(instance.Status().Problem, shortText)},
+		})
+	}
+	if all == nil {
+		return nil
+	}
+	return &all
 }
 
 // AgentText is what an agent, or whoever registered it, may have worded.
@@ -102,12 +139,13 @@ type AgentText struct {
 // StatusOf adds the state of an agent's card to what the registry shows, and sets foreign text apart.
 func (m *Manager) StatusOf(agent Agent) AgentStatus {
 	var live agents.Status
+	var instances *[]InstanceStatus
 	if served := m.State().Agents.Find(agent.ID); served != nil {
-		live = served.Status()
+		live, instances = served.Status(), instancesOf(served)
 	}
 	return AgentStatus{
 		ID: agent.ID, Slug: agent.Slug, Visibility: agent.Visibility, Health: agent.Health, ReadOnly: agent.ReadOnly,
-		CardTrust: string(live.Verification.Trust), PendingChange: live.Pending != nil,
+		CardTrust: string(live.Verification.Trust), PendingChange: live.Pending != nil, Instances: instances,
 		Untrusted: AgentText{
 			Name: cut(agent.Name, shortText), Description: cut(agent.Description, shortText),
 			EndpointURL: cut(config.MaskURL(agent.EndpointURL), shortText), TeamID: cut(agent.TeamID, shortText),

@@ -19,6 +19,7 @@ const maxListedPages = 200
 // Listing builds one page of the caller's own tasks out of all the agent's
 // pages. The agent's count and tokens would tell of other callers' tasks, so
 // the listing has its own: newest first, and a token names the last task shown.
+// A caller that sees all gets everyone's tasks, which is how the lists of several instances merge.
 type Listing struct {
 	ownership *Ownership
 	size      int
@@ -56,11 +57,16 @@ func newestFirst(a, b a2a.ListedTask) int {
 
 // Add takes one of the agent's pages.
 func (l *Listing) Add(ctx context.Context, page *a2a.TaskList) error {
-	if l.pages++; l.pages >= maxListedPages && page.NextToken != "" {
+	return l.AddPage(ctx, page, page.NextToken == "")
+}
+
+// AddPage is Add where another instance's pages may follow. Last is set for the last page of all.
+func (l *Listing) AddPage(ctx context.Context, page *a2a.TaskList, last bool) error {
+	if l.pages++; l.pages >= maxListedPages && !last {
 		return refusal.Hinted(refusal.UpstreamError,
 			"The agent lists too many tasks to pick yours from. Narrow the list with contextId, status or statusTimestampAfter")
 	}
-	own, err := l.ownOf(l.ownership.inTurn(ctx), page)
+	own, err := l.ownOf(l.ownership.inTurn(ctx), page, last)
 	if err != nil {
 		return err
 	}
@@ -81,6 +87,14 @@ func (l *Listing) Add(ctx context.Context, page *a2a.TaskList) error {
 	return nil
 }
 
+// IDs names the tasks that the listing holds.
+func (l *Listing) IDs() (ids []string) {
+	for _, task := range l.list.Tasks {
+		ids = append(ids, task.ID)
+	}
+	return ids
+}
+
 // Answer is the caller's page, once all of the agent's have been added.
 func (l *Listing) Answer() []byte {
 	list := l.list
@@ -94,15 +108,15 @@ func (l *Listing) Answer() []byte {
 }
 
 // ownOf returns the caller's tasks on a page, and with the last page those that it adopts.
-func (l *Listing) ownOf(ctx context.Context, page *a2a.TaskList) ([]a2a.ListedTask, error) {
+func (l *Listing) ownOf(ctx context.Context, page *a2a.TaskList, last bool) ([]a2a.ListedTask, error) {
 	var own []a2a.ListedTask
 	err := l.ownership.eachListed(ctx, page.Tasks, func(task a2a.ListedTask, stored row) error {
-		if l.ownership.isCaller(stored.owner) {
+		if l.ownership.SeesAll || l.ownership.isCaller(stored.owner) {
 			own = append(own, task)
 		}
 		return l.adoption.consider(ctx, task, stored)
 	})
-	if err != nil || page.NextToken != "" {
+	if err != nil || !last {
 		return own, err
 	}
 	adopted, err := l.adoption.complete(ctx)

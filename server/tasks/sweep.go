@@ -24,6 +24,7 @@ func (o *Owners) sweepRegularly() {
 	contexts := sweep.Sweep{Table: "context_owners", Time: "used", Expired: contextExpired}
 	sends := sweep.Sweep{Table: "unanswered_sends", Expired: "sent < $1"}
 	shared := sweep.Sweep{Table: "shared_contexts", Expired: sharedExpired}
+	bindings := sweep.Sweep{Table: "instance_bindings", Expired: bindingExpired}
 	ago := func(life time.Duration) int64 { return time.Now().Add(-life).UnixMilli() }
 	for {
 		life := o.lifetimes.Load()
@@ -42,6 +43,7 @@ func (o *Owners) sweepRegularly() {
 		o.warnOfSweep(contexts.Run(ctx, o.db, ago(life.ContextTTL+life.ContextTTL/touchShare)))
 		o.warnOfSweep(sends.Run(ctx, o.db, ago(life.TTL)))
 		o.warnOfSweep(shared.Run(ctx, o.db, ago(life.TTL)))
+		o.warnOfSweep(bindings.Run(ctx, o.db, ago(life.TTL)))
 	}
 }
 

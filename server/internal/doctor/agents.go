@@ -17,16 +17,38 @@ import (
 	"github.com/sentinel/sentinel/server/registry"
 )
 
-// agentCheck is the section about one configured agent.
+// agentCheck is the section about one configured agent, or one of its instances.
 type agentCheck struct {
 	section
 	*agents.Agent
 	index int
+	// urlKey is url, or an instance's place in urls.
+	urlKey string
 	// takesCalls is set if the gateway would send it any.
 	takesCalls bool
 }
 
-func (a *agentCheck) key(name string) string { return fmt.Sprintf("agents[%d].%s", a.index, name) }
+func (a *agentCheck) key(name string) string {
+	if name == "url" || name == "grpc_url" && a.InstanceID() != "" {
+		name = a.urlKey
+	}
+	return fmt.Sprintf("agents[%d].%s", a.index, name)
+}
+
+func (e *exam) agentChecks() (checks []*agentCheck) {
+	for i := range e.Config.Agents {
+		agent := e.agents.Named(e.Config.Agents[i].Name)
+		name := "agent " + agent.Config.Name
+		if agent.Instances() == nil {
+			checks = append(checks, &agentCheck{section: section{name: name}, Agent: agent, index: i, urlKey: "url"})
+		}
+		for n, instance := range agent.Instances() {
+			key := fmt.Sprintf("urls[%d]", n)
+			checks = append(checks, &agentCheck{section: section{name: name + ", " + key}, Agent: instance, index: i, urlKey: key})
+		}
+	}
+	return checks
+}
 
 func (e *exam) checkAgents(ctx context.Context) []Finding {
 	s := section{name: "agents"}
@@ -44,8 +66,7 @@ func (e *exam) checkAgents(ctx context.Context) []Finding {
 		s.warn("load", cure{"agents", "add one with a name and a url"}, "there is no agent")
 	}
 	// Where an agent's calls go depends on its neighbours' cards, so all cards come first.
-	checks := each(e.Config.Agents, func(i int, cfg config.Agent) *agentCheck {
-		check := &agentCheck{section: section{name: "agent " + cfg.Name}, Agent: e.agents.Named(cfg.Name), index: i}
+	checks := each(e.agentChecks(), func(_ int, check *agentCheck) *agentCheck {
 		e.checkCard(ctx, check)
 		return check
 	})

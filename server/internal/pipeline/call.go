@@ -94,6 +94,7 @@ func (c *call) finish() error {
 		c.redactRecord(c.redaction)
 	}()
 	c.ctx = c.outer
+	c.leaveInstance()
 	c.work.Release()
 	if c.open != nil {
 		if cause := c.open.Close(); cause != nil && c.err != nil {

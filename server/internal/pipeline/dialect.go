@@ -50,7 +50,7 @@ func (c *call) chooseInterface() error {
 // learnUntranslated gives the caller the task of an answer that it cannot be shown, since the agent has acted.
 func (c *call) learnUntranslated(err error) {
 	failed, ok := errors.AsType[*upstream.UntranslatedError](err)
-	if !ok || !c.parsed.Operation.ShowsTasks() || failed.Subject.TaskID == "" || c.ownership.Learn(failed.Subject) != nil {
+	if !ok || !c.parsed.Operation.ShowsTasks() || failed.Subject.TaskID == "" || c.learn(failed.Subject) != nil {
 		return
 	}
 	refusal.From(err).Hint = fmt.Sprintf("The agent has acted, in the task %q. Get that in the agent's own dialect, which comes first in its card", failed.Subject.TaskID)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/internal/upstream"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -49,6 +50,7 @@ func (c *call) forward() error {
 	c.dropContent()
 	c.Memory.BeginAnswer()
 	defer c.leaveStream()
+	defer c.leaveInstance()
 	timeout := c.Agent.Config.RequestTimeout
 	if c.parsed.Operation.Streams() {
 		timeout = c.Agent.Config.StreamIdleTimeout
@@ -83,11 +85,19 @@ func (c *call) dropContent() {
 	}
 }
 
-// request asks the agent once.
-func (c *call) request(ctx context.Context, sent *a2a.Call) (*upstream.Response, error) {
-	resp, err := c.send(c.withSubject(ctx), upstream.Request{
-		Agents: c.Agents, Agent: c.Agent, Call: sent, To: c.target, Header: c.headerForAgent(), Memory: c.Memory, Record: c.Record,
+func (c *call) sendTo(ctx context.Context, agent *agents.Agent, sent *a2a.Call) (*upstream.Response, error) {
+	return c.send(c.withSubject(ctx), upstream.Request{
+		Agents: c.Agents, Agent: agent, Call: sent, To: c.target, Header: c.headerForAgent(), Memory: c.Memory, Record: c.Record,
 	})
+}
+
+// request asks the agent once.
+func (c *call) request(ctx context.Context, sent *a2a.Call) (resp *upstream.Response, err error) {
+	if c.instance.at == nil {
+		resp, err = c.sendTo(ctx, c.Agent, sent)
+	} else {
+		resp, err = c.sendToInstance(ctx, sent)
+	}
 	if unsent, ok := errors.AsType[*upstream.UnsentError](err); ok {
 		return nil, c.memoryFailure(unsent.Refusal)
 	}

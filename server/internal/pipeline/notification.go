@@ -55,6 +55,9 @@ func (x *Exchange) Notify(hook *push.Hook, mediaType string, body []byte) (err e
 		}
 	}
 	return x.Relay.AcceptFiltered(x.ctx, hook, x.Agents.Aliases(hook.Agent()), mediaType, body, func(owners []string, held []byte) (push.Filtered, error) {
+		if err := x.bindNotified(hook, owners, body); err != nil {
+			return push.Filtered{Held: held}, err
+		}
 		return x.filterNotification(output{kind: aNotification, owners: owners, body: body}, plan, input, held)
 	})
 }

@@ -6,17 +6,20 @@ import (
 	"slices"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/tasks"
 )
 
 func (c *call) findOwners() (err error) {
 	c.agentIsAvailable() // its card may show that it has an alias
-	agent := c.Agent.Config.ID()
-	c.ownership, err = c.Tasks.FindAt(c.ctx, tasks.Agent{
-		ID: agent, Names: c.Agents.Aliases(agent), SharedContexts: c.Agent.Config.SharedContexts,
-	}, c.caller.Owners(), c.parsed)
+	c.ownership, err = c.Tasks.FindAt(c.ctx, c.tasksOf(c.Agent), c.caller.Owners(), c.parsed)
 	return ownerFailure(err)
+}
+
+func (x *Exchange) tasksOf(agent *agents.Agent) tasks.Agent {
+	id := agent.Config.ID()
+	return tasks.Agent{ID: id, Names: x.Agents.Aliases(id), SharedContexts: agent.Config.SharedContexts}
 }
 
 // takeContext makes a new context the caller's. It asks the policy again if another caller took it first.
@@ -49,8 +52,8 @@ func (c *call) learnOwners(out *output) error {
 	if c.sawLastEvent = subject.Finished || subject.EndsTurn; subject.HasCost {
 		c.work.Charge(c.ctx, subject.Cost)
 	}
-	if err := c.ownership.Learn(subject); err != nil || c.hook == nil || subject.TaskID == "" {
-		return ownerFailure(err)
+	if err := c.learn(subject); err != nil || c.hook == nil || subject.TaskID == "" {
+		return err
 	}
 	return c.Relay.Bind(c.ctx, c.hook, c.ownership.TaskKey(subject.TaskID))
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/affinity"
 	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/inflight"
@@ -45,6 +46,7 @@ type Snapshot struct {
 
 	// These are shared by all snapshots.
 	Tasks     *tasks.Owners
+	Affinity  *affinity.Store // nil refuses every call that needs it
 	Relay     *push.Relay
 	Slots     *limits.Slots
 	Inflight  *inflight.Table

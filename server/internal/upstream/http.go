@@ -84,7 +84,7 @@ func unsentIfSo(ctx context.Context, req Request, err error) error {
 		return &UnsentError{&refusal.Error{
 			Reason: refusal.SSRFBlocked, Message: registry.BlockedMessage, Hint: "Ask the agent's owner to correct its endpoint_url", Cause: err,
 		}}
-	case neverConnected(err) && ctx.Err() == nil:
+	case (neverConnected(err) || handshakeFailed(ctx)) && ctx.Err() == nil:
 		req.Agent.Suspect()
 		return &UnsentError{refusal.Caused(refusal.AgentUnavailable, err)}
 	default:

@@ -7,6 +7,7 @@ package upstream
 import (
 	"context"
 	"net/http"
+	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -24,8 +25,9 @@ const SmallBody = 8 << 10
 // Request is a call that policy has allowed.
 type Request struct {
 	Agents *agents.Set
-	Agent  *agents.Agent
-	Call   *a2a.Call
+	// Agent is one of its instances, if it has several.
+	Agent *agents.Agent
+	Call  *a2a.Call
 	// To is the interface through which the agent gets it.
 	To protocol.Interface
 	// Header is what the agent may see of the caller. Send adds to it.
@@ -76,6 +78,9 @@ func Send(ctx context.Context, req Request) (*Response, error) {
 }
 
 func sendAsItIs(ctx context.Context, req Request) (*Response, error) {
+	if req.Agent.InstanceID() != "" && strings.HasPrefix(req.Agent.Config.URL, "https:") { // another could take the call
+		ctx = watchHandshake(ctx)
+	}
 	if req.To.Binding == protocol.GRPC {
 		return sendGRPC(ctx, req)
 	}
