@@ -54,6 +54,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} sends no calls to {{ $labels.agent }}."
 
+      - alert: SentinelInstanceUnhealthy
+        expr: sentinel_instance_healthy == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} sends no calls to {{ $labels.url }}, an instance of {{ $labels.agent }}."
+
       - alert: SentinelAgentFailing
         expr: |
           sum by (job, agent) (rate(sentinel_decisions_total{outcome="error", reason!~"caller_left|webhook_given_up"}[5m]))

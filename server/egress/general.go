@@ -3,6 +3,7 @@ package egress
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -10,6 +11,9 @@ import (
 	"strings"
 	"time"
 )
+
+// ErrHandshake wraps the failure of a TLS handshake, before which no request is sent.
+var ErrHandshake = errors.New("TLS handshake")
 
 type dialFunc = func(ctx context.Context, network, address string) (net.Conn, error)
 
@@ -52,7 +56,7 @@ func handshake(ctx context.Context, socket net.Conn, address string, config *tls
 	secure := tls.Client(socket, config)
 	if err := secure.HandshakeContext(ctx); err != nil {
 		_ = socket.Close()
-		return nil, fmt.Errorf("TLS handshake: %w", err)
+		return nil, fmt.Errorf("%w: %w", ErrHandshake, err)
 	}
 	return secure, nil
 }

@@ -78,13 +78,14 @@ func unsentIfSo(ctx context.Context, req Request, err error) error {
 	if failed, ok := errors.AsType[*credential.Error](err); ok {
 		return &UnsentError{failed.Refusal}
 	}
+	instanceRefused := req.Agent.InstanceID() != "" && errors.Is(err, egress.ErrHandshake)
 	switch {
 	case errors.Is(err, egress.ErrBlocked):
 		req.Agent.Suspect()
 		return &UnsentError{&refusal.Error{
 			Reason: refusal.SSRFBlocked, Message: registry.BlockedMessage, Hint: "Ask the agent's owner to correct its endpoint_url", Cause: err,
 		}}
-	case (neverConnected(err) || handshakeFailed(ctx)) && ctx.Err() == nil:
+	case (neverConnected(err) || instanceRefused) && ctx.Err() == nil:
 		req.Agent.Suspect()
 		return &UnsentError{refusal.Caused(refusal.AgentUnavailable, err)}
 	default:

@@ -7,7 +7,6 @@ package upstream
 import (
 	"context"
 	"net/http"
-	"strings"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -78,9 +77,6 @@ func Send(ctx context.Context, req Request) (*Response, error) {
 }
 
 func sendAsItIs(ctx context.Context, req Request) (*Response, error) {
-	if req.Agent.InstanceID() != "" && strings.HasPrefix(req.Agent.Config.URL, "https:") { // another could take the call
-		ctx = watchHandshake(ctx)
-	}
 	if req.To.Binding == protocol.GRPC {
 		return sendGRPC(ctx, req)
 	}
