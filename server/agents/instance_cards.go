@@ -14,7 +14,7 @@ import (
 // everyInstance stands for the URL in the pin that instances share, so that the pin holds whichever come and go.
 const everyInstance = "urls"
 
-// loadSharedPin finds the pool's pin and its original instance. A new pin starts as that of the original.
+// loadSharedPin finds the pool's pin and its original instance. The original's card carries over.
 func (s *Set) loadSharedPin(ctx context.Context, p *pool, before *Agent) (err error) {
 	agent := p.agent
 	if before != nil && before.pool != nil {
@@ -45,10 +45,10 @@ func (s *Set) loadSharedPin(ctx context.Context, p *pool, before *Agent) (err er
 	return nil
 }
 
-// loadOwnPin finds the pin of an agent with one URL. If it had several before, a new pin starts as theirs.
+// loadOwnPin finds the pin of an agent with one URL. If it had several in between, their card carries over.
 func (s *Set) loadOwnPin(ctx context.Context, agent *Agent) (err error) {
 	agent.pin, err = cards.LoadPin(ctx, s.db, agent.Config.ID(), agent.Config.URL)
-	if err != nil || agent.pin.Accepted() != nil || agent.Config.Registered != nil {
+	if err != nil || agent.Config.Registered != nil {
 		return err
 	}
 	shared, err := cards.LoadPin(ctx, s.db, agent.Config.ID(), everyInstance)

@@ -54,12 +54,11 @@ func (p *Pin) Observe(ctx context.Context, shown *VerifiedCard, follow bool) (Ou
 	)
 	err := p.update(ctx, func(state *pinState) (changed bool, _ error) {
 		before = state.Accepted
-		inherited := state.isInherited()
-		if inherited && shown.Matches(before) { // it has the addresses of another instance
+		if state.inherited && shown.Matches(before) { // it has the addresses of another instance
 			state.Accepted = shown
 		}
 		outcome, changed = state.observe(shown, follow)
-		return changed || inherited, nil
+		return changed || state.inherited, nil
 	})
 	switch {
 	case err != nil:
@@ -102,6 +101,9 @@ func (s *pinState) hold(shown *VerifiedCard) { s.Pending, s.Since = shown, time.
 func (s *pinState) accept(verified *VerifiedCard) {
 	if s.Accepted != nil && s.Accepted != verified {
 		s.Former = s.Accepted.identity()
+	}
+	if s.Accepted != verified {
+		s.AcceptedAt = time.Now().UTC()
 	}
 	s.Accepted, s.Pending, s.Since = verified, nil, time.Time{}
 }

@@ -10,17 +10,16 @@ import (
 	"github.com/sentinel/sentinel/server/internal/jsontree"
 )
 
-// Inherit gives a pin that was never stored what former has. It is stored with the next card that is observed.
+// Inherit takes over what former has, if that accepted its card later. It is stored with the next card that is observed.
 func (p *Pin) Inherit(former *Pin) {
-	if p.Accepted() == nil {
-		state := *former.state.Load()
-		state.revision = 0
-		p.state.Store(&state)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	own, next := p.state.Load(), *former.state.Load()
+	if next.Accepted != nil && (own.Accepted == nil || next.AcceptedAt.After(own.AcceptedAt)) {
+		next.revision, next.inherited = own.revision, true
+		p.state.Store(&next)
 	}
 }
-
-// isInherited reports whether the state came from another pin, and has yet to be stored.
-func (s *pinState) isInherited() bool { return s.revision == 0 && s.Accepted != nil }
 
 // ObserveAll is Observe for the cards of an agent's instances, of which there is at least one. Cards that differ only in
 // their own addresses count as one. A change is held as soon as one instance shows it. With follow, it is applied once
@@ -31,7 +30,7 @@ func (p *Pin) ObserveAll(ctx context.Context, shown []*VerifiedCard, follow bool
 		was := *state
 		outcome = state.observeAll(shown, follow)
 		before, about = was.Accepted, cmp.Or(state.Pending, state.Accepted)
-		return outcome != Unchanged || state.Accepted != was.Accepted || state.Former != was.Former || was.isInherited(), nil
+		return outcome != Unchanged || state.Accepted != was.Accepted || state.Former != was.Former || was.inherited, nil
 	})
 	switch {
 	case err != nil:

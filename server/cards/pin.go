@@ -30,12 +30,14 @@ type pinKey struct{ agent, url string }
 
 // pinState is replaced, never changed.
 type pinState struct {
-	revision int64 // 0 until there is a row
+	revision  int64 // 0 until there is a row
+	inherited bool  // from another pin, and yet to be stored
 
-	Accepted *VerifiedCard `json:"accepted"`
-	Pending  *VerifiedCard `json:"pending,omitempty"`
-	Since    time.Time     `json:"since,omitzero"` // when Pending was first seen
-	Rejected []string      `json:"rejected,omitempty"`
+	Accepted   *VerifiedCard `json:"accepted"`
+	Pending    *VerifiedCard `json:"pending,omitempty"`
+	Since      time.Time     `json:"since,omitzero"` // when Pending was first seen
+	Rejected   []string      `json:"rejected,omitempty"`
+	AcceptedAt time.Time     `json:"accepted_at,omitzero"`
 	// Former is the identity of the card that was accepted before. During an upgrade some instances still show it.
 	Former string `json:"former,omitempty"`
 }
@@ -134,7 +136,7 @@ func (p *Pin) write(ctx context.Context, next *pinState) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	next.revision++
+	next.revision, next.inherited = next.revision+1, false
 	rows, err := p.db.Exec(ctx, `INSERT INTO card_pins (agent, url, revision, state) VALUES ($1, $2, $3, $4)
 		ON CONFLICT (agent, url) DO UPDATE SET revision = excluded.revision, state = excluded.state
 		WHERE card_pins.revision = excluded.revision - 1`, p.key.agent, p.key.url, next.revision, string(text))

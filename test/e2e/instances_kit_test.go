@@ -140,7 +140,10 @@ func instancesBlock(instances []*instance, keys ...string) string {
 	return fmt.Sprintf("agents: [{name: echo, urls: %s, %s}]\n", h.ToJSON(urls), strings.Join(keys, ", "))
 }
 
-const watched = "mcp: {enabled: true, port: 0}\ntelemetry: {prometheus: {listen: '127.0.0.1:0'}}\n"
+const operatorToken = "the-operator-token"
+
+// watched turns on what shows the instances.
+const watched = "mcp: {enabled: true, port: 0, auth: {token: " + operatorToken + "}}\ntelemetry: {prometheus: {listen: '127.0.0.1:0'}}\n"
 
 // serveInstances starts the instances a and b, and a gateway that has found both healthy.
 func serveInstances(t *testing.T, config string, keys ...string) (g *h.Gateway, a, b *instance) {

@@ -147,10 +147,10 @@ func TestAnInstanceIsEjectedAndTakenBack(t *testing.T) {
 			h.Contains(t, readTask(g, "a1").Want(t, 503, "agent_unavailable").Body, "instance that has this task")
 			if enabled {
 				for _, command := range [][]string{{"status"}, {"agents", "list"}} {
-					h.Run(t, g.Dir, append(command, "--url", g.ManagementURL())...).
+					h.Run(t, g.Dir, append(command, "--token", operatorToken, "--url", g.ManagementURL())...).
 						Want(t, 0, "Instance "+a.url()+" of echo: unhealthy", "Instance "+b.url()+" of echo: healthy, 0 in flight")
 				}
-				h.Contains(t, g.Management().Get("/console/agents").Want(t, 200).Body, a.url(), b.url(), "0 in flight")
+				h.Contains(t, g.Management().Get("/agents", h.Bearer(operatorToken)).Want(t, 200).Body, a.url(), b.url(), "0 in flight")
 				h.Run(t, g.Dir, "doctor").Want(t, 1, "agents[0].urls[0]", b.url()+"/b/rpc")
 			}
 			a.start(t)
@@ -275,11 +275,11 @@ func TestARollingUpgradeIsOneCardChange(t *testing.T) {
 			version := func() string { return g.Get(echo+".well-known/agent-card.json").Want(t, 200).Text("version") }
 			upgrade(b)
 			h.Equal(t, "the version, with one upgraded", version(), "1")
-			h.Run(t, g.Dir, "agents", "list", "--url", g.ManagementURL()).Want(t, 0, "another card than the accepted one")
+			h.Run(t, g.Dir, "agents", "list", "--token", operatorToken, "--url", g.ManagementURL()).Want(t, 0, "another card than the accepted one")
 			event := "agent_card_updated"
 			if policy == "approve" {
 				event = "agent_card_change_detected"
-				h.Run(t, g.Dir, "agents", "approve", "echo", "--url", g.ManagementURL()).Want(t, 0)
+				h.Run(t, g.Dir, "agents", "approve", "echo", "--token", operatorToken, "--url", g.ManagementURL()).Want(t, 0)
 				a.awaitPolls(t)
 			}
 			upgrade(a)
@@ -287,6 +287,31 @@ func TestARollingUpgradeIsOneCardChange(t *testing.T) {
 			h.Equal(t, event, strings.Count(g.Stderr.String(), event), 1)
 			h.Lacks(t, g.Stderr.String(), "agent_card_change_withdrawn")
 		})
+	}
+}
+
+func TestTheNewestAcceptedCardSurvivesURLAndURLs(t *testing.T) {
+	t.Parallel()
+	a, b := newInstance(t, "a"), newInstance(t, "b")
+	one := func(policy string) string {
+		return fmt.Sprintf("agents: [{name: echo, url: '%s', card_change_policy: %s}]\n", a.url(), policy) + open
+	}
+	two := func(policy string) string {
+		return instancesBlock([]*instance{b, a}, "card_change_policy: "+policy) + open
+	}
+	g := h.Serve(t, one("alert"))
+	for _, step := range []struct{ config, shown, event, served string }{
+		{two("alert"), "2", "agent_card_change_detected", "1"},
+		{two("auto"), "2", "agent_card_updated", "2"},
+		{one("alert"), "3", "agent_card_change_detected", "2"},
+		{one("auto"), "3", "agent_card_updated", "3"},
+		{two("alert"), "4", "agent_card_change_detected", "3"},
+	} {
+		a.locked(func() { a.version = step.shown })
+		b.locked(func() { b.version = step.shown })
+		g = startAgain(t, g, step.config)
+		g.Await(step.event)
+		h.Equal(t, "the version that is served", g.Get(echo+".well-known/agent-card.json").Text("version"), step.served)
 	}
 }
 
@@ -318,6 +343,8 @@ func TestAnInstanceCannotLeadIntoAnotherAgent(t *testing.T) {
 	for range 4 {
 		g.Post(echo, h.Send("hi")).Want(t, 200)
 	}
+	sends := slices.DeleteFunc(own.Calls(), func(call h.Call) bool { return call.URI != "/rpc" })
+	h.Equal(t, "sends at the instance whose card is right", len(sends), 4)
 	for _, call := range shared.Calls() {
 		h.Lacks(t, call.URI, "/billing/rpc")
 	}

@@ -27,11 +27,11 @@ func startGateway(t *testing.T, c *collector, protocol string) *h.Gateway {
 	h.Run(t, dir, "bundle", "build", "policy", "--key", "team.key", "--revision", "v1", "-o", "team.tar.gz").Want(t, 0)
 	h.WriteFile(t, dir, "sentinel.yaml", fmt.Sprintf(`
 listen: {global_rate_limit: 0}
-agents: [{name: echo, url: %q}]
+agents: [{name: echo, urls: [%q, %q]}]
 security: {rate_limit: {enabled: false}}
 bundles: [{name: team, path: team.tar.gz, public_keys: [team.pub]}]
 telemetry: {otlp: {endpoint: "http://%s", protocol: %s}, prometheus: {listen: "127.0.0.1:0"}}
-`, h.NewAgent(t).URL, c.endpoints[protocol], protocol))
+`, h.NewAgent(t).URL, h.NewAgent(t).URL, c.endpoints[protocol], protocol))
 	return h.ServeIn(t, dir, []string{"OTEL_METRIC_EXPORT_INTERVAL=500"}, "--port", "0")
 }
 
