@@ -32,10 +32,11 @@ func (c *call) listOwnTasks(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	list, complete := &taskList{Listing: listing, held: c.Memory.Bytes()}, false
+	list := &taskList{Listing: listing, held: c.Memory.Bytes()}
 	if hasAffinity(c.Agent) {
 		list.listedAt = affinity.Bindings{}
 	}
+	var complete bool
 	if c.instance.merges {
 		complete, err = c.readInstances(ctx, list)
 	} else {
