@@ -93,6 +93,7 @@ func (c *call) finish() error {
 		c.Frontend.Finish(Outcome{Err: redactCause(c.redaction, c.err), Parsed: c.parsed, Unparsed: c.body, Violations: c.violations})
 	}()
 	c.ctx = c.outer
+	c.leaveInstance()
 	c.work.Release()
 	if c.open != nil {
 		if cause := c.open.Close(); cause != nil && c.err != nil {

@@ -24,8 +24,9 @@ const SmallBody = 8 << 10
 // Request is a call that policy has allowed.
 type Request struct {
 	Agents *agents.Set
-	Agent  *agents.Agent
-	Call   *a2a.Call
+	// Agent is one of its instances, if it has several.
+	Agent *agents.Agent
+	Call  *a2a.Call
 	// To is the interface through which the agent gets it.
 	To protocol.Interface
 	// Header is what the agent may see of the caller. Send adds to it.
