@@ -132,7 +132,11 @@ func filesOf(cfg *config.Config) watch.Targets {
 		files = append(append(files, bundle.Path, bundle.CAFile), bundle.PublicKeys...)
 	}
 	for i := range cfg.Agents {
-		files = append(files, cfg.Agents[i].CAFile)
+		agent := &cfg.Agents[i]
+		files = append(files, agent.CAFile, agent.TLS.CertFile, agent.TLS.KeyFile)
+		if endpoint := agent.Auth.Endpoint(); endpoint != nil { // a token_file is read for each call
+			files = append(files, endpoint.CAFile)
+		}
 	}
 	for _, scheme := range cfg.Security.Auth.Schemes {
 		if scheme.JWT != nil {

@@ -101,6 +101,12 @@ func (c *checker) exposure(cfg *Config, root *yamldoc.Node) {
 		if len(agent.Headers) > 0 {
 			c.fail(root.Lookup("agents", i, "headers"), "these headers would be lent to unverified callers on other machines; "+remedy)
 		}
+		if agent.Auth != nil {
+			c.fail(root.Lookup("agents", i, "auth"), "this credential would be lent to unverified callers on other machines; "+remedy)
+		}
+		if agent.TLS.CertFile != "" {
+			c.fail(root.Lookup("agents", i, "tls"), "this certificate would be lent to unverified callers on other machines; "+remedy)
+		}
 	}
 }
 

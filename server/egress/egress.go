@@ -31,10 +31,22 @@ var ErrTooLarge = errors.New("the body is too large")
 
 // Trusted returns a client for URLs from the operator's own configuration, which
 // may be private. Nil roots are the system's. The request's context bounds a call.
-func Trusted(roots *x509.CertPool) *http.Client {
+func Trusted(roots *x509.CertPool) *http.Client { return TrustedAs(roots, nil) }
+
+// TrustedAs is Trusted with a client certificate, which may be nil.
+func TrustedAs(roots *x509.CertPool, own *tls.Certificate) *http.Client {
+	general := newTransport(roots, (&net.Dialer{Timeout: dialTimeout}).DialContext)
+	present(general.TLSClientConfig, own)
 	return &http.Client{
-		Transport:     &transport{general: newTransport(roots, (&net.Dialer{Timeout: dialTimeout}).DialContext)},
+		Transport:     &transport{general: general},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+// present sends own whichever authorities the server names, since some name none of those that they trust.
+func present(config *tls.Config, own *tls.Certificate) {
+	if own != nil {
+		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return own, nil }
 	}
 }
 

@@ -40,8 +40,9 @@ type grpcConn struct {
 	origin string
 }
 
-func newGRPCTransport(roots *x509.CertPool, dial dialFunc) pooled {
+func newGRPCTransport(roots *x509.CertPool, own *tls.Certificate, dial dialFunc) pooled {
 	settings := newTransport(roots, dial)
+	present(settings.TLSClientConfig, own)
 	settings.HTTP2 = &http.HTTP2Config{
 		MaxReceiveBufferPerStream: maxUnreadBytes, MaxReadFrameSize: maxFrameBytes, SendPingTimeout: slowPingTime, PingTimeout: pingTimeout,
 	}

@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"net"
 	"net/http"
@@ -8,12 +9,17 @@ import (
 
 // TrustedHTTP2 is Trusted for a server that speaks only HTTP/2, with TLS or without, as those of gRPC do.
 func TrustedHTTP2(roots *x509.CertPool) http.RoundTripper {
-	return newGRPCTransport(roots, (&net.Dialer{Timeout: dialTimeout}).DialContext)
+	return TrustedHTTP2As(roots, nil)
+}
+
+// TrustedHTTP2As is TrustedHTTP2 with a client certificate, which may be nil.
+func TrustedHTTP2As(roots *x509.CertPool, own *tls.Certificate) http.RoundTripper {
+	return newGRPCTransport(roots, own, (&net.Dialer{Timeout: dialTimeout}).DialContext)
 }
 
 // HTTP2 is TrustedHTTP2 for requests that go through the guard.
 func (g *Guard) HTTP2() http.RoundTripper {
 	same := *g
-	same.secure, same.plain = newGRPCTransport(g.rules.Roots, g.dialer("https")), newGRPCTransport(g.rules.Roots, g.dialer("http"))
+	same.secure, same.plain = newGRPCTransport(g.rules.Roots, nil, g.dialer("https")), newGRPCTransport(g.rules.Roots, nil, g.dialer("http"))
 	return guarded{Guard: &same}
 }
