@@ -2,6 +2,7 @@ package compiler
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 
@@ -149,7 +150,7 @@ func (r ContentRules) UnknownDetectors(known []string) (problems yamldoc.Problem
 			}
 			hint := yamldoc.Suggest(name.text, known)
 			if hint == "" {
-				hint = "; define it under `detectors` or security.checkers"
+				hint = "; use one of " + strings.Join(known, ", ") + ", or define it under `detectors` or security.checkers"
 			}
 			problems = append(problems, name.node.Problem("no detector or checker is named %q%s", name.text, hint))
 		}
