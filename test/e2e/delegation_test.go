@@ -280,3 +280,46 @@ func TestMistakesInDelegationAreNamed(t *testing.T) {
 security: {delegation: {max_depth: 0, signing_key: missing.pem}}`)
 	h.Run(t, dir, "validate").Want(t, 1, "add `caller_token", `no agent of this file is named "bb"`, "from 1s to 24h", "forward_authorization needs", "needs external_url", "max_depth", "signing_key cannot be read")
 }
+
+func TestALogoutEndsAChain(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	user := s.join("lea", "editor")
+	s.Stop()
+	h.WriteFile(t, s.Dir, "sentinel.yaml", strings.NewReplacer(
+		"{name: echo,", "{name: echo, caller_token: {ttl: 10m}, may_call: [ops],", "team_id: eng/ops", "team_id: eng").Replace(s.config))
+	s.Gateway = h.ServeIn(t, s.Dir, nil)
+	s.call(echo, user.bearer).Want(t, 200)
+	asEcho := h.Bearer(s.agent.LastCall(t).Header.Get("X-Sentinel-Caller"))
+	s.call("/agents/ops/", asEcho).Want(t, 200)
+	s.Get("/users/me", asEcho).Want(t, 401)
+	s.Post("/auth/logout", "", user.bearer).Want(t, 200)
+	h.Contains(t, s.call("/agents/ops/", asEcho).Want(t, 401, "auth_invalid").Body, "revoked")
+}
+
+func TestASignedCardCannotPassForACallerToken(t *testing.T) {
+	t.Parallel()
+	agent := h.NewAgent(t)
+	agent.SetCard(`{"iss":"` + chainIssuer + `","AUD":"billing","sub":"root","exp":4102444800,` + h.DefaultCard[1:])
+	key := h.WriteFile(t, t.TempDir(), "key.pem", h.NewCardKey("").PEM())
+	g := h.Serve(t, agentBlock(agent)+open+"card: {signing_key: '"+key+"'}\nexternal_url: "+chainIssuer)
+	card := g.Get(echo+cardPath).Want(t, 200)
+	h.Equal(t, "it is signed, and has an issuer or an audience", []bool{card.Get("signatures") != nil, card.Get("iss") != nil, card.Get("AUD") != nil}, []bool{true, false, false})
+
+	dir := t.TempDir()
+	h.WriteFile(t, dir, "sentinel.yaml", "card: {signing_key: '"+key+"'}\nexternal_url: "+chainIssuer+"\nsecurity: {delegation: {signing_key: '"+key+"'}}")
+	h.Run(t, dir, "validate").Want(t, 1, "a key of their own")
+}
+
+func TestAnApprovalIsBoundToItsChain(t *testing.T) {
+	t.Parallel()
+	c := newChain(t, "  approvals: {wait: 0s}\n  policies: [{name: gate, effect: approve, approvers: {user: [ann, lee]}, conditions: {agent: [c]}}]")
+	ann := c.issuer.As("ann")
+	atA := h.Bearer(c.tokenAt("a", ann))
+	id := c.send("c", atA).Want(t, 403, "approval_pending").Text("error", "approval_id")
+	c.Post("/approvals/"+id+"/approve", "", ann).Want(t, 404)
+	h.Equal(t, "what the approver sees", c.Post("/approvals/"+id+"/approve", "", c.issuer.As("lee")).Want(t, 200).Text("via"), `["a"]`)
+	c.send("c", ann).Want(t, 403, "approval_pending")
+	c.send("c", h.Bearer(c.tokenAt("b", atA))).Want(t, 403, "approval_pending")
+	c.send("c", atA).Want(t, 200)
+}
