@@ -134,11 +134,15 @@ func filesOf(cfg *config.Config) watch.Targets {
 	for i := range cfg.Agents {
 		files = append(files, cfg.Agents[i].CAFile)
 	}
+	for _, checker := range cfg.Security.Checkers {
+		files = append(files, checker.CAFile)
+	}
 	for _, scheme := range cfg.Security.Auth.Schemes {
 		if scheme.JWT != nil {
 			files = append(files, scheme.JWT.CAFile, scheme.JWT.JWKSFile)
 		}
 	}
+	files = append(append(files, cfg.Security.Delegation.SigningKey), cfg.Security.Delegation.PreviousKeys...)
 	if cfg.Identity != nil {
 		files = append(append(files, cfg.Identity.SigningKey), cfg.Identity.PreviousKeys...)
 	}

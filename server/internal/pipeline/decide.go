@@ -53,9 +53,12 @@ func (c *call) decide() error {
 	request := c.PolicyRequest()
 	request.SetCall(parsed, c.target.Version)
 	request.Protocol, request.Reserve, noted.CreatesPush = c.Protocol, c.Borrow, request.CreatesPush
+	if c.chain.came != nil {
+		request.SourceIP, noted.FirstAddress = c.chain.came.Address, c.chain.came.Address.String()
+	}
 	c.Record.BeginPolicy()
 	input := &policy.Input{
-		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked,
+		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked, MayCall: policy.MayCall(c.Config.Agents, caller.Chain, c.Agent.Config.Name),
 		Ownership: policy.Ownership{Tasks: c.ownership.Tasks(), Context: c.ownership.Context()},
 	}
 	decision, err := c.policy.Decide(c.ctx, input)
@@ -65,6 +68,9 @@ func (c *call) decide() error {
 	}
 	if err != nil {
 		return refusal.Caused(refusal.PolicyError, err)
+	}
+	if decision.DecidedBy == policy.ByRego {
+		decision.Detail = redactReasons(c.redaction, decision.Detail)
 	}
 	decision.Note(c.Record)
 	c.violations, c.ownership.SeesAll = decision.Violations, decision.AllTasks

@@ -29,6 +29,8 @@ type attributes struct {
 	Status      string         `json:"a2a.status"`
 	BlockReason refusal.Reason `json:"a2a.block_reason"`
 	DecidedBy   string         `json:"a2a.policy.decided_by"`
+	Rule        string         `json:"a2a.policy.rule"`
+	ApprovalID  string         `json:"a2a.approval.id"`
 
 	Start       string        `json:"a2a.start_time"`
 	Protocol    string        `json:"a2a.protocol"`
@@ -50,6 +52,8 @@ type attributes struct {
 	Roles          []string    `json:"a2a.auth.roles"`
 	Scopes         []string    `json:"a2a.auth.scopes"`
 	OwnPermissions []string    `json:"a2a.auth.own_permissions"`
+	Chain          []string    `json:"a2a.auth.chain"`
+	FirstAddress   string      `json:"a2a.chain.first_address"`
 }
 
 // parseRecord reads an audit line, after any prefix that a log collector gave it.
@@ -82,6 +86,18 @@ func (r *record) outcome() (allowed, open bool) {
 	}
 }
 
+// waited says whether the call had to be approved. That is unknown if it was refused for another cause, perhaps before it got that far.
+func (r *record) waited() policy.Answer {
+	switch {
+	case r.ApprovalID != "" || r.BlockReason == "approval_pending" || r.BlockReason == "approval_denied":
+		return policy.Yes
+	case r.Status == "allow":
+		return policy.No
+	default:
+		return policy.Unknown
+	}
+}
+
 // gaps says which facts a call had and its record lacks. Every record lacks the headers.
 type gaps struct{ claims, text, options, params, ids, address, capability bool }
 
@@ -110,12 +126,12 @@ func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
 		return nil, gaps{}, false
 	}
 	verified := r.Subject != "" && !strings.HasPrefix(r.Subject, auth.UnverifiedPrefix)
-	address, err := netip.ParseAddr(r.Address)
+	address, err := netip.ParseAddr(cmp.Or(r.FirstAddress, r.Address))
 	in := &policy.Input{
 		Agent: agent,
 		Caller: &auth.Caller{
 			Scheme: r.Scheme, Subject: r.Subject, Verified: verified, Issuer: r.Issuer, Email: r.Email, EmailVerified: r.EmailVerified,
-			Teams: r.Teams, Roles: r.Roles, Scopes: r.Scopes, Permissions: r.OwnPermissions,
+			Teams: r.Teams, Roles: r.Roles, Scopes: r.Scopes, Permissions: r.OwnPermissions, Chain: r.Chain,
 		},
 		Request: policy.Request{
 			Method: string(r.Operation), CreatesPush: r.CreatesPush, Protocol: r.Protocol, SourceIP: address, Time: at,

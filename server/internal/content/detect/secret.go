@@ -98,9 +98,16 @@ func newSecrets() *secrets {
 // next returns the first offset from i on at which a prefix may start. The last two always may.
 func (s *secrets) next(text []byte, i int) int {
 	first, second, third := &s.starts[0], &s.starts[1], &s.starts[2]
-	for ; i < len(text)-2; i++ {
-		if first[text[i]]&second[text[i+1]]&third[text[i+2]] != 0 {
-			break
+	for i < len(text)-2 {
+		// A token is longer than 16 bytes and has no space, and a key starts with a dash.
+		if i+16 <= len(text) && hasByte(eightBytes(text, i+8), ' ') && !hasByte(eightBytes(text, i), '-') {
+			i += 8
+			continue
+		}
+		for stop := min(i+8, len(text)-2); i < stop; i++ {
+			if first[text[i]]&second[text[i+1]]&third[text[i+2]] != 0 {
+				return i
+			}
 		}
 	}
 	return i
@@ -111,7 +118,11 @@ func (s *secrets) next(text []byte, i int) int {
 func (s *secrets) find(sc *scan) {
 	var runs runCache
 	var headerEnd, keyEnds int
-	for i := s.next(sc.text, sc.from); i < len(sc.text); i = s.next(sc.text, i+1) {
+	for i := s.next(sc.text, max(sc.from-longestLead, 0)); i < len(sc.text); i = s.next(sc.text, i+1) {
+		start := sc.maskStart(i)
+		if start < sc.from || start == len(sc.text) {
+			continue
+		}
 		end, how, resume := 0, rest(token), len(sc.text)
 		switch first := sc.text[i]; {
 		case first == keyBegin[0] && i >= keyEnds:
@@ -125,7 +136,7 @@ func (s *secrets) find(sc *scan) {
 			}
 		case first == jwtStart[0] && i >= headerEnd && sc.has(i, jwtStart):
 			headerEnd = sc.run(i, urlSafe)
-			end, how = sc.jwt(i, headerEnd), rest(urlSafe|dot)
+			end, how = sc.jwt(i, headerEnd), restJWT
 		default:
 			for k := range s.byFirst[first] {
 				f := &s.byFirst[first][k]
@@ -134,11 +145,27 @@ func (s *secrets) find(sc *scan) {
 				}
 			}
 		}
-		if !sc.settle(i, end) {
-			sc.goesOn(i, how, resume)
+		if !sc.settle(start, end) {
+			sc.goesOn(start, how, resume)
 			return
 		}
 	}
+}
+
+// longestLead is more lower-case letters than any prefix begins with.
+const longestLead = 8
+
+// maskStart leaves out the first letters of a prefix that follows a letter. They give nothing
+// away, and otherwise a stream would hold back the end of every word like "flights".
+func (sc *scan) maskStart(prefix int) int {
+	if !(upper | lower).has(sc.at(prefix - 1)) {
+		return prefix
+	}
+	start := prefix
+	for start < min(prefix+longestLead, len(sc.text)) && lower.has(sc.text[start]) {
+		start++
+	}
+	return start
 }
 
 // runCache has the last run that was read of each class. There is room for every class of body in formats.
