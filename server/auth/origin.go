@@ -14,7 +14,7 @@ import (
 // Origin stands for a credential that has been verified, and cannot be used as one. It survives encoding/json with UseNumber.
 // It has an API key's digest, or a token's claims, with the key that signed them unless the token is the gateway's own.
 type Origin struct {
-	APIKey     []byte         `json:"api_key,omitempty"`
+	KeyDigest  []byte         `json:"key_digest,omitempty"`
 	Claims     map[string]any `json:"claims,omitempty"`
 	SigningKey []byte         `json:"signing_key,omitempty"`
 }
@@ -40,8 +40,8 @@ func (a *Authenticator) Again(ctx context.Context, origin Origin) (*Caller, erro
 		return nil, ErrExpired
 	}
 	switch iss := a.issuers[IssuerOf(origin.Claims)]; {
-	case len(origin.APIKey) == len(digest{}):
-		if caller := matchAPIKey(a.apiKeys, digest(origin.APIKey)); caller != nil {
+	case len(origin.KeyDigest) == len(digest{}):
+		if caller := matchAPIKey(a.apiKeys, digest(origin.KeyDigest)); caller != nil {
 			return caller, nil
 		}
 		return nil, errors.New("its API key is no longer configured")

@@ -55,7 +55,8 @@ func (a *agent) serve(w *wire) {
 			continue
 		case bytes.Contains(w.start, []byte(echoPath)):
 			_, parts, _ := bytes.Cut(w.body, []byte(`"parts":`))
-			body = append(append(body, message[:strings.Index(message, "[")]...), parts[:len(parts)-1]...)
+			head, _, _ := strings.Cut(message, "[")
+			body = append(append(body, head...), parts[:len(parts)-1]...)
 		case bytes.Contains(w.start, []byte(taskPath)):
 			body = fmt.Appendf(body, `{"jsonrpc":"2.0","id":1,"result":{"kind":"task","id":"task-%d","contextId":"context-%[1]d","status":{"state":"completed"}}}`, a.tasks.Add(1))
 		default:

@@ -56,7 +56,7 @@ func TestContentPolicyIsTriedAndTested(t *testing.T) {
 	eval("--answer", "I guarantee it").Want(t, 1, "the answer is withheld: a promise")
 	eval("--answer-body", `{"message":{"parts":[{"data":{"card":"`+testCard+`"}}]}}`).Want(t, 0, `\"card\":\"[payment_card]\"`)
 	eval("--answer-body", `{"no":"A2A"}`).Want(t, 1, "is not valid A2A")
-	eval("--checker-objects", "gaurd").Want(t, 2, `did you mean "guard"`)
+	eval("--checker-objects", "guardd").Want(t, 2, `did you mean "guard"`)
 
 	h.Run(t, dir, "policy", "compile", "policy", "-o", "out").Want(t, 0)
 	input := h.WriteFile(t, dir, "input.json", h.ParseJSON(eval("--header", "X-Tag: wait", "--json").Stdout).Text("input"))

@@ -240,8 +240,8 @@ func TestThirtyChainsAreServedUnderTheProdProfile(t *testing.T) {
 		})
 	}
 	h.Run(t, dir, "init", "--profile", "prod").Want(t, 0)
-	profile := readFile(t, dir, "sentinel.yaml")
-	rest := profile[strings.Index(profile, "  # A valid token alone"):]
+	_, rest, found := strings.Cut(readFile(t, dir, "sentinel.yaml"), "jwks.json\n") // all that follows its example of an issuer
+	h.Equal(t, "the profile has that example", found && strings.Contains(rest, "rate_limit"), true)
 	h.WriteFile(t, dir, "sentinel.yaml", "external_url: "+chainIssuer+"\nlisten: {global_rate_limit: 20000}\n"+agents+limitedJWT(issuer)+rest)
 	h.ServeIn(t, dir, nil, "--port", port)
 	var calls sync.WaitGroup

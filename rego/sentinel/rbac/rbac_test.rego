@@ -111,8 +111,8 @@ test_a_team_agents_card_is_never_public if {
 }
 
 test_an_agent_reaches_only_those_that_it_may_call[method] if {
-	some method in ["message/send", "agent/card"]
 	caller := {"verified": true, "subject": "ann", "chain": ["a", "b"], "may_call": ["c"]}
+	some method in ["message/send", "agent/card"]
 	call := {"caller": caller, "request": {"method": method}, "agent": {"visibility": "public", "card_public": true}}
 
 	rbac.allow with input as object.union(call, {"agent": {"name": "c"}})

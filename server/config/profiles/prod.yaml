@@ -20,6 +20,7 @@ agents:
     translate: true # offer it in A2A 0.3 and 1.0, over JSON-RPC and REST
     # headers: # the gateway's own credential for this agent
     #   Authorization: Bearer ${AGENT_TOKEN}
+    # caller_token: { ttl: 10m } # tell it who is calling, in a JWT that the gateway signs
 
 security:
   auth:
@@ -64,6 +65,11 @@ security:
   #     conditions:
   #       source_ip:
   #         not_cidr: [10.0.0.0/8]
+  # content_rules:
+  #   - name: no-cards-or-keys
+  #     find: [payment_card, secret]
+  #     action: mask
+  #     unreadable_files: allow # let images and PDFs pass
 
 logging:
   audit:

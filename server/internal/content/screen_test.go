@@ -120,8 +120,8 @@ func TestFilesThatAreNotText(t *testing.T) {
 func TestActions(t *testing.T) {
 	doc := []byte(`{"parts":[{"text":"` + card + ` ` + email + `"}]}`)
 	result, _ := rulesOf(t, "payment_card=flag", "email=deny?").Answer(a2a.Send, doc, nil)
-	equal(t, "flag and shadow", fmt.Sprint(result.Body, result.Denial, result.Hits),
-		"[] <nil> [{{payment_card message.text 1} {flag flag false}} {{email message.text 1} {deny deny true}}]")
+	equal(t, "flag and shadow", fmt.Sprint(len(result.Body), result.Denial, result.Hits),
+		"0 <nil> [{{payment_card message.text 1} {flag flag false}} {{email message.text 1} {deny deny true}}]")
 	result, _ = rulesOf(t, "payment_card=mask", "email=deny", "email=mask").Answer(a2a.Send, doc, nil)
 	equal(t, "the denial", result.Denial, &Hit{Finding{"email", "message.text", 1}, Treatment{"deny", Deny, false}})
 	equal(t, "a logged body", string(rulesOf(t, "payment_card=flag", "email=deny?").Redact(doc)), `{"parts":[{"text":"[payment_card] [email]"}]}`)
