@@ -6,6 +6,7 @@
 package credential
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -126,6 +127,7 @@ type Error struct{ Refusal error }
 
 func failed(cause error) *Error { return &Error{refusal.Caused(refusal.UpstreamAuthFailed, cause)} }
 
-func (e *Error) Error() string { return e.Refusal.Error() }
+// Error gives the cause, which is for the operator. A caller is sent the Refusal.
+func (e *Error) Error() string { return cmp.Or(errors.Unwrap(e.Refusal), e.Refusal).Error() }
 
 func (e *Error) Unwrap() error { return e.Refusal }
