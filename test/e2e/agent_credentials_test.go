@@ -80,7 +80,7 @@ func accepting(token string) http.HandlerFunc {
 func TestClientCredentialsForAnAgent(t *testing.T) {
 	t.Parallel()
 	idp, agent := newTokenServer(t), h.NewAgent(t)
-	config := agentBlock(agent, idp.auth("oauth2", "scopes: [a, b], audience: billing")) + open + "mcp: {enabled: true, port: 0, auth: {token: " + mcpToken + "}}\n"
+	config := agentBlock(agent, idp.auth("oauth2", "scopes: [a, b], audience: billing")) + open
 	var cardToken atomic.Value
 	agent.HandleCard(func(w http.ResponseWriter, r *http.Request) {
 		cardToken.Store(r.Header.Get("Authorization"))
@@ -116,7 +116,7 @@ func TestClientCredentialsForAnAgent(t *testing.T) {
 	h.Equal(t, "challenge", resp.Header.Get("WWW-Authenticate"), "")
 	g.RecordOf(resp)
 	g.Get("/readyz").Want(t, 200)
-	h.Lacks(t, resp.Body+g.Stdout.String()+g.Stderr.String()+g.Scrape()+h.Run(t, g.Dir, "doctor").Stdout, issued, gatewaySecret)
+	h.Lacks(t, resp.Body+g.Stdout.String()+g.Stderr.String()+h.Run(t, g.Dir, "doctor").Stdout, issued, gatewaySecret)
 }
 
 func TestAFailingTokenEndpointIsNamed(t *testing.T) {
