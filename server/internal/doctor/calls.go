@@ -46,6 +46,8 @@ func (e *exam) checkCalls(ctx context.Context, a *agentCheck, to protocol.Interf
 	}
 	_ = json.Unmarshal(answer, &rpc) // any other answer has neither
 	switch {
+	case err != nil && refusal.From(err).Reason == refusal.UpstreamAuthFailed:
+		a.fail(check, cure{a.key("auth"), "correct auth or tls, or have the agent accept them"}, "%s: %v", where, causeOf(err))
 	case err != nil:
 		a.fail(check, cureOr(err, peerKeys{url: serverKey, ca: a.key("ca_file")}, wrongPlace), "%s: %v", where, causeOf(err))
 	case wantsCredential(status) && e.callersBringCredential(a):
@@ -70,6 +72,9 @@ func (e *exam) checkCalls(ctx context.Context, a *agentCheck, to protocol.Interf
 
 // callersBringCredential reports whether real calls would have one that the doctor's lacks.
 func (e *exam) callersBringCredential(a *agentCheck) bool {
+	if a.Config.Auth != nil {
+		return a.Config.Auth.Exchanges() // the doctor has no caller's token to exchange
+	}
 	set := func(name string) bool { return a.Config.Headers[http.CanonicalHeaderKey(name)] != "" }
 	keys := slices.Concat(a.Card(a2a.V03).APIKeys(), a.Card(a2a.V1).APIKeys())
 	if set("Authorization") || slices.ContainsFunc(keys, func(key a2a.APIKey) bool { return set(key.Name) }) {

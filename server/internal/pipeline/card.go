@@ -71,7 +71,7 @@ func (c *call) rewriteExtendedCard(out *output) (err error) {
 func (c *call) cardRewrite() a2a.CardRewrite {
 	rewrite := a2a.CardRewrite{URL: c.Frontend.AgentURL(c.Agent.Config.Name), Security: c.security}
 	cfg := &c.Config.Security.Auth
-	switch security, lendsNothing := *c.security, len(c.Agent.Config.Headers) == 0; {
+	switch security, lendsNothing := *c.security, len(c.Agent.Config.Headers) == 0 && c.Agent.Config.Auth == nil && c.Agent.Config.TLS.CertFile == ""; {
 	case lendsNothing && cfg.Mode == config.ModePassthrough:
 		rewrite.Security = nil // the gateway asks for no more than the agent does, and hands that on
 	case cfg.Passthrough() && !c.lendsCredential():
@@ -81,10 +81,10 @@ func (c *call) cardRewrite() a2a.CardRewrite {
 	return rewrite
 }
 
-// lendsCredential reports whether agents[].headers holds a credential that the agent's card would ask callers for.
+// lendsCredential reports whether agents[].auth or headers holds a credential that the agent's card would ask callers for.
 func (c *call) lendsCredential() bool {
 	headers := c.Agent.Config.Headers
-	return headers["Authorization"] != "" || headers["Cookie"] != "" ||
+	return c.Agent.Config.Auth != nil || headers["Authorization"] != "" || headers["Cookie"] != "" ||
 		slices.ContainsFunc(apiKeysOf(c.Agent), func(key a2a.APIKey) bool { return headers[key.Name] != "" })
 }
 

@@ -25,7 +25,7 @@ func (c *call) checkCredential() error {
 
 // subjectToken is the token by which the caller was verified, or "". An API key and an Agent Auth JWT are for the gateway alone.
 func (c *call) subjectToken() string {
-	lines, isAPIKey := c.header["Authorization"], len(c.caller.Chain) == 0 && c.caller.Origin().APIKey != nil
+	lines, isAPIKey := c.header["Authorization"], len(c.caller.Chain) == 0 && c.caller.Origin().KeyDigest != nil
 	if !c.caller.Verified || c.WithholdCredentials || isAPIKey || len(lines) != 1 {
 		return ""
 	}
