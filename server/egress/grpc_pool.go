@@ -104,6 +104,9 @@ func (p *grpcPool) connect(ctx context.Context, scheme, address string) error {
 		if socket = secure; secure.ConnectionState().NegotiatedProtocol != http2.NextProtoTLS {
 			return errors.Join(errors.New("the server does not offer HTTP/2, which gRPC needs: set agents[].grpc_url"), secure.Close())
 		}
+		if p.tls.GetClientCertificate != nil {
+			return p.addIfAccepted(newAcceptedConn(secure), heard, scheme+"://"+address)
+		}
 	}
 	p.mu.Lock() // first, so that a connection that dies at once is not forgotten before it is known
 	defer p.mu.Unlock()
@@ -112,6 +115,26 @@ func (p *grpcPool) connect(ctx context.Context, scheme, address string) error {
 		return err
 	}
 	p.conns = append(p.conns, grpcConn{conn, scheme + "://" + address})
+	go watch(heard.life, conn, heard)
+	return nil
+}
+
+// addIfAccepted offers a connection to no call until the server has taken the client's certificate.
+func (p *grpcPool) addIfAccepted(socket *acceptedConn, heard *heardConn, origin string) error {
+	conn, err := p.transport.NewClientConn(socket)
+	if err != nil {
+		return err
+	}
+	if err := socket.accepted(); err != nil {
+		_ = conn.Close()
+		return err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if conn.State().Closed { // MarkDead may have come already
+		return errors.New("the server closed the connection at once")
+	}
+	p.conns = append(p.conns, grpcConn{conn, origin})
 	go watch(heard.life, conn, heard)
 	return nil
 }

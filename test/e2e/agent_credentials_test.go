@@ -263,7 +263,9 @@ func TestClientCertificateForAnAgent(t *testing.T) {
   - {name: echo, url: '%s', %s}
   - {name: grpc, url: '%[1]s', %[2]s, dialect: 1.0-grpc, translate: true, grpc_url: 'https://127.0.0.1:%[3]s'}
   - {name: forwards, url: '%[1]s', %[2]s, forward_authorization: true}
-`, agent.URL, keys, overGRPC.port)+withJWT(issuer))
+  - {name: untrusted, url: '%[1]s', ca_file: agent/cert.pem, tls: {cert_file: agent/cert.pem, key_file: agent/key.pem},
+     health_check: {enabled: false}, dialect: 1.0-grpc, translate: true, grpc_url: 'https://127.0.0.1:%[4]s'}
+`, agent.URL, keys, overGRPC.port, newGRPCAgent(t, "", grpc.Creds(credentials.NewTLS(server))).port)+withJWT(issuer))
 	g, ann := h.ServeIn(t, dir, nil, "--port", "0"), issuer.As("ann")
 	callBoth := func() {
 		t.Helper()
@@ -271,6 +273,9 @@ func TestClientCertificateForAnAgent(t *testing.T) {
 		g.Post("/agents/grpc/", sendPart("message/send", `{"kind":"text","text":"hi"}`), ann).Want(t, 200)
 	}
 	callBoth()
+	for range 10 { // the alert races with the call
+		g.Post("/agents/untrusted/", h.Send("hi"), ann).Want(t, 502, "upstream_auth_failed")
+	}
 
 	h.WriteFile(t, dir, "client/key.pem", "half written")
 	awaitLog(g, "reload_failed", "key_file")
