@@ -89,6 +89,7 @@ func TestClaimsBecomeTheCaller(t *testing.T) {
 			want.Subject = "alice"
 		}
 		want.Scheme, want.Verified, want.Issuer, want.Key, want.Owner, want.Claims = SchemeBearer, true, p.URL, got.Key, got.Key, got.Claims
+		want.signingKey = got.signingKey
 		if !reflect.DeepEqual(*got, want) || got.Claims["iss"] != p.URL {
 			t.Errorf("%v gives %+v", c.claims, got)
 		}
