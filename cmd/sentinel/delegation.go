@@ -29,7 +29,7 @@ func newRotateKeyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "rotate-key",
 		Short: "Store a new key for caller tokens, with no failed call",
-		Long: "Store a new key for caller tokens. Running gateways publish it at once, and sign with it once agents have had time to fetch it.\n" +
+		Long: "Store a new key for caller tokens. Running gateways publish it within a second, and sign with it once agents have had time to fetch it.\n" +
 			"The old key is accepted until its last token has expired.",
 		Example: "  sentinel delegation rotate-key\n  sentinel delegation rotate-key --revoke",
 		Args:    cobra.NoArgs,
@@ -54,7 +54,7 @@ func newRotateKeyCommand() *cobra.Command {
 		},
 	}
 	addConfigFlag(cmd, &path)
-	cmd.Flags().DurationVar(&after, "after", 15*time.Minute, "how long the key is published before it signs; longer than agents cache the key set")
+	cmd.Flags().DurationVar(&after, "after", 15*time.Minute, "how long the key is published before it signs: at least 2s, and longer than agents cache the key set")
 	cmd.Flags().BoolVar(&revoke, "revoke", false, "for a key that has leaked: sign with the new one at once, and end all open chains")
 	cmd.MarkFlagsMutuallyExclusive("after", "revoke")
 	return cmd

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/url"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/cards"
@@ -19,7 +20,9 @@ func (s *Set) loadSharedPin(ctx context.Context, p *pool, before *Agent) (err er
 	agent := p.agent
 	if before != nil && before.pool != nil {
 		agent.pin = before.pin
-		if p.original = agent.Instance(before.pool.original.InstanceID()); p.original != nil {
+		isNew := func(instance *Agent) bool { return before.Instance(instance.InstanceID()) == nil } // it may be the original, come back
+		if kept := agent.Instance(before.pool.original.InstanceID()); kept != nil && !slices.ContainsFunc(p.instances, isNew) {
+			p.original = kept
 			return nil
 		}
 	} else if agent.pin, err = cards.LoadPin(ctx, s.db, agent.Config.ID(), everyInstance); err != nil {

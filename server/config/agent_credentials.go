@@ -102,7 +102,7 @@ func (c *checker) tokenEndpoint(e *TokenEndpoint, at *yamldoc.Node) {
 	if e.TokenURL = strings.TrimSpace(e.TokenURL); e.TokenURL == "" {
 		c.fail(at.Lookup("token_url"), "give the token_url of the identity provider")
 	} else {
-		c.encrypted(c.httpURL(e.TokenURL, at.Lookup("token_url")), e.AllowInsecure, "allow_insecure beside token_url", at.Lookup("token_url"))
+		c.encrypted(c.httpURL(e.TokenURL, at.Lookup("token_url")), e.AllowInsecure, "allow_insecure", at.Lookup("token_url"))
 	}
 	if e.ClientID = strings.TrimSpace(e.ClientID); e.ClientID == "" {
 		c.fail(at.Lookup("client_id"), "give the client_id that the gateway has at the identity provider")

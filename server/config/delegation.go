@@ -63,7 +63,12 @@ func (c *checker) delegation(cfg *Config, root *yamldoc.Node) {
 			c.fail(at.Lookup("may_call"), "an agent calls onward with its caller token; add `caller_token: {ttl: 10m}`")
 		}
 		for j, name := range agent.MayCall {
-			if !slices.Contains(names, name) { // anyone might register an agent under another name
+			switch {
+			case name == "*":
+				c.fail(at.Lookup("may_call", j), "there is no wildcard; list the agents by name")
+			case name == agent.Name && !settings.AllowLoops:
+				c.warn(at.Lookup("may_call", j), "has no effect: an agent can call itself only with security.delegation.allow_loops")
+			case !slices.Contains(names, name): // anyone might register an agent under another name
 				c.fail(at.Lookup("may_call", j), "no agent of this file is named %q%s", name, yamldoc.Suggest(name, names))
 			}
 		}
@@ -80,8 +85,8 @@ func (c *checker) callerToken(cfg *Config, agent *Agent, at *yamldoc.Node) {
 	switch header := at.Lookup("header"); {
 	case !httpguts.ValidHeaderFieldName(token.Header):
 		c.fail(header, "this is not a valid header name")
-	case token.Header != callerTokenHeader && (isReservedHeader(token.Header) || strings.HasPrefix(token.Header, "X-Sentinel-")):
-		c.fail(header, "this header is the gateway's own to set")
+	case token.Header != callerTokenHeader && (isReservedHeader(token.Header) || hasOtherMeaning(token.Header)):
+		c.fail(header, "this header has another meaning; choose one such as X-User-Token")
 	case taken:
 		c.fail(header, "headers sets this one too; choose another header for one of them")
 	case token.Header == "Authorization" && agent.ForwardAuthorization:
@@ -93,6 +98,11 @@ func (c *checker) callerToken(cfg *Config, agent *Agent, at *yamldoc.Node) {
 	if !cfg.Security.Auth.Verifies() && cfg.Identity == nil && !cfg.AgentAuth.Enabled {
 		c.warn(at, "only a verified caller gets a token, and security.auth.mode %s verifies nobody; use jwt or api-key", cfg.Security.Auth.Mode)
 	}
+}
+
+func hasOtherMeaning(header string) bool {
+	return slices.ContainsFunc([]string{"X-Sentinel-", "X-Forwarded-", "Trace", "Baggage", "A2a-", "X-A2a-", "Accept", "User-Agent", "Cookie", "Grpc-"},
+		func(start string) bool { return strings.HasPrefix(header, start) })
 }
 
 // delegationKey refuses a key that signs other things, one of which could then pass for a caller token.

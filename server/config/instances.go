@@ -22,6 +22,10 @@ func (c *checker) urls(a *Agent, at *yamldoc.Node) {
 	}
 	listed := map[string]int{}
 	for i := range a.URLs {
+		if strings.Count(a.URLs[i], "://") > 1 {
+			c.fail(at.Lookup("urls", i), "this holds several URLs; make each an element of the list")
+			continue
+		}
 		u := c.baseURL(&a.URLs[i], at.Lookup("urls", i))
 		if c.encrypted(u, a.AllowInsecure, "allow_insecure", at.Lookup("urls", i)); u == nil {
 			continue

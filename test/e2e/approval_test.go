@@ -104,7 +104,7 @@ func TestAPendingCallIsSentAgain(t *testing.T) {
 		}
 		h.Lacks(t, run("list").Want(t, 1, "mcp.auth.token").Stdout, id)
 		run("list", "--token", mcpToken).Want(t, 0, id, "caller: hal", "waits for one of leads", `"cli \u001b[2J\u009b\u202e"`)
-		run("deny", "apr_none", "--token", mcpToken).Want(t, 1, "No request with this id")
+		run("deny", "apr_none", "--token", mcpToken).Want(t, 1, "No request has this id")
 		h.Equal(t, "the status", h.ParseJSON(run("approve", id, "--json", "--token", mcpToken).Want(t, 0).Stdout).Text("status"), "approved")
 		awaitStep(t, d.Gateway, id, "approve").Want(t, "a2a.auth.subject", "operator")
 		d.Post(echo, body, hal).Want(t, 200)

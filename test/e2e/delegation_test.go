@@ -156,7 +156,9 @@ func TestChainsEndAcrossARestart(t *testing.T) {
 	atB := h.Bearer(c.tokenAt("b", atA))
 	h.Contains(t, c.send("a", atB).Want(t, 403, "delegation_limit").Text("error", "hint"), "a > b > a", "allow_loops")
 	c.send("a", atA).Want(t, 403, "delegation_limit")
+	c.agents["c"].Handle(h.Answer(result(task("t1", "of-t1", "working"))))
 	c.send("c", atB).Want(t, 200)
+	c.agents["c"].Handle(h.Answer(result(saying("done"))))
 	job := h.Bearer(c.tokenAt("a", h.Bearer("first-key")))
 	c.send("c", job).Want(t, 200)
 
@@ -166,6 +168,8 @@ func TestChainsEndAcrossARestart(t *testing.T) {
 	for _, as := range []string{atA, atB} {
 		h.Contains(t, c.send("c", as).Want(t, 403, "delegation_limit").Body, "max_calls")
 	}
+	c.agents["c"].Handle(h.Answer(result(task("t1", "of-t1", "canceled"))))
+	h.Equal(t, "a cancellation", c.Post("/agents/c/", h.RPC("tasks/cancel", `{"id":"t1"}`), atB).Text("result", "status", "state"), "canceled")
 	h.Contains(t, c.send("c", job).Want(t, 401, "auth_invalid").Body, "revoked")
 	again := h.Bearer(c.tokenAt("a", h.Bearer(c.tokenAt("b", h.Bearer(c.tokenAt("a", c.issuer.As("bob")))))))
 	h.Contains(t, c.send("b", again).Want(t, 403, "delegation_limit").Body, "max_depth")
@@ -277,8 +281,9 @@ func TestMistakesInDelegationAreNamed(t *testing.T) {
 	h.WriteFile(t, dir, "sentinel.yaml", `agents:
   - {name: a, url: 'http://127.0.0.1:1', may_call: [bb]}
   - {name: b, url: 'http://127.0.0.1:2', caller_token: {ttl: 48h, header: Authorization}, forward_authorization: true}
+  - {name: c, url: 'http://127.0.0.1:3', caller_token: {header: traceparent}}
 security: {delegation: {max_depth: 0, signing_key: missing.pem}}`)
-	h.Run(t, dir, "validate").Want(t, 1, "add `caller_token", `no agent of this file is named "bb"`, "from 1s to 24h", "forward_authorization needs", "needs external_url", "max_depth", "signing_key cannot be read")
+	h.Run(t, dir, "validate").Want(t, 1, "add `caller_token", `no agent of this file is named "bb"`, "from 1s to 24h", "forward_authorization needs", "needs external_url", "another meaning", "max_depth", "signing_key cannot be read")
 }
 
 func TestALogoutEndsAChain(t *testing.T) {
@@ -322,4 +327,31 @@ func TestAnApprovalIsBoundToItsChain(t *testing.T) {
 	c.send("c", ann).Want(t, 403, "approval_pending")
 	c.send("c", h.Bearer(c.tokenAt("b", atA))).Want(t, 403, "approval_pending")
 	c.send("c", atA).Want(t, 200)
+}
+
+func TestAnAgentsErrorsNeitherShowOurTokensNorBlameTheCaller(t *testing.T) {
+	t.Parallel()
+	issuer, file := h.NewIssuer(t), h.WriteFile(t, t.TempDir(), "token", "the-agents-token")
+	g, agent := serveEcho(t, "external_url: "+chainIssuer+limitedJWT(issuer), "caller_token: {ttl: 1m}")
+	answering := func(status int, format string) http.HandlerFunc {
+		return func(w http.ResponseWriter, r *http.Request) {
+			tokens := r.Header.Get("X-Sentinel-Caller") + " " + r.Header.Get("Authorization")
+			w.Header().Set("X-Debug", tokens)
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			w.WriteHeader(status)
+			_, _ = fmt.Fprintf(w, format, tokens)
+		}
+	}
+	agent.Handle(answering(403, "%s"))
+	h.Equal(t, "the header that repeats it", g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 403).Header.Get("X-Debug"), "")
+	agent.Handle(answering(401, "%s"))
+	h.Equal(t, "the challenge", g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 502, "upstream_auth_failed").Header.Get("WWW-Authenticate"), "")
+
+	g = startAgain(t, g, agentBlock(agent, "caller_token: {ttl: 1m}", "auth: {token_file: '"+file+"'}")+"external_url: "+chainIssuer+limitedJWT(issuer))
+	for status, format := range map[int]string{403: "no scope: %s", 200: `{"jsonrpc":"2.0","id":1,"error":{"code":-32603,"message":"no scope: %s"}}`} {
+		agent.Handle(answering(status, format))
+		got := g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, status)
+		h.Contains(t, got.Body, "no scope: [redacted] Bearer [redacted]")
+		h.Equal(t, "the header that repeats them", got.Header.Get("X-Debug"), "")
+	}
 }

@@ -364,3 +364,18 @@ func TestMistakesInURLs(t *testing.T) {
 		h.Run(t, dir, "validate").Want(t, 1, want)
 	}
 }
+
+func TestAnInstanceThatIsPutBackHasItsTasks(t *testing.T) {
+	t.Parallel()
+	a, b, c := newInstance(t, "a"), newInstance(t, "b"), newInstance(t, "c")
+	rest, alice := watched+"security: {rate_limit: {enabled: false}}\n", h.Bearer("alice")
+	g := h.Serve(t, "agents: [{name: echo, url: '"+a.url()+"'}]\n"+rest)
+	old := sendForTask(t, g, messageIn("talk"), alice)
+	reloadWith(t, g, instancesBlock([]*instance{b, c})+rest)
+	g.AwaitMetric(2, "sentinel_instance_healthy")
+	later := sendForTask(t, g, messageIn("talk"), alice)
+	reloadWith(t, g, instancesBlock([]*instance{b, c, a})+rest)
+	g.AwaitMetric(3, "sentinel_instance_healthy")
+	wantReadable(t, g, old, alice)
+	h.Contains(t, g.Post(echo, h.RPC("tasks/list", `{"contextId":"talk"}`), alice).Want(t, 200).Body, `"`+old+`"`, `"`+later+`"`)
+}

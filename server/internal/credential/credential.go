@@ -104,6 +104,8 @@ type Call struct {
 	Subject Subject
 	// OtherCredential is set if the agent may get one that is neither auth nor tls, which its 401 may then be about.
 	OtherCredential bool
+	// Presented, if set, is told each token that the agent has taken.
+	Presented func(token string)
 }
 
 // Subject is a verified token to exchange.

@@ -98,6 +98,9 @@ func (t *transport) sendOnce(req *http.Request, sent *token, ifRefused error) (*
 		return nil, failed(ifRefused)
 	}
 	conceal(resp.Header, sent)
+	if call, _ := req.Context().Value(callKey{}).(Call); call.Presented != nil && sent != nil {
+		call.Presented(sent.value)
+	}
 	return resp, nil
 }
 

@@ -38,7 +38,7 @@ func unreached(err error, keys peerKeys) (check string, _ cure) {
 	case notTLS, errors.Is(err, http.ErrSchemeMismatch):
 		return "tls", cure{keys.url, "the port does not speak TLS; use the one that does, or http://"}
 	case network != nil && network.Op == "remote error":
-		return "tls", cure{keys.url, "the server refused the handshake; use an address that wants no client certificate and has TLS 1.2 or later"}
+		return "tls", cure{keys.url, "the server refused the handshake; it must have TLS 1.2 or later, and if an agent wants a client certificate, agents[].tls must be one that it trusts"}
 	case unresolved:
 		return "reachable", cure{keys.url, "use a host name that resolves from here"}
 	case network != nil && network.Op == "dial":

@@ -53,6 +53,10 @@ func (e *exam) authenticate(ctx context.Context, t *tokenCheck, credential strin
 		t.fail("kind", cure{"--token", "give a user's token; 'sentinel agent-auth' shows an agent's grants"}, "an Agent Auth token is good once, and to check it would spend it")
 		return nil
 	}
+	if t.jwt == nil && t.claims["iss"] == e.Config.ExternalURL && slices.ContainsFunc(e.Config.Agents, func(a config.Agent) bool { return t.claims["aud"] == a.Name }) {
+		t.fail("kind", cure{"--token", "give the user's own token; 'sentinel policy eval --via' tries a call through an agent"}, "it is a caller token, which the gateway made for an agent")
+		return nil
+	}
 	if e.auth == nil {
 		t.fail("issuer", cure{"security.auth.schemes", "put right the failure above"}, "it was not checked")
 		return nil

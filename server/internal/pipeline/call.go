@@ -70,6 +70,9 @@ type call struct {
 	redaction *content.Rules
 	answers   *answerScreen // nil unless something judges the answers
 
+	// agentToken is the one from agents[].auth that the agent has got, if any.
+	agentToken string
+
 	// answer is the agent's, once it has been read. Of a stream it has only the status.
 	answer Answer
 	// answered is set by a stage that has served the caller in full, and err by one that failed. Either ends the call.

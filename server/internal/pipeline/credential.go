@@ -1,12 +1,16 @@
 package pipeline
 
 import (
+	"bytes"
 	"context"
+	"errors"
+	"net/http"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/credential"
+	"github.com/sentinel/sentinel/server/internal/protocol"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -45,5 +49,34 @@ func (c *call) withSubject(ctx context.Context) context.Context {
 	default:
 		return ctx
 	}
+	about.Presented = func(token string) { c.agentToken = token }
 	return credential.WithCall(ctx, about)
+}
+
+// blameGateway is for an agent that refuses a call whose only credentials are the gateway's, a caller token among them.
+func (c *call) blameGateway(out *output) error {
+	if out.status != http.StatusUnauthorized || c.chain.token == "" || c.forwardsCredentials() || len(c.apiKeys()) > 0 {
+		return nil
+	}
+	return &refusal.Error{
+		Reason: refusal.UpstreamAuthFailed, Hint: "Your credential is not at fault. Ask the operator to check how the agent verifies its caller token",
+		Cause: errors.New("the agent answered 401 to a call with a caller token: it must expect external_url as the issuer, and its name as the audience"),
+	}
+}
+
+// hideTokens takes the gateway's tokens out of an agent's error, which often quotes the credential that it is about.
+func (c *call) hideTokens(out *output) error {
+	const distinct = 8 // a shorter token could be part of any text
+	for _, token := range [...]string{c.chain.token, c.agentToken} {
+		if len(token) < distinct || !bytes.Contains(out.text(), []byte(token)) {
+			continue
+		}
+		if answer, _ := protocol.DecodeAnswer(protocol.DialectOf(c.parsed), c.parsed.Operation, out.body); !out.failed() && (answer == nil || answer.Error == nil) {
+			continue
+		}
+		if err := out.setText(bytes.ReplaceAll(out.text(), []byte(token), []byte("[redacted]"))); err != nil {
+			return err
+		}
+	}
+	return nil
 }

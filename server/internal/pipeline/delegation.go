@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
 	"slices"
 	"strings"
@@ -80,11 +81,15 @@ func (c *call) limitChain() error {
 	case len(chain.Agents) > limits.MaxDepth:
 		return c.endChain("The chain %s has more than the %d hops of security.delegation.max_depth", path, limits.MaxDepth)
 	}
+	most := limits.MaxCalls
+	if c.parsed.Operation == a2a.CancelTask { // a chain that has run out must still be able to stop its work
+		most = math.MaxInt32
+	}
 	lasts := c.Config.Security.Approvals.Wait // the call may wait that long for its token
 	if token := c.Agent.Config.CallerToken; token != nil {
 		lasts += token.TTL
 	}
-	counted, err := c.Delegation.Count(c.ctx, c.caller.Owner, chain, limits.MaxCalls, time.Now().Add(lasts))
+	counted, err := c.Delegation.Count(c.ctx, c.caller.Owner, chain, most, time.Now().Add(lasts))
 	if err == nil && !counted {
 		return c.endChain("This chain has made the %d calls of security.delegation.max_calls", limits.MaxCalls)
 	}

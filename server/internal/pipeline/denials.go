@@ -26,6 +26,8 @@ func (c *call) explain(decision *policy.Decision) error {
 		if unverified && c.caller.Subject != c.caller.Key { // a JWT; the answer is the same whether or not the task exists
 			return refusal.Hinted(reason, refreshedToken)
 		}
+	case byOwnership && c.ownership.Context() == tasks.Other && c.chain.came != nil:
+		return refusal.Hinted(reason, "Leave contextId out, or use a new one: an agent reaches only the contexts that it has made itself for this user")
 	case byOwnership && c.ownership.Context() == tasks.Other:
 		hint := "The contextId, or a session or thread id in the call's metadata or headers, is another caller's context. "
 		if unverified {

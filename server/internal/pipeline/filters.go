@@ -19,6 +19,8 @@ func filters() []filter {
 	return []filter{
 		{anAnswer | anEvent | aTaskList, ofCall((*call).noteAgentFault)},
 		{anAnswer, ofCall((*call).updateHook)},
+		{anAnswer | aTaskList, ofCall((*call).blameGateway)},
+		{anAnswer | anEvent | aTaskList, ofCall((*call).hideTokens)},
 		{anAnswer | anEvent | aTaskList, ofCall((*call).learnOwners)},
 		{anAnswer | anEvent | aTaskList | aNotification, (*Exchange).restoreWebhooks},
 		// What this one holds back of a stream passes no filter again, so those that hide something go before it.

@@ -93,8 +93,9 @@ func (c *call) headerForCaller(header http.Header) http.Header {
 		header["Set-Cookie"] = slices.DeleteFunc(cookies, isOwnCookie)
 	}
 	withCredentials := c.forwardsCredentials()
-	for name := range header {
-		if !passesToCaller(name, withCredentials) {
+	echoesToken := func(value string) bool { return c.chain.token != "" && strings.Contains(value, c.chain.token) } // which lets its bearer act as the agent
+	for name, values := range header {
+		if !passesToCaller(name, withCredentials) || slices.ContainsFunc(values, echoesToken) {
 			delete(header, name)
 		}
 	}

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
@@ -35,6 +36,8 @@ type instanceState struct {
 // hasAffinity reports whether the agent has several instances, each with tasks of its own.
 func hasAffinity(agent *agents.Agent) bool { return agent.Instances() != nil && agent.Config.Affinity }
 
+func isDown(instance *agents.Agent) bool { return !instance.Healthy() }
+
 func (c *call) inOwnersTurn() context.Context { return fair.As(c.ctx, fair.Owners, c.caller.Owner) }
 
 // chooseInstance sends a call to the instance that has what it names, and any other to the least busy.
@@ -52,10 +55,11 @@ func (c *call) chooseInstance() error {
 	holder, contextAt, err := c.findHolder(contextKey)
 	switch {
 	case err != nil:
+	// A context that has moved has tasks on several instances, so its own is enough only while another is down.
+	case c.parsed.Operation == a2a.ListTasks && (holder == nil || !slices.ContainsFunc(c.Agent.Instances(), isDown)):
+		c.instance.merges = true
 	case holder != nil:
 		err = c.useHolder(holder)
-	case c.parsed.Operation == a2a.ListTasks:
-		c.instance.merges = true
 	default:
 		err = c.useLeastBusy()
 	}
