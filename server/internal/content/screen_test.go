@@ -214,7 +214,8 @@ func FuzzAnswer(f *testing.F) {
 }
 
 func BenchmarkRequest(b *testing.B) {
-	text := strings.Repeat("Please send the 3 reports for order 20417 to the Berlin office by Friday. ", 14)
+	text := strings.Repeat("Please send 3 reports on order 20417-883 to the Berlin office (Hauptstraße 12) by 2026-03-06 at 14:30. "+
+		"They should cover \"skills\" and keys, cost at most 1,250.75 EUR, and cite task 7f3c9a1e-52b4-4d0e-9c61-0a8e5d2b7c44.\n", 5)
 	call := &a2a.Call{Operation: a2a.Send, Body: []byte(`{"jsonrpc":"2.0","id":1,"method":"message/send","params":{"message":` +
 		`{"kind":"message","messageId":"m","role":"user","parts":[{"kind":"text","text":` + quoted(text) + `}]}}}`)}
 	rules := rulesOf(b, "payment_card=mask", "iban=mask", "us_ssn=mask", "email=mask", "secret=mask")

@@ -58,7 +58,7 @@ func findCards(sc *scan) {
 		return
 	}
 	for i := sc.from; ; i++ {
-		if i = sc.nextNumber(i, shortestCard-1, digit|separator); i == len(sc.text) || !sc.settle(i, sc.card(i, i, maxJoined)) || !sc.cardAfterDigits(i+1) {
+		if i = sc.nextNumber(i, shortestCard, shortestCard+3); i == len(sc.text) || !sc.settle(i, sc.card(i, i, maxJoined)) || !sc.cardAfterDigits(i+1) {
 			return
 		}
 	}

@@ -2,7 +2,6 @@ package detect
 
 import (
 	"encoding/binary"
-	"math/bits"
 )
 
 // class is a set of ASCII bytes.
@@ -57,27 +56,6 @@ func classesIn(text []byte) (seen class) {
 		seen |= classes[b]
 	}
 	return seen
-}
-
-// nextNumber returns where the next run of digits starts at or after i, or the length of the text. It passes over a run
-// if the byte at a distance from its start is not of a class, which rules out most numbers at little cost.
-func (sc *scan) nextNumber(i, distance int, of class) int {
-	text := sc.text
-	for i < len(text) {
-		if i+8 <= len(text) {
-			found := below(eightBytes(text, i)^'0'*eachByte, 10)
-			if i += bits.TrailingZeros64(found) / 8; found == 0 {
-				continue
-			}
-		}
-		if at := i + distance; digit.has(text[i]) && (i == 0 || !digit.has(text[i-1])) && (at >= len(text) || of.has(text[at])) {
-			return i
-		}
-		for i++; i < len(text) && digit.has(text[i]) && digit.has(text[i-1]); {
-			i++
-		}
-	}
-	return len(text)
 }
 
 // The searches test eight bytes at once.

@@ -21,8 +21,8 @@ var ibanLengths = func() (table [26][26]int) {
 
 func findIBANs(sc *scan) {
 	// The check digits are easier to find than the letters before them.
-	for i := sc.nextNumber(sc.from+2, -1, letter); i < len(sc.text); i = sc.nextNumber(i+1, -1, letter) {
-		if !sc.settle(i-2, sc.iban(i-2)) {
+	for i := sc.nextNumber(sc.from+2, 2, 2); i < len(sc.text); i = sc.nextNumber(i+1, 2, 2) {
+		if letter.has(sc.text[i-1]) && !sc.settle(i-2, sc.iban(i-2)) {
 			return
 		}
 	}

@@ -19,7 +19,7 @@ const (
 // normalise sets the text that detectors read: escapes decoded, invisible characters dropped, and look-alikes as ASCII.
 func (sc *scan) normalise(behind, raw []byte, open bool) {
 	sc.raw, sc.from, sc.whole, sc.changed = raw, len(behind), len(raw), false
-	sc.buffer = append(sc.buffer[:0], behind...)
+	sc.buffer, sc.digitMap = append(sc.buffer[:0], behind...), sc.digitMap[:0]
 	copied := 0
 	for i := skipPlain(raw, 0); i < len(raw); i = skipPlain(raw, i) {
 		r, size, same := decode(raw[i:], open)

@@ -27,8 +27,9 @@ type scan struct {
 	spans          []span
 	hold           hold
 
-	buffer  []byte
-	machine machine
+	buffer   []byte
+	digitMap digitMap
+	machine  machine
 }
 
 type span struct {
@@ -54,7 +55,7 @@ func (s *Set) begin(behind, raw []byte, open bool) *scan {
 
 func (s *Set) release(sc *scan) {
 	sc.raw, sc.text = nil, nil
-	if cap(sc.buffer) <= maxPooled && cap(sc.spans) <= maxPooled/32 {
+	if cap(sc.buffer) <= maxPooled && cap(sc.digitMap) <= maxPooled/8 && cap(sc.spans) <= maxPooled/32 {
 		s.scans.Put(sc)
 	}
 }
