@@ -11,8 +11,8 @@ func (sc *scan) digits() digitMap {
 	if len(sc.digitMap) > 0 {
 		return sc.digitMap
 	}
-	text, i := sc.text, 0
-	mapped := append(sc.digitMap, make(digitMap, len(text)/64+2)...)
+	sc.digitMap = append(sc.digitMap, make(digitMap, len(sc.text)/64+2)...)
+	text, mapped, i := sc.text, sc.digitMap, 0
 	for ; i+8 <= len(text); i += 8 {
 		w := eightBytes(text, i) ^ '0'*eachByte
 		found := ^((w&^highBits + (0x80-10)*eachByte) | w) & highBits // the high bit of each byte that is less than 10
@@ -23,7 +23,6 @@ func (sc *scan) digits() digitMap {
 			mapped[i/64] |= 1 << (i % 64)
 		}
 	}
-	sc.digitMap = mapped
 	return mapped
 }
 
