@@ -11,16 +11,16 @@ import (
 	"time"
 )
 
-// rewriteTime is how long after it was read a token still serves if its file is missing or empty, as it is in the middle of a change.
+// rewriteTime is how long the last token serves while its file is missing or empty, as it is in the middle of a change.
 const rewriteTime = 2 * time.Second
 
 // tokenFile is read for each call. Neither its time nor its size is sure to show a change.
 type tokenFile struct {
 	path string
 
-	mu     sync.Mutex
-	last   *token
-	readAt time.Time
+	mu       sync.Mutex
+	last     *token
+	badSince time.Time
 }
 
 func (f *tokenFile) read() (*token, error) {
@@ -28,10 +28,13 @@ func (f *tokenFile) read() (*token, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err == nil {
-		f.last, f.readAt = &token{value: value}, time.Now()
+		f.last, f.badSince = &token{value: value}, time.Time{}
 		return f.last, nil
 	}
-	if f.last != nil && time.Since(f.readAt) < rewriteTime {
+	if f.badSince.IsZero() {
+		f.badSince = time.Now()
+	}
+	if f.last != nil && time.Since(f.badSince) < rewriteTime {
 		return f.last, nil
 	}
 	if failure, ok := errors.AsType[*fs.PathError](err); ok { // people sometimes paste the token for its path

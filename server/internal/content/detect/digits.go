@@ -1,6 +1,9 @@
 package detect
 
-import "math/bits"
+import (
+	"math/bits"
+	"slices"
+)
 
 // digitMap has a bit for each byte of a text that is a digit, and a spare word at its end.
 // The detectors of numbers share it, and rule out most numbers by how few digits follow.
@@ -11,7 +14,9 @@ func (sc *scan) digits() digitMap {
 	if len(sc.digitMap) > 0 {
 		return sc.digitMap
 	}
-	sc.digitMap = append(sc.digitMap, make(digitMap, len(sc.text)/64+2)...)
+	words := len(sc.text)/64 + 2
+	sc.digitMap = slices.Grow(sc.digitMap, words)[:words]
+	clear(sc.digitMap)
 	text, mapped, i := sc.text, sc.digitMap, 0
 	for ; i+8 <= len(text); i += 8 {
 		w := eightBytes(text, i) ^ '0'*eachByte
