@@ -4,7 +4,6 @@ import (
 	"context"
 	"net"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -74,7 +73,7 @@ func (s *Server) managementRoutes() http.Handler {
 	}
 	router.Handle(mcp.Path, refusing(s.management.mcp.Serve))
 	router.Post(agentauth.OperatorPath+"*", refusing(s.operateAgentAuth))
-	router.Post(manage.ApprovalsPath+"*", refusing(s.manager.ServeApprovals))
+	router.Post(manage.APIPath+"*", refusing(s.manager.ServeAPI))
 	router.NotFound(s.console.ServeHTTP)
 	return router
 }
@@ -100,17 +99,6 @@ func (s *Server) guardManagement(next http.Handler) http.Handler {
 		record.Blocked, record.BlockReason, record.Reason = true, string(refused.Reason), refused.Error()
 		record.Status = refused.Write(w, refusal.Format{BaseURL: s.url})
 	})
-}
-
-func (m *management) checkSite(r *http.Request) error {
-	host := strings.ToLower(r.Host)
-	if !slices.Contains(m.hosts, host) {
-		return refusal.Hinted(refusal.Forbidden, "Use %s: the management listener answers to no other name", m.url)
-	}
-	if slices.ContainsFunc(r.Header.Values("Origin"), func(origin string) bool { return origin != "http://"+host }) {
-		return refusal.Hinted(refusal.Forbidden, "Send no Origin but the management listener's own")
-	}
-	return nil
 }
 
 // close gives open calls a moment to end. A nil management is off.

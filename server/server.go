@@ -85,6 +85,7 @@ type Server struct {
 	inflight   inflight.Table
 	latest     pipeline.Latest
 	delegation *delegation.Service
+	controls   controls
 	current    atomic.Pointer[snapshot]
 
 	// changing is held while the snapshot is replaced, and guards filesInForce.
@@ -135,6 +136,9 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 		return nil, fmt.Errorf("read the registered agents: %w", err)
 	}
 	s.manager = s.newManager(opts.Version, recent)
+	if err := s.startControls(ctx, cfg); err != nil {
+		return nil, err
+	}
 	s.console = console.New(s.manager)
 	if err := s.activateFirst(ctx, cfg); err != nil {
 		return nil, err
@@ -179,7 +183,7 @@ func recorderOptions(cfg *config.Config, opts Options, log *slog.Logger) telemet
 		headers[name] = string(value)
 	}
 	return telemetry.Options{
-		AuditOutput: audit.Output, Stdout: opts.Stdout,
+		AuditOutput: audit.Output, AuditKeyFile: audit.SigningKey, Stdout: opts.Stdout,
 		SamplingRate: audit.SamplingRate, ErrorSamplingRate: audit.ErrorSamplingRate,
 		OTLPEndpoint: otlp.Endpoint, OTLPProtocol: otlp.Protocol, OTLPHeaders: headers,
 		Version: opts.Version, Log: log, Observe: opts.Observe,
@@ -258,6 +262,7 @@ func (s *Server) release() error {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()
+	s.controls.close(ctx)
 	s.relay.Close()
 	s.owners.Close()
 	s.affinity.Close()

@@ -50,6 +50,19 @@ type auditLog struct {
 	closeErr error
 }
 
+// startAudit opens the audit output.
+func (r *Recorder) startAudit(opts Options) error {
+	open := func() (io.WriteCloser, error) { return openAuditOutput(opts.AuditOutput, opts.Stdout) }
+	out, err := open()
+	if err != nil {
+		return err
+	}
+	if r.audit = newAuditLog(out, opts.Log); isFile(opts.AuditOutput) {
+		r.openAudit = open
+	}
+	return nil
+}
+
 func newAuditLog(out io.WriteCloser, log *slog.Logger) *auditLog {
 	a := &auditLog{out: out, log: log, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	go a.run()

@@ -17,6 +17,8 @@ import (
 type Record struct {
 	TraceID trace.TraceID
 	SpanID  trace.SpanID
+	// RequestID is the gateway's own name for the request, which its caller is told.
+	RequestID string
 
 	Start      time.Time
 	HTTPMethod string
@@ -34,6 +36,7 @@ type Record struct {
 
 	AuthScheme, Subject, Email string
 	Teams, Roles, Permissions  []string
+	KeyID                      string // of the API key that the caller holds
 	EndUser                    string // whom a trusted proxy named behind the credential
 	// CallingAgent acts for the subject under Agent Auth, and runs Capability.
 	CallingAgent, Capability string

@@ -22,6 +22,8 @@ import (
 type Options struct {
 	AuditOutput string    // "stdout" (also when empty) or a file's path
 	Stdout      io.Writer // nil is os.Stdout
+	// AuditKeyFile holds the PEM private key that signs the lines. Without it they are not chained.
+	AuditKeyFile string
 
 	// The shares, from 0 to 1, of ordinary and of blocked or failed requests
 	// that get an audit line.
@@ -54,6 +56,7 @@ type Recorder struct {
 	sampling  atomic.Pointer[sampling]
 	openAudit func() (io.WriteCloser, error) // nil unless the output is a file
 
+	replica        string
 	replayWarnings throttle
 }
 
@@ -63,15 +66,11 @@ func NewRecorder(ctx context.Context, opts Options) (*Recorder, error) {
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}
-	open := func() (io.WriteCloser, error) { return openAuditOutput(opts.AuditOutput, opts.Stdout) }
-	out, err := open()
+	r := &Recorder{log: opts.Log}
+	r.entries.New = func() any { return new(entry) }
+	err := r.startAudit(opts)
 	if err != nil {
 		return nil, err
-	}
-	r := &Recorder{audit: newAuditLog(out, opts.Log), log: opts.Log}
-	r.entries.New = func() any { return new(entry) }
-	if isFile(opts.AuditOutput) {
-		r.openAudit = open
 	}
 	if r.export, err = newExport(ctx, opts); err != nil {
 		return nil, errors.Join(err, r.audit.close(ctx))
@@ -126,6 +125,9 @@ func (r *Recorder) End(rec *Record) {
 	e.Record, e.fields = nil, e.fields[:0]
 	r.entries.Put(e)
 }
+
+// Replica names this gateway among those that share a database.
+func (r *Recorder) Replica() string { return r.replica }
 
 // ReopenAudit has the audit file opened again by its name, for when it was rotated. The outcome is logged.
 func (r *Recorder) ReopenAudit() {

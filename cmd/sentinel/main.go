@@ -35,7 +35,9 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newBundleCommand(), newIdentityCommand(), newDelegationCommand())
-	root.AddCommand(newStatusCommand(), newAgentsCommand(), newApprovalsCommand(), newAgentAuthCommand(), newStorageCommand())
+	root.AddCommand(newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
+	root.AddCommand(inspectionCommands()...)
+	root.AddCommand(controlCommands()...)
 	root.AddCommand(newSchemaCommand())
 	addHelpers(root)
 	return root

@@ -22,6 +22,9 @@ const (
 	managementTimeout = time.Minute
 )
 
+// controlCommands change who may call a running gateway.
+func controlCommands() []*cobra.Command { return []*cobra.Command{newApprovalsCommand()} }
+
 // managed makes cmd a command that calls the tools of a running gateway.
 func managed(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error)) *cobra.Command {
 	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {

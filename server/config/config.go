@@ -28,6 +28,7 @@ type Config struct {
 	Bundles     []Bundle  `yaml:"bundles"`
 	Storage     Storage   `yaml:"storage"`
 	Logging     Logging   `yaml:"logging"`
+	History     History   `yaml:"history"`
 	Telemetry   Telemetry `yaml:"telemetry"`
 	MCP         MCP       `yaml:"mcp"`
 
@@ -162,4 +163,5 @@ type Audit struct {
 	SamplingRate      float64  `yaml:"sampling_rate"`
 	ErrorSamplingRate float64  `yaml:"error_sampling_rate"`
 	MaxBodyLogSize    ByteSize `yaml:"max_body_log_size"` // 0 logs no bodies
+	SigningKey        string   `yaml:"signing_key"`       // "" leaves the lines unsigned
 }

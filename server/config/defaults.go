@@ -55,6 +55,7 @@ func Default() *Config {
 			RateLimit: AgentAuthLimits{PerAgent: 60, PerHost: 300, Overall: 3000, PerAddress: 30, UserCodes: 20},
 		},
 		Card:    Cards{Public: true},
+		History: History{Retention: 7 * day, MaxSize: gigabyte},
 		MCP:     MCP{Port: 8081},
 		Storage: Storage{Dir: ".sentinel"},
 		Logging: Logging{

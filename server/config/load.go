@@ -111,6 +111,7 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.callerHeader(cfg, root.Lookup("security", "auth", "caller_header"))
 	c.egress(cfg, root.Lookup("security"))
 	c.audit(&cfg.Logging.Audit, root.Lookup("logging", "audit"))
+	c.history(cfg, root.Lookup("history"))
 	c.telemetry(&cfg.Telemetry, root.Lookup("telemetry"))
 	c.mcp(cfg, root.Lookup("mcp"))
 	c.identity(cfg, root)

@@ -24,6 +24,7 @@ func (c *Config) Succeeding(running *Config) (next *Config, restart []string, er
 	restart = keep(restart, "mcp.port", &next.MCP.Port, running.MCP.Port)
 	restart = keep(restart, "storage", &next.Storage, running.Storage)
 	restart = keep(restart, "logging.audit.output", &next.Logging.Audit.Output, running.Logging.Audit.Output)
+	restart = keep(restart, "logging.audit.signing_key", &next.Logging.Audit.SigningKey, running.Logging.Audit.SigningKey)
 	restart = keep(restart, "telemetry", &next.Telemetry, running.Telemetry)
 
 	// The file was checked against its own address, which is not the one that callers reach.

@@ -47,6 +47,7 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 				}
 				return err
 			}
+			r.Unlocked = true
 			r.Admin = &admin{signedIn, people.Directory(), agentAuth, reviewer{people, req, &signedIn.User, true}}
 			r.change = func(operation string, change func(manage.Actor) error) error {
 				req.Record.Operation = operation

@@ -11,6 +11,7 @@ import (
 	"crypto/rand"
 	"embed"
 	"html/template"
+	"maps"
 	"mime"
 	"net/http"
 	"net/url"
@@ -50,6 +51,8 @@ type request struct {
 	Base, Section string
 	// Admin is nil on the management listener.
 	Admin *admin
+	// Unlocked is set for an admin, and for whoever has given the management token.
+	Unlocked bool
 	// ForApprovers is set on the page of those who need be no admin. Person is who has signed in there, or nil.
 	ForApprovers bool
 	Person       *identity.Person
@@ -66,13 +69,23 @@ type request struct {
 	change func(operation string, change func(manage.Actor) error) error
 }
 
-func (c *Console) routes() map[string]func(*request) error {
-	return map[string]func(*request) error{
-		"GET /": c.showDecisions, "GET /decision": c.showDecision,
+// routes are handlers, by method and path.
+type routes = map[string]func(*request) error
+
+func (c *Console) routes() routes {
+	all := routes{
 		"GET /agents": c.showAgents, "POST /agents": c.resolveCard,
-		"GET /policy":    c.showPolicy,
 		"GET /approvals": c.serveOperatorsApprovals, "POST /approvals": c.serveOperatorsApprovals,
 	}
+	for _, more := range []routes{c.decisionRoutes(), c.policyRoutes(), c.controlRoutes()} {
+		maps.Copy(all, more)
+	}
+	return all
+}
+
+// askForToken stands in for a page that is only for those who have Unlocked the console.
+func (c *Console) askForToken(r *request, section string) error {
+	return c.show(r, section, "locked", nil)
 }
 
 func protect(header http.Header) {

@@ -24,6 +24,10 @@ type decisionsPage struct {
 	Reasons []refusal.Entry
 }
 
+func (c *Console) decisionRoutes() routes {
+	return routes{"GET /": c.showDecisions, "GET /decision": c.showDecision}
+}
+
 func (c *Console) showDecisions(r *request) error {
 	recent, period := c.manager.Recent, 5*time.Second
 	if r.Form.Get("span") == "hour" {

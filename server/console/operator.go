@@ -14,6 +14,7 @@ import (
 func (c *Console) ServeHTTP(w http.ResponseWriter, from *http.Request) {
 	protect(w.Header())
 	r := &request{Form: from.URL.Query(), http: from, header: w.Header()}
+	r.Unlocked, _ = c.manager.Authenticate(from.Header)
 	r.answer = func(status int, contentType string, body []byte) {
 		w.Header().Set("Content-Type", contentType)
 		w.WriteHeader(status)

@@ -31,6 +31,8 @@ type policyPage struct {
 	Mistake string
 }
 
+func (c *Console) policyRoutes() routes { return routes{"GET /policy": c.showPolicy} }
+
 func (c *Console) showPolicy(r *request) error {
 	sources, notLoaded := c.manager.PolicySources()
 	page := policyPage{

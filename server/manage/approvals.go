@@ -2,16 +2,13 @@ package manage
 
 import (
 	"context"
-	"encoding/json"
-	"net/http"
-	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
 // ApprovalsPath is where the management listener takes an ApprovalOrder. The action follows it: list, approve or deny.
-const ApprovalsPath = "/api/approvals/"
+const ApprovalsPath = APIPath + "approvals/"
 
 type (
 	// Approval is a request for a person's approval of a call.
@@ -47,28 +44,16 @@ func (m *Manager) DecideApproval(ctx context.Context, id, action string) (decide
 	return decided, err
 }
 
-// ServeApprovals answers a request to ApprovalsPath.
-func (m *Manager) ServeApprovals(w http.ResponseWriter, r *http.Request) (err error) {
-	const maxOrderBytes = 4 << 10
-	if hasToken, _ := m.Authenticate(r.Header); !hasToken {
-		return m.RefuseAnonymous(approval.Protocol + "/operate")
+func (m *Manager) approvalActions() map[string]action {
+	decide := func(verdict string) action {
+		return taking(func(ctx context.Context, order ApprovalOrder) (*Approval, error) {
+			return m.DecideApproval(ctx, order.ID, verdict)
+		})
 	}
-	var order ApprovalOrder
-	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxOrderBytes)).Decode(&order) != nil {
-		return refusal.Hinted(refusal.InvalidRequest, "Send a JSON object, with the id of a request or the cursor of a page")
+	return map[string]action{
+		"approvals/list": taking(func(ctx context.Context, order ApprovalOrder) (Approvals, error) {
+			return m.ListApprovals(ctx, order.Cursor)
+		}),
+		"approvals/approve": decide("approve"), "approvals/deny": decide("deny"),
 	}
-	var result any
-	if action := strings.TrimPrefix(r.URL.Path, ApprovalsPath); action == "list" {
-		result, err = m.ListApprovals(r.Context(), order.Cursor)
-	} else {
-		result, err = m.DecideApproval(r.Context(), order.ID, action)
-	}
-	if err != nil {
-		return err
-	}
-	w.Header().Set("Content-Type", "application/json")
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false) // or a call full of < would grow past what Ask reads
-	_ = encoder.Encode(result)   // a client that has left needs no answer
-	return nil
 }

@@ -51,6 +51,7 @@ type Manager struct {
 	Bundles     func() []bundles.Status
 	FlushNonces func(context.Context) (int, error)
 
+	controls
 	reviews reviews
 	linted  linted
 }

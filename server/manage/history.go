@@ -1,0 +1,3 @@
+package manage
+
+func (m *Manager) historyActions() map[string]action { return map[string]action{} }
