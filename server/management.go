@@ -67,6 +67,9 @@ func (s *Server) managementRoutes() http.Handler {
 	refusing := func(serve func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
 		return func(w http.ResponseWriter, r *http.Request) {
 			if err := serve(w, r); err != nil {
+				if id := manage.RecordID(err); id != "" {
+					w.Header().Set(refusal.RequestIDHeader, id)
+				}
 				refusal.From(err).Write(w, refusal.Format{BaseURL: s.url})
 			}
 		}
@@ -94,6 +97,7 @@ func (s *Server) guardManagement(next http.Handler) http.Handler {
 		}
 		record, refused := s.recorder.Begin(r), refusal.From(err)
 		defer s.recorder.End(record)
+		w.Header().Set(refusal.RequestIDHeader, record.RequestID)
 		record.Protocol, record.ResourceType = manage.Protocol, manage.Protocol
 		record.ClientAddress, _, _ = net.SplitHostPort(r.RemoteAddr)
 		record.Blocked, record.BlockReason, record.Reason = true, string(refused.Reason), refused.Error()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/gateway"
+	"github.com/sentinel/sentinel/server/internal/frontend"
 )
 
 // sideListener is a plain HTTP listener beside the callers' own. The gateway goes on if it fails.
@@ -38,7 +39,7 @@ func (s *Server) bindSide(ctx context.Context, address, setting string, maxConne
 
 // serve answers in the background, and logs failedEvent if it ends before it is closed.
 func (l *sideListener) serve(handler http.Handler, log *slog.Logger, failedEvent string) {
-	l.http.Handler = handler
+	l.http.Handler = frontend.WithRequestID(handler)
 	go func() {
 		if err := l.http.Serve(l.listener); !errors.Is(err, http.ErrServerClosed) {
 			log.Error(failedEvent, "error", err)

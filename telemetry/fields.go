@@ -55,6 +55,7 @@ func (rec *Record) appendFields(fields []field) []field {
 		text("user_email", rec.Email),
 		text("reason", rec.Reason),
 	)
+	fields = rec.appendIDs(fields)
 	fields = rec.Policy.appendFields(fields)
 	fields = rec.appendContent(fields)
 	fields = appendIfSet(fields, text("enduser.id", rec.EndUser))

@@ -19,6 +19,10 @@ type Record struct {
 	SpanID  trace.SpanID
 	// RequestID is the gateway's own name for the request, which its caller is told.
 	RequestID string
+	// CallerRequestID is the caller's own name for it, from X-Request-Id.
+	CallerRequestID string
+	// TaskID and ContextID are those that the call names, or else the first that its answer does.
+	TaskID, ContextID, MessageID string
 
 	Start      time.Time
 	HTTPMethod string
@@ -58,7 +62,8 @@ type Record struct {
 	Reason        string // the decision in words
 	Rule          string // the deciding policy rule
 	Failure       string // a short code for an allowed call that then failed
-	Cause         error  // reaches only the operational log
+	Hint          string // what the caller was told to do about a refusal; only history keeps it
+	Cause         error  // reaches only the operational log and history
 	ReplayWarning string
 	Status        int
 
@@ -71,6 +76,7 @@ type Record struct {
 	asked    policyStep
 	upstream upstreamStep
 
+	replica              string
 	parent               trace.SpanContext
 	tls                  bool
 	httpMajor, httpMinor int

@@ -66,7 +66,7 @@ func NewRecorder(ctx context.Context, opts Options) (*Recorder, error) {
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.DiscardHandler)
 	}
-	r := &Recorder{log: opts.Log}
+	r := &Recorder{log: opts.Log, replica: newReplicaName()}
 	r.entries.New = func() any { return new(entry) }
 	err := r.startAudit(opts)
 	if err != nil {
@@ -100,6 +100,7 @@ func (r *Recorder) Begin(req *http.Request) *Record {
 		httpMinor:  req.ProtoMinor,
 		timed:      r.meters != nil || r.export.spans != nil,
 	}
+	rec.RequestID, rec.replica = NewRequestID(rec.Start), r.replica
 	rec.joinTrace(req.Header)
 	if r.export.spans != nil {
 		rec.upstream.spanID = newSpanID()
@@ -110,6 +111,7 @@ func (r *Recorder) Begin(req *http.Request) *Record {
 // BeginEvent starts the record of something that the gateway does outside any request.
 func (r *Recorder) BeginEvent(operation string) *Record {
 	rec := &Record{Start: time.Now(), Operation: operation}
+	rec.RequestID, rec.replica = NewRequestID(rec.Start), r.replica
 	rec.joinTrace(nil)
 	return rec
 }

@@ -132,7 +132,8 @@ func TestAuditLineShape(t *testing.T) {
 			"a2a.policy.rule": "office-hours", "a2a.policy.revision": "", "client.address": "192.0.2.7", "a2a.auth.teams": ["ops", "dev"],
 			"a2a.auth.roles": ["viewer"], "a2a.auth.permissions": ["agents.read"], "http.response.status_code": 403,
 			"url.path": "/agents/echo/", "resource_type": "a2a_agent", "resource_id": "echo", "decision": "DENY",
-			"user_email": "alice@example.com", "reason": "after hours", "a2a.replay.warning": "seen",
+			"user_email": "alice@example.com", "reason": "after hours", "request.id": "`+rec.RequestID+`", "replica": "`+b.Replica()+`",
+			"a2a.replay.warning": "seen",
 			"a2a.request.body": "{\"a\":1}"},
 		"stream": {"events": 3, "duration_ms": 1500},
 		"rate_limit_state": {"user_remaining": 4, "user_reset_secs": 3}}`), &want); err != nil {

@@ -55,14 +55,14 @@ func (r *Recorder) sampled(rec *Record) bool {
 	return always || rand.Float64() < rate //nolint:gosec // sampling needs no secret
 }
 
-// tellOperator logs what belongs in the operational log, under the record's trace id.
+// tellOperator logs what belongs in the operational log, under the record's ids.
 func (r *Recorder) tellOperator(e *entry) {
 	if e.Cause != nil {
 		level, msg := slog.LevelInfo, "request refused"
 		if e.failed() || !e.Blocked {
 			level, msg = slog.LevelWarn, "request failed"
 		}
-		r.log.Log(context.Background(), level, msg, "trace_id", e.TraceID.String(),
+		r.log.Log(context.Background(), level, msg, "request_id", e.RequestID, "trace_id", e.TraceID.String(),
 			"agent", clip(e.Agent, maxTextBytes), "status", e.Status, "cause", clip(e.Cause.Error(), maxCauseBytes))
 	}
 	if e.ReplayWarning != "" && r.replayWarnings.allow(e.end, time.Second) {

@@ -8,6 +8,7 @@ package manage
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/sentinel/sentinel/bundles"
@@ -74,9 +75,24 @@ func (m *Manager) Audited(who, operation string, change func(Actor) error) error
 	defer m.Recorder.End(record)
 	record.Protocol, record.AuthScheme, record.Subject, record.Change = Protocol, string(auth.SchemeBearer), who, true
 	err := change(Actor{Record: record})
-	if err != nil {
-		refused := refusal.From(err)
-		record.Blocked, record.BlockReason, record.Reason, record.Cause = true, string(refused.Reason), refused.Error(), refused.Cause
+	if err == nil {
+		return nil
 	}
-	return err
+	refused := refusal.From(err)
+	record.Blocked, record.BlockReason, record.Reason, record.Cause = true, string(refused.Reason), refused.Error(), refused.Cause
+	return recordedError{err, record.RequestID}
+}
+
+// recordedError is an error that has a record.
+type recordedError struct {
+	error
+	requestID string
+}
+
+func (e recordedError) Unwrap() error { return e.error }
+
+// RecordID is the request id of the record that Audited has left of err, or "".
+func RecordID(err error) string {
+	recorded, _ := errors.AsType[recordedError](err)
+	return recorded.requestID
 }

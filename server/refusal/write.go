@@ -11,6 +11,9 @@ import (
 // DocsPath is where the gateway serves a page for each reason.
 const DocsPath = "/docs/errors/"
 
+// RequestIDHeader carries the gateway's id for a request, on every answer.
+const RequestIDHeader = "X-Sentinel-Request-Id"
+
 // JSON-RPC's own codes for a request that cannot be served.
 const (
 	ParseError  = -32700
@@ -26,7 +29,9 @@ const (
 type Format struct {
 	// BaseURL is the gateway's own address, without a trailing slash.
 	BaseURL string
-	JSONRPC bool
+	// RequestID is the gateway's id for the request. Write takes it from the answer's RequestIDHeader.
+	RequestID string
+	JSONRPC   bool
 	// Legacy is set for a caller of A2A 0.3.
 	Legacy bool
 	// ID is the JSON-RPC id as the caller wrote it, or nil.
@@ -58,6 +63,7 @@ type details struct {
 	DocsURL string `json:"docs_url"`
 	Reason  Reason `json:"reason"`
 
+	RequestID  string `json:"request_id,omitempty"`
 	ApprovalID string `json:"approval_id,omitempty"`
 }
 
@@ -87,7 +93,7 @@ func (e *Error) details(to Format) details {
 	entry := e.Entry()
 	told := details{
 		Code: entry.Status, Message: entry.Message, Hint: entry.Hint, Reason: entry.Reason,
-		DocsURL: to.BaseURL + DocsPath + string(entry.Reason), ApprovalID: e.ApprovalID,
+		DocsURL: to.BaseURL + DocsPath + string(entry.Reason), RequestID: to.RequestID, ApprovalID: e.ApprovalID,
 	}
 	if to.JSONRPC {
 		told.Code = cmp.Or(e.rpcCode(), told.Code)
@@ -158,6 +164,7 @@ func (to Format) protocolError(e protocolError) []byte {
 // Write answers the request with the refusal, and returns the status that it sent.
 func (e *Error) Write(w http.ResponseWriter, to Format) int {
 	header, status := w.Header(), e.Status()
+	to.RequestID = cmp.Or(to.RequestID, header.Get(RequestIDHeader))
 	contentType, body := "application/json", append(e.Body(to), '\n')
 	if to.Render != nil {
 		contentType, body = to.Render(e.Entry())

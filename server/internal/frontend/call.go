@@ -121,7 +121,8 @@ func (c *httpCall) Finish(outcome pipeline.Outcome) {
 
 func (c *httpCall) errorFormat(parsed *a2a.Call) refusal.Format {
 	return refusal.Format{
-		BaseURL: c.baseURL(c.r, c.Client), JSONRPC: parsed.Binding == a2a.JSONRPC, ID: []byte(parsed.ID), Legacy: parsed.Version == a2a.V03,
+		BaseURL: c.baseURL(c.r, c.Client), RequestID: c.Record.RequestID,
+		JSONRPC: parsed.Binding == a2a.JSONRPC, ID: []byte(parsed.ID), Legacy: parsed.Version == a2a.V03,
 	}
 }
 

@@ -29,7 +29,16 @@ type exchange struct {
 // begin starts the record of a request. Call end when it has been answered.
 func (rt *router) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	from := pipeline.Origin{Client: rt.clientOf(r), Host: r.Host, Header: r.Header}
-	return &exchange{Exchange: rt.pipeline.Begin(r.Context(), rt.recorder.Begin(r), from), site: rt.site, w: w, r: r}
+	x := &exchange{Exchange: rt.pipeline.Begin(r.Context(), rt.recorder.Begin(r), from), site: rt.site, w: w, r: r}
+	w.Header()[refusal.RequestIDHeader] = []string{x.Record.RequestID}
+	x.NoteCallersID()
+	return x
+}
+
+// Refuse also records what the caller is told.
+func (x *exchange) Refuse(refused *refusal.Error) {
+	x.Record.Hint = refused.Entry().Hint
+	x.Exchange.Refuse(refused)
 }
 
 func (x *exchange) end() {

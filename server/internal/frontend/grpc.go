@@ -234,7 +234,7 @@ func (c *grpcCall) Finish(outcome pipeline.Outcome) {
 		if c.Refuse(refused); c.Record.Status == 0 {
 			c.Record.Status = refused.Status()
 		}
-		status = grpc.Refusal(refused)
+		status = grpc.Refusal(refused, c.Record.RequestID)
 	}
 	allowWrite(c.w)
 	if !c.begun { // clients retry only a call that ends in its headers

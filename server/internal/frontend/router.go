@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/go-chi/chi/v5"
 	"github.com/go-chi/cors"
@@ -13,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/push"
 	"github.com/sentinel/sentinel/server/refusal"
+	"github.com/sentinel/sentinel/telemetry"
 )
 
 // router finds what serves a request. Calls to agents and extensions pass through no middleware,
@@ -32,7 +34,7 @@ func newRouter(calls *pipeline.Pipeline, extensions []Extension, at *site) *rout
 		rt.cors = cors.Handler(corsOptions(origins))(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 	}
 	rt.own.Group(func(pages chi.Router) {
-		pages.Use(withWriteTimeout, rt.withHostCheck)
+		pages.Use(WithRequestID, withWriteTimeout, rt.withHostCheck)
 		for _, method := range []string{http.MethodGet, http.MethodHead} {
 			pages.MethodFunc(method, "/healthz", serveLiveness)
 			pages.MethodFunc(method, "/readyz", rt.serveReadiness)
@@ -75,6 +77,18 @@ func (rt *router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	rt.serveAgent(w, r)
 }
 
+// WithRequestID gives an id to the answers of a handler that does not record every request.
+func WithRequestID(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		setRequestID(w)
+		next.ServeHTTP(w, r)
+	})
+}
+
+func setRequestID(w http.ResponseWriter) {
+	w.Header().Set(refusal.RequestIDHeader, telemetry.NewRequestID(time.Now()))
+}
+
 // answersPreflight also sets the CORS headers of any other request.
 func (rt *router) answersPreflight(w http.ResponseWriter, r *http.Request) bool {
 	if rt.cors == nil {
@@ -82,6 +96,7 @@ func (rt *router) answersPreflight(w http.ResponseWriter, r *http.Request) bool 
 	}
 	isPreflight := r.Method == http.MethodOptions && r.Header.Get("Access-Control-Request-Method") != "" && r.Header["Origin"] != nil
 	if isPreflight {
+		setRequestID(w)
 		allowWrite(w)
 	}
 	rt.cors.ServeHTTP(w, r)
@@ -93,7 +108,7 @@ func corsOptions(origins []string) cors.Options {
 		AllowedOrigins: origins,
 		AllowedMethods: []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodPut, http.MethodDelete},
 		AllowedHeaders: []string{"*"}, // rules may ask for any header
-		ExposedHeaders: []string{"Retry-After", "WWW-Authenticate", "ETag", "A2A-Extensions", "X-A2A-Extensions"},
+		ExposedHeaders: []string{"Retry-After", "WWW-Authenticate", "ETag", "A2A-Extensions", "X-A2A-Extensions", refusal.RequestIDHeader},
 		MaxAge:         600,
 	}
 }

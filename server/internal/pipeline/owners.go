@@ -49,6 +49,7 @@ func (c *call) learnOwners(out *output) error {
 	if err != nil {
 		return err
 	}
+	c.noteTask(subject.TaskID, subject.ContextID)
 	if c.sawLastEvent = subject.Finished || subject.EndsTurn; subject.HasCost {
 		c.work.Charge(c.ctx, subject.Cost)
 	}

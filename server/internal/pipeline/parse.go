@@ -33,6 +33,7 @@ func (c *call) parse() (err error) {
 	c.parsed, err = Parse(request, c.Agent)
 	c.Memory.ShrinkTo(c.beforeBody + c.parsed.Size())
 	c.Record.Operation = string(c.parsed.Operation)
+	c.noteCallIDs()
 	if c.Agent == nil {
 		return refusal.Hinted(refusal.NotFound, "No agent lives at this path. Use /agents/{name}/ with a name from the gateway's agents list")
 	}

@@ -78,11 +78,11 @@ func pack(detail proto.Message) *anypb.Any {
 }
 
 // Refusal is the status of one of the gateway's own errors.
-func Refusal(refused *refusal.Error) *Status {
+func Refusal(refused *refusal.Error, requestID string) *Status {
 	entry := refused.Entry()
 	hint, as := strings.ToValidUTF8(entry.Hint, "\uFFFD"), meaningOfRefusal(entry, refused)
 	s := &Status{Code: as.code, Message: entry.Message + ". " + hint}
-	info := &errdetails.ErrorInfo{Reason: as.reason, Domain: errorDomain, Metadata: map[string]string{"reason": string(entry.Reason), "hint": hint}}
+	info := &errdetails.ErrorInfo{Reason: as.reason, Domain: errorDomain, Metadata: map[string]string{"reason": string(entry.Reason), "hint": hint, "request_id": requestID}}
 	if refused.ApprovalID != "" {
 		info.Metadata["approval_id"] = refused.ApprovalID
 	}
