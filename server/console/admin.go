@@ -35,9 +35,9 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 		Serve: func(req *frontend.Request) error {
 			protect(req.W.Header())
 			r := &request{Base: external.Path + identity.ConsolePath, Form: req.R.URL.Query(), http: req.R, header: req.W.Header(), answer: req.Answer}
-			below := cmp.Or(strings.TrimPrefix(req.R.URL.Path, identity.ConsolePath), "/")
+			r.path, r.routes, r.forms = cmp.Or(strings.TrimPrefix(req.R.URL.Path, identity.ConsolePath), "/"), routes, people.Forms()
 			req.Render, req.Record.Route, req.Record.ResourceType = c.failurePage(r), identity.ConsolePath+"/*", manage.ConsoleProtocol
-			if err := req.Admit(); err != nil || r.serveStatic(below) {
+			if err := req.Admit(); err != nil || r.serveStatic() {
 				return err
 			}
 			signedIn, err := people.FindAdmin(req)
@@ -47,8 +47,8 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 				}
 				return err
 			}
-			r.Unlocked = true
-			r.Admin = &admin{signedIn, people.Directory(), agentAuth, reviewer{people, req, &signedIn.User, true}}
+			r.Unlocked, r.sender = true, string(signedIn.ID)
+			r.Admin = &admin{signedIn, people.Directory(), agentAuth, reviewer{c, people, req, &signedIn.User, true}}
 			r.change = func(operation string, change func(manage.Actor) error) error {
 				req.Record.Operation = operation
 				return change(manage.Actor{Record: req.Record})
@@ -56,7 +56,7 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 			if err := r.readForm(req, signedIn.Sent); err != nil {
 				return err
 			}
-			return r.route(below, routes)
+			return c.route(r)
 		},
 	}
 }
@@ -83,8 +83,9 @@ func (c *Console) adminRoutes() map[string]func(*request) error {
 		"GET /workspace": c.showWorkspace, "POST /workspace": changeMembers,
 		"GET /apps": c.showApps, "POST /apps": c.changeApps,
 		"GET /connected": c.showConnected, "POST /connected": changeConnected,
-		"GET /approvals": c.serveAdminsApprovals, "POST /approvals": c.serveAdminsApprovals,
-		"POST /sign-out": func(r *request) error { return r.do("POST /auth/admin/logout", nil, "/") },
+		"GET /approvals":  func(r *request) error { return r.Admin.reviewer.show(r) },
+		"POST /approvals": func(r *request) error { return r.Admin.reviewer.decide(r) },
+		"POST /sign-out":  func(r *request) error { return r.do("POST /auth/admin/logout", nil, "/") },
 	}
 }
 

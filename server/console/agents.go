@@ -8,8 +8,6 @@ import (
 type agentsPage struct {
 	Agents  []manage.AgentStatus
 	Changes []manage.PendingChange
-	// ReadOnly is set if nobody could have the token that a change needs.
-	ReadOnly bool
 }
 
 func (c *Console) agentNames() (names []string) {
@@ -24,7 +22,7 @@ func (c *Console) showAgents(r *request) error {
 	if err != nil {
 		return err
 	}
-	page := agentsPage{Agents: list.Agents, ReadOnly: r.Admin == nil && c.manager.State().Config.MCP.Auth.Token == ""}
+	page := agentsPage{Agents: list.Agents}
 	for _, agent := range list.Agents {
 		if agent.PendingChange {
 			pending, _ := c.manager.PendingChanges(agent.ID, false) // an agent that has just gone has none
@@ -51,5 +49,8 @@ func (c *Console) resolveCard(r *request) error {
 	if err != nil {
 		return err
 	}
-	return r.backTo("/agents")
+	if verdict == "reject" {
+		return r.done("The changed card of %s is rejected. Callers still get the card in force.", r.Form.Get("agent"))
+	}
+	return r.done("The changed card of %s is approved, and callers get it now.", r.Form.Get("agent"))
 }

@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"crypto/subtle"
-	"net/http"
 	"net/url"
 	"strings"
 
@@ -28,32 +27,27 @@ func (c *Console) ApproversExtension(cfg *config.Config, people *identity.Servic
 				Base: external.Path + approval.PagePath, Section: "Approvals", ForApprovers: true,
 				Form: req.R.URL.Query(), http: req.R, header: req.W.Header(), answer: req.Answer,
 			}
-			below := cmp.Or(strings.TrimPrefix(req.R.URL.Path, approval.PagePath), "/")
+			r.path, r.forms = cmp.Or(strings.TrimPrefix(req.R.URL.Path, approval.PagePath), "/"), people.Forms()
 			req.Render, req.Record.Route, req.Record.ResourceType = c.failurePage(r), approval.PagePath+"/*", approval.Protocol
-			if err := req.Admit(); err != nil || r.serveStatic(below) {
+			if err := req.Admit(); err != nil || r.serveStatic() {
 				return err
 			}
 			if r.Person, err = people.PersonOf(req.R); err != nil {
 				return refusal.OfStorage(err)
 			}
-			page := func(r *request) error { return c.serveApprover(r, people, req) }
-			if r.Person == nil {
-				page = func(r *request) error { return c.askToSignIn(r, providers) }
-			}
-			return r.route(below, map[string]func(*request) error{
-				"GET /": page, "POST /": page,
+			r.routes = routes{
+				"GET /": func(r *request) error { return c.show(r, "Approvals", "approvers-sign-in", providers) },
+				"POST /": func(*request) error {
+					return refusal.Hinted(refusal.AuthRequired, "Your sign-in has ended, and nothing was changed. Sign in again")
+				},
 				"GET /sign-in": func(r *request) error { return people.BeginSignIn(req, r.Form.Get("provider"), approval.PagePath) },
-			})
+			}
+			if r.Person == nil {
+				return c.route(r)
+			}
+			return c.serveApprover(r, people, req)
 		},
 	}
-}
-
-func (c *Console) askToSignIn(r *request, providers []config.Provider) error {
-	if r.http.Method == http.MethodPost {
-		return refusal.Hinted(refusal.AuthRequired, "Your sign-in has ended. Go back, and reload the page")
-	}
-	r.answer(http.StatusOK, htmlType, c.render(r, "approvers-sign-in", providers))
-	return nil
 }
 
 func (c *Console) serveApprover(r *request, people *identity.Service, req *frontend.Request) error {
@@ -66,11 +60,7 @@ func (c *Console) serveApprover(r *request, people *identity.Service, req *front
 	if err := r.readForm(req, isOwn); err != nil {
 		return err
 	}
-	page, err := c.review(r, reviewer{people: people, visit: req, user: &person.User})
-	if err != nil {
-		return err
-	}
-	page.Action, page.FormToken = r.Base, person.FormToken
-	r.answer(http.StatusOK, htmlType, c.render(r, "approvals", page))
-	return nil
+	by := reviewer{console: c, people: people, visit: req, user: &person.User}
+	r.sender, r.routes["GET /"], r.routes["POST /"] = string(person.ID), by.show, by.decide
+	return c.route(r)
 }

@@ -1,24 +1,23 @@
 // Package console is the operator's web pages, on the actions of package manage.
 //
 // Pages are rendered on the server, and load nothing from elsewhere. Text from callers and cards
-// stays text. On the management listener anyone may read all but approvals, and a change needs the token.
-// On the main listener only an admin may do either, and a change needs their form's token. The approvals
-// page alone is also served to everyone who signs in, and shows what each may decide.
+// stays text. On the management listener anyone may read the present state; a change, and a page that
+// tells more, needs the token. On the main listener only an admin may do either, and a change needs their
+// form's token. The approvals page alone is also served to everyone who signs in, and shows what each may
+// decide. A form acts once, however often it is sent.
 package console
 
 import (
 	"bytes"
-	"crypto/rand"
 	"embed"
 	"html/template"
 	"maps"
-	"mime"
 	"net/http"
 	"net/url"
-	"path"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/identity"
+	"github.com/sentinel/sentinel/server/internal/idempotency"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -37,18 +36,29 @@ var files embed.FS
 type Console struct {
 	manager   *manage.Manager
 	templates *template.Template
-	ticketKey string
+	version   string // of the static files
+
+	// These are the management listener's, which each replica has for itself.
+	sessions *sessions
+	forms    idempotency.Store
 }
 
 // New returns a console that acts through manager.
 func New(manager *manage.Manager) *Console {
-	return &Console{manager, template.Must(template.New("").Funcs(formats()).ParseFS(files, "templates/*.html")), rand.Text()}
+	return &Console{
+		manager: manager, templates: template.Must(template.New("").Funcs(formats()).ParseFS(files, "templates/*.html")),
+		version: staticVersion(), sessions: &sessions{}, forms: idempotency.InMemory(),
+	}
 }
 
 // request is a request for a page, on either listener. Templates see its exported fields.
 type request struct {
 	// Base starts each link, and Section is the part of the console that is open.
 	Base, Section string
+	// Here is the page's own path and query, below Base.
+	Here string
+	// Operator is set on the management listener, and ReadOnly if that has no token.
+	Operator, ReadOnly bool
 	// Admin is nil on the management listener.
 	Admin *admin
 	// Unlocked is set for an admin, and for whoever has given the management token.
@@ -61,12 +71,27 @@ type request struct {
 	Page any
 	// ReloadFailure heads every page but those that a stranger may see.
 	ReloadFailure *manage.ReloadFailure
+	// Nonce goes into the page's forms. Done and Mistake are how the form that led here has ended.
+	Nonce   string
+	Done    *outcome
+	Mistake *mistake
 
-	http   *http.Request
-	header http.Header // of the answer
-	answer func(status int, contentType string, body []byte)
+	http    *http.Request
+	path    string // below Base
+	routes  routes
+	version string
+	header  http.Header // of the answer
+	answer  func(status int, contentType string, body []byte)
 	// change runs one of manage's changes, if whoever asks may make it.
 	change func(operation string, change func(manage.Actor) error) error
+
+	// sender is who has signed in, or "". What they send is remembered in forms.
+	sender string
+	forms  idempotency.Store
+	// back is the page that a form was on. The form ends in an outcome, or in that page with its error.
+	back        string
+	outcome     *outcome
+	refusedPage []byte
 }
 
 // routes are handlers, by method and path.
@@ -75,17 +100,12 @@ type routes = map[string]func(*request) error
 func (c *Console) routes() routes {
 	all := routes{
 		"GET /agents": c.showAgents, "POST /agents": c.resolveCard,
-		"GET /approvals": c.serveOperatorsApprovals, "POST /approvals": c.serveOperatorsApprovals,
+		"GET /approvals": c.showApprovals, "POST /approvals": c.decideApproval,
 	}
 	for _, more := range []routes{c.decisionRoutes(), c.policyRoutes(), c.controlRoutes()} {
 		maps.Copy(all, more)
 	}
 	return all
-}
-
-// askForToken stands in for a page that is only for those who have Unlocked the console.
-func (c *Console) askForToken(r *request, section string) error {
-	return c.show(r, section, "locked", nil)
 }
 
 func protect(header http.Header) {
@@ -94,49 +114,64 @@ func protect(header http.Header) {
 	header.Set("Referrer-Policy", "same-origin") // under no-referrer, a form's Origin would be null
 }
 
-// serveStatic reports whether the path is a file's, and answers if so.
-func (r *request) serveStatic(below string) bool {
-	if !strings.HasPrefix(below, "/static/") {
-		return false
-	}
-	content, err := files.ReadFile(below[1:])
-	if err == nil {
-		r.answer(http.StatusOK, mime.TypeByExtension(path.Ext(below)), content)
-	}
-	return err == nil
-}
-
-func (r *request) route(below string, routes map[string]func(*request) error) error {
-	handle := routes[strings.Replace(r.http.Method, http.MethodHead, http.MethodGet, 1)+" "+below]
+func (c *Console) route(r *request) error {
+	handle := r.routes[strings.Replace(r.http.Method, http.MethodHead, http.MethodGet, 1)+" "+r.path]
 	if handle == nil {
 		return refusal.Hinted(refusal.NotFound, "The console has no such page")
 	}
+	if r.http.Method == http.MethodPost {
+		r.Here = r.path
+		return c.submit(r, handle)
+	}
+	r.recall()
+	r.Here = withQuery(r.path, r.Form)
 	return handle(r)
 }
 
 func (c *Console) render(r *request, name string, page any) []byte {
 	var out bytes.Buffer
-	r.Page = page
+	r.Page, r.Nonce, r.version = page, idempotency.NewNonce(), c.version
 	if err := c.templates.ExecuteTemplate(&out, name, r); err != nil {
 		panic(err) // the templates and their types are ours
+	}
+	if m := r.Mistake; m != nil && !m.placed && !m.AtTop {
+		m.AtTop = true
+		return c.render(r, name, page)
 	}
 	return out.Bytes()
 }
 
 func (c *Console) show(r *request, section, name string, page any) error {
-	r.Section, r.ReloadFailure = section, c.manager.Health().ReloadFailure
+	if r.Section = section; !r.ForApprovers {
+		r.ReloadFailure = c.manager.Health().ReloadFailure
+	}
 	r.answer(http.StatusOK, htmlType, c.render(r, name, page))
 	return nil
 }
 
 // failurePage writes a refusal as a page.
 func (c *Console) failurePage(r *request) refusal.Renderer {
-	return func(entry refusal.Entry) (string, []byte) { return htmlType, c.render(r, "failure", entry) }
+	return func(entry refusal.Entry) (string, []byte) {
+		if r.refusedPage != nil {
+			return htmlType, r.refusedPage
+		}
+		return htmlType, c.render(r, "failure", entry)
+	}
 }
 
-// backTo ends a change, so that reloading the page does not make it again.
-func (r *request) backTo(page string) error {
-	r.header.Set("Location", r.Base+page)
-	r.answer(http.StatusSeeOther, htmlType, nil)
-	return nil
+// link is an entry of the navigation.
+type link struct{ Section, Path string }
+
+// Navigation lists the sections that whoever asks can open.
+func (r *request) Navigation() (links []link) {
+	if r.Operator || r.Admin != nil {
+		links = []link{
+			{"Decisions", "/"}, {"Calls", "/calls"}, {"Approvals", "/approvals"}, {"Agents", "/agents"},
+			{"Policy", "/policy"}, {"Blocks", "/blocks"}, {"Keys", "/keys"}, {"Quotas", "/quotas"},
+		}
+	}
+	if r.Admin != nil {
+		links = append(links, link{"People", "/people"}, link{"Workspaces", "/workspaces"}, link{"Apps", "/apps"}, link{"Connected agents", "/connected"})
+	}
+	return links
 }

@@ -77,16 +77,13 @@ func changeMembers(r *request) error {
 	}
 }
 
-func (c *Console) showApps(r *request) error { return c.showAppsWithKey(r, directory.ServiceApp{}) }
-
-// showAppsWithKey shows the key of a service, if it has just been made.
-func (c *Console) showAppsWithKey(r *request, keyed directory.ServiceApp) error {
+func (c *Console) showApps(r *request) error {
 	clients, clientsErr := r.Admin.directory.Clients(r.http.Context())
 	services, err := r.Admin.directory.Services(r.http.Context())
 	if err = cmp.Or(err, clientsErr); err != nil {
 		return err
 	}
-	return c.show(r, "Apps", "apps", fields{"Clients": clients, "Services": services, "Keyed": keyed})
+	return c.show(r, "Apps", "apps", fields{"Clients": clients, "Services": services})
 }
 
 func (c *Console) changeApps(r *request) error {
@@ -112,5 +109,5 @@ func (c *Console) changeApps(r *request) error {
 		return err
 	}
 	keyed, _ := made.(directory.ServiceApp)
-	return c.showAppsWithKey(r, keyed)
+	return r.doneWithSecret(keyed.Key, "The key of %s is shown only this once.", keyed.Service)
 }

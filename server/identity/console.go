@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"context"
 	"encoding/json"
 	"strings"
 
@@ -41,7 +42,7 @@ func (a *Admin) Sent(formToken string) bool {
 func (a *Admin) Do(request string, body any) (result any, err error) {
 	method, path, _ := strings.Cut(request, " ")
 	c := *a.call
-	c.params = chi.NewRouteContext()
+	c.ctx, c.params = context.WithoutCancel(c.ctx), chi.NewRouteContext() // a browser drops the first request of a double click
 	found := a.service.routes[method+" "+a.service.router.Find(c.params, method, path)]
 	if found == nil || found.tier != adminTier {
 		return nil, a.service.noRoute(path)

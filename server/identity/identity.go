@@ -19,6 +19,7 @@ import (
 	"github.com/sentinel/sentinel/server/identity/provider"
 	"github.com/sentinel/sentinel/server/identity/rules"
 	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/idempotency"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -30,6 +31,7 @@ type Service struct {
 	issuer string
 
 	dir       *directory.Directory
+	forms     idempotency.Store
 	rules     *rules.Rules
 	providers []*provider.Provider
 	tokens    *tokens
@@ -42,7 +44,7 @@ type Service struct {
 
 // New returns the service of whole.Identity. It keeps what previous, which may be nil, knows of unchanged providers.
 func New(ctx context.Context, whole *config.Config, db *store.DB, previous *Service, log *slog.Logger) (*Service, error) {
-	s := &Service{whole: whole, cfg: whole.Identity, issuer: whole.ExternalURL, dir: directory.New(db), vouched: newVouchedCache()}
+	s := &Service{whole: whole, cfg: whole.Identity, issuer: whole.ExternalURL, dir: directory.New(db), forms: idempotency.InDatabase(db), vouched: newVouchedCache()}
 	keys, secret, err := loadSecrets(whole)
 	if err != nil {
 		return nil, fmt.Errorf("identity: %w", err)

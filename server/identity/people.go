@@ -9,6 +9,7 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/identity/directory"
 	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/idempotency"
 )
 
 const personLife = time.Hour
@@ -32,6 +33,9 @@ type personSession struct {
 
 // Directory holds the service's people, workspaces and apps.
 func (s *Service) Directory() *directory.Directory { return s.dir }
+
+// Forms remembers what people have sent from the gateway's own pages, for all replicas.
+func (s *Service) Forms() idempotency.Store { return s.forms }
 
 // BeginSignIn sends the browser to a provider for a fresh sign-in, and then to one of the gateway's own paths.
 func (s *Service) BeginSignIn(req *frontend.Request, provider, back string) error {

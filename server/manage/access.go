@@ -28,7 +28,7 @@ func (m *Manager) Authenticate(header http.Header) (bool, error) {
 	}
 	scheme, token, _ := strings.Cut(lines[0], " ")
 	if len(lines) > 1 || !strings.EqualFold(scheme, "Bearer") || !m.IsToken(strings.TrimSpace(token)) {
-		return false, refusal.Hinted(refusal.AuthInvalid, "Send mcp.auth.token as a bearer token. With no Authorization header you can read all but approvals")
+		return false, refusal.Hinted(refusal.AuthInvalid, "Send mcp.auth.token as a bearer token. With no Authorization header you can read only what is open to all")
 	}
 	return true, nil
 }
@@ -47,6 +47,6 @@ func (m *Manager) RefuseAnonymous(operation string) error {
 		if m.State().Config.MCP.Auth.Token == "" {
 			return refusal.Hinted(refusal.AuthRequired, "Set mcp.auth.token: without it the management listener is read-only")
 		}
-		return refusal.Hinted(refusal.AuthRequired, "Give mcp.auth.token: as a bearer token, or in the console's form")
+		return refusal.Hinted(refusal.AuthRequired, "Give mcp.auth.token: as a bearer token, or by signing in to the console")
 	})
 }

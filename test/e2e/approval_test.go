@@ -119,8 +119,8 @@ func TestAPendingCallIsSentAgain(t *testing.T) {
 		page := submitForm(console, "/approvals", "token", mcpToken).Want(t, 200).Body
 		h.Contains(t, page, "&lt;b&gt;console&lt;/b&gt;")
 		h.Lacks(t, page, mcpToken)
-		submitForm(console, "/approvals", "form_token", "9"+formTokenIn(page), "id", id, "action", "deny").Want(t, 401)
-		submitForm(console, "/approvals", "form_token", formTokenIn(page), "id", id, "action", "approve").Want(t, 200)
+		submitForm(console, "/approvals", "id", id, "action", "deny").Want(t, 401)
+		submitForm(console, "/approvals", "token", mcpToken, "id", id, "action", "approve").Want(t, 303)
 		d.Post(echo, refund("<b>console</b>"), ivy).Want(t, 200)
 	})
 }
@@ -212,7 +212,7 @@ func TestApproversSignInToAPage(t *testing.T) {
 	h.Contains(t, page, id, "ann@example.com", "&lt;i&gt;page&lt;/i&gt;")
 	submitForm(browser, path, "id", id, "action", "approve").Want(t, 403)
 	browser.Post("/approvals/"+id+"/approve", "").Want(t, 401) // the API takes no cookie
-	submitForm(browser, path, "form_token", formTokenIn(page), "id", id, "action", "approve").Want(t, 200)
+	submitForm(browser, path, "form_token", formTokenIn(page), "id", id, "action", "approve").Want(t, 303)
 	awaitStep(t, s.Gateway, id, "approve").Want(t, "a2a.auth.subject", lee.id)
 	s.Post(echo, refund("<i>page</i>"), ann.bearer).Want(t, 200)
 
@@ -220,7 +220,7 @@ func TestApproversSignInToAPage(t *testing.T) {
 	other := s.Post(echo, refund("for an admin"), ann.bearer).Text("error", "approval_id")
 	page = s.admin.Get("/admin/console/approvals").Want(t, 200).Body
 	submitForm(s.admin, "/admin/console/approvals", "form_token", formTokenIn(page), "id", own, "action", "approve").Want(t, 404)
-	submitForm(s.admin, "/admin/console/approvals", "form_token", formTokenIn(page), "id", other, "action", "deny").Want(t, 200)
+	submitForm(s.admin, "/admin/console/approvals", "form_token", formTokenIn(page), "id", other, "action", "deny").Want(t, 303)
 }
 
 func TestAnAgentAuthCallWaitsForAPerson(t *testing.T) {

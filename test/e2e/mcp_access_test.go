@@ -65,13 +65,16 @@ func TestMCPListenerRefusesOtherSitesAndMethods(t *testing.T) {
 	port, onLoopback := strings.CutPrefix(listener.URL, "http://127.0.0.1:")
 	h.Equal(t, "on loopback", onLoopback, true)
 	for _, header := range []string{
-		"Host: rebound.example:" + port, "Host: 127.0.0.1:1", "Host: localhost",
+		"Host: rebound.example:" + port, "Host: 127.0.0.1.example", "Host: localhost.example", "Host: 0.0.0.0:" + port,
 		"Origin: http://rebound.example:" + port, "Origin: null", "Origin: " + g.URL,
 	} {
 		g.RecordOf(listener.InitializeMCP(header, h.Bearer(mcpToken)).Want(t, 403, "forbidden")).Want(t, "a2a.protocol", "management")
 	}
 	listener.InitializeMCP("Origin: "+listener.URL).Want(t, 200)
-	listener.InitializeMCP("Host: localhost:"+port, "Origin: http://localhost:"+port).Want(t, 200)
+	for _, forwarded := range []string{"localhost:" + port, "127.0.0.1:1", "localhost", "[::1]:9000"} {
+		listener.InitializeMCP("Host: "+forwarded, "Origin: http://"+forwarded).Want(t, 200)
+		listener.InitializeMCP("Host: "+forwarded, "Origin: "+listener.URL).Want(t, 403)
+	}
 
 	for _, method := range []string{http.MethodGet, http.MethodDelete} {
 		resp := listener.Do(method, "/mcp", nil, acceptMCP, "Mcp-Session-Id: "+session.id).Want(t, 405)

@@ -1,0 +1,203 @@
+package console
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/sentinel/sentinel/server/internal/idempotency"
+	"github.com/sentinel/sentinel/server/manage"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// receiptParameter tells a page which change to confirm.
+const receiptParameter = "done"
+
+// outcome is how a form ended. A repeat of the form gets the same.
+type outcome struct {
+	// Page is where it goes on, below Base.
+	Page   string
+	Notice string
+	Secret string
+}
+
+// done ends a change: the page that the form was on opens again, at the form, and says what happened.
+func (r *request) done(format string, args ...any) error { return r.doneAt(r.back, format, args...) }
+
+// doneAt is done for a change that leads to another page.
+func (r *request) doneAt(page, format string, args ...any) error {
+	r.outcome = &outcome{Page: page, Notice: fmt.Sprintf(format, args...)}
+	return nil
+}
+
+// doneWithSecret is done for a change that has made a secret. Only the answer to this very form shows it.
+func (r *request) doneWithSecret(secret, format string, args ...any) error {
+	r.outcome = &outcome{Page: r.back, Notice: fmt.Sprintf(format, args...), Secret: secret}
+	return nil
+}
+
+// backTo ends a change that has nothing to say.
+func (r *request) backTo(page string) error { return r.doneAt(page, "") }
+
+func (r *request) redirect(to string) error {
+	r.header.Set("Location", to)
+	r.answer(http.StatusSeeOther, htmlType, nil)
+	return nil
+}
+
+// submit handles a POST. A repeat of it changes nothing, and an error is shown at its form.
+func (c *Console) submit(r *request, handle func(*request) error) error {
+	r.back = r.pageAt(r.Form.Get("back"), r.path)
+	form := idempotency.Form{Sender: r.sender, Nonce: cmp.Or(r.Form.Get("nonce"), idempotency.NewNonce()), Content: r.path + "?" + r.Form.Encode()}
+	answered := false
+	act := func(ctx context.Context) (*outcome, error) {
+		acting, changed := *r, false
+		acting.http = r.http.WithContext(ctx)
+		acting.change = func(operation string, change func(manage.Actor) error) error {
+			err := r.change(operation, change)
+			changed = changed || err == nil
+			return err
+		}
+		err := handle(&acting)
+		if answered = acting.outcome == nil; answered && changed {
+			return &outcome{Page: r.back, Notice: "That was done already."}, err
+		}
+		return acting.outcome, err
+	}
+	var ended *outcome
+	var err error
+	if r.sender == "" { // a stranger can change nothing, and must take no room
+		ended, err = act(r.http.Context())
+	} else {
+		ended, err = idempotency.Do(r.http.Context(), r.forms, form, act)
+	}
+	switch {
+	case err != nil:
+		return r.showAtForm(err)
+	case answered:
+		return nil
+	default:
+		return c.conclude(r, ended, form.Receipt())
+	}
+}
+
+// conclude answers a form that has acted. A secret goes into no address, so it is shown in the answer itself.
+func (c *Console) conclude(r *request, ended *outcome, receipt string) error {
+	if ended.Secret != "" {
+		r.Done = ended
+		page := r.renderPage(ended.Page)
+		if page == nil {
+			page = c.render(r, "bare", nil)
+		}
+		r.answer(http.StatusOK, htmlType, page)
+		return nil
+	}
+	to, _ := url.Parse(r.pageAt(ended.Page, "/"))
+	if query := to.Query(); ended.Notice != "" {
+		query.Set(receiptParameter, receipt)
+		to.RawQuery = query.Encode()
+	}
+	if name := r.Form.Get("form"); name != "" && ended.Page == r.back {
+		to.Fragment = anchorOf(name)
+	}
+	return r.redirect(r.Base + to.String())
+}
+
+// recall finds the change that a page is to confirm. The page does without it if it cannot.
+func (r *request) recall() {
+	if receipt := r.Form.Get(receiptParameter); receipt != "" && r.sender != "" {
+		if ended, _ := idempotency.Recall[outcome](r.http.Context(), r.forms, r.sender, receipt); ended != nil {
+			r.Done = &outcome{Notice: ended.Notice}
+		}
+	}
+	r.Form.Del(receiptParameter)
+}
+
+// pageAt returns address, which a browser sent, if it is a page of the console, and otherwise fallback.
+func (r *request) pageAt(address, fallback string) string {
+	path, rawQuery, _ := strings.Cut(address, "?")
+	if r.routes["GET "+path] == nil {
+		return fallback
+	}
+	query, _ := url.ParseQuery(rawQuery)
+	return withQuery(path, query)
+}
+
+func withQuery(path string, query url.Values) string {
+	return strings.TrimSuffix(path+"?"+query.Encode(), "?")
+}
+
+// renderPage returns what a GET of page would show, or nil if that fails.
+func (r *request) renderPage(page string) (body []byte) {
+	get := *r
+	get.http = r.http.Clone(r.http.Context())
+	get.path, get.http.URL.RawQuery, _ = strings.Cut(page, "?")
+	get.http.Method, get.Form, get.Here, get.header = http.MethodGet, get.http.URL.Query(), page, http.Header{}
+	get.answer = func(_ int, _ string, shown []byte) { body = shown }
+	if handle := r.routes["GET "+get.path]; handle == nil || handle(&get) != nil {
+		return nil
+	}
+	return body
+}
+
+// mistake is a form that was refused.
+type mistake struct {
+	Text  string
+	typed url.Values
+	// placed is set once its form has shown it. If the page has no such form, it goes AtTop.
+	placed, AtTop bool
+}
+
+// showAtForm has a refusal written as the page that the form was on.
+func (r *request) showAtForm(err error) error {
+	entry := refusal.From(err).Entry()
+	r.Mistake = &mistake{Text: inPlainWords(entry), typed: r.Form}
+	r.refusedPage = r.renderPage(r.back)
+	r.Mistake = nil
+	return err
+}
+
+// inPlainWords names a field of the admin API as its form does: "body/redirect_uris/0: …" becomes "Redirect uris: …".
+func inPlainWords(entry refusal.Entry) string {
+	place, problem, found := strings.Cut(entry.Hint, ": ")
+	if steps := strings.Split(place, "/"); entry.Reason == refusal.InvalidBody && found && len(steps) > 1 && steps[1] != "" {
+		field := strings.ReplaceAll(steps[1], "_", " ")
+		return strings.ToUpper(field[:1]) + field[1:] + ": " + problem + "."
+	}
+	return strings.TrimSuffix(entry.Hint, ".") + "."
+}
+
+// namedForm is one form of a page, for the template "form".
+type namedForm struct {
+	Request      *request
+	Name, Anchor string
+	// Problem is why it was just refused, or "".
+	Problem string
+	typed   url.Values
+}
+
+// Named returns the form whose name is made of parts, which no other form of the page has.
+func (r *request) Named(parts ...any) namedForm {
+	name := strings.Join(strings.Fields(fmt.Sprintln(parts...)), "-")
+	form := namedForm{Request: r, Name: name, Anchor: anchorOf(name)}
+	if m := r.Mistake; m != nil && m.typed.Get("form") == name {
+		m.placed, form.Problem, form.typed = true, m.Text, m.typed
+	}
+	return form
+}
+
+func anchorOf(name string) string { return "at-" + name }
+
+// Get is what was typed into a field, if the form was just refused.
+func (f namedForm) Get(field string) string { return f.typed.Get(field) }
+
+// Or is Get for a field that starts with a value.
+func (f namedForm) Or(field string, initial any) string {
+	if f.typed == nil {
+		return fmt.Sprint(initial)
+	}
+	return f.typed.Get(field)
+}
