@@ -27,6 +27,7 @@ import (
 	"github.com/sentinel/sentinel/server/internal/connections"
 	"github.com/sentinel/sentinel/server/internal/delegation"
 	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/history"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/limits"
@@ -71,6 +72,7 @@ type Server struct {
 	log        *slog.Logger
 	level      slog.LevelVar
 	recorder   *telemetry.Recorder
+	history    *history.Store
 	nonces     *replay.Store
 	db         *store.DB
 	redis      *store.Redis // nil without one
@@ -118,6 +120,8 @@ func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, er
 	if err := s.startRecorder(ctx, cfg, opts, recent.Observe); err != nil {
 		return nil, errors.Join(err, s.closeStorage())
 	}
+	s.history = history.New(cfg.Storage, s.log, s.recorder.CountHistoryLoss)
+	recent.History = s.history
 	s.owners = tasks.NewOwners(s.db, cfg.Security.Tasks, s.log)
 	s.affinity = affinity.New(s.db)
 	s.relay = push.NewRelay(s.db, s.owners, s.recorder, s.log)
@@ -266,5 +270,8 @@ func (s *Server) release() error {
 	s.relay.Close()
 	s.owners.Close()
 	s.affinity.Close()
+	s.closeHistory()
+	ctx, cancel = context.WithTimeout(context.Background(), flushTimeout)
+	defer cancel()
 	return errors.Join(s.recorder.Close(ctx), s.closeStorage())
 }

@@ -129,6 +129,7 @@ func (s *Server) activate(next *snapshot) {
 func (s *Server) publish(next *snapshot) (previous *snapshot) {
 	next.Policy = next.rules.engine
 	next.handler = frontend.New(next.Snapshot)
+	s.useHistory(next)
 	var activated []bundles.Status
 	for i, bundle := range next.rules.chosen {
 		if feed := next.rules.feeds[i]; feed.Activate(bundle) {

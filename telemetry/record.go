@@ -24,6 +24,9 @@ type Record struct {
 	// TaskID and ContextID are those that the call names, or else the first that its answer does.
 	TaskID, ContextID, MessageID string
 
+	// Replica is the gateway that made the record.
+	Replica string
+
 	Start      time.Time
 	HTTPMethod string
 	Path       string // without the query, which may hold secrets
@@ -42,6 +45,8 @@ type Record struct {
 	Teams, Roles, Permissions  []string
 	KeyID                      string // of the API key that the caller holds
 	EndUser                    string // whom a trusted proxy named behind the credential
+	// Unapproved is set for a subject that anyone could have made up, such as an Agent Auth host whom nobody has approved.
+	Unapproved bool
 	// CallingAgent acts for the subject under Agent Auth, and runs Capability.
 	CallingAgent, Capability string
 	// Chain names the agents through which the call has come, from the first on. CalledFrom is the SpanID of
@@ -76,7 +81,6 @@ type Record struct {
 	asked    policyStep
 	upstream upstreamStep
 
-	replica              string
 	parent               trace.SpanContext
 	tls                  bool
 	httpMajor, httpMinor int

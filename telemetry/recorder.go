@@ -57,6 +57,7 @@ type Recorder struct {
 	openAudit func() (io.WriteCloser, error) // nil unless the output is a file
 
 	replica        string
+	lostToHistory  atomic.Int64
 	replayWarnings throttle
 }
 
@@ -100,7 +101,7 @@ func (r *Recorder) Begin(req *http.Request) *Record {
 		httpMinor:  req.ProtoMinor,
 		timed:      r.meters != nil || r.export.spans != nil,
 	}
-	rec.RequestID, rec.replica = NewRequestID(rec.Start), r.replica
+	rec.RequestID, rec.Replica = NewRequestID(rec.Start), r.replica
 	rec.joinTrace(req.Header)
 	if r.export.spans != nil {
 		rec.upstream.spanID = newSpanID()
@@ -111,7 +112,7 @@ func (r *Recorder) Begin(req *http.Request) *Record {
 // BeginEvent starts the record of something that the gateway does outside any request.
 func (r *Recorder) BeginEvent(operation string) *Record {
 	rec := &Record{Start: time.Now(), Operation: operation}
-	rec.RequestID, rec.replica = NewRequestID(rec.Start), r.replica
+	rec.RequestID, rec.Replica = NewRequestID(rec.Start), r.replica
 	rec.joinTrace(nil)
 	return rec
 }
@@ -138,10 +139,14 @@ func (r *Recorder) ReopenAudit() {
 	}
 }
 
+// CountHistoryLoss notes records that the history of decisions could not store.
+func (r *Recorder) CountHistoryLoss(records int) { r.lostToHistory.Add(int64(records)) }
+
 // dropped counts, for each output, the records that it has lost since the start.
 func (r *Recorder) dropped() map[string]int64 {
 	return map[string]int64{
 		"audit": r.audit.lost.Load(), string(traces): r.export.spans.droppedSoFar(), string(logs): r.export.logs.droppedSoFar(),
+		"history": r.lostToHistory.Load(),
 	}
 }
 

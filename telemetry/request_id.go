@@ -43,5 +43,5 @@ func (rec *Record) appendIDs(fields []field) []field {
 	fields = appendIfSet(fields, text("a2a.context_id", rec.ContextID))
 	fields = appendIfSet(fields, text("a2a.message_id", rec.MessageID))
 	fields = appendIfSet(fields, text("a2a.auth.key_id", rec.KeyID))
-	return appendIfSet(fields, text("replica", rec.replica))
+	return appendIfSet(fields, text("replica", rec.Replica))
 }

@@ -16,7 +16,9 @@ import (
 )
 
 // inspectionCommands show what a running gateway does, and has done.
-func inspectionCommands() []*cobra.Command { return []*cobra.Command{newStatusCommand()} }
+func inspectionCommands() []*cobra.Command {
+	return []*cobra.Command{newStatusCommand(), newDecisionsCommand(), newExplainCommand()}
+}
 
 func newStatusCommand() *cobra.Command {
 	return managed(&cobra.Command{

@@ -41,6 +41,18 @@ const (
 
 // UnmarshalText reads a size of at most 1GB: what is sized here is held in memory.
 func (b *ByteSize) UnmarshalText(text []byte) error {
+	return parseSize(text, gigabyte, "1GB", (*int64)(b))
+}
+
+// DiskSize is a number of bytes that are stored, written like a ByteSize.
+type DiskSize int64
+
+// UnmarshalText reads a size of at most 1024GB.
+func (d *DiskSize) UnmarshalText(text []byte) error {
+	return parseSize(text, 1024*gigabyte, "1024GB", (*int64)(d))
+}
+
+func parseSize(text []byte, most float64, mostInWords string, into *int64) error {
 	size := strings.ToLower(strings.TrimSpace(string(text)))
 	digits := strings.TrimRight(size, "kmgib")
 	var unit float64
@@ -59,10 +71,10 @@ func (b *ByteSize) UnmarshalText(text []byte) error {
 	if err != nil || unit == 0 || strings.Trim(digits, "0123456789.") != "" || unit == 1 && strings.Contains(digits, ".") {
 		return errors.New("expected a size, such as 4096, 512KB or 10MB")
 	}
-	if number*unit > gigabyte {
-		return errors.New("the size must be at most 1GB")
+	if number*unit > most {
+		return errors.New("the size must be at most " + mostInWords)
 	}
-	*b = ByteSize(number * unit)
+	*into = int64(number * unit)
 	return nil
 }
 

@@ -1,10 +1,12 @@
 package console
 
 import (
+	"context"
 	"slices"
 	"time"
 
-	"github.com/sentinel/sentinel/compiler"
+	"github.com/google/uuid"
+
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -12,63 +14,155 @@ import (
 const (
 	listedDecisions = 50
 	listedCauses    = 6
+	listedTroubles  = 5
 )
 
-type decisionsPage struct {
-	Health    manage.Health
-	Plot      plot
-	Causes    []manage.CountedCause
-	Decisions manage.Decisions
-	// Agents and Reasons are what the list can be filtered by.
-	Agents  []string
-	Reasons []refusal.Entry
+func (c *Console) decisionRoutes() routes {
+	return routes{"GET /": c.showDecisions, "GET /history": c.showHistory, "GET /decision": c.showDecision}
 }
 
-func (c *Console) decisionRoutes() routes {
-	return routes{"GET /": c.showDecisions, "GET /decision": c.showDecision}
+// decisionList is a table of decisions. Stored is set for those of the history, which span days.
+type decisionList struct {
+	Filters   filters
+	Decisions []manage.Decision
+	Stored    bool
 }
+
+// LinkTo leads to a decision, whose page then leads back to this list.
+func (l decisionList) LinkTo(d manage.Decision) string {
+	if l.Stored {
+		return l.Filters.Link("/decision", "id", d.RequestID, "from", "history")
+	}
+	return l.Filters.Link("/decision", "id", d.RequestID)
+}
+
+type decisionsPage struct {
+	decisionList
+	Health   manage.Health
+	Troubles []trouble
+	Plot     plot
+	Causes   []manage.CountedCause
+	// AnySeen is set once there has been a call, whatever the filters.
+	AnySeen bool
+}
+
+// trouble is one cause of a gateway that is not healthy, and the page that has more on it.
+type trouble struct{ What, Why, Page string }
 
 func (c *Console) showDecisions(r *request) error {
-	recent, period := c.manager.Recent, 5*time.Second
-	if r.Form.Get("span") == "hour" {
+	recent, f, period := c.manager.Recent, c.filtersOf(r), 5*time.Second
+	if f.Get("span") == "hour" {
 		period = time.Minute
 	}
+	found := recent.Search(manage.DecisionSearch{
+		DecisionQuery: manage.DecisionQuery{Agent: f.Get("agent"), Reason: f.Get("reason"), Limit: listedDecisions},
+		Outcome:       f.Get("outcome"), Words: f.Get("q"), Rule: f.Get("rule"),
+	})
 	page := decisionsPage{
+		decisionList: decisionList{Filters: f, Decisions: found.Requests}, AnySeen: found.Total > 0 || f.Cleared("/") != "",
 		Health: c.manager.Health(), Plot: plotOf(recent.Timeline(plotBars, period)), Causes: recent.TopCauses(listedCauses),
-		Agents: c.agentNames(), Reasons: refusal.Catalogue(),
-		Decisions: recent.Search(manage.DecisionSearch{
-			DecisionQuery: manage.DecisionQuery{Agent: r.Form.Get("agent"), Reason: r.Form.Get("reason"), Limit: listedDecisions},
-			Outcome:       r.Form.Get("outcome"), Words: r.Form.Get("q"),
-		}),
 	}
+	page.Troubles = c.troubles(r.http.Context(), page.Health)
 	return c.show(r, "Decisions", "decisions", page)
 }
 
-type decisionPage struct {
-	manage.Decision
-	// Refusal describes the block reason or the failure, if there is one.
-	Refusal refusal.Entry
-	// Source is nil if no YAML rule of that name is in force. Changed says that it may not be the one that decided.
-	Source  *manage.RuleSource
-	Rego    []manage.RegoSource
-	Changed bool
-	// Chain is the tree of calls that this one is part of.
-	Chain []manage.Hop
+// troubles leaves out a failed reload, which heads every page.
+func (c *Console) troubles(ctx context.Context, health manage.Health) (all []trouble) {
+	for _, bundle := range c.manager.BundleStatus().Bundles {
+		if bundle.LastError != "" {
+			all = append(all, trouble{"The bundle " + bundle.Name + " is failing", bundle.LastError, "/policy"})
+		} else if bundle.ActivatedAt.IsZero() {
+			all = append(all, trouble{"The bundle " + bundle.Name + " is not active yet", "", "/policy"})
+		}
+	}
+	if health.HealthyAgents == health.Agents && health.UnhealthyInstances == 0 {
+		return all
+	}
+	list, _ := c.manager.AgentStatuses(ctx) // the count of healthy agents is shown either way
+	for _, agent := range list.Agents {
+		if agent.Health != "healthy" {
+			all = append(all, trouble{"The agent " + agent.Slug + " is not up", agent.Untrusted.Problem, "/agents"})
+		} else if agent.Instances != nil {
+			for _, instance := range *agent.Instances {
+				if instance.Health != "healthy" {
+					all = append(all, trouble{"An instance of " + agent.Slug + " is not up", instance.Untrusted.Problem, "/agents"})
+				}
+			}
+		}
+	}
+	return all[:min(len(all), listedTroubles)]
 }
 
-func (c *Console) showDecision(r *request) error {
-	decision, found := c.manager.Recent.Find(r.Form.Get("id"))
-	if !found {
-		return refusal.Hinted(refusal.NotFound, "Only the latest decisions are kept here. The audit log has them all")
+type historyPage struct {
+	manage.HistoryPage
+	List decisionList
+	// Zone is the one in which times are given. Problem says why the search has failed.
+	Zone, Problem string
+}
+
+func (c *Console) showHistory(r *request) error {
+	if !r.Unlocked {
+		return c.askForToken(r, "Decisions")
 	}
-	page := decisionPage{Decision: decision, Chain: c.manager.Recent.Chain(decision.ChainID)}
-	page.Refusal, _ = refusal.Lookup(refusal.Reason(decision.BlockReason + decision.Failure))
-	sources, _ := c.manager.PolicySources() // until there is a policy, no rule has decided
-	if i := slices.IndexFunc(sources.Rules, func(rule manage.RuleSource) bool { return rule.Name == decision.Rule }); i >= 0 {
-		page.Source = &sources.Rules[i]
-	} else if decision.Rule == compiler.CustomRule {
-		page.Rego = sources.Rego
+	f := c.filtersOf(r)
+	found, err := c.searchHistory(r.http.Context(), f)
+	page := historyPage{List: decisionList{f, found.Decisions, true}, HistoryPage: found, Zone: time.Now().Format("MST")}
+	if err != nil {
+		page.Problem = refusal.From(err).Entry().Hint
 	}
-	page.Changed = decision.Rule != "" && sources.Revision != decision.Revision
-	return c.show(r, "Decisions", "decision", page)
+	return c.show(r, "Decisions", "history", page)
+}
+
+func (c *Console) searchHistory(ctx context.Context, f filters) (_ manage.HistoryPage, err error) {
+	query := manage.HistoryQuery{
+		Any: f.Get("q"), Outcome: f.Get("outcome"), Agent: f.Get("agent"), Reason: f.Get("reason"), Rule: f.Get("rule"), Cursor: f.Get("cursor"),
+	}
+	if query.Since, err = manage.ParseTime(f.Get("since"), time.Now()); err != nil {
+		return manage.HistoryPage{}, err
+	}
+	if query.Until, err = manage.ParseTime(f.Get("until"), time.Now()); err != nil {
+		return manage.HistoryPage{}, err
+	}
+	return c.manager.SearchHistory(ctx, query)
+}
+
+type decisionPage struct {
+	manage.Explanation
+	Filters filters
+	// From is "history" if the page was reached from there.
+	From string
+}
+
+// BlamesAgent is set if the cause lies with the agent, or on the way to it.
+func (p decisionPage) BlamesAgent() bool {
+	return slices.Contains([]refusal.Reason{refusal.AgentUnavailable, refusal.UpstreamError, refusal.UpstreamTimeout, refusal.UpstreamAuthFailed}, refusal.Reason(p.Code()))
+}
+
+// hopList is a level of a chain's tree, on the page of one of its calls.
+type hopList struct {
+	Page decisionPage
+	Hops []manage.Hop
+}
+
+// Level is for a template that calls itself.
+func (p decisionPage) Level(hops []manage.Hop) hopList { return hopList{p, hops} }
+
+func (c *Console) showDecision(r *request) (err error) {
+	page, id := decisionPage{Filters: c.filtersOf(r), From: r.Form.Get("from")}, r.Form.Get("id")
+	found := true
+	if r.Unlocked {
+		page.Explanation, err = c.manager.Explain(r.http.Context(), id)
+	} else {
+		page.Explanation, found, err = c.manager.ExplainRecent(r.http.Context(), id)
+	}
+	switch {
+	case err != nil:
+		return err
+	case found:
+		return c.show(r, "Decisions", "decision", page)
+	case uuid.Validate(id) == nil: // history may have it
+		return c.askForToken(r, "Decisions")
+	default:
+		return refusal.Hinted(refusal.NotFound, "No recent decision has this id")
+	}
 }

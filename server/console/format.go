@@ -15,7 +15,7 @@ func formats() template.FuncMap {
 		"count": withCommas, "percent": percent, "verdict": trial.Verdict,
 		"half":   func(n uint64) uint64 { return n / 2 },
 		"words":  func(code string) string { return strings.ReplaceAll(code, "_", " ") },
-		"clock":  func(at time.Time) string { return at.Local().Format(time.TimeOnly) },
+		"clock":  func(at time.Time) string { return at.Local().Format("15:04:05 MST") },
 		"moment": func(at time.Time) string { return at.Local().Format("2 Jan 2006, 15:04:05 MST") },
 		"list":   func(items ...string) []string { return items },
 	}

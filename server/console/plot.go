@@ -5,10 +5,10 @@ import "github.com/sentinel/sentinel/server/manage"
 // A plot is drawn in a box that is plotBars wide and 100 high.
 const plotBars = 60
 
-// plot is allowed calls with the blocked ones stacked on top.
+// plot is allowed calls with the blocked and the failed ones stacked on top.
 type plot struct {
 	Bars             []bar
-	Allowed, Blocked uint64
+	Allowed, Blocked, Failed uint64
 	// Top is the count at the box's upper edge.
 	Top uint64
 }
@@ -16,18 +16,19 @@ type plot struct {
 type bar struct {
 	manage.Period
 	// These are from the box's upper edge.
-	AllowedY, AllowedHeight, BlockedY, BlockedHeight float64
+	AllowedY, AllowedHeight, BlockedY, BlockedHeight, FailedY, FailedHeight float64
 }
 
 func plotOf(timeline []manage.Period) plot {
 	var p plot
 	for _, period := range timeline {
-		p.Allowed, p.Blocked, p.Top = p.Allowed+period.Allowed, p.Blocked+period.Blocked, max(p.Top, period.Allowed+period.Blocked)
+		p.Allowed, p.Blocked, p.Failed = p.Allowed+period.Allowed, p.Blocked+period.Blocked, p.Failed+period.Failed
+		p.Top = max(p.Top, period.Allowed+period.Blocked+period.Failed)
 	}
 	p.Top = roundUp(p.Top)
 	for _, period := range timeline {
-		allowed, blocked := percent(period.Allowed, p.Top), percent(period.Blocked, p.Top)
-		p.Bars = append(p.Bars, bar{period, 100 - allowed, allowed, 100 - allowed - blocked, blocked})
+		allowed, blocked, failed := percent(period.Allowed, p.Top), percent(period.Blocked, p.Top), percent(period.Failed, p.Top)
+		p.Bars = append(p.Bars, bar{period, 100 - allowed, allowed, 100 - allowed - blocked, blocked, 100 - allowed - blocked - failed, failed})
 	}
 	return p
 }

@@ -44,7 +44,7 @@ func Run(ctx context.Context, opts Options) error {
 	go func() { _ = agent.Serve(listener) }()
 	defer agent.Close()
 
-	cfg, err := config.Parse("", []byte(configFile), func(name string) (string, bool) {
+	cfg, err := config.Parse("demo.yaml", []byte(configFile), func(name string) (string, bool) {
 		if name != "AGENT_URL" {
 			return "", false
 		}

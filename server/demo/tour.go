@@ -14,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/egress"
 	"github.com/sentinel/sentinel/server/internal/approval"
+	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -73,7 +74,7 @@ func (t *tour) observe(record *telemetry.Record) {
 		found := record.Findings[0]
 		verdict, why = "masked", []string{found.Detector + " in " + found.Place, "rule " + found.Rule}
 	}
-	if record.Rule != "" {
+	if record.Rule != "" && (!record.Blocked || record.BlockReason == string(refusal.PolicyViolation)) {
 		why = append(why, "rule "+record.Rule)
 	}
 	line := fmt.Sprintf("  %-12s %d  %-9s %-15s %s", verdict, record.Status, cmp.Or(record.Subject, "(nobody)"), record.Operation, strings.Join(why, ", "))

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sentinel/sentinel/telemetry"
+	"github.com/sentinel/sentinel/server/internal/history"
 )
 
 const (
@@ -26,16 +26,16 @@ type tally struct {
 }
 
 type step struct {
-	number           int64
-	allowed, blocked uint64
+	number                   int64
+	allowed, blocked, failed uint64
 }
 
-// Cause is why requests were refused. Both words are the gateway's or the operator's own.
+// Cause is why requests were refused, or failed. Rule is set only if that is what refused them. Both words are the gateway's or the operator's own.
 type Cause struct{ Reason, Rule string }
 
 func stepAt(at time.Time) int64 { return at.UnixNano() / int64(tallyStep) }
 
-func (t *tally) add(rec *telemetry.Record) {
+func (t *tally) add(e *history.Entry) {
 	number := stepAt(time.Now())
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -43,13 +43,20 @@ func (t *tally) add(rec *telemetry.Record) {
 	if now.number != number {
 		*now = step{number: number}
 	}
-	if rec.Blocked {
+	switch e.Outcome {
+	case history.Blocked:
 		now.blocked++
-		count(&t.causes, Cause{rec.BlockReason, rec.Rule})
-	} else {
+	case history.Failed:
+		now.failed++
+	default:
 		now.allowed++
 	}
-	for _, rule := range []string{rec.Rule, rec.Policy.ShadowRule} {
+	if e.RuleRefused() {
+		count(&t.causes, Cause{e.Reason, e.Rule})
+	} else if e.Outcome != history.Allowed {
+		count(&t.causes, Cause{Reason: e.Reason})
+	}
+	for _, rule := range []string{e.Rule, e.ShadowRule} {
 		if rule != "" {
 			count(&t.hits, rule)
 		}
@@ -67,8 +74,8 @@ func count[K comparable](counts *map[K]uint64, key K) {
 
 // Period is the requests that ended in a stretch of time.
 type Period struct {
-	Start            time.Time
-	Allowed, Blocked uint64
+	Start                    time.Time
+	Allowed, Blocked, Failed uint64
 }
 
 // Timeline returns so many periods of one length, up to now, the oldest first. Together they span at most an hour.
@@ -85,13 +92,14 @@ func (r *Recent) Timeline(periods int, length time.Duration) []Period {
 			if counted := r.tally.steps[number%tallySteps]; counted.number == number {
 				timeline[i].Allowed += counted.allowed
 				timeline[i].Blocked += counted.blocked
+				timeline[i].Failed += counted.failed
 			}
 		}
 	}
 	return timeline
 }
 
-// CountedCause is a Cause, and how often it has refused since the start.
+// CountedCause is a Cause, and how often it has come since the start.
 type CountedCause struct {
 	Cause
 	Count uint64

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
@@ -21,7 +22,7 @@ type Copied struct {
 	Rows  int64
 }
 
-// Copy copies the SQLite database in dir into the PostgreSQL at url, whole or not at all.
+// Copy copies the SQLite database in dir, and its history, into the PostgreSQL at url, whole or not at all.
 // It refuses a source that a gateway has open, and a target that holds data.
 // First prepare may put the source in order, with Write alone.
 func Copy(ctx context.Context, dir string, url config.Secret, prepare func(context.Context, *DB) error) ([]Copied, error) {
@@ -40,6 +41,17 @@ func Copy(ctx context.Context, dir string, url config.Secret, prepare func(conte
 	if err := prepare(ctx, source); err != nil {
 		return nil, fmt.Errorf("nothing was copied: %w", err)
 	}
+	history, err := OpenHistory(ctx, config.Storage{Dir: dir})
+	if err != nil {
+		return nil, fmt.Errorf("nothing was copied: %w; to copy without the history of decisions, remove that file", err)
+	}
+	defer history.Close()
+	sourceOf := func(t table) *sql.DB {
+		if strings.HasPrefix(t.name, historyTablePrefix) {
+			return history.writer.DB
+		}
+		return source.writer.DB
+	}
 	tables, err := schemaTables(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("read the schema: %w", err)
@@ -57,7 +69,7 @@ func Copy(ctx context.Context, dir string, url config.Secret, prepare func(conte
 	var copied []Copied
 	err = conn.Raw(func(driver any) error {
 		return pgx.BeginFunc(ctx, driver.(*stdlib.Conn).Conn(), func(tx pgx.Tx) (err error) {
-			copied, err = copyTables(ctx, source.writer.DB, tx, tables)
+			copied, err = copyTables(ctx, sourceOf, tx, tables)
 			return err
 		})
 	})
@@ -67,7 +79,7 @@ func Copy(ctx context.Context, dir string, url config.Secret, prepare func(conte
 	return copied, nil
 }
 
-func copyTables(ctx context.Context, from *sql.DB, to pgx.Tx, tables []table) ([]Copied, error) {
+func copyTables(ctx context.Context, sourceOf func(table) *sql.DB, to pgx.Tx, tables []table) ([]Copied, error) {
 	for _, t := range slices.Backward(tables) {
 		if _, err := to.Exec(ctx, "LOCK TABLE "+t.quoted()); err != nil {
 			return nil, err
@@ -83,6 +95,7 @@ func copyTables(ctx context.Context, from *sql.DB, to pgx.Tx, tables []table) ([
 	var copied []Copied
 	for _, t := range tables {
 		var want, got int64
+		from := sourceOf(t)
 		err := copyRows(ctx, from, to, t)
 		if err == nil {
 			err = errors.Join(from.QueryRowContext(ctx, t.count()).Scan(&want), to.QueryRow(ctx, t.count()).Scan(&got))

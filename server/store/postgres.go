@@ -29,6 +29,18 @@ const (
 
 // openPostgres connects, and migrates.
 func openPostgres(ctx context.Context, url config.Secret) (*DB, error) {
+	db, err := dialPostgres(url, postgresPool)
+	if err != nil {
+		return nil, err
+	}
+	if err := db.migrateAlone(ctx); err != nil {
+		return nil, errors.Join(explainPostgres(err, url), db.Close())
+	}
+	return db, nil
+}
+
+// dialPostgres makes the pools, which connect when they are first used.
+func dialPostgres(url config.Secret, readers int) (*DB, error) {
 	settings, err := readPostgresURL(url)
 	if err != nil {
 		return nil, err
@@ -38,11 +50,8 @@ func openPostgres(ctx context.Context, url config.Secret) (*DB, error) {
 		db.SetConnMaxLifetime(connectionLife)
 		return newPool(db, size)
 	}
-	db := &DB{dialect: goose.DialectPostgres, reader: open(postgresPool), writer: open(1)}
+	db := &DB{dialect: goose.DialectPostgres, reader: open(readers), writer: open(1)}
 	db.unordered = db.reader
-	if err := db.migrateAlone(ctx); err != nil {
-		return nil, errors.Join(explainPostgres(err, url), db.Close())
-	}
 	return db, nil
 }
 

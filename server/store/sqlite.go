@@ -17,8 +17,8 @@ const (
 	sqliteReaders = 4
 )
 
-func openSQLite(dir string) (*DB, error) {
-	path, err := filepath.Abs(filepath.Join(dir, sqliteFile))
+func openSQLite(path string, pragmas ...string) (*DB, error) {
+	path, err := filepath.Abs(path)
 	if err != nil {
 		return nil, err
 	}
@@ -26,7 +26,7 @@ func openSQLite(dir string) (*DB, error) {
 		return nil, err
 	}
 	source := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: url.Values{
-		"_pragma": {"busy_timeout(5000)", "journal_mode(WAL)", "synchronous(FULL)", "foreign_keys(ON)"},
+		"_pragma": append(pragmas, "busy_timeout(5000)", "journal_mode(WAL)", "foreign_keys(ON)"),
 		"_txlock": {"immediate"},
 	}.Encode()}
 	writer, err := sql.Open("sqlite", source.String())

@@ -43,7 +43,7 @@ func Open(ctx context.Context, cfg config.Storage) (*DB, error) {
 		}
 		return db, nil
 	}
-	db, err := openSQLite(cfg.Dir)
+	db, err := openSQLite(SQLitePath(cfg), "synchronous(FULL)")
 	if err != nil {
 		return nil, fmt.Errorf("storage.dir: %w", err)
 	}
@@ -53,12 +53,12 @@ func Open(ctx context.Context, cfg config.Storage) (*DB, error) {
 	return db, nil
 }
 
-func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB) error {
+func migrate(ctx context.Context, dialect goose.Dialect, db *sql.DB, options ...goose.ProviderOption) error {
 	files, err := fs.Sub(migrations, "migrations")
 	if err != nil {
 		return err
 	}
-	provider, err := goose.NewProvider(dialect, db, files, goose.WithDisableGlobalRegistry(true))
+	provider, err := goose.NewProvider(dialect, db, files, append(options, goose.WithDisableGlobalRegistry(true))...)
 	if err != nil {
 		return err
 	}

@@ -19,7 +19,7 @@ func TestTheConsoleShowsFindingsAndNoValue(t *testing.T) {
 	h.Contains(t, list, ">mask</span> <code>payment_card</code>", "in message.text, rule no-cards", ">would deny</span> <code>us_ssn</code>")
 	denied := console.Get("/?q=secret").Body
 	h.Equal(t, "rows with that detector", strings.Count(denied, "/decision?id="), 1)
-	why := console.Get(found(t, `href="(/decision\?id=\w+)"`, denied)).Want(t, 200).Body
-	h.Contains(t, why, "<b>no-keys</b> refused what was said", "Found in the content", "<td>tidy-keys</td>")
-	h.Lacks(t, list+why, cardNumber, cloudKey, "536-90-4399", "<h2>The rule</h2>")
+	why := console.Get(found(t, `href="(/decision\?id=[\w-]+)[&"]`, denied)).Want(t, 200).Body
+	h.Contains(t, why, "no-keys refused what was said", "Found in the content", "<td>tidy-keys</td>", "name: no-keys")
+	h.Lacks(t, list+why, cardNumber, cloudKey, "536-90-4399")
 }

@@ -42,7 +42,7 @@ func TestTheConsoleShowsDecisionsAndPolicy(t *testing.T) {
 	}
 	h.Contains(t, console.Get("/?agent=other").Body, "None of the latest decisions matches")
 
-	why := console.Get(found(t, `href="(/decision\?id=\w+)"`, console.Get("/?outcome=blocked").Body)).Want(t, 200).Body
+	why := console.Get(found(t, `href="(/decision\?id=[\w-]+)[&"]`, console.Get("/?outcome=blocked").Body)).Want(t, 200).Body
 	h.Contains(t, why, "was the first that matched", "name: no-bots", "_tier_1 contains [0,", "sentinel.yaml:", denied.TraceID)
 	policy := console.Get("/policy?agent=echo&method=message/send&user=bob&headers=User-Agent:+bot").Want(t, 200).Body
 	h.Contains(t, policy, ">1 hit<", ">0 hits<", "can never decide", "deny by rule &#34;no-bots&#34;")

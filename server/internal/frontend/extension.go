@@ -54,6 +54,7 @@ func (rt *router) serveExtension(extension Extension, w http.ResponseWriter, r *
 	if err := pipeline.Recover(func() error { return extension.Serve(req) }); err != nil {
 		x.refuse(refusal.From(err), req.Render)
 	}
+	x.Record.Unapproved = req.Unapproved
 	x.Release()
 	_ = req.countStranger() // it has been answered
 }

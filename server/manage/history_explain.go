@@ -1,0 +1,154 @@
+package manage
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/internal/history"
+	"github.com/sentinel/sentinel/server/policy"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// chainSpan is how far before and after a call the others of its chain are looked for.
+const chainSpan = 24 * time.Hour
+
+// Explanation is a decision, and why it was made.
+type Explanation struct {
+	Decision
+	// Title names the outcome, and Why says what led to it. About describes a refusal of that kind.
+	Title string `json:"title"`
+	Why   string `json:"why"`
+	About string `json:"about,omitempty"`
+	// Sources are the rule as it was written when it decided. Rego is what it compiles to, if it is still in force.
+	Sources []history.Source `json:"sources,omitempty"`
+	Rego    string           `json:"rego,omitempty"`
+	// PolicyChanged is set if another revision is in force now.
+	PolicyChanged bool `json:"policy_changed"`
+	// CauseWithheld is set if there is more of an internal cause than ExplainRecent shows.
+	CauseWithheld bool `json:"-"`
+	// Chain is the tree of calls that this one is part of.
+	Chain []Hop `json:"chain,omitempty"`
+}
+
+// Explain finds a decision of any replica by its request id. It is only for an admin, or for whoever has the management token.
+func (m *Manager) Explain(ctx context.Context, id string) (_ Explanation, err error) {
+	id, stored := strings.ToLower(strings.TrimSpace(id)), m.Recent.History
+	entry := m.Recent.find(id) // first, since the database may be what failed
+	if entry == nil {
+		if entry, err = stored.Find(ctx, id); err != nil {
+			return Explanation{}, historyFailure(err)
+		}
+	}
+	if entry == nil {
+		return Explanation{}, refusal.Hinted(refusal.NotFound, "No stored decision has the request id %q. Its call may still be open, "+
+			"or it is older than history reaches. For a trace, a task or a caller's own id, search the decisions", cut(id, shortText))
+	}
+	explanation, err := m.explain(ctx, entry, wholeDecision(entry))
+	if entry.ChainID != "" {
+		chain := history.Query{Chain: entry.ChainID, Since: entry.Time.Add(-chainSpan), Until: entry.Time.Add(chainSpan), Limit: maxHistoryPage}
+		if calls, _ := stored.Search(ctx, chain); len(calls) > 0 { // otherwise the recent ones will do
+			explanation.Chain = treeOf(calls)
+		}
+	}
+	return explanation, err
+}
+
+// ExplainRecent is Explain for anyone who may see the recent decisions. It leaves out what might tell a secret.
+func (m *Manager) ExplainRecent(ctx context.Context, id string) (_ Explanation, found bool, _ error) {
+	entry := m.Recent.find(strings.ToLower(strings.TrimSpace(id)))
+	if entry == nil {
+		return Explanation{}, false, nil
+	}
+	explanation, err := m.explain(ctx, entry, openDecision(entry))
+	explanation.CauseWithheld = entry.Cause != "" && (entry.Diagnosis == "" || !strings.HasSuffix(entry.Cause, entry.Diagnosis))
+	return explanation, true, err
+}
+
+func (m *Manager) explain(ctx context.Context, e *history.Entry, shown Decision) (Explanation, error) {
+	sources, err := m.Recent.History.SourcesOf(ctx, e)
+	kind, _ := refusal.Lookup(refusal.Reason(e.Reason))
+	x := Explanation{Decision: shown, Title: titleOf(e, kind), Why: whyOf(e), About: kind.About, Chain: m.Recent.Chain(e.ChainID)}
+	for _, source := range sources { // a bundle's author may have worded them
+		x.Sources = append(x.Sources, history.Source{From: cut(source.From, longText), Text: cleanLines(source.Text)})
+	}
+	if engine := m.State().Policy; engine != nil && e.Revision != "" {
+		x.PolicyChanged = engine.Revision() != e.Revision
+		rank := slices.IndexFunc(engine.Rules(), func(rule compiler.Rule) bool { return rule.Name == e.Rule })
+		if !x.PolicyChanged && rank >= 0 && e.DecidedBy == policy.ByRule {
+			x.Rego = engine.RegoOf(rank)
+		}
+	}
+	return x, historyFailure(err)
+}
+
+// cleanLines is cut for a text that keeps its lines and its length.
+func cleanLines(text string) string {
+	lines := strings.Split(strings.ReplaceAll(text, "\t", "  "), "\n")
+	for i, line := range lines {
+		lines[i] = cut(strings.TrimSuffix(line, "\r"), math.MaxInt)
+	}
+	return strings.Join(lines, "\n")
+}
+
+func titleOf(e *history.Entry, kind refusal.Entry) string {
+	return cmp.Or(kind.Message, map[string]string{history.Allowed: "Allowed", history.Blocked: "Refused", history.Failed: "The call failed"}[e.Outcome])
+}
+
+func whyOf(e *history.Entry) string {
+	why := policysPart(e)
+	if e.ShadowRule != "" {
+		why += " The shadow rule " + e.ShadowRule + " would have decided."
+	}
+	return strings.TrimSpace(why)
+}
+
+func policysPart(e *history.Entry) string {
+	denied := e.Reason == string(refusal.PolicyViolation)
+	switch e.DecidedBy {
+	case "":
+		if e.Outcome == history.Blocked {
+			return "It was refused before the policy decided."
+		}
+		return ""
+	case policy.ByRule:
+		if denied {
+			return "The rule " + e.Rule + " was the first that matched, and denies it."
+		}
+		return "The rule " + e.Rule + " was the first that matched, and allows it." + afterwards(e)
+	case policy.ByDefault:
+		if denied {
+			return "No rule matched, and security.default_effect denies it."
+		}
+		return "No rule matched, and security.default_effect allows it." + afterwards(e)
+	case policy.ByRego:
+		return "Your own Rego denied it."
+	case policy.ByRBAC:
+		if e.Reason != string(refusal.Forbidden) && e.Reason != string(refusal.AuthRequired) && e.Reason != string(refusal.NotFound) {
+			return "The caller has the permission for it." + afterwards(e)
+		}
+		return "The caller lacks a permission, or may not see the agent. No rule can allow that."
+	case history.DecidedByContent:
+		return "The rules allowed the call, and " + cmp.Or(e.Rule, "a content rule") + " refused what was said in it."
+	case policy.ByGrant, policy.ByOwnership:
+		return "The rules allowed it, and the check of its " + e.DecidedBy + " did not."
+	default:
+		return "It was decided by the check of: " + e.DecidedBy + "."
+	}
+}
+
+// afterwards says what became of a call that the policy allowed.
+func afterwards(e *history.Entry) string {
+	switch e.Outcome {
+	case history.Blocked:
+		return " It was refused later on, for another reason: " + inWords(e.Reason) + "."
+	case history.Failed:
+		return " Then it failed: " + inWords(e.Reason) + "."
+	default:
+		return ""
+	}
+}
