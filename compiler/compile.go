@@ -25,6 +25,8 @@ type Options struct {
 	DefaultEffect Effect
 	// Method turns any spelling of a method into the one that calls are judged under.
 	Method func(name string) string
+	// Quotas are compiled beside the rules.
+	Quotas Quotas
 }
 
 // Program is the compiled form of a list of rules.
@@ -32,7 +34,8 @@ type Program struct {
 	// Rego is the package sentinel.rules. Its function first_match(method) gives
 	// [rank, name, effect] of the deciding rule; the default effect has the name "".
 	// trial_match(method) counts the rules of the set shadow_names too. If adds_to_allow is true,
-	// gates(method) and screens(method) give the approve rules and the content rules that match.
+	// gates(method) and screens(method) give the approve rules and the content rules that match,
+	// and quotas(method) the names of the quotas that do.
 	Rego []byte
 	// Headers and Zones are the only keys of input.request.header_lines and
 	// input.request.local_time on which the result depends.
@@ -114,12 +117,18 @@ func CompileWithContent(rules Rules, content ContentRules, options Options) (*Pr
 		}
 		starts = append(starts, compiled.Len())
 	}
+	for _, quota := range options.Quotas {
+		if err := m.writeRule(&compiled, "_quotas", stringTerm(quota.Name), Deny, quota.Conditions...); err != nil {
+			return nil, fmt.Errorf("%s: quota %q: %w", quota.Position, quota.Name, err)
+		}
+	}
 	if err := m.print(&compiled, constantRule("shadow_names", ast.SetTerm(stringTerms(shadows)...))); err != nil {
 		return nil, err
 	}
 	entries := entryPoints(len(rules), options.DefaultEffect, tiers, len(shadows) > 0) +
-		fmt.Sprintf("\n# Whether there are approve rules or content rules. All that match count, whatever their rank.\nadds_to_allow := %t\n\n", gates+len(content) > 0) +
-		allMatches("gates", gates > 0) + "\n" + allMatches("screens", len(content) > 0)
+		"\n# Whether there are approve rules, content rules or quotas. All that match count, whatever their rank.\n" +
+		fmt.Sprintf("adds_to_allow := %t\n\n", gates+len(content)+len(options.Quotas) > 0) +
+		allMatches("gates", gates > 0) + "\n" + allMatches("screens", len(content) > 0) + "\n" + allMatches("quotas", len(options.Quotas) > 0)
 	text, err := m.assemble("rules", entries, compiled.Bytes())
 	for i := range starts {
 		starts[i] += len(text) - compiled.Len()

@@ -44,6 +44,7 @@ func (s *Server) state() (state telemetry.State) {
 			Name: bundle.Name, ActivatedAt: bundle.ActivatedAt, Failures: int64(min(bundle.Failures, math.MaxInt64)),
 		})
 	}
+	state.Quotas = s.quotaStates(current.Config)
 	return state
 }
 

@@ -46,8 +46,8 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	next := &snapshot{Snapshot: frontend.Snapshot{
 		Snapshot: pipeline.Snapshot{
 			Config: cfg, Replay: replay.New(cfg.Security.Replay, s.nonces), Webhooks: push.NewChecker(cfg.Security.Push),
-			Affinity: s.affinity,
-			Tasks:    s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest, Approvals: s.approvals,
+			Affinity: s.affinity, Blocks: s.controls.blocks, Keys: s.controls.keys, Quotas: s.controls.quotas,
+			Tasks: s.owners, Relay: s.relay, Slots: &s.slots, Inflight: &s.inflight, Latest: &s.latest, Approvals: s.approvals,
 		},
 		Proofs: previous.Proofs, Recorder: s.recorder, Manager: s.manager,
 	}}
@@ -70,6 +70,7 @@ func (s *Server) build(ctx context.Context, cfg *config.Config, local policy.Sou
 	if next.Auth, err = auth.New(cfg.Security.Auth, previous.Auth, s.log); err != nil {
 		return nil, err
 	}
+	next.Auth.AcceptKeys(s.controls.keys)
 	if err := s.addDelegation(ctx, next); err != nil {
 		return nil, err
 	}

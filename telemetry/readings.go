@@ -15,6 +15,13 @@ type State struct {
 	Bundles []BundleState
 	// Instances are those of the agents that have several.
 	Instances []InstanceState
+	Quotas    []QuotaState
+}
+
+// QuotaState is one quota's part of a State. Where the limit holds for each user, Used is the busiest one's.
+type QuotaState struct {
+	Name        string
+	Used, Limit int64
 }
 
 // InstanceState is one instance's part of a State.
@@ -42,7 +49,7 @@ type BundleState struct {
 type readings struct {
 	decisions, findings, dropped, reloads, deliveries, bundleFailures metric.Int64Observable
 	streams, healthy, registered, bundleActive, bundleSeconds         metric.Int64Observable
-	instanceHealthy, instanceCalls                                    metric.Int64Observable
+	instanceHealthy, instanceCalls, quotaUsed, quotaLimit             metric.Int64Observable
 }
 
 func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped func() map[string]int64) (err error) {
@@ -72,6 +79,9 @@ func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped
 
 		instanceHealthy: gauge("sentinel.instance.healthy", "{instance}", "1 while an instance of an agent gets new work."),
 		instanceCalls:   gauge("sentinel.instance.in_flight", "{call}", "Calls and streams that are open to an instance."),
+
+		quotaUsed:  gauge("sentinel.quota.used", "{unit}", "What a quota has counted in its period; with each: user, for the busiest user."),
+		quotaLimit: gauge("sentinel.quota.limit", "{unit}", "The limit of a quota."),
 	}
 	if err != nil {
 		return err
@@ -85,6 +95,10 @@ func (m *meters) declareReadings(meter metric.Meter, state func() State, dropped
 		r.observeAgents(o, now.Agents)
 		r.observeInstances(o, now.Instances)
 		r.observeBundles(o, now.Bundles)
+		for _, quota := range now.Quotas {
+			o.ObserveInt64(r.quotaUsed, quota.Used, label("quota", quota.Name))
+			o.ObserveInt64(r.quotaLimit, quota.Limit, label("quota", quota.Name))
+		}
 		return nil
 	}, all...)
 	return err

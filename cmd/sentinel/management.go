@@ -14,6 +14,7 @@ import (
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/mcp"
 )
 
@@ -23,7 +24,22 @@ const (
 )
 
 // controlCommands change who may call a running gateway.
-func controlCommands() []*cobra.Command { return []*cobra.Command{newApprovalsCommand()} }
+func controlCommands() []*cobra.Command {
+	return []*cobra.Command{
+		newApprovalsCommand(), newBlockCommand(), newUnblockCommand(), newBlocksCommand(), newCallsCommand(), newKeysCommand(), newQuotasCommand(),
+	}
+}
+
+// ordering makes cmd a command that posts an order to one of the management listener's actions.
+func ordering[Result toolResult](cmd *cobra.Command, action string, order func(args []string) any) *cobra.Command {
+	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {
+		var result Result
+		if err := manage.Ask(ctx, base, token, manage.APIPath+action, order(args), &result); err != nil {
+			return nil, err
+		}
+		return result, nil
+	})
+}
 
 // managed makes cmd a command that calls the tools of a running gateway.
 func managed(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error)) *cobra.Command {

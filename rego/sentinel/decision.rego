@@ -3,6 +3,7 @@
 package sentinel
 
 import data.sentinel.approval
+import data.sentinel.block
 import data.sentinel.grant
 import data.sentinel.identity
 import data.sentinel.objection
@@ -13,8 +14,8 @@ import data.sentinel.screening
 
 # METADATA
 # description: |
-#   RBAC speaks first, then the operators' Rego, then the YAML rules, then the grant and ownership.
-#   None can allow what another refuses. Approve rules and content rules only add to an allow.
+#   Blocks speak first, then RBAC, the operators' Rego, the YAML rules, and last the grant and ownership.
+#   None can allow what another refuses. Approve rules, content rules and quotas only add to an allow.
 #   There is no default: an input that lacks what the rules need gets no decision, which denies.
 # entrypoint: true
 decision := object.union_n([
@@ -35,9 +36,13 @@ decision := object.union_n([
 	[_, shadow_rule, shadow_effect] := _shadow
 }
 
-_outcome := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if not rbac.allow
+_outcome := block.denial if {
+	block.denial
+} else := _access
 
-_outcome := {
+_access := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if not rbac.allow
+
+_access := {
 	"decided_by": "rego",
 	"rule": "sentinel.custom",
 	"reason": "policy_violation",
@@ -47,7 +52,7 @@ _outcome := {
 	rbac.allow
 }
 
-_outcome := _ruling(_deciding_rule) if {
+_access := _ruling(_deciding_rule) if {
 	rbac.allow
 	not objection.raised
 }
@@ -104,7 +109,7 @@ _push := "tasks/pushNotificationConfig/set"
 default _additions := {}
 
 # A card fetch and a registry call never reach an agent, so they cannot wait and have nothing to screen.
-_additions := object.union(approval.outcome(gates, _shadow[2]), {"content": screening.plan(screens)}) if {
+_additions := object.union_n([approval.outcome(gates, _shadow[2]), {"content": screening.plan(screens)}, _quotas]) if {
 	rules.adds_to_allow == true
 	_outcome.allow == true
 	input.request.protocol != "registry"
@@ -112,6 +117,16 @@ _additions := object.union(approval.outcome(gates, _shadow[2]), {"content": scre
 
 	gates := {rule | some method in _judged_as; some rule in rules.gates(method)}
 	screens := {rule | some method in _judged_as; some rule in rules.screens(method)}
+}
+
+default _quotas := {}
+
+# Only a call that starts work is counted.
+_quotas := {"quotas": sort(names)} if {
+	input.request.method in {"message/send", "message/stream"}
+
+	names := rules.quotas(input.request.method)
+	count(names) > 0
 }
 
 _judged_as contains input.request.method

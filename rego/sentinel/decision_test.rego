@@ -164,3 +164,20 @@ test_a_card_fetch_has_no_gate if {
 
 	[decision.allow, object.get(decision, "gates", [])] == [true, []]
 }
+
+test_a_block_overrides_an_allow_and_an_admin if {
+	decision := sentinel.decision with input as _call({
+		"caller": {"blocked": ["user"], "permissions": ["agents.admin"]},
+		"test_rules": {"message/send": [0, "everyone", "allow"]},
+	})
+
+	[decision.allow, decision.decided_by, decision.reason] == [false, "block", "blocked"]
+}
+
+test_a_quota_counts_a_send_and_no_read if {
+	send := sentinel.decision with input as _call({"test_quotas": {"sales"}})
+	read := sentinel.decision with input as _call({"test_quotas": {"sales"}, "request": {"method": "tasks/get"}})
+
+	send.quotas == ["sales"]
+	not "quotas" in object.keys(read)
+}

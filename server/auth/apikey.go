@@ -1,9 +1,15 @@
 package auth
 
 import (
+	"context"
 	"crypto/subtle"
+	"errors"
+	"fmt"
+	"time"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/apikeys"
+	"github.com/sentinel/sentinel/server/refusal"
 )
 
 type apiKey struct {
@@ -11,16 +17,53 @@ type apiKey struct {
 	caller *Caller
 }
 
-// newAPIKey ties the caller to the subject and not the secret, so that a rotated key keeps its tasks.
+// FileKeyPrefix and its subject are the id of a key in the configuration. An id made from the secret would help to guess it.
+const FileKeyPrefix = "config:"
+
 func newAPIKey(cfg config.APIKey) apiKey {
-	key, secret := apiCallerKey(cfg.Subject), digestOf(string(cfg.Secret))
-	return apiKey{
-		secret: secret,
-		caller: &Caller{
-			Scheme: SchemeAPIKey, Subject: cfg.Subject, Verified: true, Key: key, Owner: key,
-			Teams: cfg.Teams, Permissions: cfg.Permissions, apiKey: secret[:],
-		},
+	secret, caller := digestOf(string(cfg.Secret)), KeyCaller(FileKeyPrefix+cfg.Subject, cfg.Subject, cfg.Teams, cfg.Permissions)
+	caller.apiKey = secret[:]
+	return apiKey{secret, caller}
+}
+
+// KeyCaller is the holder of an API key. Its tasks go by the subject and not the secret, so that a rotated key keeps them.
+func KeyCaller(id, subject string, teams, permissions []string) *Caller {
+	key := apiCallerKey(subject)
+	return &Caller{Scheme: SchemeAPIKey, Subject: subject, Verified: true, Key: key, Owner: key, Teams: teams, Permissions: permissions, KeyID: id}
+}
+
+// AcceptKeys lets the stored keys count as those of the configuration do. Call it before the first request.
+func (a *Authenticator) AcceptKeys(keys *apikeys.Store) {
+	if a.cfg.Verifies() {
+		a.storedKeys = keys
 	}
+}
+
+func (a *Authenticator) verifyStoredKey(ctx context.Context, secret string) (*Caller, error) {
+	key, err := a.storedKeys.WithSecret(ctx, secret)
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	caller, err := holderOf(key, now)
+	if err == nil {
+		a.storedKeys.NoteUse(key.ID, now)
+	}
+	return caller, err
+}
+
+// holderOf takes a key that may be nil.
+func holderOf(key *apikeys.Key, now time.Time) (*Caller, error) {
+	if key == nil {
+		return nil, errors.New("it matches no API key")
+	}
+	if state := key.State(now); state != apikeys.Active {
+		return nil, &refusal.Error{
+			Reason: refusal.AuthInvalid, Hint: "This API key is " + state + ". Ask the operator for a new one",
+			Cause: fmt.Errorf("the key %s of %q is %s", key.ID, key.Subject, state),
+		}
+	}
+	return KeyCaller(key.ID, key.Subject, key.Teams, key.Permissions), nil
 }
 
 // matchAPIKey compares digests, and all of them, so its time tells nothing of any secret.

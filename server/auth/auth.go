@@ -1,6 +1,6 @@
 // Package auth works out who is calling.
 //
-// A caller is verified only by a configured API key or by a JWT that a configured
+// A caller is verified only by a configured or stored API key or by a JWT that a configured
 // issuer signed. From any other credential it takes a subject, marked unverified,
 // and nothing else. No issuer can name another's subjects, teams or emails, and no
 // error holds any part of a credential.
@@ -18,6 +18,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/cache"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/apikeys"
 	"github.com/sentinel/sentinel/server/jose"
 )
 
@@ -39,12 +40,13 @@ func digestOf(credential string) digest {
 
 // Authenticator judges credentials under one configuration. It is safe for concurrent use.
 type Authenticator struct {
-	cfg      config.Auth
-	apiKeys  []apiKey
-	issuers  map[string]*issuer // by each spelling
-	tokens   *cache.Cache[verifiedToken]
-	own      []Verifier
-	ownAgain func(context.Context, map[string]any) (*Caller, error)
+	cfg        config.Auth
+	apiKeys    []apiKey
+	storedKeys *apikeys.Store     // nil unless they count
+	issuers    map[string]*issuer // by each spelling
+	tokens     *cache.Cache[verifiedToken]
+	own        []Verifier
+	ownAgain   func(context.Context, map[string]any) (*Caller, error)
 }
 
 // Verifier judges the bearer tokens that the gateway itself has issued. For any other it returns nil and no error.
@@ -169,6 +171,9 @@ func (a *Authenticator) verify(ctx context.Context, credential string) (*Caller,
 	sum := digestOf(credential)
 	if caller := matchAPIKey(a.apiKeys, sum); caller != nil {
 		return caller, nil
+	}
+	if a.storedKeys != nil && strings.HasPrefix(credential, apikeys.Prefix) {
+		return a.verifyStoredKey(ctx, credential)
 	}
 	if len(a.issuers) == 0 {
 		return nil, errors.New("it matches no API key")

@@ -1,6 +1,9 @@
 package auth
 
-import "strconv"
+import (
+	"strconv"
+	"strings"
+)
 
 // Scheme is the kind of credential that a caller presented.
 type Scheme string
@@ -38,6 +41,8 @@ type Caller struct {
 	Scopes        []string
 	Permissions   []string // nil when the credential has no such claim; empty when it grants none
 	Claims        map[string]any
+	// KeyID names the API key that the caller holds, if any.
+	KeyID string
 	// OnlyFor is set if the credential is good for the one agent of this name.
 	OnlyFor string
 	// Chain names the agents through which the call has come, from the first to the one that makes it.
@@ -55,6 +60,15 @@ func (c *Caller) Anonymous() bool { return c.Subject == "" }
 
 // Owners lists Owner, and then what the caller's tasks may have been stored under before.
 func (c *Caller) Owners() []string { return append([]string{c.Owner}, c.formerOwners...) }
+
+// Names lists what the caller goes by, whether or not anyone vouches for it. Some may be empty.
+func (c *Caller) Names() []string {
+	names := []string{c.Subject, c.Email}
+	if !c.Verified {
+		names = append(names, strings.TrimPrefix(c.Subject, UnverifiedPrefix))
+	}
+	return names
+}
 
 // For returns the caller as it acts for one end user, who has limits and tasks of their own.
 func (c *Caller) For(endUser string) *Caller {

@@ -12,15 +12,21 @@ import (
 )
 
 // Origin stands for a credential that has been verified, and cannot be used as one. It survives encoding/json with UseNumber.
-// It has an API key's digest, or a token's claims, with the key that signed them unless the token is the gateway's own.
+// It has a configured API key's digest, a stored one's id, or a token's claims, with the key that signed them unless the token is the gateway's own.
 type Origin struct {
 	KeyDigest  []byte         `json:"key_digest,omitempty"`
+	KeyID      string         `json:"key_id,omitempty"`
 	Claims     map[string]any `json:"claims,omitempty"`
 	SigningKey []byte         `json:"signing_key,omitempty"`
 }
 
 // Origin is what Again needs to find a verified caller once more.
-func (c *Caller) Origin() Origin { return Origin{c.apiKey, c.Claims, c.signingKey} }
+func (c *Caller) Origin() Origin { return Origin{c.apiKey, c.KeyID, c.Claims, c.signingKey} }
+
+// IsOwn reports whether the gateway itself has issued the caller's token.
+func (c *Caller) IsOwn() bool {
+	return c.Verified && c.KeyID == "" && c.signingKey == nil && c.Claims != nil
+}
 
 // Expires is when the credential does. It reports false for one that never does.
 func (o Origin) Expires() (time.Time, bool) {
@@ -36,7 +42,17 @@ func (a *Authenticator) AcceptAgain(own func(ctx context.Context, claims map[str
 
 // Again returns the caller of a credential, if that would still be accepted. With an error the caller is nil.
 func (a *Authenticator) Again(ctx context.Context, origin Origin) (*Caller, error) {
-	if expires, ok := origin.Expires(); ok && !time.Now().Before(expires) {
+	return a.again(ctx, origin, time.Now())
+}
+
+// AgainIgnoringExpiry is Again for a call that is open, and may outlive its credential.
+func (a *Authenticator) AgainIgnoringExpiry(ctx context.Context, origin Origin) (*Caller, error) {
+	return a.again(ctx, origin, time.Time{})
+}
+
+// again judges expiry as at now.
+func (a *Authenticator) again(ctx context.Context, origin Origin, now time.Time) (*Caller, error) {
+	if expires, ok := origin.Expires(); ok && !now.Before(expires) {
 		return nil, ErrExpired
 	}
 	switch iss := a.issuers[IssuerOf(origin.Claims)]; {
@@ -45,6 +61,15 @@ func (a *Authenticator) Again(ctx context.Context, origin Origin) (*Caller, erro
 			return caller, nil
 		}
 		return nil, errors.New("its API key is no longer configured")
+	case origin.KeyID != "":
+		if a.storedKeys == nil {
+			return nil, errors.New("API keys are no longer checked")
+		}
+		key, err := a.storedKeys.WithID(ctx, origin.KeyID)
+		if err != nil {
+			return nil, err
+		}
+		return holderOf(key, now)
 	case len(origin.SigningKey) == len(jose.Fingerprint{}):
 		if iss == nil || !iss.keys.Finds(ctx, jose.Fingerprint(origin.SigningKey)) {
 			return nil, errors.New("its issuer, or the key that signed it, is no longer trusted")

@@ -13,6 +13,7 @@ import (
 
 const (
 	apiKeyVariable = "SENTINEL_API_KEY"
+	shortKeyLength = 16
 	// unverified starts the subjects that nobody vouched for, so no configured name may.
 	unverified = "unverified:"
 )
@@ -50,10 +51,18 @@ func (c *checker) auth(a *Auth, issuesTokens bool, at *yamldoc.Node) {
 	switch mode := at.Lookup("mode"); {
 	case a.Mode == ModeJWT && len(issuers) == 0 && !issuesTokens:
 		c.fail(mode, "jwt mode needs an issuer; add a scheme with jwt.issuer and jwt.audience under schemes")
-	case a.Mode == ModeAPIKey && len(keys) == 0:
-		c.fail(mode, "api-key mode needs a key; set "+apiKeyVariable+", or add a scheme with api_key.secret under schemes")
 	case a.Mode == ModeAPIKey && envKey != "" && !usesEnvKey:
 		c.warn(mode, apiKeyVariable+" is set but not used, because every api_key has a secret of its own")
+	}
+}
+
+// someAPIKey refuses api-key mode where no key could ever exist.
+func (c *checker) someAPIKey(cfg *Config, at *yamldoc.Node) {
+	auth := cfg.Security.Auth
+	canStoreKeys := cfg.MCP.Enabled && cfg.MCP.Auth.Token != "" || cfg.Identity != nil || cfg.Storage.URL != ""
+	if auth.Mode == ModeAPIKey && !canStoreKeys && !slices.ContainsFunc(auth.Schemes, func(s Scheme) bool { return s.APIKey != nil }) {
+		c.fail(at, "api-key mode needs a key; set "+apiKeyVariable+", or add a scheme with api_key.secret under schemes, "+
+			"or set mcp.enabled and mcp.auth.token for 'sentinel keys create'")
 	}
 }
 
@@ -95,6 +104,8 @@ func (c *checker) apiKeys(keys []located[APIKey], envKey Secret) {
 			c.fail(at, "an API key must not hold a line break or a control character")
 		case seen[key.Secret]:
 			c.fail(at, "an earlier API key has the same secret")
+		case len(key.Secret) < shortKeyLength:
+			c.warn(at, "a key of fewer than %d characters is short enough to be guessed; use a long random one, or 'sentinel keys create'", shortKeyLength)
 		}
 		seen[key.Secret] = true
 

@@ -15,6 +15,8 @@ func (c *checker) policies(cfg *Config, root *yamldoc.Node) {
 	}
 	c.warnings = append(c.warnings, cfg.Security.Policies.UnknownAgents(names)...)
 	c.warnings = append(c.warnings, cfg.Security.ContentRules.AsRules().UnknownAgents(names)...)
+	c.warnings = append(c.warnings, cfg.Security.Quotas.AsRules().UnknownAgents(names)...)
+	c.someAPIKey(cfg, root.Lookup("security", "auth", "mode"))
 }
 
 func (c *checker) rateLimit(limit RateLimit, at *yamldoc.Node) {

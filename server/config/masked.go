@@ -31,6 +31,8 @@ func masked(v reflect.Value) any {
 		return value.Name
 	case compiler.ContentRule:
 		return value.Name
+	case compiler.Quota:
+		return value.Name
 	case compiler.Detector: // its words may be the very secrets that it keeps in
 		return MaskURL(value.Name)
 	case fmt.Stringer:

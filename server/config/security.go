@@ -16,6 +16,8 @@ type Security struct {
 	Detectors     compiler.Detectors    `yaml:"detectors"`
 	Checkers      []Checker             `yaml:"checkers"`
 	Approvals     Approvals             `yaml:"approvals"`
+	Quotas        compiler.Quotas       `yaml:"quotas"`
+	Streams       Streams               `yaml:"streams"`
 	Delegation    Delegation            `yaml:"delegation"`
 	PolicyDir     string                `yaml:"policy_dir"`
 	DefaultEffect string                `yaml:"default_effect" enum:"allow,deny"`
@@ -24,6 +26,12 @@ type Security struct {
 	CardSignature CardSignature         `yaml:"card_signature"`
 	Push          Push                  `yaml:"push"`
 	Egress        Egress                `yaml:"egress"`
+}
+
+// Streams says what ends a call that is open, besides a block and the revocation of its key.
+type Streams struct {
+	Recheck     bool `yaml:"recheck"`
+	EndAtExpiry bool `yaml:"end_at_expiry"`
 }
 
 // The authentication modes.

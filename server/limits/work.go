@@ -102,6 +102,9 @@ func (r *Reservation) Charge(ctx context.Context, reported float64) {
 	r.cost, r.reported = cost, true
 }
 
+// Cost is what the call has cost so far: 1 until Charge says otherwise.
+func (r *Reservation) Cost() int64 { return int64(min(r.cost, math.MaxInt32)) }
+
 // Refund undoes the admission of a call that the agent never saw.
 func (r *Reservation) Refund(ctx context.Context) {
 	for _, from := range r.taken {

@@ -33,6 +33,7 @@ func taking[Order, Result any](do func(context.Context, Order) (Result, error)) 
 func (m *Manager) actions() map[string]action {
 	all := m.approvalActions()
 	maps.Copy(all, m.historyActions())
+	maps.Copy(all, m.controlActions())
 	return all
 }
 

@@ -1,4 +1,98 @@
 package manage
 
-// controls are what the operator changes while the gateway runs.
-type controls struct{}
+import (
+	"context"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/internal/apikeys"
+	"github.com/sentinel/sentinel/server/internal/blocks"
+	"github.com/sentinel/sentinel/server/internal/opencalls"
+	"github.com/sentinel/sentinel/server/internal/quota"
+	"github.com/sentinel/sentinel/server/refusal"
+)
+
+// The operations that records name.
+const (
+	OpBlock     = "blocks/add"
+	OpUnblock   = "blocks/remove"
+	OpCreateKey = "keys/create"
+	OpRotateKey = "keys/rotate"
+	OpRevokeKey = "keys/revoke"
+)
+
+// Controls are what the operator changes and counts while the gateway runs.
+type Controls struct {
+	Blocks *blocks.Store
+	Keys   *apikeys.Store
+	Quotas *quota.Store
+	Calls  *opencalls.Lister
+	// EndCutOff ends this gateway's open calls that have just been cut off, and counts them.
+	EndCutOff func(context.Context) int
+	// DropBlocked drops the queued notifications of those who are blocked.
+	DropBlocked func(context.Context) error
+}
+
+type controls struct{ control Controls }
+
+// UseControls must be called before the first action.
+func (c *controls) UseControls(given Controls) { c.control = given }
+
+func (m *Manager) controlActions() map[string]action {
+	return map[string]action{
+		OpBlock: changing(m, OpBlock, m.Block), OpUnblock: changing(m, OpUnblock, m.Unblock),
+		OpCreateKey: changing(m, OpCreateKey, m.CreateKey), OpRotateKey: changing(m, OpRotateKey, m.RotateKey), OpRevokeKey: changing(m, OpRevokeKey, m.RevokeKey),
+		"blocks/list": taking(func(ctx context.Context, _ struct{}) (BlockList, error) { return m.ListBlocks(ctx) }),
+		"keys/list":   taking(func(ctx context.Context, _ struct{}) (KeyList, error) { return m.ListKeys(ctx) }),
+		"calls/list":  taking(m.ListCalls), "quotas/list": taking(m.ListQuotas),
+	}
+}
+
+// changing makes an action of a change, which is recorded as the work of the token's holder.
+func changing[Order, Result any](m *Manager, operation string, change func(context.Context, Actor, Order) (Result, error)) action {
+	return taking(func(ctx context.Context, order Order) (result Result, err error) {
+		err = m.Audited(TokenHolder, operation, func(actor Actor) error {
+			result, err = change(ctx, actor, order)
+			return err
+		})
+		return result, err
+	})
+}
+
+// name is who the actor is to other operators: an admin's email, or the subject.
+func (a Actor) name() string {
+	if a.Record.Email != "" {
+		return a.Record.Email
+	}
+	return a.Record.Subject
+}
+
+// plainText trims what the operator has typed, and refuses what could not be shown or stored as it is.
+func plainText(what, text string, most int) (string, error) {
+	text = strings.TrimSpace(text)
+	if len(text) > most || !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
+		return "", refusal.Hinted(refusal.InvalidRequest, "Give %s on one line, in at most %d bytes", what, most)
+	}
+	if strings.Contains(text, apikeys.Prefix) && len(text) > len(apikeys.Prefix)+32 {
+		return "", refusal.Hinted(refusal.InvalidRequest, "Keep API keys out of %s, which is stored and logged. A key's id starts with %s", what, apikeys.IDPrefix)
+	}
+	return text, nil
+}
+
+// after is the time that a duration such as 90d or 1h30m leads to. For "" it is zero.
+func after(what, duration string, now time.Time) (time.Time, error) {
+	if duration = strings.TrimSpace(duration); duration == "" {
+		return time.Time{}, nil
+	}
+	length, err := yamldoc.ParseDuration(duration)
+	if err != nil || length <= 0 {
+		return time.Time{}, refusal.Hinted(refusal.InvalidRequest, "Give %s as a duration above zero, such as 30m, 12h or 90d", what)
+	}
+	return now.Add(length), nil
+}
+
+// storedNow is the time as the database keeps it, so that an action's result is what a list shows later.
+func storedNow() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }

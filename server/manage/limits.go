@@ -48,6 +48,9 @@ func (m *Manager) RateLimits(ctx context.Context, query LimitQuery) (LimitList, 
 	}
 	if query.User != "" {
 		keys := auth.CallerKeys(state.Config, query.User)
+		if m.control.Keys.HasSubject(query.User) {
+			keys = append(keys, auth.KeyCaller("", query.User, nil, nil).Key)
+		}
 		if len(keys) == 0 {
 			return list, refusal.Hinted(refusal.NotFound, "Give user as records show it: no configured credential has this subject")
 		}

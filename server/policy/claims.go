@@ -103,7 +103,7 @@ func (e *Engine) tokenNeeds(all []reads.Read) tokenNeeds {
 	}
 	withholding := slices.DeleteFunc(slices.Clone(e.contentRules), func(rule compiler.ContentRule) bool { return !rule.Withholds() })
 	byPath := map[string]nameSet{}
-	for _, rule := range slices.Concat(e.rules, withholding.AsRules()) {
+	for _, rule := range slices.Concat(e.rules, withholding.AsRules(), e.source.Quotas.AsRules()) {
 		if rule.Shadow {
 			continue
 		}

@@ -46,6 +46,7 @@ type Engine struct {
 	program    *compiler.Program
 	store      storage.Store
 	query      rego.PreparedEvalQuery
+	blocks     rego.PreparedEvalQuery
 	conditions func() (rego.PreparedEvalQuery, error) // for Explain
 	read       selection                              // what the policy reads of the input
 	whole      selection
@@ -246,6 +247,7 @@ func (e *Engine) decisionOf(result any) (Decision, error) {
 	decision.AllTasks, _ = fields["all_tasks"].(bool)
 	decision.Permissions, decision.Violations = texts(fields["permissions"]), texts(fields["violations"])
 	if allow {
+		decision.Quotas = texts(fields["quotas"])
 		decision.addGates(fields["gates"])
 		e.addPlan(&decision, fields["content"])
 	}
@@ -268,7 +270,7 @@ func texts(value any) (list []string) {
 func newCache(bytes int) *cache.Cache[Decision] {
 	return cache.New(bytes, 0, func(key string, decision Decision) int {
 		const stringHeader, gateBytes = 16, 64
-		size, names := entryOverhead+len(key)+len(decision.Detail)+decision.planBytes, len(decision.Permissions)+len(decision.Violations)+len(decision.ContentRules)
+		size, names := entryOverhead+len(key)+len(decision.Detail)+decision.planBytes, len(decision.Permissions)+len(decision.Violations)+len(decision.ContentRules)+len(decision.Quotas)
 		for _, gate := range decision.Gates {
 			size, names = size+gateBytes, names+len(gate.Teams)+len(gate.Users)
 		}

@@ -40,6 +40,7 @@ func fields() []field {
 		{"caller", "claims", readClaims},
 		{"caller", "chain", func(in *Input, _ *keys) value { return in.Caller.Chain }},
 		{"caller", "may_call", func(in *Input, _ *keys) value { return in.MayCall }},
+		{"caller", "blocked", func(in *Input, _ *keys) value { return in.Blocked }},
 
 		{"agent", "name", func(in *Input, _ *keys) value { return in.Agent.Name }},
 		{"agent", "visibility", func(in *Input, _ *keys) value { return in.Agent.Visibility }},

@@ -64,7 +64,7 @@ func New(ctx context.Context, src Source) (*Engine, error) {
 
 // CompilerOptions returns the options under which the rules were compiled.
 func (e *Engine) CompilerOptions() compiler.Options {
-	return compiler.Options{DefaultEffect: cmp.Or(compiler.Effect(e.source.DefaultEffect), compiler.Allow), Method: MethodName}
+	return compiler.Options{DefaultEffect: cmp.Or(compiler.Effect(e.source.DefaultEffect), compiler.Allow), Method: MethodName, Quotas: e.source.Quotas}
 }
 
 // MethodName turns any spelling of a method into the one that calls are judged under.
@@ -89,6 +89,9 @@ func (e *Engine) load(ctx context.Context, program *compiler.Program) error {
 	}
 	e.compiled, e.program = compiled, program
 	if e.query, err = e.rego(compiled, "data.sentinel.decision").PrepareForEval(ctx); err != nil {
+		return err
+	}
+	if e.blocks, err = e.rego(compiled, blockQuery).PrepareForEval(ctx); err != nil {
 		return err
 	}
 

@@ -29,6 +29,7 @@ type Source struct {
 	Folders            []Folder // in the order in which their rules tie, after Rules
 	ContentRules       compiler.ContentRules
 	Detectors          compiler.Detectors
+	Quotas             compiler.Quotas
 	Checkers           []string // the names of security.checkers
 	// Partial is set if a source is missing, such as the configuration or a bundle. A content rule may then name a detector that is not here.
 	Partial bool
@@ -44,6 +45,7 @@ func SourceOf(cfg *config.Config) Source {
 		ContentRules:       cfg.Security.ContentRules,
 		Detectors:          cfg.Security.Detectors,
 		Checkers:           checkers,
+		Quotas:             cfg.Security.Quotas,
 		Rules:              cfg.Security.Policies,
 		DefaultEffect:      cfg.Security.DefaultEffect,
 		Roles:              cfg.Security.RBAC.Roles,
@@ -70,6 +72,8 @@ type Input struct {
 	Capability Capability
 	// MayCall lists the agents that the last one of the caller's chain may call.
 	MayCall []string
+	// Blocked lists the kinds of the blocks that name the call.
+	Blocked []string
 	// Checked is what outside checkers have found in the call. The engine finds all else of input.findings itself.
 	Checked []content.Finding
 
@@ -156,6 +160,7 @@ const (
 
 // What can decide a call, in the order in which they are asked.
 const (
+	ByBlock     = "block"
 	ByRBAC      = "rbac"
 	ByRego      = "rego" // the operators'
 	ByRule      = "rule"
@@ -184,6 +189,8 @@ type Decision struct {
 	Content *content.Plan `json:"-"`
 	// ContentRules names the content rules that apply, sorted. They are shared and read-only.
 	ContentRules []string `json:"content_rules,omitempty"`
+	// Quotas names those that count the call, sorted. They are shared and read-only.
+	Quotas []string `json:"quotas,omitempty"`
 
 	planBytes int // about what Content takes
 }

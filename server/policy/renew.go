@@ -15,7 +15,7 @@ import (
 // new engine shares e's program and data.
 func (e *Engine) Renew(ctx context.Context, src Source) (*Engine, error) {
 	if e == nil || !reflect.DeepEqual(settingsOf(src), settingsOf(e.source)) || src.DefaultEffect != e.source.DefaultEffect ||
-		!slices.EqualFunc(src.Folders, e.source.Folders, decideAlike) || !screenAlike(src, e.source) {
+		!slices.EqualFunc(src.Folders, e.source.Folders, decideAlike) || !screenAlike(src, e.source) || !reflect.DeepEqual(src.Quotas, e.source.Quotas) {
 		return New(ctx, src)
 	}
 	if reflect.DeepEqual(src.Rules, e.source.Rules) && reflect.DeepEqual(src.Folders, e.source.Folders) {

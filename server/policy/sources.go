@@ -142,6 +142,12 @@ func revisionOf(src Source) (string, error) {
 			said = append(said, condition.String())
 		}
 	}
+	for _, quota := range src.Quotas {
+		said = append(said, []any{"quota", quota.Name})
+		for _, condition := range quota.Conditions {
+			said = append(said, condition.String())
+		}
+	}
 	for _, detector := range src.Detectors {
 		said = append(said, definitionOf(detector))
 	}

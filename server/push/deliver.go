@@ -2,6 +2,7 @@ package push
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -42,6 +43,9 @@ func (r *Relay) deliverFirst(sending context.Context, due delivery) error {
 	hook, _, err := r.load(ctx, held.secret)
 	if err != nil {
 		return err
+	}
+	if passes, err := r.passGate(ctx, hook); err != nil || !passes {
+		return cmp.Or(err, r.postpone(ctx, held, 0, firstRetry))
 	}
 	next, err := r.first(ctx, held.secret)
 	if err != nil {

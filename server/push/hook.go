@@ -36,6 +36,8 @@ type Webhook struct {
 	// Facts and Held are JSON for the filter of AcceptFiltered, or nil. They are no part of which webhook this is.
 	Facts []byte `json:"-"`
 	Held  []byte `json:"-"`
+	// Parties is JSON for the gate of Relay.UseGate, or nil. It is no part of which webhook this is either.
+	Parties []byte `json:"-"`
 }
 
 func (w Webhook) owners() []string { return append([]string{string(w.Owner)}, w.FormerOwners...) }
@@ -60,6 +62,12 @@ func (h *Hook) Version() a2a.Version { return h.to.Version }
 
 // Facts are those of its Webhook.
 func (h *Hook) Facts() []byte { return h.to.Facts }
+
+// Parties are those of its Webhook.
+func (h *Hook) Parties() []byte { return h.to.Parties }
+
+// OwnerName is that of its Webhook.
+func (h *Hook) OwnerName() string { return h.to.OwnerName }
 
 // inTurn makes the hook's owner wait for the database in its own turn.
 func (h *Hook) inTurn(ctx context.Context, kind fair.Kind) context.Context {
@@ -106,17 +114,17 @@ func (r *Relay) Open(ctx context.Context, agent, task, configID string, to Webho
 		}
 		if reuse && same != "" {
 			hook.secret = same
-			_, err := tx.ExecContext(ctx, `UPDATE push_hooks SET facts = $2 WHERE id = $1`, same, string(to.Facts))
+			_, err := tx.ExecContext(ctx, `UPDATE push_hooks SET facts = $2, parties = $3 WHERE id = $1`, same, string(to.Facts), string(to.Parties))
 			return err
 		}
 		if count >= maxHooks {
 			return refusal.Hinted(refusal.InvalidRequest, "Delete a push config first: a task may have %d", maxHooks)
 		}
 		hook.isNew = true
-		_, err := tx.ExecContext(ctx, `INSERT INTO push_hooks (id, agent, task, config, owner, webhook, created, receiver, facts, held)
-			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)`,
+		_, err := tx.ExecContext(ctx, `INSERT INTO push_hooks (id, agent, task, config, owner, webhook, created, receiver, facts, held, parties)
+			VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)`,
 			hook.secret, agent, task, digest(configID), digest(string(to.Owner)), string(webhook), time.Now().UnixMilli(), receiverOf(to.URL),
-			string(to.Facts), string(to.Held))
+			string(to.Facts), string(to.Held), string(to.Parties))
 		return err
 	}))
 }
@@ -140,8 +148,8 @@ func (r *Relay) Find(ctx context.Context, secret string) (*Hook, error) {
 func (r *Relay) load(ctx context.Context, secret string) (_ *Hook, revoked bool, _ error) {
 	hook := &Hook{secret: secret}
 	var webhook []byte
-	err := r.db.QueryRow(ctx, `SELECT agent, task, webhook, NULLIF(facts, ''), NULLIF(held, ''), revoked = 1 FROM push_hooks WHERE id = $1`, secret).
-		Scan(&hook.agent, &hook.task, &webhook, &hook.to.Facts, &hook.to.Held, &revoked)
+	err := r.db.QueryRow(ctx, `SELECT agent, task, webhook, NULLIF(facts, ''), NULLIF(held, ''), NULLIF(parties, ''), revoked = 1 FROM push_hooks WHERE id = $1`, secret).
+		Scan(&hook.agent, &hook.task, &webhook, &hook.to.Facts, &hook.to.Held, &hook.to.Parties, &revoked)
 	if err == nil {
 		err = json.Unmarshal(webhook, &hook.to)
 	}

@@ -34,6 +34,7 @@ type Relay struct {
 	log      *slog.Logger
 	checker  atomic.Pointer[Checker]
 	memory   *inflight.Memory
+	gate     func(context.Context, *Hook) error // nil lets all pass
 
 	wake    chan struct{}
 	ctx     context.Context // ends with Close

@@ -19,6 +19,8 @@ const (
 	ContentBlocked       Reason = "content_blocked"
 	ApprovalPending      Reason = "approval_pending"
 	ApprovalDenied       Reason = "approval_denied"
+	Blocked              Reason = "blocked"
+	QuotaExceeded        Reason = "quota_exceeded"
 	DelegationLimit      Reason = "delegation_limit"
 	UpstreamAuthFailed   Reason = "upstream_auth_failed"
 	PolicyError          Reason = "policy_error"
@@ -134,6 +136,12 @@ func Catalogue() []Entry {
 			"An approver has denied the request in error.approval_id. The same call is refused until security.approvals.ttl ends.",
 		},
 		{
+			Blocked, http.StatusForbidden, "Access blocked",
+			"The operator has cut off this user, key or agent. Ask them to lift the block",
+			"A block names the caller, its API key, the agent, or an agent that the call came through. It also ends calls that are open. " +
+				"The operator finds it with 'sentinel blocks'.",
+		},
+		{
 			PolicyError, http.StatusForbidden, "Request denied by policy",
 			"The policy could not be evaluated. Ask the operator to check the gateway's log",
 			"An evaluation that fails, runs too long or gives no answer denies. The log has the cause, under the request's trace id.",
@@ -208,6 +216,11 @@ func Catalogue() []Entry {
 			InvalidBody, http.StatusUnprocessableEntity, "Invalid body",
 			"Correct the field that the answer names",
 			"A field of a request to the identity service is missing, has the wrong type, or breaks its format.",
+		},
+		{
+			QuotaExceeded, http.StatusTooManyRequests, "Quota exceeded",
+			"Wait for the next period, or ask the operator to raise the limit in security.quotas",
+			"A quota for the day or the month is used up. The hint names it, and Retry-After says when its next period begins.",
 		},
 		{
 			RateLimited, http.StatusTooManyRequests, "Rate limit exceeded",

@@ -15,8 +15,8 @@ trial_match(method) := object.get(input, ["test_trials", method], first_match(me
 shadow_names := {"shadow"}
 
 # METADATA
-# description: Whether the test's input lists approve rules or content rules.
-adds_to_allow if count(object.keys(input) & {"test_gates", "test_screens"}) > 0
+# description: Whether the test's input lists approve rules, content rules or quotas.
+adds_to_allow if count(object.keys(input) & {"test_gates", "test_screens", "test_quotas"}) > 0
 
 # METADATA
 # description: The approve rules that the test's input lists for the method.
@@ -25,3 +25,7 @@ gates(method) := object.get(input, ["test_gates", method], set())
 # METADATA
 # description: The content rules that the test's input lists for the method.
 screens(method) := object.get(input, ["test_screens", method], set())
+
+# METADATA
+# description: The quotas that the test's input lists, for every method.
+quotas(_) := object.get(input, "test_quotas", set())

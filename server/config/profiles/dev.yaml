@@ -32,6 +32,9 @@ security:
   rbac:
     scopes: limit # once tokens are verified, their scopes narrow permissions and never add one
 
+  streams:
+    recheck: true # end an open call that a reload, a logout or a change of role would now refuse
+
   # The matching rule with the lowest priority decides. With no match, a call is allowed.
   # policies:
   #   - name: no-cancelling

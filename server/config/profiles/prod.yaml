@@ -56,6 +56,13 @@ security:
   push:
     relay: true # the gateway delivers webhooks, and checks the address each time
 
+  streams:
+    recheck: true # end an open call that a reload, a logout or a change of role would now refuse
+    # end_at_expiry: true # and one whose token has expired
+
+  # quotas:
+  #   - { name: sales, conditions: { team: [sales] }, limit: 10000, period: month }
+
   # The matching rule with the lowest priority decides. With no match, default_effect does.
   default_effect: allow
   # policies:

@@ -23,6 +23,7 @@ const (
 	Registry
 	AgentAuth
 	Identity
+	Quotas
 	Sweeps
 	// Strangers is work for someone who has shown no credential yet.
 	Strangers

@@ -3,6 +3,7 @@ package inflight
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -13,6 +14,20 @@ type Info struct {
 	// CallingAgent acts for the subject under Agent Auth.
 	CallingAgent               string
 	Agent, Protocol, Operation string
+
+	RequestID string
+	TraceID   [16]byte
+	SpanID    [8]byte
+
+	Email, EndUser, KeyID string
+	// TaskID is the one that the call names.
+	TaskID string
+	// Chain names the agents through which the call has come.
+	Chain []string
+	// Users are all the names of the caller, and of whom it acts for.
+	Users []string
+	// Expires is when the call's token does, or zero.
+	Expires time.Time
 }
 
 // Calls is the table of the calls that policy has allowed and that have not ended. The zero value is empty.
@@ -32,14 +47,20 @@ type Call struct {
 
 	table  *Calls
 	memory *Reservation
-	check  Check
+	checks []Check
+	noted  atomic.Bool
 	cancel context.CancelCauseFunc
 	ended  error // guarded by table.mu
 }
 
-// Open adds a call, and returns the context that End cancels. Check may be zero. Close the call when it is over.
-func (t *Calls) Open(ctx context.Context, info Info, memory *Reservation, check Check) (context.Context, *Call) {
-	call := &Call{Info: info, table: t, memory: memory, check: check}
+// Open adds a call, and returns the context that End cancels. A Check may be zero. Close the call when it is over.
+func (t *Calls) Open(ctx context.Context, info Info, memory *Reservation, checks ...Check) (context.Context, *Call) {
+	call := &Call{Info: info, table: t, memory: memory}
+	for _, check := range checks {
+		if check.Run != nil {
+			call.checks = append(call.checks, check)
+		}
+	}
 	ctx, call.cancel = context.WithCancelCause(ctx)
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -47,7 +68,7 @@ func (t *Calls) Open(ctx context.Context, info Info, memory *Reservation, check 
 		t.open, t.checked = map[*Call]struct{}{}, map[*Call]bool{}
 	}
 	t.open[call] = struct{}{}
-	if check.Run != nil {
+	if len(call.checks) > 0 {
 		t.watch(call)
 	}
 	return ctx, call
@@ -69,6 +90,16 @@ func (c *Call) Bytes() int64 {
 	c.memory.memory.mu.Lock()
 	defer c.memory.memory.mu.Unlock()
 	return c.memory.bytes
+}
+
+// MarkNoted reports whether this is the first time that it is called.
+func (c *Call) MarkNoted() bool { return !c.noted.Swap(true) }
+
+// Ended reports whether End has been called.
+func (c *Call) Ended() bool {
+	c.table.mu.Lock()
+	defer c.table.mu.Unlock()
+	return c.ended != nil
 }
 
 // End cancels the call. Its caller is told the first cause, which should be a refusal.

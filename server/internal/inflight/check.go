@@ -63,32 +63,42 @@ func (t *Calls) checkUntilEmpty(wake <-chan struct{}) {
 	}
 }
 
-// takeDue groups the calls to check by their key. Once it reports that there are no more, the loop must end.
-func (t *Calls) takeDue(all bool) (due map[string][]*Call, more bool) {
+// sharedCheck is one check, and the calls that its result holds for.
+type sharedCheck struct {
+	run   func() error
+	calls []*Call
+}
+
+// takeDue groups the calls to check by their keys. Once it reports that there are no more, the loop must end.
+func (t *Calls) takeDue(all bool) (due map[string]sharedCheck, more bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.checked) == 0 {
 		t.wake = nil
 		return nil, false
 	}
-	due = map[string][]*Call{}
+	due = map[string]sharedCheck{}
 	for call, isDue := range t.checked {
-		if all || isDue {
-			t.checked[call], due[call.check.Key] = false, append(due[call.check.Key], call)
+		if !all && !isDue {
+			continue
+		}
+		t.checked[call] = false
+		for _, check := range call.checks {
+			due[check.Key] = sharedCheck{check.Run, append(due[check.Key].calls, call)}
 		}
 	}
 	return due, true
 }
 
-func runChecks(due map[string][]*Call) {
+func runChecks(due map[string]sharedCheck) {
 	var running sync.WaitGroup
 	slots := make(chan struct{}, maxChecks)
-	for _, calls := range due {
+	for _, check := range due {
 		slots <- struct{}{}
 		running.Go(func() {
 			defer func() { <-slots }()
-			if cause := calls[0].check.Run(); cause != nil {
-				for _, call := range calls {
+			if cause := check.run(); cause != nil {
+				for _, call := range check.calls {
 					call.End(cause)
 				}
 			}

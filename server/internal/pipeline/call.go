@@ -10,6 +10,7 @@ import (
 	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/protocol"
+	"github.com/sentinel/sentinel/server/internal/quota"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/push"
@@ -51,8 +52,11 @@ type call struct {
 	chain      chainState
 	instance   instanceState
 	open       *inflight.Call      // nil until policy has allowed the call
+	quotas     *quota.Charge       // nil unless a quota counts the call
 	work       *limits.Reservation // an empty one until reserveWork
 	hook       *push.Hook          // set if the call's webhook is relayed
+	// keepsContent is set if the call may be judged again while it is open.
+	keepsContent bool
 	// releaseStream is set while the call holds one of the agent's stream slots.
 	releaseStream func()
 	// sawLastEvent is set while the newest event is one after which the stream may end.
@@ -80,16 +84,6 @@ type call struct {
 	err      error
 }
 
-// track enters the call in the table of open calls, through which it can be ended from then on.
-func (c *call) track() error {
-	record := c.Record
-	c.ctx, c.open = c.Inflight.Calls.Open(c.ctx, inflight.Info{
-		Start: record.Start, Subject: record.Subject, ClientAddress: record.ClientAddress, CallingAgent: record.CallingAgent,
-		Agent: record.Agent, Protocol: record.Protocol, Operation: record.Operation,
-	}, c.Memory, c.Check)
-	return nil
-}
-
 // finish gives back what the call holds, and tells the front end how it ended.
 func (c *call) finish() error {
 	defer func() {
@@ -98,6 +92,7 @@ func (c *call) finish() error {
 	c.ctx = c.outer
 	c.leaveInstance()
 	c.work.Release()
+	c.settleCost()
 	if c.open != nil {
 		if cause := c.open.Close(); cause != nil && c.err != nil {
 			c.err = cause
@@ -118,6 +113,7 @@ func (c *call) refund(status int) {
 		c.nonce.Return(c.ctx)
 	}
 	c.work.Refund(c.ctx)
+	c.quotas.Refund()
 	c.returnApproval()
 	if c.hook != nil {
 		c.Relay.Abandon(c.ctx, c.hook)

@@ -15,7 +15,7 @@ const maxEndUserLength = 256
 func (x *Exchange) AdmitCaller(authenticate func(*auth.Authenticator) (*auth.Caller, error)) (*auth.Caller, error) {
 	c := &call{Exchange: x}
 	identify := func() error { return c.accept(authenticate(c.authenticator)) }
-	for _, stage := range [...]func() error{c.limitAddressEarly, identify, c.limitCaller, c.takePlace} {
+	for _, stage := range [...]func() error{c.limitAddressEarly, identify, c.limitCaller, c.takePlace, func() error { return x.RefuseBlocked(c.parties()) }} {
 		if err := stage(); err != nil {
 			return nil, err
 		}
@@ -43,7 +43,7 @@ func (c *call) accept(credential *auth.Caller, authErr error) error {
 func (c *call) identify(authErr error) (err error) {
 	c.caller, err = c.withAgentKeys(c.credential, authErr)
 	c.Record.AuthScheme, c.Record.Subject, c.Record.Email = string(c.caller.Scheme), c.caller.Subject, c.caller.Email
-	c.Record.Teams, c.Record.Roles = c.caller.Teams, c.caller.Roles
+	c.Record.Teams, c.Record.Roles, c.Record.KeyID = c.caller.Teams, c.caller.Roles, c.caller.KeyID
 	refused, explained := errors.AsType[*refusal.Error](err)
 	switch {
 	case err == nil && c.Route == nil && !c.tokenFitsAgent():

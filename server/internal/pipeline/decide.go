@@ -7,6 +7,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -57,8 +58,10 @@ func (c *call) decide() error {
 		request.SourceIP, noted.FirstAddress = c.chain.came.Address, c.chain.came.Address.String()
 	}
 	c.Record.BeginPolicy()
+	blocking := c.findBlocks(c.parties())
 	input := &policy.Input{
-		Caller: caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked, MayCall: policy.MayCall(c.Config.Agents, caller.Chain, c.Agent.Config.Name),
+		Blocked: blocks.Kinds(blocking),
+		Caller:  caller, Agent: policy.AgentOf(&c.Agent.Config), Request: request, Capability: c.Capability, Checked: c.checked, MayCall: policy.MayCall(c.Config.Agents, caller.Chain, c.Agent.Config.Name),
 		Ownership: policy.Ownership{Tasks: c.ownership.Tasks(), Context: c.ownership.Context()},
 	}
 	decision, err := c.policy.Decide(c.ctx, input)
@@ -80,6 +83,9 @@ func (c *call) decide() error {
 			c.gates = append(c.gates, gate)
 		}
 	}
+	if decision.DecidedBy == policy.ByBlock {
+		return blockedBy(blocking)
+	}
 	return c.explain(&decision)
 }
 
@@ -100,6 +106,7 @@ func (x *Exchange) FirstAllowed(callers []*auth.Caller, agent *agents.Agent, op 
 		input.Request.Protocol = string(a2a.AgentCard)
 	}
 	for _, input.Caller = range callers {
+		input.Blocked = blocks.Kinds(x.findBlocks(blocks.Parties{Users: input.Caller.Names(), Agents: []string{agent.Config.Name, x.Record.CallingAgent}}))
 		if decision, _ := x.policy.Decide(x.ctx, input); decision.Allow { // an error denies
 			return input.Caller
 		}

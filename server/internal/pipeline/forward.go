@@ -79,6 +79,9 @@ func (c *call) forward() error {
 
 // dropContent gives back what only the decision needed, if that is much or would be held for long.
 func (c *call) dropContent() {
+	if c.keepsContent {
+		return
+	}
 	if c.parsed.Operation.Streams() || len(c.parsed.Body) > upstream.SmallBody && !c.listsOwnTasks() {
 		c.parsed.DropContent()
 		c.Memory.ShrinkTo(c.beforeBody + c.parsed.Size())
@@ -104,7 +107,7 @@ func (c *call) request(ctx context.Context, sent *a2a.Call) (resp *upstream.Resp
 	if c.forwarded = true; err != nil {
 		return nil, c.failure(ctx, err)
 	}
-	if resp.RequestDropped && sent == c.parsed { // a task list needs its body for the next page
+	if resp.RequestDropped && sent == c.parsed && !c.keepsContent { // a task list needs its body for the next page
 		c.parsed.Body = nil
 		c.Memory.ShrinkTo(c.beforeBody + c.parsed.Size())
 	}
@@ -140,6 +143,7 @@ func (c *call) filterAnswer() error {
 
 func (c *call) deliver() error {
 	c.work.Release() // before the caller can send its next call
+	c.settleCost()
 	c.answered = true
 	return c.Frontend.Answer(c.answer)
 }

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"context"
 	"net/http"
 	"time"
 
@@ -37,6 +38,8 @@ type Call struct {
 	OnBehalfOf []string
 	// Check, if set, may end the call while it is open.
 	Check inflight.Check
+	// CallersNow, if set, says whom the front end would take for the caller by now: at least one, or a refusal. Any goroutine may call it.
+	CallersNow func(context.Context) ([]*auth.Caller, error)
 }
 
 // Frontend is the side of one call that faces the caller. The pipeline calls it from one goroutine.

@@ -17,10 +17,13 @@ import (
 	"github.com/sentinel/sentinel/server/cards"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/affinity"
+	"github.com/sentinel/sentinel/server/internal/apikeys"
 	"github.com/sentinel/sentinel/server/internal/approval"
+	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/delegation"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/quota"
 	"github.com/sentinel/sentinel/server/internal/upstream"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
@@ -53,6 +56,9 @@ type Snapshot struct {
 	Slots     *limits.Slots
 	Inflight  *inflight.Table
 	Approvals *approval.Service // nil refuses every call that needs approval
+	Blocks    *blocks.Store     // nil has none
+	Keys      *apikeys.Store    // nil has none
+	Quotas    *quota.Store      // nil refuses every call that a quota counts
 	Latest    *Latest           // nil if no other snapshot will follow
 }
 
@@ -89,6 +95,7 @@ func New(snapshot Snapshot) *Pipeline {
 	}}
 	if p.own = weak.Make(p); p.Latest != nil {
 		p.Latest.pipeline.Store(p)
+		p.Inflight.Calls.CheckNow(func(inflight.Info) bool { return true })
 	}
 	return p
 }

@@ -45,6 +45,7 @@ func stages() []stage {
 		{run: (*call).serveCard},
 		{run: (*call).reserveWork},
 		{run: (*call).limitAgent},
+		{run: (*call).takeQuotas},
 		{run: (*call).chooseInstance},
 		{run: (*call).takeContext},
 		{run: (*call).openHook, yield: true},

@@ -36,7 +36,7 @@ func (c *call) openHook() (err error) {
 	c.hook, err = c.Relay.Open(c.ctx, c.Agent.Config.ID(), task, config.ID, push.Webhook{
 		Version: shape, URL: config.URL, Token: config.Token, Authorization: config.Authorization,
 		Tenant: c.parsed.Tenant, Owner: []byte(c.caller.Owner), FormerOwners: c.caller.Owners()[1:], OwnerName: c.ownerName(),
-		Facts: c.webhookFacts(), Held: c.notificationsStart(),
+		Facts: c.webhookFacts(), Held: c.notificationsStart(), Parties: c.webhookParties(),
 	}, config.ID != "" || c.parsed.Operation.SendsMessage())
 	if err == nil {
 		*c.parsed = *c.parsed.WithPushURL(c.relayBase() + c.hook.Path()) // in place, or c.ownership would keep the first body
