@@ -19,7 +19,7 @@ import (
 type bench struct {
 	rounds int
 	round  time.Duration
-	// shrink divides the sizes of the memory measures, for a run that only shows that this program works.
+	// shrink divides the sizes of the large measures, for a run that only shows that this program works.
 	shrink int
 
 	dir     string
@@ -35,10 +35,10 @@ func main() {
 		serveBareProxy(os.Args[2], os.Args[3])
 	}
 	b := &bench{}
-	only := flag.String("only", "throughput,content,policy,streams,bodies,hostile,flood", "the measures to take")
+	only := flag.String("only", "throughput,content,policy,streams,bodies,hostile,flood,history", "the measures to take")
 	flag.IntVar(&b.rounds, "rounds", 20, "how often each contender has its turn")
 	flag.DurationVar(&b.round, "round", time.Second, "how long a turn is")
-	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams, the hostile load and the flood by this")
+	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams, the hostile load, the flood and the history by this")
 	flag.Parse()
 	if err := b.run(strings.Split(*only, ",")); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
@@ -69,7 +69,7 @@ func (b *bench) run(only []string) (err error) {
 		take func() error
 	}{
 		{"throughput", b.throughput}, {"content", b.content}, {"policy", b.policy}, {"streams", b.streams},
-		{"bodies", b.bodies}, {"hostile", b.hostile}, {"flood", b.flood},
+		{"bodies", b.bodies}, {"hostile", b.hostile}, {"flood", b.flood}, {"history", b.history},
 	} {
 		if slices.Contains(only, measure.name) {
 			if err := measure.take(); err != nil {

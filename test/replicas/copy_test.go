@@ -22,12 +22,19 @@ func contents(t *testing.T, url string, storage config.Storage) map[string][]str
 	db, err := store.Open(t.Context(), storage)
 	h.Must(t, err)
 	defer db.Close()
+	history, err := store.OpenHistory(t.Context(), storage)
+	h.Must(t, err)
+	defer history.Close()
 	var tables []string
 	h.Must(t, servers.Connect(t, url).QueryRow(t.Context(),
 		`SELECT array_agg(tablename::text) FROM pg_tables WHERE schemaname = current_schema() AND tablename <> 'goose_db_version'`).Scan(&tables))
 	all := map[string][]string{}
 	for _, table := range tables {
-		h.Must(t, db.Each(t.Context(), func(rows *sql.Rows) error {
+		from := db
+		if strings.HasPrefix(table, "history_") {
+			from = history
+		}
+		h.Must(t, from.Each(t.Context(), func(rows *sql.Rows) error {
 			columns, _ := rows.Columns()
 			values, into := make([]sql.NullString, len(columns)), make([]any, len(columns))
 			for i := range values {
@@ -73,6 +80,7 @@ func TestCopyMovesADeploymentToPostgreSQL(t *testing.T) {
 	tried := len(webhook.Calls())
 	agent.SetCard(strings.Replace(h.DefaultCard, "1.0.0", "2.0.0", 1))
 	for _, g := range startTogether(t, 2, settings+h.StorageBlock(target, "")) {
+		askReplica(t, g, "decisions", "--task", "t1").Want(t, 0, "message/send")
 		wantOwner(t, g, "t1", "alice")
 		h.Equal(t, "the pinned card", g.Get(echo+cardPath).Text("version"), "1.0.0")
 		g.Post("/agents/ledger/", h.Send("hi"), h.Bearer("alice")).Want(t, 200)

@@ -35,9 +35,14 @@ func (rt *router) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	return x
 }
 
-// Refuse also records what the caller is told.
+// Refuse also records what the caller is told, unless that may quote a body.
 func (x *exchange) Refuse(refused *refusal.Error) {
-	x.Record.Hint = refused.Entry().Hint
+	switch refused.Reason {
+	case refusal.InvalidRequest, refusal.InvalidBody, refusal.UnknownMethod, refusal.NotFound, refusal.Conflict,
+		refusal.Untranslatable, refusal.InvalidAgentResponse, refusal.ConstraintViolated, refusal.SSRFBlocked:
+	default:
+		x.Record.Hint = refused.Entry().Hint
+	}
 	x.Exchange.Refuse(refused)
 }
 
