@@ -95,3 +95,9 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.instance }} gave up on notifications. The audit log names their owners."
+
+      - alert: SentinelQuotaNearlyUsedUp
+        expr: max by (job, quota) (sentinel_quota_used / sentinel_quota_limit) >= 0.9
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the quota {{ $labels.quota }} is used. `sentinel quotas` shows by whom."

@@ -7,7 +7,7 @@ const plotBars = 60
 
 // plot is allowed calls with the blocked and the failed ones stacked on top.
 type plot struct {
-	Bars             []bar
+	Bars                     []bar
 	Allowed, Blocked, Failed uint64
 	// Top is the count at the box's upper edge.
 	Top uint64

@@ -142,7 +142,7 @@ func (g *Gateway) RecordOf(resp *Response) Record {
 	var found Record
 	Eventually(g.t, "the request's audit line is written", func() bool {
 		for line := range strings.Lines(g.Stdout.String()) {
-			if strings.Contains(line, resp.TraceID) {
+			if strings.Contains(line, resp.TraceID) && strings.Contains(line, `"msg":"audit"`) {
 				found = Record{ParseJSON(line)}
 			}
 		}

@@ -28,7 +28,10 @@ func startGateway(t *testing.T, c *collector, protocol string) *h.Gateway {
 	h.WriteFile(t, dir, "sentinel.yaml", fmt.Sprintf(`
 listen: {global_rate_limit: 0}
 agents: [{name: echo, urls: [%q, %q]}]
-security: {rate_limit: {enabled: false}, content_rules: [{name: watch, find: [email], in: [requests], action: flag}]}
+security:
+  rate_limit: {enabled: false}
+  content_rules: [{name: watch, find: [email], in: [requests], action: flag}]
+  quotas: [{name: all, limit: 1000000, period: day}]
 bundles: [{name: team, path: team.tar.gz, public_keys: [team.pub]}]
 telemetry: {otlp: {endpoint: "http://%s", protocol: %s}, prometheus: {listen: "127.0.0.1:0"}}
 `, h.NewAgent(t).URL, h.NewAgent(t).URL, c.endpoints[protocol], protocol))

@@ -20,6 +20,8 @@ tests:
       - {series: 'sentinel_bundle_active{bundle="b"}', values: 1x30}
       - {series: 'sentinel_bundle_failures_total{bundle="b"}', values: 0x18 1x11}
       - {series: 'sentinel_webhook_deliveries_total{outcome="retried"}', values: 0+1x30}
+      - {series: 'sentinel_quota_limit{quota="q"}', values: 100x30}
+      - {series: 'sentinel_quota_used{quota="q"}', values: 89x30}
     promql_expr_test:
       - {expr: 'ALERTS{alertstate="firing"}', eval_time: 25m, exp_samples: []}
 
@@ -38,8 +40,10 @@ tests:
       - {series: 'sentinel_bundle_active{bundle="b"}', values: 0x30}
       - {series: 'sentinel_bundle_failures_total{bundle="b"}', values: 0+1x30}
       - {series: 'sentinel_webhook_deliveries_total{outcome="given_up"}', values: 0+1x30}
+      - {series: 'sentinel_quota_limit{quota="q"}', values: 100x30}
+      - {series: 'sentinel_quota_used{quota="q"}', values: 90x30}
     promql_expr_test:
-      - {expr: 'count(count by (alertname) (ALERTS{alertstate="firing"}))', eval_time: 25m, exp_samples: [{value: 12}]}
+      - {expr: 'count(count by (alertname) (ALERTS{alertstate="firing"}))', eval_time: 25m, exp_samples: [{value: 13}]}
 
   - name: nothing reports
     interval: 1m
