@@ -10,6 +10,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/sentinel/sentinel/telemetry/internal/chain"
 )
 
 const (
@@ -48,23 +50,30 @@ type auditLog struct {
 	out      io.WriteCloser
 	torn     []byte // the rest of a line that a failed write cut short
 	closeErr error
+
+	signer       *chain.Signer // nil leaves the lines as they come
+	warnedOfRuns bool
 }
 
 // startAudit opens the audit output.
 func (r *Recorder) startAudit(opts Options) error {
 	open := func() (io.WriteCloser, error) { return openAuditOutput(opts.AuditOutput, opts.Stdout) }
+	signer, err := newSigner(opts)
+	if err != nil {
+		return err
+	}
 	out, err := open()
 	if err != nil {
 		return err
 	}
-	if r.audit = newAuditLog(out, opts.Log); isFile(opts.AuditOutput) {
+	if r.audit = newAuditLog(out, signer, opts.Log); isFile(opts.AuditOutput) {
 		r.openAudit = open
 	}
 	return nil
 }
 
-func newAuditLog(out io.WriteCloser, log *slog.Logger) *auditLog {
-	a := &auditLog{out: out, log: log, wake: make(chan struct{}, 1), done: make(chan struct{})}
+func newAuditLog(out io.WriteCloser, signer *chain.Signer, log *slog.Logger) *auditLog {
+	a := &auditLog{out: out, signer: signer, log: log, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	go a.run()
 	return a
 }
@@ -121,16 +130,22 @@ func (a *auditLog) signal() {
 func (a *auditLog) run() {
 	defer close(a.done)
 	var batch []byte
-	for range a.wake {
+	a.flush(nil, chain.Interval) // a run begins with a signature
+	for {
+		select {
+		case <-a.wake:
+		case <-a.signatureDue():
+		}
 		var last bool
 		batch, last = a.take(batch[:0])
 		if open := a.opener.Swap(nil); open != nil {
 			a.switchOutput(*open)
 		}
-		a.flush(batch)
 		if last {
+			a.flush(batch, chain.Stop)
 			break
 		}
+		a.flush(batch, chain.Interval)
 		time.Sleep(batchPause)
 	}
 	a.closeErr = a.closeOutput()
@@ -138,8 +153,11 @@ func (a *auditLog) run() {
 
 func (a *auditLog) closeOutput() error {
 	if len(a.torn) > 0 {
-		a.torn = nil
-		a.lose(1, io.ErrShortWrite)
+		lost := 1
+		if a.torn = nil; a.signer != nil {
+			lost = a.signer.Unwrite(1)
+		}
+		a.lose(lost, io.ErrShortWrite)
 	}
 	return a.out.Close()
 }
@@ -152,16 +170,23 @@ func (a *auditLog) reopen(open func() (io.WriteCloser, error)) {
 
 // switchOutput keeps the old output if there is no new one, since its lines can still be found.
 func (a *auditLog) switchOutput(open func() (io.WriteCloser, error)) {
-	a.flush(nil) // the rest of a torn line belongs with its start
+	a.flush(nil, chain.Interval) // the rest of a torn line belongs with its start
 	next, err := open()
 	if err != nil {
 		a.log.Error("cannot reopen the audit log: lines still go to the file that was open", "error", err.Error())
 		return
 	}
+	// A log may begin or end at these signatures, so they stand only where a file does.
+	leaving, entering := chain.Rotate, chain.Reopen
+	if isSameFile(a.out, next) {
+		leaving, entering = chain.Interval, chain.Interval
+	}
+	a.flush(nil, leaving)
 	if err := a.closeOutput(); err != nil {
 		a.log.Error("cannot close the old audit log: it may be incomplete", "error", err.Error())
 	}
 	a.out = next
+	a.flush(nil, entering)
 	a.log.Info("audit_reopened")
 }
 
@@ -180,7 +205,7 @@ func (a *auditLog) take(empty []byte) (batch []byte, last bool) {
 
 // flush writes batch. A line that a failure cuts short is finished before any other
 // is begun, so that a disk which fills and is cleared leaves only whole lines.
-func (a *auditLog) flush(batch []byte) {
+func (a *auditLog) flush(batch []byte, event chain.Event) {
 	if len(a.torn) > 0 {
 		n, err := a.out.Write(a.torn)
 		if a.torn = a.torn[n:]; err != nil {
@@ -188,19 +213,28 @@ func (a *auditLog) flush(batch []byte) {
 			return
 		}
 	}
+	if a.signer != nil {
+		a.flushSigned(batch, event)
+	} else if unwritten, err := a.writeLines(batch); err != nil {
+		a.lose(unwritten, err)
+	}
+}
+
+// writeLines returns how many lines it has not even begun.
+func (a *auditLog) writeLines(batch []byte) (unwritten int, _ error) {
 	if len(batch) == 0 {
-		return
+		return 0, nil
 	}
 	n, err := a.out.Write(batch)
 	if err == nil {
-		return
+		return 0, nil
 	}
 	rest := batch[n:]
 	if n > 0 && batch[n-1] != '\n' {
 		end := bytes.IndexByte(rest, '\n') + 1
 		a.torn, rest = bytes.Clone(rest[:end]), rest[end:]
 	}
-	a.lose(countLines(rest), err)
+	return countLines(rest), err
 }
 
 func countLines(lines []byte) int { return bytes.Count(lines, []byte{'\n'}) }

@@ -36,7 +36,7 @@ func (d *disk) Write(p []byte) (int, error) {
 func auditOnDisk(room int64, delay time.Duration) (*auditLog, *disk, *sink) {
 	d, notes := &disk{delay: delay}, &sink{}
 	d.room.Store(room)
-	return newAuditLog(keepOpen{d}, NewLogger(notes, slog.LevelInfo)), d, notes
+	return newAuditLog(keepOpen{d}, nil, NewLogger(notes, slog.LevelInfo)), d, notes
 }
 
 func mustClose(t *testing.T, a *auditLog) {

@@ -30,6 +30,16 @@ func openAuditOutput(name string, stdout io.Writer) (io.WriteCloser, error) {
 
 func isFile(output string) bool { return output != "" && output != "stdout" }
 
+func isSameFile(a, b io.Writer) bool {
+	stat := func(output io.Writer) (info os.FileInfo) {
+		if file, ok := output.(*os.File); ok {
+			info, _ = file.Stat() // a nil one is the same as no other
+		}
+		return info
+	}
+	return os.SameFile(stat(a), stat(b))
+}
+
 // endsMidLine finds the half line that a crash can leave, which would spoil the next one too.
 func endsMidLine(name string) bool {
 	info, err := os.Stat(name)

@@ -24,6 +24,8 @@ type Options struct {
 	Stdout      io.Writer // nil is os.Stdout
 	// AuditKeyFile holds the PEM private key that signs the lines. Without it they are not chained.
 	AuditKeyFile string
+	// AuditRunsDir keeps the last signature for the next start, when the output is no plain file. It may be "".
+	AuditRunsDir string
 
 	// The shares, from 0 to 1, of ordinary and of blocked or failed requests
 	// that get an audit line.

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/telemetry"
 )
 
 // Load reads and checks a file. For a bad one the error is yamldoc.Problems;
@@ -127,6 +128,11 @@ func (c *checker) audit(audit *Audit, at *yamldoc.Node) {
 		c.fail(at.Lookup("output"), "expected stdout or the path of a file")
 	default:
 		c.resolve(&audit.Output)
+	}
+	if c.resolve(&audit.SigningKey); audit.SigningKey != "" {
+		if err := telemetry.CheckAuditKey(audit.SigningKey); err != nil {
+			c.fail(at.Lookup("signing_key"), "%v", err)
+		}
 	}
 	for key, rate := range map[string]float64{"sampling_rate": audit.SamplingRate, "error_sampling_rate": audit.ErrorSamplingRate} {
 		if rate < 0 || rate > 1 {

@@ -6,6 +6,7 @@
 package diff
 
 import (
+	"bytes"
 	"context"
 	"io"
 	"slices"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/auditlog"
 	"github.com/sentinel/sentinel/server/internal/content"
 	"github.com/sentinel/sentinel/server/internal/content/detect"
 	"github.com/sentinel/sentinel/server/policy"
@@ -31,7 +33,7 @@ type Diff struct {
 	engine     *policy.Engine
 	agents     []config.Agent
 	normalizer *normalizer
-	judges     map[gaps]*judge
+	judges     map[auditlog.Gaps]*judge
 	tally      tally
 	unjudged   []string // what can deny for content, which records do not hold
 	masks      []string // what may stand for a value in a recorded body
@@ -40,7 +42,7 @@ type Diff struct {
 // New prepares to judge calls to agents. With no agents, every name is a public agent.
 func New(engine *policy.Engine, agents []config.Agent) (*Diff, error) {
 	normalizer, err := newNormalizer(engine.Rules(), agents)
-	d := &Diff{engine: engine, agents: agents, normalizer: normalizer, judges: map[gaps]*judge{}, masks: []string{"[redacted]"}}
+	d := &Diff{engine: engine, agents: agents, normalizer: normalizer, judges: map[auditlog.Gaps]*judge{}, masks: []string{"[redacted]"}}
 	for _, name := range append(detect.BuiltIn(), content.Unreadable) {
 		d.masks = append(d.masks, "["+name+"]")
 	}
@@ -60,17 +62,17 @@ func New(engine *policy.Engine, agents []config.Agent) (*Diff, error) {
 
 // Read judges the records of a log, which may be gzipped.
 func (d *Diff) Read(ctx context.Context, log io.Reader) error {
-	return eachLine(log, func(line []byte) error {
-		if err := ctx.Err(); err != nil {
+	return auditlog.EachLine(log, func(line []byte) error {
+		if err := ctx.Err(); err != nil || len(bytes.TrimSpace(line)) == 0 {
 			return err
 		}
-		r, isRecord := parseRecord(line)
+		r, isRecord := auditlog.Parse(line)
 		if !isRecord {
 			d.tally.Skipped++
 			return nil
 		}
 		d.tally.Total++
-		wasAllowed, open := r.outcome()
+		wasAllowed, open := r.Outcome()
 		if !open {
 			return nil
 		}
@@ -83,8 +85,8 @@ func (d *Diff) Read(ctx context.Context, log io.Reader) error {
 }
 
 // compare returns "" for a call that would fare as it did.
-func (d *Diff) compare(r *record, wasAllowed bool, now verdict) (Change, verdict) {
-	blocked, waited, gate := r.BlockReason == refusal.ContentBlocked, r.waited(), verdict{decidedBy: policy.ByRule, rule: now.gate}
+func (d *Diff) compare(r *auditlog.Record, wasAllowed bool, now verdict) (Change, verdict) {
+	blocked, waited, gate := r.BlockReason == refusal.ContentBlocked, r.Waited(), verdict{decidedBy: policy.ByRule, rule: now.gate}
 	switch {
 	case blocked && (now.allowed == policy.No || r.Rule == "" && len(d.unjudged) > 0 || slices.Contains(d.unjudged, r.Rule)):
 		return "", now
@@ -109,12 +111,12 @@ func (d *Diff) compare(r *record, wasAllowed bool, now verdict) (Change, verdict
 	}
 }
 
-func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
+func (d *Diff) judge(ctx context.Context, r *auditlog.Record) (verdict, error) {
 	agent, configured := policy.FindAgent(d.agents, r.Agent)
 	if slices.ContainsFunc(d.masks, func(mask string) bool { return strings.Contains(r.Body, mask) }) {
 		r.Body = "" // it is not what the caller sent
 	}
-	in, lost, complete := r.input(agent)
+	in, lost, complete := r.Input(agent)
 	if !complete {
 		return verdict{allowed: policy.Unknown, decidedBy: ByIncompleteRecord}, nil
 	}
@@ -127,7 +129,7 @@ func (d *Diff) judge(ctx context.Context, r *record) (verdict, error) {
 		d.judges[lost] = j
 	}
 	now, err := d.judges[lost].decide(ctx, in, d.normalizer.fold(in))
-	if err != nil && ctx.Err() == nil && !lost.options { // its body has failed the evaluation, which denies it in traffic too
+	if err != nil && ctx.Err() == nil && !lost.Options { // its body has failed the evaluation, which denies it in traffic too
 		return verdict{allowed: policy.No, decidedBy: byFailure}, nil
 	}
 	// An agent that is not in the file may be in the registry. It was judged as public, the best that it can be.

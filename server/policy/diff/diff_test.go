@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/auditlog"
 	"github.com/sentinel/sentinel/server/policy"
 )
 
@@ -100,7 +101,7 @@ func TestWhatBecomesOfARecord(t *testing.T) {
 func TestNeitherLinesNorCallersGrowWithoutBound(t *testing.T) {
 	d := diffFor(t, policy.Folder{Files: map[string][]byte{"a.yaml": []byte("policies: [{name: all, effect: deny}]")}})
 	var log strings.Builder
-	log.WriteString(strings.Repeat("x", maxLineBytes+1) + "\n")
+	log.WriteString(strings.Repeat("x", auditlog.MaxLineBytes+1) + "\n")
 	for i := range maxCallers + 5 {
 		fmt.Fprintf(&log, `{"msg":"audit","timestamp":"2026-01-01T00:00:00Z","attributes":{"a2a.status":"allow","a2a.method":"POST",`+
 			`"a2a.operation":"tasks/get","a2a.target_agent":"a","a2a.auth.subject":"u%d"}}`+"\n", i)

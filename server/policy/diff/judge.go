@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/server/internal/auditlog"
 	"github.com/sentinel/sentinel/server/policy"
 )
 
@@ -26,7 +27,7 @@ type verdict struct {
 	gate  string
 }
 
-func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, error) {
+func newJudge(ctx context.Context, engine *policy.Engine, lost auditlog.Gaps) (*judge, error) {
 	j := &judge{uncertain: map[string]bool{}}
 	lenient := engine.Source()
 	lenient.Rules, lenient.Folders, lenient.ContentRules, lenient.Detectors = nil, nil, nil, nil
@@ -35,7 +36,7 @@ func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, er
 		if rule.Shadow {
 			continue
 		}
-		known := slices.DeleteFunc(slices.Clone(rule.Conditions), lost.hides)
+		known := slices.DeleteFunc(slices.Clone(rule.Conditions), func(c compiler.Condition) bool { return hides(lost, c) })
 		certain := len(known) == len(rule.Conditions)
 		if rule.Conditions = known; !certain {
 			j.uncertain[rule.Name] = true
@@ -56,23 +57,23 @@ func newJudge(ctx context.Context, engine *policy.Engine, lost gaps) (*judge, er
 			return nil, err
 		}
 	}
-	j.objections, err = engine.Objections(ctx, lost.fields())
+	j.objections, err = engine.Objections(ctx, lost.Fields())
 	return j, err
 }
 
 // hides reports whether a condition is about a lost fact.
-func (g gaps) hides(condition compiler.Condition) bool {
+func hides(g auditlog.Gaps, condition compiler.Condition) bool {
 	switch c := condition.(type) {
 	case compiler.Header, compiler.HeaderMissing:
 		return true
 	case compiler.Part:
-		return g.text
+		return g.Text
 	case compiler.Field:
-		return g.text || c.Metadata && g.options
+		return g.Text || c.Metadata && g.Options
 	case compiler.Claim:
-		return g.claims
+		return g.Claims
 	case compiler.Network:
-		return g.address
+		return g.Address
 	default:
 		return false
 	}

@@ -6,12 +6,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sentinel/sentinel/server/internal/auditlog"
 	"github.com/sentinel/sentinel/server/policy"
 )
 
 const (
 	maxCallers   = 20_000 // in all groups together
 	shownCallers = 10     // of each group, in text
+	maxTargets   = 20_000 // pairs of an agent and a method, in all groups together
 )
 
 // Change is what would become of a call.
@@ -62,6 +64,15 @@ type Group struct {
 	Callers []Caller `json:"callers"` // the busiest first
 	// Unlisted counts the calls of callers for whom there was no more room.
 	Unlisted int `json:"unlisted,omitempty"`
+	// Targets are the same calls by agent and method, the busiest first, as far as there was room.
+	Targets []Target `json:"targets"`
+}
+
+// Target is a group's calls of one method to one agent.
+type Target struct {
+	Agent  string `json:"agent"`
+	Method string `json:"method"`
+	Count  int    `json:"count"`
 }
 
 // Caller is one caller's calls in a group. The time and the trace are those of the first in the log.
@@ -76,6 +87,7 @@ type tally struct {
 	Report
 	groups  map[Cause]*Group
 	callers map[callerKey]int // the place in its group
+	targets map[targetKey]int // likewise
 }
 
 type callerKey struct {
@@ -83,9 +95,24 @@ type callerKey struct {
 	subject string
 }
 
-func (t *tally) add(change Change, now verdict, r *record) {
+type targetKey struct {
+	group         *Group
+	agent, method string
+}
+
+func (t *tally) addTarget(group *Group, r *auditlog.Record) {
+	key := targetKey{group, bounded(r.Agent), bounded(string(r.Operation))}
+	if i, listed := t.targets[key]; listed {
+		group.Targets[i].Count++
+	} else if len(t.targets) < maxTargets || len(group.Targets) < shownCallers {
+		t.targets[key] = len(group.Targets)
+		group.Targets = append(group.Targets, Target{key.agent, key.method, 1})
+	}
+}
+
+func (t *tally) add(change Change, now verdict, r *auditlog.Record) {
 	if t.groups == nil {
-		t.groups, t.callers = map[Cause]*Group{}, map[callerKey]int{}
+		t.groups, t.callers, t.targets = map[Cause]*Group{}, map[callerKey]int{}, map[targetKey]int{}
 	}
 	cause := Cause{change, now.decidedBy, now.rule}
 	group := t.groups[cause]
@@ -94,6 +121,7 @@ func (t *tally) add(change Change, now verdict, r *record) {
 		t.groups[cause] = group
 	}
 	group.Count++
+	t.addTarget(group, r)
 	subject := bounded(r.Subject)
 	if i, listed := t.callers[callerKey{group, subject}]; listed {
 		group.Callers[i].Count++
@@ -126,6 +154,9 @@ func (t *tally) report() *Report {
 		sorted.Callers = slices.SortedFunc(slices.Values(group.Callers), func(a, b Caller) int {
 			return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Subject, b.Subject))
 		})
+		sorted.Targets = slices.SortedFunc(slices.Values(group.Targets), func(a, b Target) int {
+			return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Agent, b.Agent), cmp.Compare(a.Method, b.Method))
+		})
 		report.Groups = append(report.Groups, sorted)
 		*counts[group.Change] += group.Count
 	}
@@ -154,6 +185,7 @@ func (r *Report) String() string {
 		if rest > 0 {
 			fmt.Fprintf(&out, "%9d  other callers\n", rest)
 		}
+		group.writeTargets(&out)
 		out.WriteByte('\n')
 	}
 	if len(r.Unjudged) > 0 {
@@ -167,6 +199,18 @@ func (r *Report) String() string {
 		fmt.Fprintf(&out, " (other lines skipped: %d)", r.Skipped)
 	}
 	return out.String() + "\n"
+}
+
+func (g *Group) writeTargets(out *strings.Builder) {
+	out.WriteString("  by agent and method:\n")
+	rest := g.Count
+	for _, target := range g.Targets[:min(shownCallers, len(g.Targets))] {
+		fmt.Fprintf(out, "%9d  %q %q\n", target.Count, target.Agent, target.Method)
+		rest -= target.Count
+	}
+	if rest > 0 {
+		fmt.Fprintf(out, "%9d  others\n", rest)
+	}
 }
 
 func (c Cause) words() string {

@@ -1,4 +1,4 @@
-package diff
+package auditlog
 
 import (
 	"bytes"
@@ -17,8 +17,8 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// record is what is needed of an audit line.
-type record struct {
+// Record is what is needed of an audit line.
+type Record struct {
 	Msg        string `json:"msg"`
 	Timestamp  string `json:"timestamp"`
 	TraceID    string `json:"trace_id"`
@@ -56,20 +56,20 @@ type attributes struct {
 	FirstAddress   string      `json:"a2a.chain.first_address"`
 }
 
-// parseRecord reads an audit line, after any prefix that a log collector gave it.
-func parseRecord(line []byte) (*record, bool) {
+// Parse reads an audit line, after any prefix that a log collector gave it.
+func Parse(line []byte) (*Record, bool) {
 	start := bytes.IndexByte(line, '{')
 	if start < 0 {
 		return nil, false
 	}
-	var r record
+	var r Record
 	err := json.Unmarshal(line[start:], &r)
 	return &r, err == nil && r.Msg == "audit"
 }
 
-// outcome returns what the policy of the day said. It reports false when no policy could change
+// Outcome returns what the policy of the day said. It reports false when no policy could change
 // the call's fate: it was refused before policy, for want of a grant, or for what was another's.
-func (r *record) outcome() (allowed, open bool) {
+func (r *Record) Outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
@@ -86,8 +86,8 @@ func (r *record) outcome() (allowed, open bool) {
 	}
 }
 
-// waited says whether the call had to be approved. That is unknown if it was refused for another cause, perhaps before it got that far.
-func (r *record) waited() policy.Answer {
+// Waited says whether the call had to be approved. That is unknown if it was refused for another cause, perhaps before it got that far.
+func (r *Record) Waited() policy.Answer {
 	switch {
 	case r.ApprovalID != "" || r.BlockReason == "approval_pending" || r.BlockReason == "approval_denied":
 		return policy.Yes
@@ -98,32 +98,32 @@ func (r *record) waited() policy.Answer {
 	}
 }
 
-// gaps says which facts a call had and its record lacks. Every record lacks the headers.
-type gaps struct{ claims, text, options, params, ids, address, capability bool }
+// Gaps says which facts a call had and its record lacks. Every record lacks the headers.
+type Gaps struct{ Claims, Text, Options, Params, IDs, Address, Capability bool }
 
-// fields names the gaps as fields of the input.
-func (g gaps) fields() []string {
+// Fields names the gaps as fields of the input.
+func (g Gaps) Fields() []string {
 	fields := []string{"request.headers", "request.header_lines", "request.version", "findings"}
 	add := func(lacking bool, names ...string) {
 		if lacking {
 			fields = append(fields, names...)
 		}
 	}
-	add(g.claims, "caller.claims")
-	add(g.text, "request.text", "request.message")
-	add(g.options, "request.options")
-	add(g.params, "request.params")
-	add(g.ids, "request.tenant", "request.task_id", "request.context_id", "ownership.tasks", "ownership.context")
-	add(g.capability, "capability.name", "capability.grant", "capability.arguments")
-	add(g.address, "request.source_ip", "request.source_bits")
+	add(g.Claims, "caller.claims")
+	add(g.Text, "request.text", "request.message")
+	add(g.Options, "request.options")
+	add(g.Params, "request.params")
+	add(g.IDs, "request.tenant", "request.task_id", "request.context_id", "ownership.tasks", "ownership.context")
+	add(g.Capability, "capability.name", "capability.grant", "capability.arguments")
+	add(g.Address, "request.source_ip", "request.source_bits")
 	return fields
 }
 
-// input returns the recorded facts. It reports false if the record does not say what was called, when or by whom.
-func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
+// Input returns the recorded facts. It reports false if the record does not say what was called, when or by whom.
+func (r *Record) Input(agent policy.Agent) (*policy.Input, Gaps, bool) {
 	at, err := time.Parse(time.RFC3339, cmp.Or(r.Start, r.Timestamp))
 	if err != nil || r.Operation == "" || r.Agent == "" || r.wasCut() {
-		return nil, gaps{}, false
+		return nil, Gaps{}, false
 	}
 	verified := r.Subject != "" && !strings.HasPrefix(r.Subject, auth.UnverifiedPrefix)
 	address, err := netip.ParseAddr(cmp.Or(r.FirstAddress, r.Address))
@@ -145,14 +145,14 @@ func (r *record) input(agent policy.Agent) (*policy.Input, gaps, bool) {
 		in.Request.Params = []byte(r.Body)
 	}
 	isCall := r.Operation != a2a.FetchCard
-	return in, gaps{
-		claims: verified && r.Scheme != auth.SchemeAPIKey, text: r.Operation.SendsMessage() && send == nil,
-		options: isCall && send == nil, params: isCall && in.Request.Params == nil, ids: isCall, address: err != nil, capability: r.Capability != "",
+	return in, Gaps{
+		Claims: verified && r.Scheme != auth.SchemeAPIKey, Text: r.Operation.SendsMessage() && send == nil,
+		Options: isCall && send == nil, Params: isCall && in.Request.Params == nil, IDs: isCall, Address: err != nil, Capability: r.Capability != "",
 	}, true
 }
 
 // wasCut reports whether a list of the caller's was too long for the record.
-func (r *record) wasCut() bool {
+func (r *Record) wasCut() bool {
 	const cutMark = "…"
 	return slices.ContainsFunc([][]string{r.Teams, r.Roles, r.Scopes, r.OwnPermissions}, func(list []string) bool {
 		return len(list) > 0 && list[len(list)-1] == cutMark

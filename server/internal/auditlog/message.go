@@ -1,4 +1,4 @@
-package diff
+package auditlog
 
 import (
 	"fmt"
@@ -10,7 +10,7 @@ import (
 )
 
 // send reads the recorded body of a send as the gateway did. It is nil if the record has none that is whole.
-func (r *record) send() *a2a.Call {
+func (r *Record) send() *a2a.Call {
 	if r.Body == "" || !r.Operation.SendsMessage() {
 		return nil
 	}

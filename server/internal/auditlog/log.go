@@ -1,4 +1,7 @@
-package diff
+// Package auditlog reads audit logs back, as this and earlier releases wrote them.
+//
+// Only a line whose msg is "audit" is a record. Memory does not grow with the length of a log.
+package auditlog
 
 import (
 	"bufio"
@@ -11,11 +14,11 @@ import (
 	"golang.org/x/text/transform"
 )
 
-// maxLineBytes is far above any audit line that has no body in it.
-const maxLineBytes = 16 << 20
+// MaxLineBytes is far above any audit line that has no body in it.
+const MaxLineBytes = 16 << 20
 
-// eachLine visits the lines of a log, gzipped or not. A line that is too long comes as an empty object.
-func eachLine(log io.Reader, visit func(line []byte) error) error {
+// EachLine visits the lines of a log, gzipped or not, blank ones too. A line that is too long comes as an empty object.
+func EachLine(log io.Reader, visit func(line []byte) error) error {
 	text := bufio.NewReader(log)
 	if start, _ := text.Peek(2); bytes.Equal(start, []byte{0x1f, 0x8b}) {
 		unzipped, err := gzip.NewReader(text)
@@ -32,7 +35,7 @@ func eachLine(log io.Reader, visit func(line []byte) error) error {
 	var line []byte
 	for {
 		part, err := text.ReadSlice('\n')
-		if len(line) <= maxLineBytes {
+		if len(line) <= MaxLineBytes {
 			line = append(line, part...)
 		}
 		if errors.Is(err, bufio.ErrBufferFull) {
@@ -41,10 +44,10 @@ func eachLine(log io.Reader, visit func(line []byte) error) error {
 		if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
-		if len(line) > maxLineBytes {
+		if len(line) > MaxLineBytes {
 			line = append(line[:0], "{}"...)
 		}
-		if len(bytes.TrimSpace(line)) > 0 {
+		if len(line) > 0 {
 			if err := visit(line); err != nil {
 				return err
 			}
