@@ -19,8 +19,12 @@ func addConfigFlag(cmd *cobra.Command, path *string) {
 
 func loadConfig(path string) (*config.Config, error) {
 	cfg, err := config.Load(path, os.LookupEnv)
+	return cfg, explainAbsence(path, err)
+}
+
+func explainAbsence(path string, err error) error {
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%s does not exist: write one with 'sentinel init', or name another with --config", path)
+		return fmt.Errorf("%s does not exist: write one with 'sentinel init', or name another with --config", path)
 	}
-	return cfg, err
+	return err
 }

@@ -11,6 +11,15 @@ import (
 	"github.com/spf13/cobra"
 )
 
+func readLogs(cmd *cobra.Command, names []string, read func(context.Context, io.Reader) error) error {
+	for _, name := range names {
+		if err := readLog(cmd, name, read); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // readLog hands a file to read, or for - the standard input, and shows a terminal how far it is.
 func readLog(cmd *cobra.Command, name string, read func(context.Context, io.Reader) error) error {
 	log, size := cmd.InOrStdin(), int64(0)

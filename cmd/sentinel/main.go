@@ -34,7 +34,7 @@ func newRootCommand() *cobra.Command {
 		SilenceErrors: true,
 	}
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newVersionCommand())
-	root.AddCommand(newPolicyCommand(), newAuditCommand(), newBundleCommand(), newIdentityCommand(), newDelegationCommand())
+	root.AddCommand(newPolicyCommand(), newAccessCommand(), newAuditCommand(), newBundleCommand(), newIdentityCommand(), newDelegationCommand())
 	root.AddCommand(newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
 	root.AddCommand(inspectionCommands()...)
 	root.AddCommand(controlCommands()...)

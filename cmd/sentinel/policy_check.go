@@ -17,13 +17,13 @@ func newPolicyTestCommand() *cobra.Command {
 		Short:   "Run the YAML cases and Rego tests of a policy folder",
 		Example: "  sentinel policy test policy/",
 	}
-	cmd.Flags().BoolVar(&strict, "strict", false, "also fail if there is a rule that no case reached, or no test at all")
+	cmd.Flags().BoolVar(&strict, "strict", false, "also fail if there is a rule that no case reached, no test at all, or a bundle that was left out")
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
 		report, err := cases.Run(cmd.Context(), p.engine, p.agents)
 		if err != nil {
 			return nil, false, err
 		}
-		return report, report.Failed == 0 && (!strict || report.Passed > 0 && len(report.Unreached) == 0), nil
+		return report, report.Failed == 0 && (!strict || report.Passed > 0 && len(report.Unreached)+len(p.leftOut) == 0), nil
 	})
 }
 

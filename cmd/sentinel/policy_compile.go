@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,9 @@ func newPolicyCompileCommand() *cobra.Command {
 	cmd.Flags().StringVarP(&out, "out", "o", "", "the `folder` to write to")
 	requireFlags(cmd, "out")
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {
+		if len(p.leftOut) > 0 {
+			return nil, false, errors.New("nothing was written, since the policy is not complete")
+		}
 		files, err := p.engine.Export(out)
 		return compiledPolicy{out, p.engine.Revision(), files}, true, err
 	})

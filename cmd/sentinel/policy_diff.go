@@ -25,10 +25,8 @@ func newPolicyDiffCommand() *cobra.Command {
 		if err != nil {
 			return nil, false, err
 		}
-		for _, name := range logs {
-			if err := readLog(cmd, name, d.Read); err != nil {
-				return nil, false, err
-			}
+		if err := readLogs(cmd, logs, d.Read); err != nil {
+			return nil, false, err
 		}
 		report := d.Report()
 		if report.Total == 0 {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -77,6 +76,11 @@ func newPolicyEvalCommand() *cobra.Command {
 		}
 		request.AnswerBody = trial.Body(answer)
 		result, err := trial.Run(cmd.Context(), p.engine, p.agents, &request)
+		if err == nil && p.cfg != nil && result.Allow {
+			if why := request.Unauthenticated(p.cfg); why != "" {
+				cmd.PrintErrln("warning: no such call gets as far as the policy:", why)
+			}
+		}
 		return result, err == nil && result.Allow, err
 	})
 }
@@ -94,9 +98,8 @@ func bodyFlag(value string, stdin io.Reader) ([]byte, error) {
 }
 
 func objectFlag(flag, text string, into *trial.Object) error {
-	decoder := json.NewDecoder(strings.NewReader(text))
-	decoder.UseNumber()
-	if text != "" && (!json.Valid([]byte(text)) || decoder.Decode(into) != nil) {
+	var ok bool
+	if *into, ok = trial.ParseObject(text); !ok {
 		return errors.New(flag + ` takes a JSON object, such as '{"tier": "gold"}'`)
 	}
 	return nil

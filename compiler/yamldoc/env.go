@@ -15,6 +15,13 @@ type variable struct{ name, value string }
 
 var errBadReference = errors.New("a variable is written ${NAME} or ${NAME:-default}; write $${ for a literal ${")
 
+// unsetError is the name of a variable that is not set.
+type unsetError string
+
+func (name unsetError) Error() string {
+	return fmt.Sprintf("the environment variable %s is not set; set it, or write ${%[1]s:-default}", string(name))
+}
+
 // expand replaces ${NAME} and ${NAME:-default}. What it puts in is not read again.
 func expand(text string, lookup func(string) (string, bool)) (string, []variable, []error) {
 	var (
@@ -45,7 +52,7 @@ func expand(text string, lookup func(string) (string, bool)) (string, []variable
 		case hasFallback:
 			out.WriteString(fallback)
 		case !set:
-			errs = append(errs, fmt.Errorf("the environment variable %s is not set; set it, or write ${%[1]s:-default}", name))
+			errs = append(errs, unsetError(name))
 		}
 		text = rest
 	}

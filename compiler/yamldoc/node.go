@@ -32,6 +32,7 @@ type Node struct {
 	index  int    // its place in a parent list
 
 	variables []variable // what the environment put into text
+	unset     []string   // the variables that it lacks, under Options.AllowUnset
 	reported  bool       // Parse has said why this value is unusable
 }
 
@@ -53,6 +54,9 @@ func (n *Node) Text() string {
 	}
 	return n.text
 }
+
+// Unset names the variables that a scalar needs and that are not set.
+func (n *Node) Unset() []string { return n.unset }
 
 // Items returns a list's elements. A null has none, and any other node is a list of one.
 func (n *Node) Items() []*Node {

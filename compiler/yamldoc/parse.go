@@ -1,6 +1,7 @@
 package yamldoc
 
 import (
+	"errors"
 	"strings"
 
 	"github.com/goccy/go-yaml/ast"
@@ -14,6 +15,8 @@ const maxAliasedNodes = 2_000_000
 type Options struct {
 	// LookupEnv resolves ${NAME} in values. When it is nil they stay as text.
 	LookupEnv func(string) (string, bool)
+	// AllowUnset makes a variable that is not set no problem. Decode skips its value, and Node.Unset names it.
+	AllowUnset bool
 }
 
 // Parse reads one YAML document; an empty file is an empty map. The error is Problems.
@@ -28,7 +31,7 @@ func Parse(file string, src []byte, opts Options) (*Node, error) {
 	if problems != nil {
 		return nil, problems
 	}
-	b := builder{file: file, lookupEnv: opts.LookupEnv, anchors: map[string]anchor{}}
+	b := builder{file: file, lookupEnv: opts.LookupEnv, allowUnset: opts.AllowUnset, anchors: map[string]anchor{}}
 	root := &Node{position: Position{file, 1, 1}}
 	for _, doc := range tree.Docs {
 		if doc.Body != nil {
@@ -46,12 +49,13 @@ func Parse(file string, src []byte, opts Options) (*Node, error) {
 
 // builder turns the parser's tree into Nodes.
 type builder struct {
-	file      string
-	lookupEnv func(string) (string, bool)
-	anchors   map[string]anchor
-	written   int // nodes in the file so far
-	aliased   int // nodes that aliases have added to them
-	problems  Problems
+	file       string
+	lookupEnv  func(string) (string, bool)
+	allowUnset bool
+	anchors    map[string]anchor
+	written    int // nodes in the file so far
+	aliased    int // nodes that aliases have added to them
+	problems   Problems
 }
 
 type anchor struct {
@@ -121,7 +125,11 @@ func (b *builder) fillScalar(n *Node, from ast.Node, text string) {
 	}
 	expanded, variables, errs := expand(text, b.lookupEnv)
 	for _, err := range errs {
-		b.report(n, "%v", err)
+		if name, unset := errors.AsType[unsetError](err); unset && b.allowUnset {
+			n.reported, n.unset = true, append(n.unset, string(name))
+		} else {
+			b.report(n, "%v", err)
+		}
 	}
 	if errs == nil {
 		n.text, n.variables = expanded, variables
@@ -145,7 +153,7 @@ func (b *builder) fillAlias(n *Node, from *ast.AliasNode) {
 	}
 	t := target.node
 	n.kind, n.text, n.items, n.entries = t.kind, t.text, t.items, t.entries
-	n.quoted, n.variables, n.reported = t.quoted, t.variables, t.reported
+	n.quoted, n.variables, n.unset, n.reported = t.quoted, t.variables, t.unset, t.reported
 }
 
 func (b *builder) fillMap(n *Node, pairs []*ast.MappingValueNode) {

@@ -15,11 +15,19 @@ import (
 // Load reads and checks a file. For a bad one the error is yamldoc.Problems;
 // for one that cannot be read it wraps the system's error.
 func Load(path string, lookupEnv func(string) (string, bool)) (*Config, error) {
+	src, err := readConfig(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, src, lookupEnv)
+}
+
+func readConfig(path string) ([]byte, error) {
 	src, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("read the configuration: %w", err)
 	}
-	return Parse(path, src, lookupEnv)
+	return src, nil
 }
 
 // Parse checks src as the content of the file at path, where relative paths start.
@@ -32,18 +40,30 @@ func Parse(path string, src []byte, lookupEnv func(string) (string, bool)) (*Con
 	if root == nil {
 		return nil, err
 	}
-	c := checker{dir: filepath.Dir(path), lookupEnv: lookupEnv}
+	c := newChecker(path, lookupEnv)
+	cfg, problems := c.decode(path, root, err)
+	c.check(cfg, root)
+	return c.finish(cfg, problems)
+}
+
+func newChecker(path string, lookupEnv func(string) (string, bool)) *checker {
+	c := &checker{dir: filepath.Dir(path), lookupEnv: lookupEnv}
 	if dir, err := filepath.Abs(c.dir); err == nil {
 		c.dir = dir
 	}
+	return c
+}
+
+// decode adds its problems to those of the syntax.
+func (c *checker) decode(path string, root *yamldoc.Node, syntax error) (*Config, yamldoc.Problems) {
 	cfg := Default()
 	cfg.Path = path
+	problems, _ := errors.AsType[yamldoc.Problems](syntax)
+	return cfg, addNew(problems, c.readOtherKeys(cfg, root, root.Decode(cfg)))
+}
 
-	var problems yamldoc.Problems
-	errors.As(err, &problems)
-	problems = addNew(problems, c.readOtherKeys(cfg, root, root.Decode(cfg)))
-	c.check(cfg, root)
-	if err := addNew(problems, c.problems).Err(); err != nil {
+func (c *checker) finish(cfg *Config, earlier yamldoc.Problems) (*Config, error) {
+	if err := addNew(earlier, c.problems).Err(); err != nil {
 		return nil, err
 	}
 	cfg.Warnings = c.warnings.Sorted()

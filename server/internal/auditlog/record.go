@@ -68,12 +68,12 @@ func Parse(line []byte) (*Record, bool) {
 }
 
 // Outcome returns what the policy of the day said. It reports false when no policy could change
-// the call's fate: it was refused before policy, for want of a grant, or for what was another's.
+// the call's fate: it was refused before policy, by a block, for want of a grant, or for what was another's.
 func (r *Record) Outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
-	case r.DecidedBy == policy.ByOwnership, r.DecidedBy == policy.ByGrant, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.GRPC, a2a.AgentCard}, a2a.Binding(r.Protocol)):
+	case r.DecidedBy == policy.ByBlock, r.DecidedBy == policy.ByOwnership, r.DecidedBy == policy.ByGrant, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.GRPC, a2a.AgentCard}, a2a.Binding(r.Protocol)):
 		return false, false
 	case r.Status == "allow":
 		return true, true

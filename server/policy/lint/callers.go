@@ -19,6 +19,9 @@ func (l *linter) checkCallers(rule compiler.Rule) {
 		advice = "auth mode " + auth.Mode + " verifies nobody, so use jwt or api-key"
 	}
 	check := func(condition compiler.Condition, what string, names []string, possible func(*config.Auth, string) bool) {
+		if what != "claim" && storesKeys(l.cfg) { // a stored key can have any subject and any team
+			return
+		}
 		for _, name := range names {
 			if !possible(auth, name) {
 				l.report(UnknownCaller, rule.Name, condition.Source().Position, "rule %q names the %s %q, which no caller can have; %s", rule.Name, what, name, advice)
@@ -43,6 +46,11 @@ func (l *linter) checkCallers(rule compiler.Rule) {
 			})
 		}
 	}
+}
+
+// storesKeys reports whether `sentinel keys create` can make a key that this gateway takes.
+func storesKeys(cfg *config.Config) bool {
+	return cfg.Security.Auth.Verifies() && (cfg.MCP.Enabled && cfg.MCP.Auth.Token != "" || cfg.Storage.URL != "")
 }
 
 func canBeUser(auth *config.Auth, name string) bool {

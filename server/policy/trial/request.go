@@ -51,6 +51,9 @@ type Request struct {
 	AnswerBody Body   `yaml:"answer_body" json:"answer_body,omitempty"`
 	// CheckersObject names the outside checkers that object to every text. None is ever called, and the others find nothing.
 	CheckersObject []string `yaml:"checkers_object" json:"checkers_object,omitempty"`
+
+	// Blocked finds the kinds of the blocks that name the call. Without it nobody is blocked.
+	Blocked func(*policy.Input) []string `yaml:"-" json:"-"`
 }
 
 // Object is a JSON object of any shape.
@@ -60,6 +63,14 @@ type Object map[string]any
 func (o *Object) UnmarshalNode(node *yamldoc.Node) yamldoc.Problems {
 	*o, _ = node.Value().(map[string]any)
 	return node.Decode(new(map[string]*yamldoc.Node))
+}
+
+// ParseObject reads a JSON object. For "" it returns nil.
+func ParseObject(text string) (object Object, ok bool) {
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	ok = text == "" || json.Valid([]byte(text)) && decoder.Decode(&object) == nil
+	return object, ok
 }
 
 // Input returns the facts that the gateway would gather for the request.
@@ -88,7 +99,11 @@ func (r *Request) Input(agents []config.Agent, now time.Time) (*policy.Input, er
 			return nil, fmt.Errorf("via: the agent %q is not configured%s", name, yamldoc.Suggest(name, policy.AgentNames(agents)))
 		}
 	}
-	return &policy.Input{Caller: caller, Agent: agent, Request: request, MayCall: policy.MayCall(agents, r.Via, agent.Name)}, nil
+	in := &policy.Input{Caller: caller, Agent: agent, Request: request, MayCall: policy.MayCall(agents, r.Via, agent.Name)}
+	if r.Blocked != nil {
+		in.Blocked = r.Blocked(in)
+	}
+	return in, nil
 }
 
 func (r *Request) caller() (*auth.Caller, error) {
