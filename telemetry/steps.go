@@ -37,6 +37,9 @@ func (rec *Record) EndPolicy(allowed bool, err error) {
 	rec.asked.end, rec.asked.allowed, rec.asked.failed = rec.now(), allowed, err != nil
 }
 
+// PolicyAllowed reports whether the policy's last answer was an allow.
+func (rec *Record) PolicyAllowed() bool { return rec.asked.allowed }
+
 // BeginUpstream marks a request to the agent. Several, such as the pages of a list, count as one call.
 func (rec *Record) BeginUpstream(method string, target *url.URL) {
 	up := &rec.upstream

@@ -133,6 +133,14 @@ type decisionPage struct {
 	From string
 }
 
+// List is the page that this one leads back to.
+func (p decisionPage) List() string {
+	if p.From == "history" {
+		return "/history"
+	}
+	return "/"
+}
+
 // BlamesAgent is set if the cause lies with the agent, or on the way to it.
 func (p decisionPage) BlamesAgent() bool {
 	return slices.Contains([]refusal.Reason{refusal.AgentUnavailable, refusal.UpstreamError, refusal.UpstreamTimeout, refusal.UpstreamAuthFailed}, refusal.Reason(p.Code()))

@@ -78,7 +78,9 @@ func (m *Manager) explain(ctx context.Context, e *history.Entry, shown Decision)
 	}
 	if engine := m.State().Policy; engine != nil && e.Revision != "" {
 		x.PolicyChanged = engine.Revision() != e.Revision
-		rank := slices.IndexFunc(engine.Rules(), func(rule compiler.Rule) bool { return rule.Name == e.Rule })
+		rank := slices.IndexFunc(engine.Rules(), func(rule compiler.Rule) bool {
+			return rule.Name == e.Rule && len(sources) == 1 && rule.YAML == sources[0].Text // a bundle may change and keep its revision
+		})
 		if !x.PolicyChanged && rank >= 0 && e.DecidedBy == policy.ByRule {
 			x.Rego = engine.RegoOf(rank)
 		}
@@ -108,7 +110,6 @@ func whyOf(e *history.Entry) string {
 }
 
 func policysPart(e *history.Entry) string {
-	denied := e.Reason == string(refusal.PolicyViolation)
 	switch e.DecidedBy {
 	case "":
 		if e.Outcome == history.Blocked {
@@ -116,15 +117,17 @@ func policysPart(e *history.Entry) string {
 		}
 		return ""
 	case policy.ByRule:
-		if denied {
+		if e.PolicyDenied {
 			return "The rule " + e.Rule + " was the first that matched, and denies it."
 		}
 		return "The rule " + e.Rule + " was the first that matched, and allows it." + afterwards(e)
 	case policy.ByDefault:
-		if denied {
+		if e.PolicyDenied {
 			return "No rule matched, and security.default_effect denies it."
 		}
 		return "No rule matched, and security.default_effect allows it." + afterwards(e)
+	case policy.ByBlock:
+		return "An operator's block was in force. No rule can allow that."
 	case policy.ByRego:
 		return "Your own Rego denied it."
 	case policy.ByRBAC:
@@ -137,7 +140,7 @@ func policysPart(e *history.Entry) string {
 	case policy.ByGrant, policy.ByOwnership:
 		return "The rules allowed it, and the check of its " + e.DecidedBy + " did not."
 	default:
-		return "It was decided by the check of: " + e.DecidedBy + "."
+		return "The check of its " + e.DecidedBy + " decided."
 	}
 }
 
@@ -147,6 +150,9 @@ func afterwards(e *history.Entry) string {
 	case history.Blocked:
 		return " It was refused later on, for another reason: " + inWords(e.Reason) + "."
 	case history.Failed:
+		if e.Reason == string(refusal.PolicyViolation) || e.Reason == string(refusal.Blocked) {
+			return " It was ended while it was open: " + inWords(e.Reason) + "."
+		}
 		return " Then it failed: " + inWords(e.Reason) + "."
 	default:
 		return ""

@@ -26,6 +26,37 @@ func TestAllowedRecordsDoNotPushOutBlockedOnes(t *testing.T) {
 	}
 }
 
+func TestAnAllowRuleIsNotBlamedForWhatEndsACallLater(t *testing.T) {
+	var recent Recent
+	for _, rec := range []*telemetry.Record{{Blocked: true, BlockReason: "policy_violation"}, {Failure: "policy_violation"}} {
+		rec.Rule = "staff"
+		rec.EndPolicy(true, nil)
+		recent.Observe(rec)
+	}
+	if top := recent.TopCauses(5); len(top) != 1 || top[0] != (CountedCause{Cause{Reason: "policy_violation"}, 2}) {
+		t.Errorf("the causes are %v", top)
+	}
+	for _, decision := range recent.Search(DecisionSearch{}).Requests {
+		if decision.Because() != "policy violation" {
+			t.Errorf("%s because of %q", decision.Outcome, decision.Because())
+		}
+	}
+}
+
+func TestParseTime(t *testing.T) {
+	now := time.Date(2026, 3, 10, 12, 0, 0, 0, time.FixedZone("KST", 9*3600))
+	for text, want := range map[string]string{
+		"90m": "03-10 01:30", " 2d ": "03-08 03:00", "2026-03-01": "02-28 15:00", "2026-03-01 14:00": "03-01 05:00",
+		"2026-03-01T14:00:00Z": "03-01 14:00", "2026-03-01 14:00:00 KST": "03-01 05:00", "2026-03-01 14:00:00 UTC": "03-01 14:00",
+		"2026-03-01 14:00:00 PST": "", "-1h": "", "2": "", "yesterday": "",
+	} {
+		at, err := ParseTime(text, now)
+		if got := at.UTC().Format("01-02 15:04"); (err != nil) != (want == "") || err == nil && got != want {
+			t.Errorf("%q is %s (%v), want %q", text, got, err, want)
+		}
+	}
+}
+
 func TestADecisionShowsItsFindingsAndApproval(t *testing.T) {
 	var recent Recent
 	recent.Observe(&telemetry.Record{})

@@ -74,7 +74,7 @@ func TestAPendingCallIsSentAgain(t *testing.T) {
 			id := d.pending(refund(note), caller...)
 			for _, hiddenFrom := range []string{d.lead, d.issuer.As("sam")} {
 				h.Lacks(t, d.Get("/approvals", hiddenFrom).Want(t, 200).Body, id)
-				h.Equal(t, note, d.Get("/approvals/"+id, hiddenFrom).Body, d.Get("/approvals/apr_none", hiddenFrom).Want(t, 404).Body)
+				h.Equal(t, note, withoutRequestID(t, d.Get("/approvals/"+id, hiddenFrom)), withoutRequestID(t, d.Get("/approvals/apr_none", hiddenFrom).Want(t, 404)))
 				d.decide(id, "approve", hiddenFrom).Want(t, 404, "not_found")
 				d.decide(id, "deny", hiddenFrom).Want(t, 404, "not_found")
 			}

@@ -33,7 +33,7 @@ func TestAnErrorLeadsToItsDecisionAfterAReloadAndARestart(t *testing.T) {
 	sent := g.Post(echo, h.Send("the caller's words"), ann, "X-Request-Id: order-7").Want(t, 200)
 	denied := g.Post(echo, h.Send("hi"), issuer.As("bob")).Want(t, 403).Text("error", "request_id")
 	expired := g.Post(echo, h.Send("hi"), issuer.As("cat", h.Claims{"exp": 1})).Want(t, 401).Text("error", "request_id")
-	h.Contains(t, g.Post(echo, `{"jsonrpc":"2.0","id":1,"a-key-of-the-body":1,"a-key-of-the-body":2}`, issuer.As("dan")).Body, "a-key-of-the-body")
+	h.Contains(t, g.Post(echo, h.RPC("MESSAGE/send", h.Message("hi")), issuer.As("dan")).Body, "MESSAGE/send")
 	agent.Handle(h.HoldStream)
 	stream := g.OpenStream(echo, h.RPC("message/stream", h.Message("hi")), ann)
 	h.Contains(t, reloadWith(t, g, config("{name: no-bob, effect: deny, conditions: {user: [bob, eve]}}")), "reloaded")
@@ -41,7 +41,7 @@ func TestAnErrorLeadsToItsDecisionAfterAReloadAndARestart(t *testing.T) {
 	g.Stop()
 	stored := readFile(t, g.Dir, ".sentinel/history.db")
 	h.Contains(t, stored, "order-7")
-	h.Lacks(t, stored, "the caller's words", "a-key-of-the-body", strings.TrimPrefix(ann, h.Bearer("")))
+	h.Lacks(t, stored, "the caller's words", "MESSAGE/send", strings.TrimPrefix(ann, h.Bearer("")))
 
 	g = h.ServeIn(t, g.Dir, nil, "--port", "0")
 	why := askGateway(t, g, "explain", denied).Want(t, 0, "blocked 403 policy_violation", "The rule no-bob", "sentinel.yaml:", "[bob]", "The policy has changed")

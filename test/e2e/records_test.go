@@ -13,7 +13,7 @@ func TestRefusalsExplainThemselves(t *testing.T) {
 	resp := g.Post(echo, withID(`"abc"`, h.Send("hi"))).Want(t, 403)
 	h.Equal(t, "body", resp.Text(), `{"error":{"code":403,"docs_url":"`+g.URL+`/docs/errors/policy_violation",`+
 		`"hint":"Policy 'closed' denied this request. Contact admin for access","message":"Request denied by policy",`+
-		`"reason":"policy_violation"},"id":"abc","jsonrpc":"2.0"}`)
+		`"reason":"policy_violation","request_id":"`+requestID(t, resp)+`"},"id":"abc","jsonrpc":"2.0"}`)
 	h.Equal(t, "type", resp.Header.Get("Content-Type"), "application/json")
 	h.Contains(t, g.Get(strings.TrimPrefix(resp.Text("error", "docs_url"), g.URL)).Want(t, 200).Body, "first that matches")
 	h.Lacks(t, g.Post(echo+"message:send", h.Message("hi")).Want(t, 403, "policy_violation").Body, "jsonrpc")

@@ -26,6 +26,12 @@ func requestID(t *testing.T, resp *h.Response) string {
 	return ids[0]
 }
 
+// withoutRequestID is the part of a body that two answers can have in common.
+func withoutRequestID(t *testing.T, resp *h.Response) string {
+	t.Helper()
+	return strings.ReplaceAll(resp.Body, requestID(t, resp), "")
+}
+
 func TestEveryAnswerHasTheGatewaysRequestID(t *testing.T) {
 	t.Parallel()
 	g, agent := serveEcho(t, "listen: {grpc: true, cors_origins: ['https://app.example']}\nmcp: {enabled: true, port: 0}\n")

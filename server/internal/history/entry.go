@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -61,14 +60,15 @@ type Entry struct {
 	Cause     string `json:"cause,omitzero"`
 	Diagnosis string `json:"diagnosis,omitzero"`
 
-	// Rule is the one that the policy decided by. It may have allowed a call that something else then refused.
-	Rule       string    `json:"rule,omitzero"`
-	DecidedBy  string    `json:"by,omitzero"`
-	ShadowRule string    `json:"shadow,omitzero"`
-	Revision   string    `json:"revision,omitzero"`
-	ApprovalID string    `json:"approval,omitzero"`
-	Approvers  string    `json:"approvers,omitzero"`
-	Findings   []Finding `json:"findings,omitzero"`
+	// PolicyDenied is set if the rules, Rego or the default refused the call. Without it, Rule has only let the call in.
+	PolicyDenied bool      `json:"denied,omitzero"`
+	Rule         string    `json:"rule,omitzero"`
+	DecidedBy    string    `json:"by,omitzero"`
+	ShadowRule   string    `json:"shadow,omitzero"`
+	Revision     string    `json:"revision,omitzero"`
+	ApprovalID   string    `json:"approval,omitzero"`
+	Approvers    string    `json:"approvers,omitzero"`
+	Findings     []Finding `json:"findings,omitzero"`
 	// SourceID names the rule as it was written. It is set when the entry is stored.
 	SourceID string `json:"source,omitzero"`
 
@@ -101,6 +101,7 @@ func (s *Store) EntryOf(rec *telemetry.Record) Entry {
 		ApprovalID: rec.ApprovalID, Approvers: short(strings.Join(rec.Approvers, ", ")), share: shareOf(rec),
 	}
 	e.Outcome, e.Reason = outcomeOf(rec)
+	e.PolicyDenied = rec.Blocked && (e.DecidedBy == DecidedByContent || e.Reason == string(refusal.PolicyViolation) && !rec.PolicyAllowed())
 	if rec.Cause != nil {
 		e.Cause, e.Diagnosis = cut(rec.Cause.Error(), maxExplanation), diagnosisOf(rec.Cause)
 	}
@@ -146,10 +147,8 @@ func diagnosisOf(cause error) string {
 	return strings.Clone(short(words))
 }
 
-// RuleRefused reports whether Rule is what ended the call. If not, it has only let the call in.
-func (e *Entry) RuleRefused() bool {
-	return e.Rule != "" && slices.Contains([]refusal.Reason{refusal.PolicyViolation, refusal.ContentBlocked}, refusal.Reason(e.Reason))
-}
+// RuleRefused reports whether Rule is what ended the call.
+func (e *Entry) RuleRefused() bool { return e.Rule != "" && e.PolicyDenied }
 
 func short(text string) string { return cut(text, maxText) }
 

@@ -14,6 +14,7 @@ const (
 
 	selectShares = `SELECT share, size, lost, lost_at,
 		COALESCE((SELECT MIN(id_high) FROM history_decisions AS d WHERE d.share = s.share), 0) FROM history_shares AS s`
+	lockShare    = `UPDATE history_shares SET size = size WHERE share = $1 RETURNING size - $2`
 	selectOldest = `SELECT id_high, id_low, size FROM history_decisions WHERE share = $1 ORDER BY id_high, id_low LIMIT $2`
 	deleteUpTo   = `DELETE FROM history_decisions WHERE share = $1 AND (id_high, id_low) <= ($2, $3) RETURNING size`
 )
@@ -56,8 +57,8 @@ func (s *Store) trim(ctx context.Context) error {
 		done := true
 		for share := range shareCount {
 			state := states[share]
-			if excess := state.size - share.of(room); state.oldest != 0 && (excess > 0 || state.oldest < firstKeyAt(cutoff)) {
-				if err := s.removeOldest(ctx, share, excess, firstKeyAt(cutoff)); err != nil {
+			if state.oldest != 0 && (state.size > share.of(room) || state.oldest < firstKeyAt(cutoff)) {
+				if err := s.removeOldest(ctx, share, share.of(room), firstKeyAt(cutoff)); err != nil {
 					return err
 				}
 				done = false
@@ -71,11 +72,14 @@ func (s *Store) trim(ctx context.Context) error {
 	return nil
 }
 
-// removeOldest takes one step. Another replica may take the same one, so only what this one has removed is counted.
-func (s *Store) removeOldest(ctx context.Context, from share, excess, firstKept int64) error {
+// removeOldest takes one step. It reads the size under the share's lock, or two replicas would each make the same room.
+func (s *Store) removeOldest(ctx context.Context, from share, room, firstKept int64) error {
 	return s.db.WriteUnordered(ctx, func(tx *sql.Tx) error {
 		var last key
-		var freed int64
+		var excess, freed int64
+		if err := tx.QueryRowContext(ctx, lockShare, int64(from), room).Scan(&excess); err != nil {
+			return err
+		}
 		err := store.EachIn(ctx, tx, func(rows *sql.Rows) error {
 			var id key
 			var size int64
