@@ -88,7 +88,36 @@ func (s *Service) activeHosts(ctx context.Context, after string) (report Report,
 		report.Next = hosts[maxListed-1].ID
 	}
 	report.Hosts, err = approval.Apps(ctx, s.ledger, hosts)
+	for i, app := range report.Hosts {
+		if err := s.markIfEnded(ctx, app, hosts[i]); err != nil {
+			return report, err
+		}
+	}
 	return report, err
+}
+
+// markIfEnded shows now what the ledger learns only when the host next calls: that its user's tokens were revoked.
+func (s *Service) markIfEnded(ctx context.Context, app *approval.App, host *ledger.Host) error {
+	if host.UserID == "" || s.People == nil {
+		return nil
+	}
+	user, err := s.People.Directory().UserStatus(ctx, directory.ID(host.UserID), "", "")
+	switch {
+	case err != nil:
+		return err
+	case !user.Active:
+		app.Ended = "its user is deactivated"
+	case user.Generation != host.UserGeneration:
+		app.Ended = "its user's tokens were revoked"
+	default:
+		return nil
+	}
+	for i := range app.Agents {
+		if !app.Agents[i].Status.Final() {
+			app.Agents[i].Status = ledger.Revoked
+		}
+	}
+	return nil
 }
 
 func (s *Service) approve(tx *ledger.Tx, order Order) (Report, error) {

@@ -37,13 +37,17 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 			r := &request{Base: external.Path + identity.ConsolePath, Form: req.R.URL.Query(), http: req.R, header: req.W.Header(), answer: req.Answer}
 			r.path, r.routes, r.forms = cmp.Or(strings.TrimPrefix(req.R.URL.Path, identity.ConsolePath), "/"), routes, people.Forms()
 			req.Render, req.Record.Route, req.Record.ResourceType = c.failurePage(r), identity.ConsolePath+"/*", manage.ConsoleProtocol
-			if err := req.Admit(); err != nil || r.serveStatic() {
+			signedIn, err := people.AdmitAdmin(req)
+			if err != nil && !needsSignIn(err) {
 				return err
 			}
-			signedIn, err := people.FindAdmin(req)
+			if r.serveStatic() {
+				return nil
+			}
 			if err != nil {
-				if refusal.From(err).Status() == http.StatusUnauthorized {
-					req.Render = func(refusal.Entry) (string, []byte) { return htmlType, c.render(r, "sign-in", cfg) }
+				r.refusedPage = c.askToSignIn(r, cfg, err)
+				if r.path == "/sign-out" && req.R.Method == http.MethodPost {
+					return cmp.Or(people.SignOut(req), err)
 				}
 				return err
 			}
@@ -61,6 +65,24 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 	}
 }
 
+func needsSignIn(err error) bool {
+	refused := refusal.From(err)
+	return refused.Status() == http.StatusUnauthorized || refused.Reason == refusal.Forbidden
+}
+
+// askToSignIn returns the page for someone who is no admin. It leads on to the page that they asked for, or sent a form from.
+func (c *Console) askToSignIn(r *request, cfg *config.Config, refused error) []byte {
+	page := fields{"Config": cfg, "Next": r.pageAt(withQuery(r.path, r.Form), "/")}
+	switch {
+	case refusal.From(refused).Reason == refusal.Forbidden:
+		page["Why"] = inPlainWords(refusal.From(refused).Entry())
+	case r.http.Method == http.MethodPost && r.path != "/sign-out":
+		page["Why"] = "Your sign-in has ended, and nothing was changed."
+		page["Next"] = r.pageAt(strings.TrimPrefix(r.http.Referer(), cfg.ExternalURL+identity.ConsolePath), "/")
+	}
+	return c.render(r, "sign-in", page)
+}
+
 // readForm reads a POST on the main listener, and refuses one whose token is not that of the sign-in.
 func (r *request) readForm(req *frontend.Request, isOwn func(formToken string) bool) error {
 	if req.R.Method != http.MethodPost {
@@ -71,7 +93,7 @@ func (r *request) readForm(req *frontend.Request, isOwn func(formToken string) b
 		return err
 	}
 	if r.Form, _ = url.ParseQuery(string(body)); !isOwn(r.Form.Get("form_token")) {
-		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in. Go back, and reload the page")
+		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in, so nothing was changed. Open the page again")
 	}
 	return nil
 }
@@ -81,23 +103,31 @@ func (c *Console) adminRoutes() map[string]func(*request) error {
 		"GET /people": c.showPeople, "POST /people": changePerson,
 		"GET /workspaces": c.showWorkspaces, "POST /workspaces": addWorkspace,
 		"GET /workspace": c.showWorkspace, "POST /workspace": changeMembers,
-		"GET /apps": c.showApps, "POST /apps": c.changeApps,
+		"GET /apps": c.showApps, "POST /apps": changeApps,
 		"GET /connected": c.showConnected, "POST /connected": changeConnected,
 		"GET /approvals":  func(r *request) error { return r.Admin.reviewer.show(r) },
 		"POST /approvals": func(r *request) error { return r.Admin.reviewer.decide(r) },
-		"POST /sign-out":  func(r *request) error { return r.do("POST /auth/admin/logout", nil, "/") },
+		"POST /sign-out": func(r *request) error {
+			if _, err := r.Admin.Do("POST /auth/admin/logout", nil); err != nil {
+				return err
+			}
+			return r.backTo("/")
+		},
 	}
 }
 
 type fields = map[string]any
 
-// do makes a change through identity's admin API, and goes back to a page.
-func (r *request) do(request string, body fields, page string) error {
+// do makes a change through identity's admin API, and confirms it with notice.
+func (r *request) do(request string, body fields, notice string) error {
 	if _, err := r.Admin.Do(request, body); err != nil {
 		return err
 	}
-	return r.backTo(page)
+	return r.done("%s", notice)
 }
+
+// subject is what the form's page called the thing that it changes.
+func (r *request) subject(otherwise string) string { return cmp.Or(r.Form.Get("subject"), otherwise) }
 
 // id is a field of the form that is to be one segment of a path.
 func (r *request) id(name string) string { return url.PathEscape(r.Form.Get(name)) }

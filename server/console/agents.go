@@ -7,7 +7,7 @@ import (
 
 type agentsPage struct {
 	Agents  []manage.AgentStatus
-	Changes []manage.PendingChange
+	Changes []manage.CardReview
 }
 
 func (c *Console) agentNames() (names []string) {
@@ -22,14 +22,7 @@ func (c *Console) showAgents(r *request) error {
 	if err != nil {
 		return err
 	}
-	page := agentsPage{Agents: list.Agents}
-	for _, agent := range list.Agents {
-		if agent.PendingChange {
-			pending, _ := c.manager.PendingChanges(agent.ID, false) // an agent that has just gone has none
-			page.Changes = append(page.Changes, pending.Changes...)
-		}
-	}
-	return c.show(r, "Agents", "agents", page)
+	return c.show(r, "Agents", "agents", agentsPage{list.Agents, c.manager.ReviewCards(r.Form.Get("review"))})
 }
 
 func (c *Console) resolveCard(r *request) error {

@@ -40,6 +40,10 @@ func (c *Console) ApproversExtension(cfg *config.Config, people *identity.Servic
 				"POST /": func(*request) error {
 					return refusal.Hinted(refusal.AuthRequired, "Your sign-in has ended, and nothing was changed. Sign in again")
 				},
+				"POST /sign-out": func(r *request) error {
+					req.Record.Operation = "identity/logout"
+					return cmp.Or(people.SignOut(req), r.backTo("/"))
+				},
 				"GET /sign-in": func(r *request) error { return people.BeginSignIn(req, r.Form.Get("provider"), approval.PagePath) },
 			}
 			if r.Person == nil {

@@ -44,5 +44,8 @@ func changeConnected(r *request) error {
 	if _, err := r.operate(action, r.Form.Get("id")); err != nil {
 		return err
 	}
-	return r.backTo("/connected")
+	if action == "deny" {
+		return r.done("The request is denied.")
+	}
+	return r.done("It is revoked.")
 }

@@ -124,6 +124,10 @@ func (c *Console) route(r *request) error {
 		return c.submit(r, handle)
 	}
 	r.recall()
+	r.Form.Del("token")  // it counts in no address, and must not spread to links
+	if r.Form.Has("q") { // a phone's keyboard, or a paste, adds a space
+		r.Form.Set("q", strings.TrimSpace(r.Form.Get("q")))
+	}
 	r.Here = withQuery(r.path, r.Form)
 	return handle(r)
 }

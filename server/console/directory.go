@@ -29,9 +29,9 @@ func changePerson(r *request) error {
 	user := "/admin/users/" + r.id("id")
 	switch action := r.Form.Get("action"); action {
 	case "activate", "deactivate":
-		return r.do("PATCH "+user, fields{"is_active": action == "activate"}, "/people")
+		return r.do("PATCH "+user, fields{"is_active": action == "activate"}, r.subject("The person")+" is "+action+"d.")
 	case "revoke":
-		return r.do("POST "+user+"/revoke-tokens", nil, "/people?revoked")
+		return r.do("POST "+user+"/revoke-tokens", nil, "The tokens and connected apps of "+r.subject("this person")+" are revoked. They can sign in again.")
 	default:
 		return unknownAction()
 	}
@@ -47,7 +47,7 @@ func (c *Console) showWorkspaces(r *request) error {
 
 func addWorkspace(r *request) error {
 	slug := strings.TrimSpace(r.Form.Get("slug"))
-	return r.do("POST /admin/workspaces", fields{"slug": slug, "name": cmp.Or(strings.TrimSpace(r.Form.Get("name")), slug)}, "/workspaces")
+	return r.do("POST /admin/workspaces", fields{"slug": slug, "name": cmp.Or(strings.TrimSpace(r.Form.Get("name")), slug)}, "The workspace "+slug+" is added.")
 }
 
 func (c *Console) showWorkspace(r *request) error {
@@ -64,50 +64,21 @@ func (c *Console) showWorkspace(r *request) error {
 }
 
 func changeMembers(r *request) error {
-	members, page := "/admin/workspaces/"+r.id("id")+"/members/", "/workspace?id="+url.QueryEscape(r.Form.Get("id"))
+	member, role := "/admin/workspaces/"+r.id("id")+"/members/"+r.id("user"), r.Form.Get("role")
+	if !r.Form.Has("back") {
+		r.back = "/workspace?id=" + url.QueryEscape(r.Form.Get("id"))
+	}
 	switch r.Form.Get("action") {
 	case "add":
-		return r.do("POST "+members+"invite", fields{"email": r.Form.Get("email"), "role": r.Form.Get("role")}, page)
+		if err := r.Admin.AddMember(r.Form.Get("id"), r.Form.Get("email"), role); err != nil {
+			return err
+		}
+		return r.done("%s is added as %s.", r.Form.Get("email"), role)
 	case "role":
-		return r.do("PATCH "+members+r.id("user"), fields{"role": r.Form.Get("role")}, page)
+		return r.do("PATCH "+member, fields{"role": role}, r.subject("The member")+" is now "+role+".")
 	case "remove":
-		return r.do("DELETE "+members+r.id("user"), nil, page)
+		return r.do("DELETE "+member, nil, r.subject("The member")+" is removed.")
 	default:
 		return unknownAction()
 	}
-}
-
-func (c *Console) showApps(r *request) error {
-	clients, clientsErr := r.Admin.directory.Clients(r.http.Context())
-	services, err := r.Admin.directory.Services(r.http.Context())
-	if err = cmp.Or(err, clientsErr); err != nil {
-		return err
-	}
-	return c.show(r, "Apps", "apps", fields{"Clients": clients, "Services": services})
-}
-
-func (c *Console) changeApps(r *request) error {
-	apps, name := "/admin/client-apps", strings.TrimSpace(r.Form.Get("name"))
-	if r.Form.Get("kind") == "service" {
-		apps = "/admin/service-apps"
-	}
-	var made any
-	var err error
-	switch action := r.Form.Get("action"); action {
-	case "activate", "deactivate":
-		return r.do("PATCH "+apps+"/"+r.id("id"), fields{"is_active": action == "activate"}, "/apps")
-	case "add-client":
-		return r.do("POST /admin/client-apps", fields{"name": name, "redirect_uris": strings.Fields(r.Form.Get("redirect_uris"))}, "/apps")
-	case "add-service":
-		made, err = r.Admin.Do("POST /admin/service-apps", fields{"name": name, "service_name": name})
-	case "rotate":
-		made, err = r.Admin.Do("POST /admin/service-apps/"+r.id("id")+"/rotate-key", nil)
-	default:
-		err = unknownAction()
-	}
-	if err != nil {
-		return err
-	}
-	keyed, _ := made.(directory.ServiceApp)
-	return r.doneWithSecret(keyed.Key, "The key of %s is shown only this once.", keyed.Service)
 }

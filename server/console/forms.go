@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/idempotency"
@@ -160,11 +161,15 @@ func (r *request) showAtForm(err error) error {
 	return err
 }
 
-// inPlainWords names a field of the admin API as its form does: "body/redirect_uris/0: …" becomes "Redirect uris: …".
+// inPlainWords names a field of the admin API as its form does: "body/redirect_uris/0: …" becomes "Redirect URIs, number 1: …".
 func inPlainWords(entry refusal.Entry) string {
 	place, problem, found := strings.Cut(entry.Hint, ": ")
 	if steps := strings.Split(place, "/"); entry.Reason == refusal.InvalidBody && found && len(steps) > 1 && steps[1] != "" {
 		field := strings.ReplaceAll(steps[1], "_", " ")
+		if field = strings.Replace(field, "uris", "URIs", 1); len(steps) > 2 {
+			index, _ := strconv.Atoi(steps[2])
+			field += ", number " + strconv.Itoa(index+1)
+		}
 		return strings.ToUpper(field[:1]) + field[1:] + ": " + problem + "."
 	}
 	return strings.TrimSuffix(entry.Hint, ".") + "."

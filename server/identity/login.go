@@ -40,7 +40,7 @@ type login struct {
 	Client    directory.ID          `json:",omitzero"`
 	Redirect  directory.RedirectURI `json:",omitzero"`
 	Challenge string
-	// Echo is the app's own state or nonce.
+	// Echo is the app's own state or nonce, or the page of the console that an admin asked for.
 	Echo string
 	// Page is set if the sign-in is for the gateway's own page at this path, and for no app.
 	Page string `json:",omitzero"`
@@ -126,6 +126,14 @@ func (s *Service) resume(c *call) (started login, _ error) {
 		return started, refusal.Hinted(refusal.InvalidRequest, "This browser did not start this sign-in, or it took too long. Start again")
 	}
 	s.setCookie(c, name, "", -time.Second, http.SameSiteLaxMode)
+	switch {
+	case started.Page != "":
+		c.wayOn = s.issuer + started.Page
+	case strings.HasPrefix(c.R.URL.Path, adminCallback):
+		c.wayOn = s.issuer + ConsolePath + consolePage(started.Echo)
+	default:
+		c.wayOn = string(directory.OriginOf(string(started.Redirect)))
+	}
 	if c.query("code") == "" {
 		return started, refusal.Hinted(refusal.InvalidRequest, "The provider did not sign you in (%.64s)", cmp.Or(c.query("error"), "no code"))
 	}
@@ -220,7 +228,7 @@ func (s *Service) finishAppLogin(c *call) (any, error) {
 
 func (s *Service) startAdminLogin(c *call) (any, error) {
 	name := c.params.URLParam("provider")
-	return s.start(c, name, adminCallback+name, login{})
+	return s.start(c, name, adminCallback+name, login{Echo: consolePage(c.query("next"))})
 }
 
 func (s *Service) finishAdminLogin(c *call) (any, error) {
@@ -240,12 +248,16 @@ func (s *Service) finishAdminLogin(c *call) (any, error) {
 		return nil, err
 	}
 	s.setCookie(c, adminCookie, token, s.cfg.AdminTokenTTL, http.SameSiteStrictMode)
+	if next := consolePage(started.Echo); next != "/" {
+		return c.redirect(s.issuer + signedInPage + "?next=" + url.QueryEscape(next))
+	}
 	return c.redirect(s.issuer + signedInPage)
 }
 
 // showSignedIn needs no cookie, because a browser withholds a strict one until it has been on a page of this site.
 func (s *Service) showSignedIn(c *call) (any, error) {
-	c.W.Header().Set("Refresh", "0; url="+s.issuer+ConsolePath+"/")
-	c.Answer(http.StatusOK, htmlType, notice("Signed in", "Going on to the console at "+ConsolePath+"/."))
+	next := s.issuer + ConsolePath + consolePage(c.query("next"))
+	c.W.Header().Set("Refresh", "0; url="+next)
+	c.Answer(http.StatusOK, htmlType, notice("Signed in", "The console opens now.", next, "Go on"))
 	return nil, nil
 }

@@ -1,6 +1,7 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"net/http"
@@ -29,6 +30,8 @@ type personSession struct {
 	Generation        int64
 	SignedIn, Expires time.Time
 	FormToken         string
+	// ID names it once it is revoked.
+	ID directory.ID `json:",omitzero"`
 }
 
 // Directory holds the service's people, workspaces and apps.
@@ -53,23 +56,48 @@ func (s *Service) finishPageLogin(c *call, started *login) (any, error) {
 		return nil, err
 	}
 	name := s.cookieName("person")
-	session := personSession{user.ID, user.Generation, signedIn, time.Now().Add(personLife), rand.Text()}
+	session := personSession{user.ID, user.Generation, signedIn, time.Now().Add(personLife), rand.Text(), directory.NewID()}
 	s.setCookie(c, name, s.sealer.seal(name, session), personLife, http.SameSiteLaxMode)
 	return c.redirect(s.issuer + started.Page)
 }
 
-// PersonOf returns who is signed in to the pages, or nil.
-func (s *Service) PersonOf(r *http.Request) (*Person, error) {
+func (s *Service) personSessionOf(r *http.Request) *personSession {
 	var session personSession
 	cookie, err := r.Cookie(s.cookieName("person"))
 	if err != nil || !s.sealer.open(cookie.Name, cookie.Value, &session) || time.Now().After(session.Expires) {
-		return nil, nil //nolint:nilerr // without a cookie nobody is
+		return nil
 	}
-	status, err := s.dir.UserStatus(r.Context(), session.User, "", "")
-	if err != nil || !status.Active || status.Generation != session.Generation {
+	return &session
+}
+
+// PersonOf returns who is signed in to the pages, or nil.
+func (s *Service) PersonOf(r *http.Request) (*Person, error) {
+	session := s.personSessionOf(r)
+	if session == nil {
+		return nil, nil
+	}
+	status, err := s.dir.UserStatus(r.Context(), session.User, "", session.ID)
+	if err != nil || !status.Active || status.Revoked || status.Generation != session.Generation {
 		return nil, err
 	}
 	return &Person{status.User, session.SignedIn, session.FormToken}, nil
+}
+
+// SignOut ends the browser's sign-ins to all of the gateway's own pages: as an admin, and as a person.
+// One may outlive the other, so it needs neither. A POST from another site has no cookies, and ends nothing.
+func (s *Service) SignOut(req *frontend.Request) (err error) {
+	c := &call{Request: req, ctx: context.WithoutCancel(req.R.Context())}
+	if token := s.adminTokenOf(req.R); token != nil {
+		s.setCookie(c, adminCookie, "", -time.Second, http.SameSiteStrictMode)
+		err = s.dir.Logout(c.ctx, token.ID, time.Unix(token.Expires, 0), "")
+	}
+	if session := s.personSessionOf(req.R); session != nil {
+		s.setCookie(c, s.cookieName("person"), "", -time.Second, http.SameSiteLaxMode)
+		if session.ID != "" { // an older release gave it none
+			err = cmp.Or(err, s.dir.Logout(c.ctx, session.ID, session.Expires, ""))
+		}
+	}
+	return err
 }
 
 // Seal hides a value that a page hands to the browser, and binds it to purpose.

@@ -21,12 +21,18 @@ func renderDetail(entry refusal.Entry) (contentType string, body []byte) {
 	return "application/json", body
 }
 
-func renderPage(entry refusal.Entry) (contentType string, body []byte) {
-	return htmlType, notice("Sign-in failed", entry.Hint+".")
+func (c *call) renderPage(entry refusal.Entry) (contentType string, body []byte) {
+	if c.wayOn == "" {
+		return htmlType, notice("Sign-in failed", entry.Hint+". Go back to the page where you began.", "", "")
+	}
+	return htmlType, notice("Sign-in failed", entry.Hint+". To use another account, sign out at the provider first.", c.wayOn, "Start again")
 }
 
-func notice(title, text string) []byte {
+func notice(title, text, link, linkText string) []byte {
 	title = html.EscapeString(title)
+	if link != "" {
+		link = `<p><a href="` + html.EscapeString(link) + `">` + linkText + `</a></p>`
+	}
 	return []byte(`<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><meta name="color-scheme" content="light dark"><title>` +
-		title + `</title><h1>` + title + `</h1><p>` + html.EscapeString(text) + "</p></html>\n")
+		title + `</title><h1>` + title + `</h1><p>` + html.EscapeString(text) + "</p>" + link + "</html>\n")
 }

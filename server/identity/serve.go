@@ -51,6 +51,8 @@ type call struct {
 	user    *principal            // nil in tiers without one
 	service *directory.ServiceApp // likewise
 	given   []byte                // stands for the body when a page acts for an admin
+	// wayOn is where a person whose sign-in fails can start again, or "".
+	wayOn string
 }
 
 // id returns an id from the path, or "" if the route has none of that name.
@@ -78,7 +80,10 @@ func (s *Service) serve(req *frontend.Request) error {
 	found := s.routes[c.R.Method+" "+c.Record.Route]
 	if found != nil {
 		if c.Record.Operation = "identity/" + found.operation; found.effect == browses {
-			c.Render = renderPage
+			c.Render = c.renderPage
+			if strings.HasPrefix(path, "/auth/admin/") {
+				c.wayOn = s.issuer + ConsolePath + "/"
+			}
 		}
 	}
 	if err := c.Admit(); err != nil {

@@ -166,8 +166,7 @@ func (s *Service) logout(c *call) (any, error) {
 }
 
 func (s *Service) adminLogout(c *call) (any, error) {
-	s.setCookie(c, adminCookie, "", -time.Second, http.SameSiteStrictMode)
-	return map[string]bool{"ok": true}, s.dir.Logout(c.ctx, c.user.token.ID, time.Unix(c.user.token.Expires, 0), "")
+	return map[string]bool{"ok": true}, s.SignOut(c.Request)
 }
 
 func showMe(c *call) (any, error) { return c.user.User, nil }

@@ -106,6 +106,16 @@ func (s *Service) findAdmin(c *call) (err error) {
 	return nil
 }
 
+// adminTokenOf returns the token in the admin cookie if the service has signed it, or nil. It may have been revoked since.
+func (s *Service) adminTokenOf(r *http.Request) *claims {
+	cookie, err := r.Cookie(adminCookie)
+	if err != nil {
+		return nil
+	}
+	token, _ := s.tokens.read(cookie.Value, adminToken)
+	return token
+}
+
 func (c *call) requireScript() error {
 	if c.R.Method != http.MethodGet && c.R.Header.Get("X-Requested-With") == "" {
 		return refusal.Hinted(refusal.Forbidden, "Send X-Requested-With with each change; another site's page cannot")

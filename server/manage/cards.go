@@ -14,6 +14,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/cards"
+	"github.com/sentinel/sentinel/server/internal/worddiff"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -60,6 +61,7 @@ type PendingChange struct {
 	Trust     string        `json:"trust"`
 	Critical  bool          `json:"critical"`
 	Omitted   int           `json:"omitted" jsonschema:"How many changed fields are not shown"`
+	Partial   bool          `json:"partial,omitempty" jsonschema:"Whether some of what changed is not shown. The console shows all of it"`
 	Untrusted []FieldChange `json:"untrusted" jsonschema:"The changed fields, critical ones first, in the agent's own words"`
 }
 
@@ -98,9 +100,11 @@ func (m *Manager) PendingChanges(idOrSlug string, toTokenHolder bool) (PendingLi
 			Agent: agent.Config.Name, Digest: pending.Digest, Since: pending.Since, Trust: string(pending.Verification.Trust),
 			Critical: pending.Critical, Omitted: max(0, len(pending.Changes)-fields),
 		}
+		differ := worddiff.New()
 		for _, change := range criticalFirst(pending.Changes)[:len(pending.Changes)-shown.Omitted] {
-			shown.Untrusted = append(shown.Untrusted,
-				FieldChange{cut(change.Field, shortText), cut(readable(change.Old), length), cut(readable(change.New), length), change.Critical})
+			before, after, whole := excerpts(differ, readable(change.Old), readable(change.New), length)
+			shown.Untrusted = append(shown.Untrusted, FieldChange{cut(change.Field, shortText), before, after, change.Critical})
+			shown.Partial = shown.Partial || !whole || shown.Omitted > 0 || len(change.Field) > shortText
 		}
 		list.Changes = append(list.Changes, shown)
 	}
@@ -190,6 +194,13 @@ func (r *reviews) note(id, digest string, toTokenHolder bool) {
 	}
 	if toTokenHolder || !r.shown[id].toTokenHolder {
 		r.shown[id] = review{digest, toTokenHolder}
+	}
+}
+
+// noteFirst is for a page that refreshes itself, and so may show a card that nobody looks at.
+func (r *reviews) noteFirst(id, digest string) {
+	if r.last(id) == "" {
+		r.note(id, digest, false)
 	}
 }
 

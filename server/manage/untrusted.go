@@ -22,7 +22,7 @@ func cut(text string, limit int) string {
 	for _, r := range text {
 		if unicode.IsSpace(r) {
 			r = ' '
-		} else if !unicode.IsPrint(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point) {
+		} else if isHidden(r) {
 			r = utf8.RuneError
 		}
 		if clean.Len()+utf8.RuneLen(r) > limit {
@@ -31,6 +31,10 @@ func cut(text string, limit int) string {
 		clean.WriteRune(r)
 	}
 	return clean.String()
+}
+
+func isHidden(r rune) bool {
+	return !unicode.IsPrint(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
 }
 
 // cutter cuts a decoded JSON document down to about room bytes.

@@ -25,8 +25,8 @@ security:
 	}
 	send().Want(t, 403, "approval_pending")
 	b := newTab(t).open(g.ManagementURL() + "/approvals").see("needs the management token").inspect("approvals-locked")
-	b.typeInto("[name=token]", "a-management-token\r").see("message/send to billing", hostile, `\u202e`).inspect("approvals")
-	b.click("[value=approve]").see("approved", "No call is waiting").inspect("approvals-empty")
+	b.signInWithToken().see("message/send to billing", hostile, `\u202e`).inspect("approvals")
+	b.click("[value=approve]").see("is approved", "No call is waiting").inspect("approvals-empty")
 	send().Want(t, 200)
 }
 
@@ -50,4 +50,5 @@ identity:
 	b := newTab(t).open(gateway + "/approvals").see("Sign in").inspect("approver-sign-in").signInAs("ada")
 	b.see("message/send to billing", "robot").inspect("approver").click("[value=deny]").see("denied", "No call is waiting")
 	send().Want(t, 403, "approval_denied")
+	b.typeInto(".account button", "\r").see("Continue with corp")
 }

@@ -22,7 +22,7 @@ func (b tab) inspect(name string) tab {
 	for _, screen := range []struct {
 		scheme string
 		width  int64
-	}{{"dark", 360}, {"light", 1280}} {
+	}{{"dark", 375}, {"light", 1280}} {
 		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: screen.scheme}},
 		})
@@ -37,6 +37,11 @@ func (b tab) inspect(name string) tab {
 		"[...document.querySelectorAll('input:not([type=hidden]),select,textarea')].filter(e => !e.labels.length && !e.ariaLabel).length"), "0")
 	h.Equal(b.t, name+"'s loads from elsewhere", b.eval("performance.getEntriesByType('resource').filter(e => !e.name.startsWith(origin)).length"), "0")
 	return b
+}
+
+func (b tab) signInWithToken() tab {
+	b.t.Helper()
+	return b.typeInto("[name=token]", "a-management-token\r").see("Sign out")
 }
 
 func TestTheConsoleInABrowser(t *testing.T) {
@@ -61,11 +66,10 @@ security:
 
 	agent.SetCard(strings.NewReplacer("A test agent.", strings.ReplaceAll(hostile, `"`, ""), `"1.0.0"`, `"2.0.0"`).Replace(h.DefaultCard))
 	b.open(console).see("1 changed card").click("#health a").see("echo shows a changed card", "2.0.0", "unhealthy").inspect("agents")
-	b.typeInto("[name=token]", "wrong").click("[value=approve]").see("Authentication required").inspect("failure")
-	b.open(console+"/agents").typeInto("[name=token]", "a-management-token\t\r")
-	h.Eventually(t, "the next page has loaded, with no change pending", func() bool {
-		return b.eval("document.readyState === 'complete' && !document.querySelector('.diff')") == "true"
-	})
+	b.typeInto("[name=token]", "wrong\r").see("wrong token", "echo shows a changed card").inspect("wrong-token")
+	b.signInWithToken().answer(false).click("[value=reject]")
+	h.Contains(t, b.question(), "Reject this card of echo")
+	b.click("[value=approve]").see("is approved").inspect("card-approved")
 	h.Equal(t, "the card in force", g.Get("/agents/echo/.well-known/agent-card.json").Text("version"), "2.0.0")
 
 	b.open(console+"/policy").typeInto("[name=headers]", "User-Agent: bot").typeInto("[name=user]", "ann\r").see(`deny by rule "no-bots"`)
@@ -78,7 +82,7 @@ func TestAnAdminSignsInToTheConsole(t *testing.T) {
 	h.WriteFile(t, dir, "sentinel.yaml", fmt.Sprintf(`external_url: %s
 listen: {port: %s}
 agents: [{name: echo, url: '%s'}]
-security: {auth: {mode: jwt}, rate_limit: {enabled: false}}
+security: {auth: {mode: jwt}}
 agent_auth: {enabled: true, capabilities: [{name: ask, skill: echo, risk: low}]}
 identity:
   dev: true
@@ -88,17 +92,37 @@ identity:
 	g := h.ServeIn(t, dir, nil)
 	g.URL = issuer
 	console := issuer + "/admin/console/"
-	b := newTab(t).open(console).inspect("admin-sign-in").signInAs("ada").see("Decisions", "ada@example.com")
+	b := newTab(t).open(console+"people?q=ada").inspect("admin-sign-in").signInAs("ada").see("Revoke tokens", "ada@example.com").inspect("people")
+	h.Equal(t, "the page after signing in", b.eval("location.href"), console+"people?q=ada")
+	for range 60 { // more than an address's burst
+		h.Equal(t, "the heading", b.open(console+"workspaces").eval("document.querySelector('h1').innerText"), "Workspaces")
+	}
+	b.see("No workspaces yet").typeInto("[name=slug]", "Eng Team\r").see("Slug: expected").inspect("form-error")
+	h.Equal(t, "what was typed", b.eval("document.querySelector('[name=slug]').value"), "Eng Team")
+	b.open(console+"workspaces").typeInto("[name=slug]", "eng\r").see("The workspace eng is added", "Team in rules").inspect("workspaces")
+	b.click("td a").see("Add a member").typeInto("[name=email]", "new@example.com\r").see("new@example.com is added as editor").inspect("workspace")
 
-	b.open(console + "people").see("Revoke tokens").inspect("people")
-	b.open(console+"workspaces").see("No workspaces yet").typeInto("[name=slug]", "eng\r").see("Team in rules").inspect("workspaces")
-	b.click("td a").see("Add a member", "ada@example.com").inspect("workspace")
-	b.open(console+"apps").typeInto("[aria-label='Service name']", "docs\r").see("shown only this once").inspect("apps")
+	b.open(console+"apps").typeInto("[aria-label=Name]", "Shop").typeInto("[aria-label='Redirect URIs']", "https://a.example/cb, https://b.example/cb")
+	b.do(chromedp.DoubleClick(chromedp.CSS("[value=add-client]"))).see("Shop is added").click("summary")
+	h.Equal(t, "the apps", b.eval("document.querySelectorAll('tbody tr').length"), "1")
+	b.inspect("apps-edit").typeInto("[aria-label='Service name']", "docs\r").see("shown only this once")
+	first := b.eval("document.querySelector('.secret code').innerText")
+	b.answer(true).click("[value=rotate]")
+	shownKey := func() string {
+		return b.eval("document.readyState === 'complete' && document.querySelector('.secret code').innerText")
+	}
+	h.Eventually(t, "another key is shown", func() bool { return strings.HasPrefix(shownKey(), "sk_") && shownKey() != first })
+	rotated := shownKey()
+	b.eval("navigator.clipboard.writeText = async (text) => { sessionStorage.copied = text }")
+	b.click(".secret [data-copy]").see("Copied").inspect("apps")
+	h.Equal(t, "what was copied", b.eval("sessionStorage.copied"), rotated)
+	b.reload().see(rotated)
 
 	b.open(console + "connected").see("No agent is connected")
 	asking := h.Claims{"name": hostile, "mode": "autonomous", "capabilities": []string{"ask"}}
 	g.NewHost().RegisterWith(asking).Registration.Want(t, 200)
 	b.open(console + "connected").click("a.button").see("Continue with corp").click("a.primary").see("on its own").click("[value=approve]").see("Approved")
 	g.NewHost().RegisterWith(asking).Registration.Want(t, 200)
-	b.open(console+"connected").see("Waiting for approval", "Revoke host", hostile).inspect("connected")
+	b.click("main a").see("Waiting for approval", "Revoke host", hostile).inspect("connected")
+	b.click(".account button").see("This console is for the gateway's admins").open(issuer + "/device").see("Continue with corp")
 }

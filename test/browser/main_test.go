@@ -62,6 +62,20 @@ func (b tab) typeInto(selector, text string) tab {
 	return b.do(chromedp.SendKeys(chromedp.CSS(selector), text))
 }
 
+// answer has the page's next question answered, and keeps it for question.
+func (b tab) answer(yes bool) tab {
+	b.eval(fmt.Sprintf("window.confirm = (text) => { sessionStorage.question = text; return %t }", yes))
+	return b
+}
+
+func (b tab) question() string { return b.eval("sessionStorage.question") }
+
+// reload also sends a form again, as a person who confirms the browser's warning does.
+func (b tab) reload() tab {
+	b.t.Helper()
+	return b.do(chromedp.Reload())
+}
+
 // eval is the value of a script as text, or "" while no page can run it.
 func (b tab) eval(script string) string {
 	value, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+script+")"))

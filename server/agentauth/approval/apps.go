@@ -1,7 +1,6 @@
 package approval
 
 import (
-	"net/http"
 	"slices"
 
 	"github.com/sentinel/sentinel/server/agentauth/ledger"
@@ -30,7 +29,5 @@ func (p *Pages) revoke(v *pageRequest) error {
 		return err
 	}
 	v.Record.ResourceID = v.form.Get("id")
-	v.W.Header().Set("Location", p.whole.ExternalURL+appsPath)
-	v.Answer(http.StatusSeeOther, "", nil)
-	return nil
+	return v.redirect(p.whole.ExternalURL + appsPath + "?revoked")
 }

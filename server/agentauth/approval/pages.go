@@ -25,6 +25,7 @@ import (
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/identity"
 	"github.com/sentinel/sentinel/server/internal/frontend"
+	"github.com/sentinel/sentinel/server/internal/idempotency"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -35,9 +36,11 @@ const (
 	appsPath    = Path + "/apps"
 	passkeyPath = Path + "/passkey"
 	signInPath  = Path + "/sign-in"
+	signOutPath = Path + "/sign-out"
 
 	freshness    = 5 * time.Minute
 	maxFormBytes = 64 << 10
+	htmlType     = "text/html; charset=utf-8"
 )
 
 var (
@@ -45,7 +48,7 @@ var (
 	markup embed.FS
 	//go:embed pages.css
 	style string
-	//go:embed passkey.js
+	//go:embed pages.js
 	script string
 )
 
@@ -85,6 +88,10 @@ type pageRequest struct {
 	*frontend.Request
 	person *identity.Person // nil if nobody is signed in
 	form   url.Values       // the query, or the body of a POST
+	answer func(page []byte)
+	// problem is why a form was refused. It is shown on refusedPage.
+	problem     string
+	refusedPage []byte
 }
 
 func (v *pageRequest) user() string { return string(v.person.ID) }
@@ -103,17 +110,21 @@ func (p *Pages) serve(from *frontend.Request) error {
 	v.W.Header().Set("Content-Security-Policy", p.policy)
 	v.W.Header().Set("Referrer-Policy", "same-origin")
 	v.Render = func(entry refusal.Entry) (string, []byte) {
-		return p.render(v, "notice", notice{"That did not work", entry.Hint + "."})
+		if v.refusedPage == nil {
+			v.refusedPage = p.render(v, "notice", notice{"That did not work", entry.Hint + ".", p.linkTo(Path, v.userCode()), "Start again"})
+		}
+		return htmlType, v.refusedPage
 	}
+	v.answer = func(page []byte) { v.Answer(http.StatusOK, htmlType, page) }
 	path := strings.TrimSuffix(v.R.URL.Path, "/")
 	found, known := map[string]struct {
 		operation string
 		handle    func(*pageRequest) error
 	}{
-		"GET " + Path: {"approval.show", p.showRequest}, "POST " + Path: {"approval", p.resolve},
+		"GET " + Path: {"approval.show", p.showRequest}, "POST " + Path: {"approval", p.once(p.resolve)},
 		"GET " + appsPath: {"apps.show", p.showApps}, "POST " + appsPath: {"apps.revoke", p.revoke},
-		"GET " + passkeyPath: {"passkey.show", p.showPasskey}, "POST " + passkeyPath: {"passkey.enroll", p.enrolPasskey},
-		"GET " + signInPath: {"sign_in", p.startSignIn},
+		"GET " + passkeyPath: {"passkey.show", p.showPasskey}, "POST " + passkeyPath: {"passkey.enroll", p.once(p.enrolPasskey)},
+		"GET " + signInPath: {"sign_in", p.startSignIn}, "POST " + signOutPath: {"sign_out", p.signOut},
 	}[v.R.Method+" "+path]
 	if v.Record.ResourceType = "agent_auth"; known {
 		v.Record.Route, v.Record.Operation = path, "agent_auth/"+found.operation
@@ -131,10 +142,13 @@ func (p *Pages) serve(from *frontend.Request) error {
 	if err := p.identify(v); err != nil {
 		return err
 	}
-	if v.person == nil && path != signInPath {
+	if v.person != nil || path == signInPath || path == signOutPath {
+		return found.handle(v)
+	}
+	if v.R.Method == http.MethodGet {
 		return p.askToSignIn(v, path)
 	}
-	return found.handle(v)
+	return p.signInAgain(v, path, refusal.Hinted(refusal.AuthRequired, "Your sign-in has ended, and nothing was changed"))
 }
 
 // identify finds who is signed in, and reads the form of a POST that one of their own pages sent.
@@ -145,16 +159,15 @@ func (p *Pages) identify(v *pageRequest) (err error) {
 	if err != nil || v.R.Method == http.MethodGet {
 		return err
 	}
-	if v.person == nil {
-		return refusal.Hinted(refusal.AuthRequired, "Your sign-in has ended. Go back, and reload the page")
-	}
 	body, err := v.Body(maxFormBytes)
 	if err != nil {
 		return err
 	}
-	v.Record.Change = true
-	if v.form, _ = url.ParseQuery(string(body)); subtle.ConstantTimeCompare([]byte(v.form.Get("form_token")), []byte(v.person.FormToken)) != 1 {
-		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in. Go back, and reload the page")
+	if v.form, _ = url.ParseQuery(string(body)); v.person == nil {
+		return nil // the form then only says where to go after signing in
+	}
+	if v.Record.Change = true; subtle.ConstantTimeCompare([]byte(v.form.Get("form_token")), []byte(v.person.FormToken)) != 1 {
+		return refusal.Hinted(refusal.Forbidden, "This form is not from your present sign-in, so nothing was changed")
 	}
 	return nil
 }
@@ -167,6 +180,32 @@ func (p *Pages) askToSignIn(v *pageRequest, page string) error {
 		providers = append(providers, provider{known.Name, p.whole.ExternalURL + signInPath + "?" + query.Encode()})
 	}
 	return p.show(v, "sign-in", providers)
+}
+
+// signInAgain writes a refusal as the page that cures it.
+func (p *Pages) signInAgain(v *pageRequest, page string, err error) error {
+	return v.refuseOn(err, func(v *pageRequest) error { return p.askToSignIn(v, page) })
+}
+
+func (p *Pages) signOut(v *pageRequest) error {
+	if err := p.people.SignOut(v.Request); err != nil {
+		return err
+	}
+	return v.redirect(p.linkTo(Path, ""))
+}
+
+func (v *pageRequest) redirect(to string) error {
+	v.W.Header().Set("Location", to)
+	v.Answer(http.StatusSeeOther, "", nil)
+	return nil
+}
+
+// linkTo is the address of a page, with a user code if there is one.
+func (p *Pages) linkTo(page, code string) string {
+	if code != "" {
+		page += "?code=" + code
+	}
+	return p.whole.ExternalURL + page
 }
 
 // startSignIn builds the way back itself, so that no link can choose one.
@@ -183,21 +222,20 @@ func (p *Pages) startSignIn(v *pageRequest) error {
 
 func (v *pageRequest) userCode() string { return ledger.UserCode(v.form.Get("code")) }
 
-type notice struct{ Title, Text string }
-
-func (p *Pages) render(v *pageRequest, name string, content any) (contentType string, body []byte) {
+func (p *Pages) render(v *pageRequest, name string, content any) []byte {
 	var page bytes.Buffer
 	if err := p.templates.ExecuteTemplate(&page, name, struct {
-		Person  *identity.Person
-		Content any
-	}{v.person, content}); err != nil {
+		Person         *identity.Person
+		Form           url.Values
+		Nonce, Problem string
+		Content        any
+	}{v.person, v.form, idempotency.NewNonce(), v.problem, content}); err != nil {
 		panic(err) // the templates and their types are ours; the gateway answers 500
 	}
-	return "text/html; charset=utf-8", page.Bytes()
+	return page.Bytes()
 }
 
 func (p *Pages) show(v *pageRequest, name string, content any) error {
-	contentType, body := p.render(v, name, content)
-	v.Answer(http.StatusOK, contentType, body)
+	v.answer(p.render(v, name, content))
 	return nil
 }

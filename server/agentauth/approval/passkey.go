@@ -108,7 +108,7 @@ func (p *Pages) showPasskey(v *pageRequest) error {
 	case err != nil:
 		return err
 	case who.stored != "":
-		return p.show(v, "notice", notice{"You have a passkey", "To replace it, ask the operator for a new enrolment code."})
+		return p.show(v, "notice", p.backToRequest(v, "You have a passkey", "To replace it, ask the operator for a new enrolment code."))
 	case !v.isFresh():
 		return p.askToSignIn(v, passkeyPath)
 	}
@@ -119,13 +119,28 @@ func (p *Pages) showPasskey(v *pageRequest) error {
 	return p.show(v, "passkey", p.begin(v, enrolment, options.Response, state))
 }
 
-func (p *Pages) enrolPasskey(v *pageRequest) error {
+// backToRequest is a notice that leads to the request which the person came from.
+func (p *Pages) backToRequest(v *pageRequest, title, text string) *notice {
+	if code := v.userCode(); code != "" {
+		return &notice{title, text, p.linkTo(Path, code), "Go on to the request"}
+	}
+	return &notice{title, text, p.linkTo(Path, ""), "Enter a code"}
+}
+
+func (p *Pages) enrolPasskey(v *pageRequest) (*notice, error) {
+	if !v.isFresh() {
+		return nil, p.signInAgain(v, passkeyPath, staleSignIn())
+	}
+	if err := p.storePasskey(v); err != nil {
+		return nil, v.refuseOn(err, p.showPasskey)
+	}
+	return p.backToRequest(v, "Passkey enrolled", "You can now approve any capability."), nil
+}
+
+func (p *Pages) storePasskey(v *pageRequest) error {
 	party, who, err := p.relyingParty(v)
 	if err != nil {
 		return err
-	}
-	if !v.isFresh() {
-		return staleSignIn()
 	}
 	state, stateErr := p.resume(v, enrolment)
 	response, err := protocol.ParseCredentialCreationResponseBytes([]byte(v.form.Get("passkey")))
@@ -136,9 +151,5 @@ func (p *Pages) enrolPasskey(v *pageRequest) error {
 	if err != nil {
 		return &refusal.Error{Reason: refusal.InvalidRequest, Hint: "The passkey was not accepted. It must check that it is you, with a PIN or a fingerprint", Cause: err}
 	}
-	err = p.ledger.Change(v.R.Context(), v.user(), func(tx *ledger.Tx) error { return tx.EnrolPasskey(v.user(), v.form.Get("invitation"), asJSON(made)) })
-	if err != nil {
-		return err
-	}
-	return p.show(v, "notice", notice{"Passkey enrolled", "You can now approve any capability. Open the app's link again."})
+	return p.ledger.Change(v.R.Context(), v.user(), func(tx *ledger.Tx) error { return tx.EnrolPasskey(v.user(), v.form.Get("invitation"), asJSON(made)) })
 }

@@ -32,6 +32,8 @@ type Ask struct {
 	Description string   `json:"description,omitzero"`
 	Risk        string   `json:"risk,omitzero"`
 	Limits      []string `json:"limits,omitzero"`
+	// Replaces is the grant of this name that the agent holds, and that stays in force unless this is approved.
+	Replaces *Ask `json:"replaces,omitzero"`
 	// Open is set if nothing keeps it to its skill, so that it amounts to talking to the whole agent.
 	Open bool `json:"open"`
 	// FreeText is set if its limits, which the client chose, amount to the same.
@@ -62,6 +64,9 @@ func Summarize(host *ledger.Host, agent *ledger.Agent, offered catalog.Catalog, 
 		if ask.Unavailable = capability == nil || usable != nil && !usable(capability); !ask.Unavailable {
 			ask.Agent, ask.Description, ask.Risk = capability.Agent.Config.Name, capability.Description, capability.Risk
 		}
+		if held := agent.Grant(grant.Capability); held.Status == ledger.Active {
+			ask.Replaces = new(askOf(*held))
+		}
 		s.Asks = append(s.Asks, ask)
 	}
 	s.Warnings = warningsAbout(s)
@@ -75,6 +80,8 @@ type App struct {
 	UserID string     `json:"user_id,omitzero"`
 	Since  time.Time  `json:"created_at"`
 	Agents []AppAgent `json:"agents"`
+	// Ended says why its user no longer stands behind it. Its agents count as revoked then.
+	Ended string `json:"ended,omitzero"`
 }
 
 // AppAgent is a calling agent with what it was granted.

@@ -114,7 +114,7 @@ func Shown(constraints ledger.Constraints) map[string]any {
 	return shown
 }
 
-// InWords is constraints as a person reads them, with each character that is not plain ASCII spelt out.
+// InWords is constraints as a person reads them.
 func InWords(constraints ledger.Constraints) (lines []string) {
 	operators := []struct{ name, words string }{
 		{"eq", "is"}, {"min", "is at least"}, {"max", "is at most"}, {"in", "is one of"}, {"not_in", "is none of"},
@@ -134,7 +134,7 @@ func literal(value any) string {
 	case nil:
 		return "null"
 	case string:
-		return strconv.QuoteToASCII(value)
+		return quote(value)
 	case float64:
 		return strconv.FormatFloat(value, 'f', -1, 64)
 	case []any:

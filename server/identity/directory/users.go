@@ -49,12 +49,11 @@ type ListedUser struct {
 	Workspaces int `json:"workspace_count"`
 }
 
-const matchingUsers = `(users.email LIKE LOWER($1) ESCAPE '!' OR LOWER(users.name) LIKE LOWER($1) ESCAPE '!')`
-
 // Users lists those whose email or name holds search, by email.
 func (d *Directory) Users(ctx context.Context, search string, paging Paging) (Page[ListedUser], error) {
+	matches, pattern := matching(search, "users.email", "users.name")
 	return page[ListedUser](ctx, d, paging, userColumns+`, (SELECT COUNT(*) FROM members WHERE user_id = users.id)`,
-		`users WHERE `+matchingUsers, "email", containing(search))
+		`users WHERE `+matches, "email", pattern)
 }
 
 // SignIn returns the user behind an account, and makes or links one at the first time.

@@ -217,9 +217,3 @@ func switchOf(on *bool) any {
 	}
 	return 0
 }
-
-// containing is the LIKE pattern, for ESCAPE '!', of lower-case text that holds part.
-func containing(part string) string {
-	escaped := strings.NewReplacer("!", "!!", "%", "!%", "_", "!_", "\x00", "").Replace(strings.ToValidUTF8(part, ""))
-	return "%" + escaped + "%"
-}

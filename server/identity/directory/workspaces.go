@@ -50,8 +50,8 @@ func (d *Directory) Workspace(ctx context.Context, id ID) (Workspace, error) {
 
 // Workspaces lists those whose slug or name holds search, by slug.
 func (d *Directory) Workspaces(ctx context.Context, search string, paging Paging) (Page[Workspace], error) {
-	return page[Workspace](ctx, d, paging, workspaceColumns,
-		`workspaces WHERE slug LIKE LOWER($1) ESCAPE '!' OR LOWER(name) LIKE LOWER($1) ESCAPE '!'`, "slug", containing(search))
+	matches, pattern := matching(search, "slug", "name")
+	return page[Workspace](ctx, d, paging, workspaceColumns, `workspaces WHERE `+matches, "slug", pattern)
 }
 
 // RenameWorkspace leaves the slug, which rules and agents refer to.
@@ -95,13 +95,15 @@ type Member struct {
 	AvatarURL *Link `json:"avatar_url"`
 	Role      Role  `json:"role"`
 	Joined    Time  `json:"joined_at"`
+	Active    bool  `json:"-"`
 }
 
-const selectMembers = `SELECT user_id, email, name, avatar_url, role, joined FROM members JOIN users ON users.id = user_id `
+const selectMembers = `SELECT user_id, email, name, avatar_url, role, joined, active FROM members JOIN users ON users.id = user_id `
 
 // Members lists up to limit of those whose email or name holds search, by email.
 func (d *Directory) Members(ctx context.Context, workspace ID, search string, limit int) ([]Member, error) {
-	return list[Member](ctx, d.read, selectMembers+`WHERE `+matchingUsers+` AND workspace_id = $2 ORDER BY email LIMIT $3`, containing(search), workspace, limit)
+	matches, pattern := matching(search, "users.email", "users.name")
+	return list[Member](ctx, d.read, selectMembers+`WHERE `+matches+` AND workspace_id = $2 ORDER BY email LIMIT $3`, pattern, workspace, limit)
 }
 
 // Member returns one of Members.

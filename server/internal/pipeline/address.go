@@ -18,6 +18,9 @@ func (x *Exchange) LimitAddress() error {
 	return err
 }
 
+// WaiveAddressLimit sets whether LimitAddress lets a request by that it has not counted yet.
+func (x *Exchange) WaiveAddressLimit(waived bool) { x.passedAddressLimit = waived }
+
 // limitAddressEarly comes before authentication. Under ip.exempt_verified, a request with a credential waits for settleAddress.
 func (c *call) limitAddressEarly() error {
 	if !c.Config.Security.RateLimit.IP.ExemptVerified {
