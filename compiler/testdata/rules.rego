@@ -21,12 +21,14 @@ _first := rule if {
 	rule := min(_tier_1)
 }
 
-# Whether there are approve rules or content rules. All that match count, whatever their rank.
+# Whether there are approve rules, content rules or quotas. All that match count, whatever their rank.
 adds_to_allow := false
 
 gates(_) := set()
 
 screens(_) := set()
+
+quotas(_) := set()
 
 _gather(method) := {
 	"agent": input.agent.name,

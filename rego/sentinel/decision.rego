@@ -36,8 +36,8 @@ decision := object.union_n([
 	[_, shadow_rule, shadow_effect] := _shadow
 }
 
-_outcome := block.denial if {
-	block.denial
+_outcome := denial if {
+	denial := block.denial
 } else := _access
 
 _access := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if not rbac.allow

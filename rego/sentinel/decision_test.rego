@@ -174,10 +174,16 @@ test_a_block_overrides_an_allow_and_an_admin if {
 	[decision.allow, decision.decided_by, decision.reason] == [false, "block", "blocked"]
 }
 
-test_a_quota_counts_a_send_and_no_read if {
-	send := sentinel.decision with input as _call({"test_quotas": {"sales"}})
-	read := sentinel.decision with input as _call({"test_quotas": {"sales"}, "request": {"method": "tasks/get"}})
+test_a_quota_counts_a_send if {
+	decision := sentinel.decision with input as _under_quota("message/send")
 
-	send.quotas == ["sales"]
-	not "quotas" in object.keys(read)
+	decision.quotas == ["sales"]
 }
+
+test_a_quota_counts_no_read if {
+	decision := sentinel.decision with input as _under_quota("tasks/get")
+
+	[decision.allow, object.get(decision, "quotas", [])] == [true, []]
+}
+
+_under_quota(method) := _call({"test_quotas": {method: {"sales"}}, "request": {"method": method, "protocol": "rest"}})

@@ -73,7 +73,7 @@ func TestAPIKeysStandForTheirOwnCallers(t *testing.T) {
   {api_key: {secret: two, subject: ci, teams: ops, permissions: agents.read}}, {api_key: {secret: three, permissions: []}}]`)
 	want := &Caller{
 		Scheme: SchemeAPIKey, Subject: "ci", Verified: true, Key: "api-key ci", Owner: "api-key ci",
-		Teams: []string{"ops"}, Permissions: []string{"agents.read"}, apiKey: new(digestOf("two"))[:],
+		Teams: []string{"ops"}, Permissions: []string{"agents.read"}, apiKey: new(digestOf("two"))[:], KeyID: "config:ci",
 	}
 	if got := accepted(t, a, "Bearer two"); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v", got)

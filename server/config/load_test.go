@@ -126,14 +126,14 @@ security:
 
 func TestAPIKeyFromTheEnvironment(t *testing.T) {
 	for _, schemes := range []string{"", ", schemes: {type: bearer}", ", schemes: {api_key: {teams: ops}}"} {
-		cfg := load(t, "security: {auth: {mode: api-key"+schemes+"}}", "SENTINEL_API_KEY", "hunter2\n")
+		cfg := load(t, "security: {auth: {mode: api-key"+schemes+"}}", "SENTINEL_API_KEY", "long-enough-hunter2\n")
 		got := cfg.Security.Auth.Schemes
-		if len(got) != 1 || got[0].APIKey.Secret != "hunter2" || got[0].APIKey.Subject != "api-key-user" || len(cfg.Warnings) > 0 {
+		if len(got) != 1 || got[0].APIKey.Secret != "long-enough-hunter2" || got[0].APIKey.Subject != "api-key-user" || len(cfg.Warnings) > 0 {
 			t.Errorf("%q gives %+v, %v", schemes, got, cfg.Warnings)
 		}
 	}
-	cfg := load(t, "security: {auth: {mode: api-key, schemes: {api_key: {secret: own}}}}", "SENTINEL_API_KEY", "hunter2")
-	if got := cfg.Security.Auth.Schemes; len(got) != 1 || got[0].APIKey.Secret != "own" || len(cfg.Warnings) != 1 {
+	cfg := load(t, "security: {auth: {mode: api-key, schemes: {api_key: {secret: a-long-one-of-its-own}}}}", "SENTINEL_API_KEY", "long-enough-hunter2")
+	if got := cfg.Security.Auth.Schemes; len(got) != 1 || got[0].APIKey.Secret != "a-long-one-of-its-own" || len(cfg.Warnings) != 1 {
 		t.Errorf("got %+v, %v", got, cfg.Warnings)
 	}
 }

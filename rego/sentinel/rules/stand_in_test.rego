@@ -27,5 +27,5 @@ gates(method) := object.get(input, ["test_gates", method], set())
 screens(method) := object.get(input, ["test_screens", method], set())
 
 # METADATA
-# description: The quotas that the test's input lists, for every method.
-quotas(_) := object.get(input, "test_quotas", set())
+# description: The quotas that the test's input lists for the method.
+quotas(method) := object.get(input, ["test_quotas", method], set())
