@@ -70,3 +70,14 @@ func TestALogoutOrAChangeOfRoleEndsAnOpenCall(t *testing.T) {
 	s.change("PATCH /admin/workspaces/"+s.eng+"/members/"+bob.id, `{"role":"viewer"}`).Want(t, 200)
 	wantEnd(t, bobs, "forbidden", "agents.invoke")
 }
+
+func TestANewBundleEndsAnOpenCall(t *testing.T) {
+	t.Parallel()
+	team := newPublisher(t)
+	source := newBundleServer(t, team.build("v1"))
+	g, agent := serveEcho(t, open+"  streams: {recheck: true}\nbundles:\n"+source.entry("team", team.path("team.pub")))
+	agent.Handle(workOrStream)
+	stream := openWork(g, "tagged", "X-Tag: v2")
+	source.serve(team.build("v2"))
+	wantEnd(t, stream, "policy_violation", "no-v2")
+}

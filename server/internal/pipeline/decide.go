@@ -15,7 +15,7 @@ import (
 // engine is the policy that was in force when the call came. It is nil if there was none, or if a slow call has outlived it.
 func (x *Exchange) engine() *policy.Engine {
 	if x.policy == nil {
-		x.policy = x.weakPolicy.Value()
+		x.policy = x.generation.policy.Value()
 	}
 	return x.policy
 }

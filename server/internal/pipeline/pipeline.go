@@ -73,13 +73,19 @@ type Pipeline struct {
 // authenticator, which are large, so that a call that stays open across reloads keeps none of them alive.
 type shared struct {
 	Snapshot
-	weakPolicy weak.Pointer[policy.Engine]
+	generation generation
 	own        weak.Pointer[Pipeline]
 	security   *a2a.Security
 
 	stages  []stage
 	filters []filter
 	send    func(context.Context, upstream.Request) (*upstream.Response, error)
+}
+
+// generation changes with each reload and each bundle, and not when an agent is registered.
+type generation struct {
+	policy weak.Pointer[policy.Engine]
+	auth   weak.Pointer[auth.Authenticator]
 }
 
 // New returns the pipeline of snapshot.
@@ -90,7 +96,7 @@ func New(snapshot Snapshot) *Pipeline {
 	cfg.Security.ContentRules, cfg.Security.Detectors = nil, nil
 	lean.Config, lean.Policy, lean.Auth = &cfg, nil, nil
 	p := &Pipeline{policy: snapshot.Policy, auth: snapshot.Auth, shared: &shared{
-		Snapshot: lean, weakPolicy: weak.Make(snapshot.Policy), security: securityOf(cfg.Security.Auth),
+		Snapshot: lean, generation: generation{weak.Make(snapshot.Policy), weak.Make(snapshot.Auth)}, security: securityOf(cfg.Security.Auth),
 		stages: stages(), filters: filters(), send: upstream.Send,
 	}}
 	if p.own = weak.Make(p); p.Latest != nil {

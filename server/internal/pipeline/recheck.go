@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"slices"
 	"time"
-	"weak"
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
@@ -33,8 +32,8 @@ type rechecked struct {
 	// callers returns whom the front end would take for the caller now. It is nil if the credential tells.
 	callers func(context.Context) ([]*auth.Caller, error)
 
-	// allowedBy is the pipeline that last allowed the call, for input.Caller.
-	allowedBy weak.Pointer[Pipeline]
+	// allowedUnder is what last allowed the call, for the caller and the agent of input.
+	allowedUnder generation
 }
 
 // recheck returns the check of security.streams.recheck, or none.
@@ -45,7 +44,7 @@ func (c *call) recheck() inflight.Check {
 	c.keepsContent = true
 	r := &rechecked{
 		latest: c.Latest, holder: c.holder, agentID: c.Agent.Config.ID(), endUser: c.Record.EndUser, parsed: *c.parsed, target: c.target.Version,
-		input: *c.input, callers: c.CallersNow, allowedBy: c.own,
+		input: *c.input, callers: c.CallersNow, allowedUnder: c.generation,
 	}
 	r.input.Request.Header, r.input.Request.Reserve = r.input.Request.Header.Clone(), nil
 	return inflight.Check{Key: c.Record.RequestID, Run: r.run}
@@ -57,7 +56,8 @@ func (r *rechecked) run() error {
 	if !p.Config.Security.Streams.Recheck || p.policy == nil {
 		return nil
 	}
-	isNew := r.allowedBy != p.own
+	agent := p.Agents.Find(r.agentID)
+	isNew := r.allowedUnder != p.generation || agent == nil || policy.AgentOf(&agent.Config) != r.input.Agent
 	if !isNew && r.callers == nil && !r.input.Caller.IsOwn() { // only the gateway's own users can log out or change their role
 		return nil
 	}
@@ -89,7 +89,7 @@ func (r *rechecked) judge(ctx context.Context, p *Pipeline, isNew bool) error {
 	}
 	for _, caller := range callers {
 		if err = r.decide(ctx, p, caller); err == nil {
-			r.allowedBy, r.input.Caller = p.own, caller
+			r.allowedUnder, r.input.Caller, r.input.Agent = p.generation, caller, policy.AgentOf(&p.Agents.Find(r.agentID).Config)
 			return nil
 		}
 	}
