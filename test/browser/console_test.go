@@ -103,7 +103,7 @@ identity:
 	b.click("td a").see("Add a member").typeInto("[name=email]", "new@example.com\r").see("new@example.com is added as editor").inspect("workspace")
 
 	b.open(console+"apps").typeInto("[aria-label=Name]", "Shop").typeInto("[aria-label='Redirect URIs']", "https://a.example/cb, https://b.example/cb")
-	b.do(chromedp.DoubleClick(chromedp.CSS("[value=add-client]"))).see("Shop is added").click("summary")
+	b.do(chromedp.DoubleClick(chromedp.CSS("[value=add-client]"))).see("Shop is added").typeInto("summary", "\r").see("one a line")
 	h.Equal(t, "the apps", b.eval("document.querySelectorAll('tbody tr').length"), "1")
 	b.inspect("apps-edit").typeInto("[aria-label='Service name']", "docs\r").see("shown only this once")
 	first := b.eval("document.querySelector('.secret code').innerText")
