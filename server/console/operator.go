@@ -19,7 +19,7 @@ func (c *Console) ServeHTTP(w http.ResponseWriter, from *http.Request) {
 	r.answer = func(status int, contentType string, body []byte) {
 		w.Header().Set("Content-Type", contentType)
 		w.WriteHeader(status)
-		_, _ = w.Write(body) //nolint:gosec // html/template has escaped it
+		_, _ = w.Write(body)
 	}
 	r.change = func(operation string, change func(manage.Actor) error) error {
 		if !r.Unlocked {
