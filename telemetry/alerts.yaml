@@ -16,10 +16,16 @@ groups:
           summary: "{{ $labels.instance }} cannot write its audit log. Its operational log has the cause."
 
       - alert: SentinelExportDropping
-        expr: increase(sentinel_records_dropped_total{output!="audit"}[10m]) > 0
+        expr: increase(sentinel_records_dropped_total{output=~"traces|logs"}[10m]) > 0
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} drops {{ $labels.output }}. Check the collector."
+
+      - alert: SentinelHistoryDropping
+        expr: increase(sentinel_records_dropped_total{output="history"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot store all its decisions: the history's database is slow or gone."
 
       - alert: SentinelCannotDecide
         expr: |

@@ -73,7 +73,7 @@ type Entry struct {
 	SourceID string `json:"source,omitzero"`
 
 	share share
-	rule  *ruleText // nil once it has been stored, or if no rule decided
+	rule  *ruleText // nil in an entry that was read from the database, or if no rule decided
 }
 
 // Finding is a telemetry.Finding as it is stored.

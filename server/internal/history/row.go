@@ -47,7 +47,7 @@ func hashOf(value string) int64 {
 		return 0
 	}
 	digest := sha256.Sum256([]byte(value))
-	return int64(binary.BigEndian.Uint64(digest[:]) >> 1) //nolint:gosec // 63 bits
+	return int64(binary.BigEndian.Uint64(digest[:]) >> 1)
 }
 
 // sketchOf is the three bits that a hash sets in its row's Bloom filter.
