@@ -53,6 +53,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
+	cfg.Warnings = nil // its keys are short so that people can type them
 	if cfg.Storage.Dir, err = os.MkdirTemp("", "sentinel-demo"); err != nil {
 		return err
 	}
