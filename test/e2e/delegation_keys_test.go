@@ -14,7 +14,9 @@ func TestAConfiguredKeyOfCallerTokensIsRotatedInThreeSteps(t *testing.T) {
 	for _, name := range []string{"old", "new"} {
 		h.Run(t, c.Dir, "bundle", "keygen", "--out", name).Want(t, 0)
 	}
-	use := func(keys string) { h.Contains(t, reloadWith(t, c.Gateway, c.config+"  delegation: {"+keys+"}\n"), `"reloaded"`) }
+	use := func(keys string) {
+		h.Contains(t, reloadWith(t, c.Gateway, c.config+"  delegation: {"+keys+"}\n"), `"reloaded"`)
+	}
 	ann := c.issuer.As("ann")
 
 	use("signing_key: old.key, previous_keys: [new.key]")
