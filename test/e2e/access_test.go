@@ -54,7 +54,7 @@ security:
     - {name: ops, effect: allow, conditions: {team: ops}}
     - {name: office, effect: allow, conditions: {team: support, source_ip: {cidr: 10.0.0.0/8}, time: {within: 09:00-17:00}}}
     - {name: interns, effect: allow, conditions: {team: [interns, sales, night]}}
-    - {name: sign-off, effect: approve, approvers: {team: finance}, conditions: {team: interns}}
+    - {name: sign-off, effect: approve, approvers: {team: finance}, conditions: {team: [interns, support]}}
     - {name: trial, effect: deny, mode: shadow}
 `
 
@@ -78,7 +78,7 @@ deny contains "late" if {
 		"key reports": "yes finance", "key reader": "no", "verified": "no", "anonymous": "no", "unverified": "",
 	})
 	wantAccess(t, accessRows(t, dir, "payroll"), map[string]string{"team ops": "depends [team]", "team finance": "no", "key reports": "no"})
-	h.Run(t, dir, "access", "billing").Want(t, 0, `by rule "ops" (sentinel.yaml:20:7)`, "yes if source_ip.cidr: [10.0.0.0/8] and time.within",
+	h.Run(t, dir, "access", "billing").Want(t, 0, `by rule "ops" (sentinel.yaml:20:7)`, "approval if source_ip.cidr: [10.0.0.0/8] and time.within",
 		"missing permission agents.invoke", "anyone else (anonymous)", "were not read: there is no database here")
 	h.Run(t, dir, "access", "biling").Want(t, 2, `did you mean "billing"`)
 	if _, err := os.Stat(filepath.Join(dir, ".sentinel")); err == nil {

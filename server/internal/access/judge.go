@@ -3,6 +3,7 @@ package access
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -18,34 +19,55 @@ import (
 type judge struct {
 	*Question
 	names *names
-	rules map[string]rankedRule // those that can apply to the agent
+	rules map[string]*rankedRule // those that can apply to the agent
+	open  []*rankedRule          // those of them that the caller and the method do not decide, in order
+	// teams and methods are those that the rules name.
+	teams   []string
+	methods map[string]bool
+	// firstOnTeam is the rank of the first rule that names a team.
+	firstOnTeam int
 
-	// certain has the rules that the caller and the method decide. The others are in uncertain, with only
-	// the conditions on those, and as shadow rules, so that the engine tries them all.
-	certain, uncertain *policy.Engine
+	// certain has the rules that the caller and the method decide. Uncertain has what the open ones ask of
+	// those two, as shadow rules, so that the engine tries them all.
+	certain, uncertain part
 	objections         map[string]*policy.Objections // by the fields that are lacking
 
-	// named holds the names that those rules or the agent have. Callers who differ only in others get the same rulings.
-	named   map[string]bool
-	teams   []string
-	rulings map[string]ruling
-	pending map[string]objection
+	// Calls that differ only in names which nothing mentions get the same answers.
+	decisions map[string]policy.Decision
+	possibles map[string][]*rankedRule
+	pending   map[string]objection
+}
+
+// part is an engine with some of the rules, and the stems of the names in them.
+type part struct {
+	*policy.Engine
+	rules compiler.Rules
+	named map[string]bool
+}
+
+func (p *part) add(rule compiler.Rule) {
+	p.rules = append(p.rules, rule)
+	users, teams := namesOf(rule)
+	for _, name := range slices.Concat(users, teams) {
+		p.named[stem(name)] = true
+	}
+}
+
+func (p *part) mentions(_, name string) bool { return p.named[stem(name)] }
+
+func (p *part) compile(ctx context.Context, source policy.Source) (err error) {
+	source.Rules, source.Folders, source.ContentRules, source.Detectors, source.Quotas = p.rules, nil, nil, nil, nil
+	p.Engine, err = policy.New(ctx, source)
+	return err
 }
 
 type rankedRule struct {
 	compiler.Rule
 	rank int // -1 for a content rule, which no rule comes before
-}
-
-// ruling is the decision of the certain rules, and the uncertain ones whose other conditions hold.
-type ruling struct {
-	policy.Decision
-	possible []rankedRule
-}
-
-type objection struct {
-	answer  policy.Answer
-	turnsOn []string
+	// Of an open rule: the rule of judge.uncertain that stands for it, the facts that it turns on, and its conditions on those.
+	tested string
+	facts  []string
+	when   string
 }
 
 // factOf names what a condition reads that only a real call has, or is "".
@@ -70,46 +92,65 @@ func isUncertain(condition compiler.Condition) bool { return factOf(condition) !
 
 func newJudge(ctx context.Context, q *Question, names *names) (*judge, error) {
 	j := &judge{
-		Question: q, names: names, rules: map[string]rankedRule{}, objections: map[string]*policy.Objections{},
-		named: map[string]bool{}, rulings: map[string]ruling{}, pending: map[string]objection{},
+		Question: q, names: names, firstOnTeam: math.MaxInt, rules: map[string]*rankedRule{}, methods: map[string]bool{}, objections: map[string]*policy.Objections{},
+		certain:   part{named: map[string]bool{stem(q.Agent.OwnerEmail): true, stem(q.Agent.TeamID): true}},
+		uncertain: part{named: map[string]bool{}},
+		decisions: map[string]policy.Decision{}, possibles: map[string][]*rankedRule{}, pending: map[string]objection{},
 	}
-	certain := q.Engine.Source()
-	certain.Rules, certain.Folders, certain.ContentRules, certain.Detectors, certain.Quotas = nil, nil, nil, nil, nil
-	uncertain := certain
-	j.note([]string{q.Agent.OwnerEmail}, append([]string{q.Agent.TeamID}, names.inRego[teamsField]...))
+	tests := map[string]string{}
 	for _, rule := range q.applicable() {
-		j.rules[rule.Name] = rule
-		j.note(namesOf(rule.Rule))
-		if rule.rank >= 0 && !slices.ContainsFunc(rule.Conditions, isUncertain) {
-			certain.Rules = append(certain.Rules, rule.Rule)
-			continue
+		j.note(rule)
+		certain := rule.rank >= 0 && !slices.ContainsFunc(rule.Conditions, isUncertain)
+		if certain {
+			j.certain.add(rule.Rule)
 		}
-		rule.Conditions, rule.Shadow = slices.DeleteFunc(slices.Clone(rule.Conditions), isUncertain), true
-		if rule.Effect == compiler.Approve { // its conditions hold as a deny rule's do
-			rule.Effect = compiler.Deny
+		// An approve rule also holds back a call that only an open rule allows.
+		if !certain || rule.Effect == compiler.Approve {
+			j.addOpen(rule, tests)
 		}
-		uncertain.Rules = append(uncertain.Rules, rule.Rule)
 	}
-	j.teams = sortedSet(j.teams)
-	var err error
-	if j.certain, err = policy.New(ctx, certain); err == nil && len(uncertain.Rules) > 0 {
-		j.uncertain, err = policy.New(ctx, uncertain)
+	j.teams = sortedSet(slices.Concat(j.teams, []string{q.Agent.TeamID}, names.inRego[teamsField]))
+	err := j.certain.compile(ctx, q.Engine.Source())
+	if err == nil && len(j.open) > 0 {
+		err = j.uncertain.compile(ctx, q.Engine.Source())
 	}
 	return j, err
 }
 
+// addOpen lets the rules that ask the same of the caller and the method share one test.
+func (j *judge) addOpen(rule *rankedRule, tests map[string]string) {
+	test := compiler.Rule{Name: rule.Name, Effect: rule.Effect, Shadow: true}
+	if test.Effect == compiler.Approve { // its conditions hold as a deny rule's do
+		test.Effect = compiler.Deny
+	}
+	var open []string
+	for _, condition := range rule.Conditions {
+		if fact := factOf(condition); fact != "" {
+			rule.facts, open = append(rule.facts, fact), append(open, condition.String())
+		} else {
+			test.Conditions = append(test.Conditions, condition)
+		}
+	}
+	key := fmt.Sprintf("%s %q", test.Effect, test.Conditions)
+	if tests[key] == "" {
+		tests[key] = test.Name
+		j.uncertain.add(test)
+	}
+	rule.tested, rule.when, j.open = tests[key], "if "+strings.Join(open, " and "), append(j.open, rule)
+}
+
 // applicable lists the enforced rules that are not for other agents alone, and the content rules that refuse requests.
-func (q *Question) applicable() (rules []rankedRule) {
+func (q *Question) applicable() (rules []*rankedRule) {
 	for rank, rule := range q.Engine.Rules() {
-		rules = append(rules, rankedRule{rule, rank})
+		rules = append(rules, &rankedRule{Rule: rule, rank: rank})
 	}
 	content := q.Engine.ContentRules()
 	for i, rule := range content.AsRules() {
 		if content[i].Requests && (content[i].Action == compiler.ActionDeny || content[i].UnreadableFiles == compiler.ActionDeny) {
-			rules = append(rules, rankedRule{rule, -1})
+			rules = append(rules, &rankedRule{Rule: rule, rank: -1})
 		}
 	}
-	return slices.DeleteFunc(rules, func(rule rankedRule) bool {
+	return slices.DeleteFunc(rules, func(rule *rankedRule) bool {
 		return rule.Shadow || slices.ContainsFunc(rule.Conditions, func(condition compiler.Condition) bool {
 			agents, ok := condition.(compiler.Agent)
 			return ok && !slices.Contains(agents.Names, q.Agent.Name)
@@ -117,11 +158,18 @@ func (q *Question) applicable() (rules []rankedRule) {
 	})
 }
 
-func (j *judge) note(users, teams []string) {
-	for _, name := range slices.Concat(users, teams) {
-		j.named[stem(name)] = true
+func (j *judge) note(rule *rankedRule) {
+	_, teams := namesOf(rule.Rule)
+	j.rules[rule.Name], j.teams = rule, append(j.teams, teams...)
+	if len(teams) > 0 && rule.rank >= 0 {
+		j.firstOnTeam = min(j.firstOnTeam, rule.rank)
 	}
-	j.teams = append(j.teams, teams...)
+	for _, condition := range rule.Conditions {
+		methods, _ := condition.(compiler.Method)
+		for _, name := range methods.Names {
+			j.methods[policy.MethodName(name)] = true
+		}
+	}
 }
 
 // stem is what all the spellings of a name have in common.
@@ -143,114 +191,53 @@ func (j *judge) input(p principal, method string) *policy.Input {
 }
 
 // keyOf is the same for calls that look the same, when only the names that keep accepts are looked at.
-func keyOf(in *policy.Input, keep func(field, name string) bool) string {
+func keyOf(in *policy.Input, method string, keep func(field, name string) bool) string {
 	c := in.Caller
 	kept := func(field string, names ...string) []string {
 		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !keep(field, name) })
 	}
 	email := kept(emailField, c.Email)
 	return fmt.Sprintf("%q %v", [][]string{
-		{in.Request.Method, string(c.Scheme), c.Issuer}, kept(subjectField, c.Subject), email, kept(teamsField, c.Teams...), c.Roles, c.Permissions, c.Chain, in.Blocked,
+		{method, string(c.Scheme), c.Issuer}, kept(subjectField, c.Subject), email, kept(teamsField, c.Teams...), c.Roles, c.Permissions, c.Chain, in.Blocked,
 	}, []any{c.Verified, c.EmailVerified, c.Permissions == nil})
 }
 
-func (j *judge) rule(ctx context.Context, in *policy.Input) (ruling, error) {
-	key := keyOf(in, func(_, name string) bool { return j.named[stem(name)] })
-	found, known := j.rulings[key]
-	if known {
+// decide asks the certain rules, RBAC and the blocks.
+func (j *judge) decide(ctx context.Context, in *policy.Input) (_ policy.Decision, err error) {
+	key := keyOf(in, j.methodClass(in), j.certain.mentions)
+	if _, known := j.decisions[key]; !known {
+		j.decisions[key], err = j.certain.Decide(ctx, in)
+	}
+	return j.decisions[key], err
+}
+
+// possible lists the uncertain rules whose other conditions hold. The list is read-only.
+func (j *judge) possible(ctx context.Context, p principal, in *policy.Input) (found []*rankedRule, _ error) {
+	if j.uncertain.Engine == nil {
+		return nil, nil
+	}
+	key := fmt.Sprint(p.hasClaims, keyOf(in, j.methodClass(in), j.uncertain.mentions))
+	if found, known := j.possibles[key]; known {
 		return found, nil
 	}
-	var err error
-	if found.Decision, err = j.certain.Decide(ctx, in); err != nil {
-		return found, err
+	misses, err := j.uncertain.Explain(ctx, in)
+	missed := map[string]bool{}
+	for _, miss := range misses {
+		missed[miss.Rule.Name] = true
 	}
-	if j.uncertain != nil {
-		misses, err := j.uncertain.Explain(ctx, in)
-		if err != nil {
-			return found, err
-		}
-		for _, rule := range j.uncertain.Rules() { // both lists are in the same order
-			if len(misses) > 0 && misses[0].Rule.Name == rule.Name {
-				misses = misses[1:]
-			} else {
-				found.possible = append(found.possible, j.rules[rule.Name])
-			}
+	for _, rule := range j.open {
+		if !missed[rule.tested] && canMatch(rule, p, a2a.Operation(in.Request.Method)) {
+			found = append(found, rule)
 		}
 	}
-	j.rulings[key] = found
-	return found, nil
+	j.possibles[key] = found
+	return found, err
 }
 
-// object asks the operators' Rego.
-func (j *judge) object(ctx context.Context, p principal, in *policy.Input) (objection, error) {
-	if len(j.Engine.CustomModules()) == 0 {
-		return objection{}, nil
+// methodClass is "" for all the methods that neither a rule nor RBAC tells apart.
+func (j *judge) methodClass(in *policy.Input) string {
+	if operation := a2a.Operation(in.Request.Method); j.methods[in.Request.Method] || operation.SendsMessage() || operation == a2a.FetchCard || operation == a2a.ExtendedCard {
+		return in.Request.Method
 	}
-	lacking := j.lacking(p, a2a.Operation(in.Request.Method))
-	fields := strings.Join(lacking, " ")
-	key := fields + keyOf(in, func(field, name string) bool {
-		return j.names.loose[field] || slices.Contains(j.names.inRego[field], name)
-	})
-	found, known := j.pending[key]
-	if known {
-		return found, nil
-	}
-	if _, prepared := j.objections[fields]; !prepared {
-		objections, err := j.Engine.Objections(ctx, lacking)
-		if err != nil {
-			return found, err
-		}
-		j.objections[fields] = objections
-	}
-	found.answer, found.turnsOn = j.objections[fields].Pending(ctx, in)
-	j.pending[key] = found
-	return found, ctx.Err()
-}
-
-// lacking lists the fields of the input that are not known.
-func (j *judge) lacking(p principal, operation a2a.Operation) []string {
-	fields := []string{"request.time", "request.local_time", "request.source_ip", "request.source_bits", "request.headers", "request.header_lines", "request.version"}
-	if operation != a2a.FetchCard {
-		fields = append(fields, "request.protocol", "request.params", "request.options", "request.tenant", "request.task_id", "request.context_id",
-			"ownership.tasks", "ownership.context", "findings")
-	}
-	if operation.SendsMessage() {
-		fields = append(fields, "request.text", "request.message", "request.creates_push")
-	}
-	if j.Config.AgentAuth.Enabled && p.hasClaims {
-		fields = append(fields, "capability.name", "capability.grant", "capability.arguments")
-	}
-	if p.hasClaims {
-		fields = append(fields, "caller.claims")
-	}
-	if p.via != "" {
-		fields = append(fields, "caller.chain")
-	}
-	for _, field := range p.open {
-		// Where the Rego only compares a field with names, each of those has its own row.
-		if j.names.loose[field] || !slices.Contains(nameFields(), field) {
-			fields = append(fields, field)
-		}
-	}
-	return fields
-}
-
-// factOfField is factOf for what Rego reads.
-func factOfField(field string) string {
-	switch group, name, _ := strings.Cut(field, "."); {
-	case strings.HasSuffix(name, "time"):
-		return "time"
-	case strings.HasPrefix(name, "source_"):
-		return "address"
-	case strings.HasPrefix(name, "header"):
-		return "headers"
-	case field == "caller.claims":
-		return "claims"
-	case name == "protocol" || name == "version":
-		return "protocol"
-	case group == "caller" || group == "capability":
-		return field
-	default:
-		return "content"
-	}
+	return ""
 }

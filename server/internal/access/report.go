@@ -82,6 +82,7 @@ type Verdict struct {
 
 	DependsOn  []string    `json:"depends_on,omitempty"`
 	Exceptions []Exception `json:"exceptions,omitempty"`
+	Unlisted   int         `json:"unlisted,omitempty"` // more exceptions
 	Otherwise  Answer      `json:"otherwise,omitempty"`
 }
 
@@ -120,18 +121,18 @@ func (r Row) Title() string {
 	return title
 }
 
-// MethodsOf names the methods of one of the row's outcomes. The longest list is not spelt out.
-func (r Row) MethodsOf(o Outcome) string {
-	longest := slices.MaxFunc(r.Outcomes, func(a, b Outcome) int { return len(a.Methods) - len(b.Methods) })
-	switch {
-	case len(r.Outcomes) == 1:
-		return "every method"
-	case o.Methods[0] == longest.Methods[0]:
-		return "every other method"
-	default:
-		return strings.Join(o.Methods, ", ")
+// Shown returns the outcomes for people to read: the longest list of methods comes last, and is not spelt out.
+func (r Row) Shown() []Outcome {
+	shown := slices.Clone(r.Outcomes)
+	slices.SortStableFunc(shown, func(a, b Outcome) int { return len(a.Methods) - len(b.Methods) })
+	if shown[len(shown)-1].Methods = []string{"every other method"}; len(shown) == 1 {
+		shown[0].Methods = []string{"every method"}
 	}
+	return shown
 }
+
+// MethodList is the methods on one line.
+func (o Outcome) MethodList() string { return strings.Join(o.Methods, ", ") }
 
 // Lines says why: in one line, or with Depends in one for each case.
 func (v Verdict) Lines() []string {
@@ -145,6 +146,9 @@ func (v Verdict) Lines() []string {
 			line += fmt.Sprintf(", by %q", e.Rule)
 		}
 		lines = append(lines, line)
+	}
+	if v.Unlisted > 0 {
+		lines = append(lines, fmt.Sprint("and more cases: ", v.Unlisted))
 	}
 	return append(lines, fmt.Sprintf("otherwise %s, %s", v.Otherwise, v.cause()))
 }
@@ -174,8 +178,8 @@ func (r *Report) String() string {
 	fmt.Fprintf(&out, "Who can reach %s (visibility: %s)\n", r.Agent, r.Visibility)
 	for _, row := range r.Rows {
 		fmt.Fprintf(&out, "\n%s\n", row.Title())
-		for _, outcome := range row.Outcomes {
-			fmt.Fprintf(&out, "  %-9s %s: %s\n", outcome.Answer, row.MethodsOf(outcome), strings.Join(outcome.Lines(), "\n              "))
+		for _, outcome := range row.Shown() {
+			fmt.Fprintf(&out, "  %-9s %s: %s\n", outcome.Answer, outcome.MethodList(), strings.Join(outcome.Lines(), "\n              "))
 		}
 	}
 	if len(r.Notes) > 0 {

@@ -12,8 +12,11 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 )
 
-// maxTeamsTried bounds the teams in which a caller of unknown teams is tried.
-const maxTeamsTried = 200
+const (
+	// maxTeamsTried bounds the teams in which a caller of unknown teams is tried.
+	maxTeamsTried = 50
+	maxExceptions = 20
+)
 
 func (j *judge) row(ctx context.Context, p principal) (Row, error) {
 	row := Row{Who: p.Who, Via: p.via, Access: No}
@@ -40,15 +43,16 @@ func (j *judge) verdict(ctx context.Context, p principal, method string) (Verdic
 	if err != nil || !slices.Contains(p.open, teamsField) || p.Kind == Verified {
 		return v, err
 	}
+	stillMissing := missing
 	if missing != "" && p.Kind != Role { // roles and teams come apart, so the teams count for one who has the permission
 		permitted := *p.caller
 		permitted.Permissions, p.caller = []string{missing}, &permitted
-		if v, _, err = j.judge(ctx, p, method); err != nil {
+		if v, stillMissing, err = j.judge(ctx, p, method); err != nil {
 			return v, err
 		}
 	}
 	if err = j.tryRoles(ctx, &v, p, method); err == nil {
-		err = j.tryTeams(ctx, &v, p, method)
+		err = j.tryTeams(ctx, &v, p, method, stillMissing)
 	}
 	if missing != "" && p.Kind != Role && v.Answer != No {
 		v.dependOn(Exception{Answer: No, When: "without the permission " + missing}, "role")
@@ -76,7 +80,7 @@ func (j *judge) tryRoles(ctx context.Context, v *Verdict, p principal, method st
 }
 
 // tryTeams looks for a team that changes the answer. For a team's own row, only one counts that lets in neither alone.
-func (j *judge) tryTeams(ctx context.Context, v *Verdict, p principal, method string) error {
+func (j *judge) tryTeams(ctx context.Context, v *Verdict, p principal, method, missing string) error {
 	alone, own := v.Answer, *p.caller
 	in := func(teams ...string) (Verdict, error) {
 		caller := own
@@ -87,7 +91,14 @@ func (j *judge) tryTeams(ctx context.Context, v *Verdict, p principal, method st
 	if p.Kind == Team && alone != No {
 		return nil
 	}
+	// No team lifts a block, or gives a permission.
+	if alone == No && (v.DecidedBy == policy.ByBlock || missing != "") {
+		return nil
+	}
 	if len(j.teams) > maxTeamsTried && p.Kind != Team {
+		if j.beforeEveryTeam(v) {
+			return nil
+		}
 		v.dependOn(Exception{Answer: Depends, When: "in one of more teams than were tried"}, "team")
 		return nil
 	}
@@ -119,14 +130,22 @@ func (j *judge) tryTeams(ctx context.Context, v *Verdict, p principal, method st
 	return nil
 }
 
+// beforeEveryTeam reports whether a deny rule has decided before any rule on a team is tried.
+func (j *judge) beforeEveryTeam(v *Verdict) bool {
+	return v.Answer == No && v.DecidedBy == policy.ByRule && j.rules[v.Rule].rank < j.firstOnTeam
+}
+
 // judge also returns the permission for want of which RBAC has refused, or "".
 func (j *judge) judge(ctx context.Context, p principal, method string) (v Verdict, missing string, _ error) {
 	in := j.input(p, method)
-	ruled, err := j.rule(ctx, in)
+	ruled, err := j.decide(ctx, in)
 	if err != nil {
 		return v, "", err
 	}
-	v = Verdict{Answer: No, DecidedBy: ruled.DecidedBy, Rule: ruled.Rule, Position: j.rules[ruled.Rule].Position}
+	v = Verdict{Answer: No, DecidedBy: ruled.DecidedBy, Rule: ruled.Rule}
+	if rule := j.rules[ruled.Rule]; rule != nil {
+		v.Position = rule.Position
+	}
 	if ruled.DecidedBy != policy.ByRule && ruled.DecidedBy != policy.ByDefault {
 		v.Detail = ruled.Detail
 		return v, ruled.MissingPermission, nil
@@ -141,7 +160,10 @@ func (j *judge) judge(ctx context.Context, p principal, method string) (v Verdic
 	for _, gate := range ruled.Gates {
 		v.Answer, v.Approvals = Approval, append(v.Approvals, gate.Rule)
 	}
-	possible := slices.DeleteFunc(slices.Clone(ruled.possible), func(rule rankedRule) bool { return !canMatch(rule, p, a2a.Operation(method)) })
+	possible, err := j.possible(ctx, p, in)
+	if err != nil {
+		return v, "", err
+	}
 	j.addEarlierRules(&v, ruled.Allow, possible)
 	if v.Answer != No {
 		v.addLaterSteps(possible, objected)
@@ -153,7 +175,7 @@ func (j *judge) judge(ctx context.Context, p principal, method string) (v Verdic
 }
 
 // canMatch is false for a rule on something that such a call never has.
-func canMatch(rule rankedRule, p principal, operation a2a.Operation) bool {
+func canMatch(rule *rankedRule, p principal, operation a2a.Operation) bool {
 	namesMethod := false
 	for _, condition := range rule.Conditions {
 		field, isField := condition.(compiler.Field)
@@ -171,12 +193,12 @@ func canMatch(rule rankedRule, p principal, operation a2a.Operation) bool {
 }
 
 // addEarlierRules adds the uncertain rules that come before the deciding one, as far as one of them would decide otherwise.
-func (j *judge) addEarlierRules(v *Verdict, allowed bool, possible []rankedRule) {
+func (j *judge) addEarlierRules(v *Verdict, allowed bool, possible []*rankedRule) {
 	deciding := math.MaxInt
 	if v.Rule != "" {
 		deciding = j.rules[v.Rule].rank
 	}
-	earlier := slices.DeleteFunc(slices.Clone(possible), func(rule rankedRule) bool {
+	earlier := slices.DeleteFunc(slices.Clone(possible), func(rule *rankedRule) bool {
 		return rule.rank < 0 || rule.rank > deciding || rule.Effect == compiler.Approve
 	})
 	for len(earlier) > 0 && (earlier[len(earlier)-1].Effect == compiler.Allow) == allowed {
@@ -192,7 +214,7 @@ func (j *judge) addEarlierRules(v *Verdict, allowed bool, possible []rankedRule)
 }
 
 // addLaterSteps adds what can still stop a call that the rules allow.
-func (v *Verdict) addLaterSteps(possible []rankedRule, objected objection) {
+func (v *Verdict) addLaterSteps(possible []*rankedRule, objected objection) {
 	if objected.answer == policy.Unknown {
 		var facts []string
 		for _, field := range objected.turnsOn {
@@ -201,29 +223,40 @@ func (v *Verdict) addLaterSteps(possible []rankedRule, objected objection) {
 		v.dependOn(Exception{Answer: No, When: "if the Rego objects", Rule: compiler.CustomRule}, facts...)
 	}
 	for _, rule := range possible {
-		if rule.rank < 0 {
+		switch {
+		case rule.rank < 0:
 			v.dependOn(Exception{Answer: No, When: "if the content rule finds something", Rule: rule.Name}, "content")
-		} else if rule.Effect == compiler.Approve && len(v.Approvals) == 0 {
+		case rule.Effect != compiler.Approve:
+		case len(rule.facts) == 0:
+			for i := range v.Exceptions {
+				if v.Exceptions[i].Answer == Yes {
+					v.Exceptions[i].Answer = Approval
+				}
+			}
+		case len(v.Approvals) == 0:
 			v.dependOnRule(rule, Approval)
 		}
 	}
 }
 
-func (v *Verdict) dependOnRule(rule rankedRule, answer Answer) {
-	var facts, conditions []string
-	for _, condition := range rule.Conditions {
-		if isUncertain(condition) {
-			facts, conditions = append(facts, factOf(condition)), append(conditions, condition.String())
-		}
-	}
-	v.dependOn(Exception{Answer: answer, When: "if " + strings.Join(conditions, " and "), Rule: rule.Name}, facts...)
+func (v *Verdict) dependOnRule(rule *rankedRule, answer Answer) {
+	v.dependOn(Exception{Answer: answer, When: rule.when, Rule: rule.Name}, rule.facts...)
 }
 
 func (v *Verdict) dependOn(exception Exception, facts ...string) {
 	if v.Answer != Depends {
 		v.Answer, v.Otherwise = Depends, v.Answer
 	}
-	v.Exceptions, v.DependsOn = append(v.Exceptions, exception), sortedSet(append(facts, v.DependsOn...))
+	if len(v.Exceptions) < maxExceptions {
+		v.Exceptions = append(v.Exceptions, exception)
+	} else {
+		v.Unlisted++
+	}
+	for _, fact := range facts {
+		if i, listed := slices.BinarySearch(v.DependsOn, fact); !listed {
+			v.DependsOn = slices.Insert(v.DependsOn, i, fact)
+		}
+	}
 }
 
 func anyOf(names []string) string {
