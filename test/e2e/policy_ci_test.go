@@ -65,6 +65,12 @@ func TestPolicyToolsNeedNoSecrets(t *testing.T) {
 		h.Run(t, dir, "policy", "lint", "-c", "changed.yaml").Want(t, 2, change[2])
 	}
 
+	const keysOnly = "security: {auth: {mode: api-key}, policies: [{name: partners, effect: deny, conditions: {team: partners}}]}\n"
+	h.WriteFile(t, dir, "keys.yaml", keysOnly)
+	h.Run(t, dir, "policy", "lint", "-c", "keys.yaml").Want(t, 1, "which no caller can have")
+	h.WriteFile(t, dir, "keys.yaml", keysOnly+"mcp: {enabled: true, auth: {token: '${MCP_TOKEN}'}}") // so a key with that team can be made
+	h.Run(t, dir, "policy", "lint", "-c", "keys.yaml").Want(t, 0)
+
 	team := newPublisher(t)
 	team.build("v1", "more.yaml", "policies: [{name: shut, priority: -1, effect: deny, conditions: {agent: hr}}]")
 	h.WriteFile(t, dir, "sentinel.yaml", secretiveConfig+

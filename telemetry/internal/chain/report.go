@@ -156,7 +156,7 @@ func (s State) words() string {
 	case Rotated:
 		return "goes on in a later log, which was not given"
 	case Followed:
-		return "has not signed a stop, and ends where a later run found it"
+		return "has not signed a stop, and a later run has seen its last signature"
 	default:
 		return "has not signed a stop: it is still running, it crashed, or its end was cut off"
 	}
