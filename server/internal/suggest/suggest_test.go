@@ -29,6 +29,7 @@ func TestWhomTheRulesName(t *testing.T) {
 	}{
 		"a team with a refused member": {line("ann", nil, "eng") + line("bob", refused, "eng"), []string{"user: [ann]"}, []string{"team:", "bob"}},
 		"a blocked caller":             {line("ann", nil) + line("bob", blocked), nil, []string{"bob"}},
+		"a capability":                 {line("ann", attributes{"a2a.capability": "billing_pay"}), []string{"method: [agent/card, message/send]"}, nil},
 		"an email":                     {line("7", attributes{"user_email": "a@b.c", "a2a.auth.email_verified": true}), []string{"user: [a@b.c]"}, nil},
 		"an unverified email":          {line("7", attributes{"user_email": "a@b.c"}), []string{`user: ["7"]`}, []string{"a@b.c"}},
 		"an unverified name":           {line("unverified:ann", nil, "eng"), []string{"anyone-to-billing", "not verified"}, []string{"user:", "team:"}},

@@ -99,7 +99,7 @@ func (t *Traffic) add(r *auditlog.Record) {
 	case allowed:
 		t.calls++
 		t.allow(kind, in)
-		if other := alsoJudgedAs(r); other != "" {
+		for _, other := range alsoJudgedAs(r) {
 			kind.method = string(other)
 			t.allow(kind, in)
 		}
@@ -108,16 +108,18 @@ func (t *Traffic) add(r *auditlog.Record) {
 	}
 }
 
-// alsoJudgedAs is the second method under which a call must be allowed, or "".
-func alsoJudgedAs(r *auditlog.Record) a2a.Operation {
-	switch {
-	case r.CreatesPush:
-		return a2a.CreatePush
-	case r.Operation == a2a.GetPush && strings.HasSuffix(r.Path, "/pushNotificationConfigs/"):
-		return a2a.ListPush
-	default:
-		return ""
+// alsoJudgedAs lists the other methods that must be allowed for a call to be made.
+func alsoJudgedAs(r *auditlog.Record) (others []a2a.Operation) {
+	if r.CreatesPush {
+		others = append(others, a2a.CreatePush)
 	}
+	if r.Operation == a2a.GetPush && strings.HasSuffix(r.Path, "/pushNotificationConfigs/") {
+		others = append(others, a2a.ListPush)
+	}
+	if r.Capability != "" { // a calling agent is offered only the capabilities of agents whose card it may fetch
+		others = append(others, a2a.FetchCard)
+	}
+	return others
 }
 
 func callerOf(from *auth.Caller) (c caller) {
