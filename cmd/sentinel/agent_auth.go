@@ -114,13 +114,19 @@ func writeAsks(out *strings.Builder, verb string, asks []approval.Ask) {
 		if ask.Risk != "" {
 			fmt.Fprintf(out, " (%s risk)", ask.Risk)
 		}
-		if ask.Open {
+		switch {
+		case ask.Open:
 			out.WriteString(", which amounts to talking to the whole agent")
-		} else if len(ask.Limits) > 0 {
+		case len(ask.Limits) > 0:
 			out.WriteString(", only if " + strings.Join(ask.Limits, " and "))
+		default:
+			out.WriteString(", with no limits")
 		}
 		if ask.FreeText {
 			out.WriteString(", which leaves free text and so amounts to talking to the whole agent")
+		}
+		if held := ask.Replaces; held != nil {
+			out.WriteString(" (it holds this now, with " + cmp.Or(strings.Join(held.Limits, " and "), "no limits") + ")")
 		}
 		out.WriteString("\n")
 	}

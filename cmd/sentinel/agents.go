@@ -127,6 +127,9 @@ func (l agentList) String() string {
 		if change.Omitted > 0 {
 			fmt.Fprintf(&out, "  and %d more fields\n", change.Omitted)
 		}
+		if change.Partial {
+			out.WriteString("  Some of this change is not shown. Read all of it on the console's Agents page before you approve it.\n")
+		}
 	}
 	return out.String()
 }

@@ -102,6 +102,10 @@ func (s *Service) prepare(c *call, by *signer, name string, op a2a.Operation) (*
 	e.Binding = preferred.Binding
 	e.dialect = a2a.Interface{Binding: preferred.InJSON().Binding, Version: preferred.Version, Tenant: preferred.Tenant}
 	e.Reauthenticate = func() (*auth.Caller, error) { return s.callerNow(c, e, op) }
+	e.CallersNow = func(ctx context.Context) ([]*auth.Caller, error) {
+		callers, err := s.callersOf(ctx, by)
+		return callers, refusal.OfStorage(err)
+	}
 	if user := by.user; user != nil && by.agent.Mode != ledger.Delegated { // the agent is the caller, on a person's host
 		e.OnBehalfOf = []string{string(user.ID), string(user.Email)}
 	}

@@ -51,6 +51,9 @@ func (c *Console) Extension(cfg *config.Config, people *identity.Service, agentA
 				}
 				return err
 			}
+			if err := req.RefuseBlocked(string(signedIn.ID), string(signedIn.Email)); err != nil { // or they could lift their own block
+				return err
+			}
 			r.Unlocked, r.sender = true, string(signedIn.ID)
 			r.Admin = &admin{signedIn, people.Directory(), agentAuth, reviewer{c, people, req, &signedIn.User, true}}
 			r.change = func(operation string, change func(manage.Actor) error) error {

@@ -58,6 +58,9 @@ func (c *Console) serveApprover(r *request, people *identity.Service, req *front
 	person, record := r.Person, req.Record
 	record.AuthScheme, record.Subject, record.Email = string(auth.SchemeBearer), string(person.ID), string(person.Email)
 	record.Operation = approval.Protocol + "/list"
+	if err := req.RefuseBlocked(record.Subject, record.Email); err != nil {
+		return err
+	}
 	isOwn := func(formToken string) bool {
 		return subtle.ConstantTimeCompare([]byte(formToken), []byte(person.FormToken)) == 1
 	}

@@ -44,3 +44,19 @@ func TestTheConsoleBlocksAndHandsOutKeys(t *testing.T) {
 	h.Lacks(t, pageAfter(t, b, b.Post("/keys", formOn(t, b.Get("/keys").Body, `value="rotate"`, "action", "revoke"), asForm)), next)
 	o.send("new", h.Bearer(next)).Want(t, 401)
 }
+
+func TestABlockedAdminCannotLiftTheirBlock(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	const blocks = "/admin/console/blocks"
+	form := func(action string) string {
+		return formOn(t, s.admin.Get(blocks).Want(t, 200).Body, `value="block"`, "action", action, "kind", "user", "name", "root@example.com")
+	}
+	h.Contains(t, s.admin.Post(blocks, form("block"), asForm).Want(t, 400).Body, "block yourself")
+	lift, approver := form("unblock"), s.approver("root")
+	approver.Get("/").Want(t, 200)
+
+	s.Management().Post("/api/blocks/add", object("kind", "user", "name", "root@example.com"), h.Bearer(mcpToken)).Want(t, 200)
+	h.Contains(t, s.admin.Post(blocks, lift, asForm).Want(t, 403).Body, "blocked this user")
+	approver.Get("/").Want(t, 403)
+}

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 	"time"
@@ -80,4 +81,19 @@ func TestANewBundleEndsAnOpenCall(t *testing.T) {
 	stream := openWork(g, "tagged", "X-Tag: v2")
 	source.serve(team.build("v2"))
 	wantEnd(t, stream, "policy_violation", "no-v2")
+}
+
+func TestAgentAuthAChangeOfRoleEndsAnOpenCall(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t, "{auth: {mode: jwt}, streams: {recheck: true}}")
+	member, agent := s.join("ann", "editor"), s.NewHost().Register("balance")
+	s.approver("ann").approve(agent.Code, "balance").Want(t, 200)
+	s.agent.Handle(func(w http.ResponseWriter, r *http.Request) {
+		h.Emit(w, "data: "+taskIn("working")+"\n\n")
+		<-r.Context().Done()
+	})
+	stream := agent.Stream("balance", "{}")
+	stream.Event()
+	s.change("PATCH /admin/workspaces/"+s.eng+"/members/"+member.id, object("role", "viewer")).Want(t, 200)
+	h.Contains(t, stream.Rest(), "event: error", "would now be refused", "event: done")
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/jose"
@@ -136,6 +137,11 @@ func (r *Request) Body(most int64) ([]byte, error) {
 		return nil, err
 	}
 	return body, x.Reserve(pipeline.DecodeCost(body))
+}
+
+// RefuseBlocked returns a refusal if a block names the user who goes by names.
+func (r *Request) RefuseBlocked(names ...string) error {
+	return r.x.RefuseBlocked(blocks.Parties{Users: names})
 }
 
 // Borrow takes memory for an answer that is being made. Answer gives it back.

@@ -29,6 +29,8 @@ type InternalCall struct {
 	Check inflight.Check
 	// Reauthenticate returns the Caller as it is now, for a call that has waited. Without it, Caller stands.
 	Reauthenticate func() (*auth.Caller, error)
+	// CallersNow is as in pipeline.Call.
+	CallersNow func(context.Context) ([]*auth.Caller, error)
 	// OnBehalfOf names whom the Caller acts for, if that is someone else.
 	OnBehalfOf []string
 }
@@ -55,6 +57,7 @@ func (r *Request) Call(ctx context.Context, call InternalCall) (Result, error) {
 	r.x.Run(ctx, pipeline.Call{
 		Frontend: front, Protocol: string(cmp.Or(call.Binding, a2a.BindingOf(request.Path))), Request: request, Agent: call.Agent,
 		WithholdCredentials: true, ReplayChecked: true, Capability: call.Capability, Check: call.Check, OnBehalfOf: call.OnBehalfOf,
+		CallersNow: call.CallersNow,
 	})
 	return front.result, front.err
 }
