@@ -79,3 +79,7 @@ func readStored(ctx context.Context, unset config.Unset, question *access.Questi
 	}
 	return registered, nil
 }
+
+func (s *Server) readDirectory(ctx context.Context, cfg *config.Config) (*access.Directory, error) {
+	return identity.ReadDirectory(ctx, cfg, s.db)
+}

@@ -17,6 +17,7 @@ func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manag
 		},
 		Registry: s.registry, ServeRegistry: s.serveRegistry, Listeners: s.listeners, Recorder: s.recorder, Approvals: s.approvals,
 		Version: version, Started: time.Now(), Recent: recent, Reload: s.Reload, Bundles: s.Bundles, FlushNonces: s.nonces.Flush,
+		Directory: s.readDirectory,
 	}
 }
 

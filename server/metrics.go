@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"net/http"
+	"path/filepath"
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/pipeline"
@@ -19,6 +20,7 @@ type scrapeListener struct{ sideListener }
 func (s *Server) startRecorder(ctx context.Context, cfg *config.Config, opts Options, sinks ...func(*telemetry.Record)) (err error) {
 	options := recorderOptions(cfg, opts, s.log)
 	options.Sinks, options.State, options.Prometheus = sinks, s.state, cfg.Telemetry.Prometheus.Listen != ""
+	options.AuditRunsDir = filepath.Join(cfg.Storage.Dir, "audit-runs")
 	s.recorder, err = telemetry.NewRecorder(ctx, options)
 	return err
 }

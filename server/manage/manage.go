@@ -15,6 +15,7 @@ import (
 	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/access"
 	"github.com/sentinel/sentinel/server/internal/approval"
 	"github.com/sentinel/sentinel/server/limits"
 	"github.com/sentinel/sentinel/server/policy"
@@ -51,6 +52,8 @@ type Manager struct {
 	Reload      func(context.Context) (restart []string, err error)
 	Bundles     func() []bundles.Status
 	FlushNonces func(context.Context) (int, error)
+	// Directory reads the users of the identity service.
+	Directory func(context.Context, *config.Config) (*access.Directory, error)
 
 	controls
 	reviews reviews

@@ -40,7 +40,9 @@ func (m *Manager) WhoCanReach(ctx context.Context, name string, private bool) (*
 func (m *Manager) addStoredCallers(ctx context.Context, question *access.Question) (err error) {
 	question.Blocks = m.control.Blocks.Set()
 	if question.Config.Identity != nil {
-		question.Notes = append(question.Notes, "The directory was not read: `sentinel access` lists its users.")
+		if question.Directory, err = m.Directory(ctx, question.Config); err != nil {
+			return err
+		}
 	}
 	question.StoredKeys, err = m.control.Keys.List(ctx)
 	return err

@@ -123,7 +123,7 @@ func TestAccessReadsTheDirectoryKeysAndBlocks(t *testing.T) {
 	h.Contains(t, locked, "team &#34;eng&#34;", "are left out")
 	h.Lacks(t, locked, "partner", "@example.com")
 	console := signInToConsole(t, g)
-	h.Contains(t, console.Get("/access?agent=echo&page=9").Want(t, 200).Body, "key &#34;partner&#34;", "a block names the user")
+	h.Contains(t, console.Get("/access?agent=echo&page=9").Want(t, 200).Body, "key &#34;partner&#34;", "(owner in eng)", "a block names the user")
 	h.Contains(t, console.Get("/access?agent=none").Body, "none is called")
 	h.Contains(t, console.Get("/policy?method=message/send&user=bob@example.com&teams=eng&roles=developer").Body, "a block names the user", `/access"`)
 

@@ -53,3 +53,17 @@ logging: {audit: {output: audit.log, signing_key: audit.key}}`)
 	h.Run(t, dir, "audit", "verify", "audit.log", "--key", "audit.key").Want(t, 2, "this is a private key")
 	h.Run(t, dir, "policy", "diff", "audit.log.1").Want(t, 0, "0 unknown", "other lines skipped")
 }
+
+func TestRunsOnStandardOutputAreLinked(t *testing.T) {
+	t.Parallel()
+	dir := policyProject(t, "sentinel.yaml", agentBlock(h.NewAgent(t))+open+"logging: {audit: {signing_key: audit.key}}")
+	h.Run(t, dir, "bundle", "keygen", "--out", "audit").Want(t, 0)
+	for _, name := range []string{"1", "2", "3"} {
+		g := h.ServeIn(t, dir, nil, "--port", "0")
+		g.Post(echo, h.Send("hi")).Want(t, 200)
+		g.Stop()
+		h.WriteFile(t, dir, name, g.Stdout.String())
+	}
+	h.Run(t, dir, "audit", "verify", "--key", "audit.pub", "--strict", "3", "1", "2").Want(t, 0, "runs: 3")
+	h.Run(t, dir, "audit", "verify", "--key", "audit.pub", "1", "3").Want(t, 1, "which is missing")
+}
