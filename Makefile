@@ -81,7 +81,7 @@ test-browser: $(NODE_MODULES)
 # Under withpostgres, storetest gives PostgreSQL, and the harness gives each gateway PostgreSQL and Redis.
 # So the packages that keep state, and the end-to-end tests of it, run again on those. Needs PgBouncer too.
 STORE_PKGS = $(shell grep -rl -e 'store/storetest"' -e 'go:build replicas' --include='*_test.go' server | sed 's|^|./|; s|/[^/]*$$||' | sort -u)
-STORE_E2E := Identity|AgentAuth|DPoP|Possession|Regist|Relay|Notifications|Replay|Budget|Context|TaskSettings|OwnTasks|LosesNoOwner|MCPResolves|MCPReadsLimits|Adopted|Renam|FinishInAny
+STORE_E2E := Identity|AgentAuth|DPoP|Possession|Regist|Relay|Notifications|Replay|Budget|Context|TaskSettings|OwnTasks|LosesNoOwner|MCPResolves|MCPReadsLimits|Adopted|Renam|FinishInAny|AccessReads|TestQuotas|TestAQuota|TestABlock|TestAKeyIs
 test-replicas:
 	$(RACED) go run ./test/servers/withpostgres $(TEST) -tags replicas $(STORE_PKGS) ./test/replicas
 	$(RACED) go run ./test/servers/withpostgres $(TEST) -run '$(STORE_E2E)' ./test/e2e

@@ -46,9 +46,9 @@ func (s *Server) startControls(ctx context.Context, cfg *config.Config) (err err
 	}
 	c.quotas, c.calls = quota.New(s.db, s.log), opencalls.New(s.db, &s.inflight.Calls, s.recorder.Replica())
 	s.relay.UseGate(s.latest.GateHook)
-	s.manager.UseControls(manage.Controls{
+	s.manager.Controls = manage.Controls{
 		Blocks: c.blocks, Keys: c.keys, Quotas: c.quotas, Calls: c.calls, EndCutOff: s.latest.EndCutOff, DropBlocked: s.relay.DropBlocked,
-	})
+	}
 
 	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	every := func(interval time.Duration, failure string, work func(context.Context) error) {

@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/http"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/go-chi/chi/v5"
@@ -26,8 +25,7 @@ const (
 // management is the listener for operators, which only this machine can reach.
 type management struct {
 	sideListener
-	hosts []string // the Host headers that name it
-	mcp   *mcp.Server
+	mcp *mcp.Server
 }
 
 // bindManagement takes the port before the gateway serves anything, so that no agent can be registered at it.
@@ -39,8 +37,7 @@ func (s *Server) bindManagement(ctx context.Context, cfg config.MCP) error {
 	if err != nil {
 		return err
 	}
-	host := strings.TrimPrefix(side.url, "http://")
-	s.management = &management{side, []string{host, strings.Replace(host, config.ManagementHost, "localhost", 1)}, mcp.NewServer(s.manager)}
+	s.management = &management{side, mcp.NewServer(s.manager)}
 	return nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -69,7 +68,7 @@ func (l approvalList) String() string {
 }
 
 func writeApproval(out *strings.Builder, r *manage.Approval) {
-	fmt.Fprintf(out, "%s  %s to %s, until %s\n", r.ID, r.Operation, r.Agent, r.Expires.Local().Format(time.DateTime))
+	fmt.Fprintf(out, "%s  %s to %s, until %s\n", r.ID, r.Operation, r.Agent, manage.LocalTime(r.Expires))
 	field := func(name string, values ...string) {
 		if text := strings.Join(values, ", "); text != "" {
 			fmt.Fprintf(out, "  %s: %s\n", name, text)

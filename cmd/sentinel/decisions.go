@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -78,13 +77,14 @@ func (p historyPage) String() string {
 	if len(p.Decisions) == 0 {
 		out.WriteString("No decision matches.\n")
 	} else {
-		table := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
-		fmt.Fprintln(table, "TIME\tREQUEST ID\tOUTCOME\tCALLER\tAGENT\tOPERATION\tWHY")
+		var rows [][]string
 		for _, d := range p.Decisions {
-			fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", manage.LocalTime(d.Time), d.RequestID, outcomeOf(d),
-				cmp.Or(d.Untrusted.Subject, d.ClientAddress, "-"), cmp.Or(d.Untrusted.Agent, "-"), cmp.Or(d.Untrusted.Operation, d.Untrusted.Path), d.Because())
+			rows = append(rows, []string{
+				manage.LocalTime(d.Time), d.RequestID, outcomeOf(d), cmp.Or(d.Untrusted.Subject, d.ClientAddress), d.Untrusted.Agent,
+				cmp.Or(d.Untrusted.Operation, d.Untrusted.Path), d.Because(),
+			})
 		}
-		_ = table.Flush() // to memory
+		out.WriteString(tableOf("TIME\tREQUEST ID\tOUTCOME\tCALLER\tAGENT\tOPERATION\tWHY", rows))
 	}
 	if out.WriteString("\n"); p.Next != "" {
 		fmt.Fprintf(&out, "For older ones, add: --cursor %s\n", p.Next)

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+
+	"github.com/sentinel/sentinel/server/manage"
 )
 
 // tableOf lines rows up under a heading. An empty cell is a dash, so that every row has as many words.
@@ -29,7 +31,7 @@ func moment(at time.Time, instead string) string {
 	if at.IsZero() {
 		return instead
 	}
-	return at.Local().Format("2006-01-02 15:04:05 MST")
+	return manage.LocalTime(at)
 }
 
 // warningLines puts each warning that is not empty on a line.

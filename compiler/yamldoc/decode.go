@@ -175,7 +175,7 @@ func setScalar(v reflect.Value, text string) error {
 	text = strings.TrimSpace(text)
 	switch {
 	case v.Type() == reflect.TypeFor[time.Duration]():
-		duration, err := parseDuration(strings.ReplaceAll(text, " ", ""))
+		duration, err := ParseDuration(strings.ReplaceAll(text, " ", ""))
 		if err != nil {
 			return errors.New("expected a duration with a unit, such as 500ms, 30s, 5m or 24h")
 		}
@@ -214,8 +214,8 @@ func setBool(v reflect.Value, text string) error {
 	return nil
 }
 
-// parseDuration also takes whole days, as 7d.
-func parseDuration(text string) (time.Duration, error) {
+// ParseDuration reads a duration as a document spells it: as Go does, or in whole days such as 90d.
+func ParseDuration(text string) (time.Duration, error) {
 	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
 		return time.Duration(days) * 24 * time.Hour, nil
 	}

@@ -1,6 +1,11 @@
 package config
 
-import "github.com/sentinel/sentinel/compiler/yamldoc"
+import (
+	"github.com/sentinel/sentinel/compiler"
+	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/a2a"
+	"slices"
+)
 
 func (c *checker) policies(cfg *Config, root *yamldoc.Node) {
 	if top := root.Get("policies"); top != nil {
@@ -16,7 +21,6 @@ func (c *checker) policies(cfg *Config, root *yamldoc.Node) {
 	c.warnings = append(c.warnings, cfg.Security.Policies.UnknownAgents(names)...)
 	c.warnings = append(c.warnings, cfg.Security.ContentRules.AsRules().UnknownAgents(names)...)
 	c.warnings = append(c.warnings, cfg.Security.Quotas.AsRules().UnknownAgents(names)...)
-	c.someAPIKey(cfg, root.Lookup("security", "auth", "mode"))
 }
 
 func (c *checker) rateLimit(limit RateLimit, at *yamldoc.Node) {
@@ -68,4 +72,19 @@ func (c *checker) rbac(rbac *RBAC, at *yamldoc.Node) {
 func (c *checker) tasks(tasks Tasks, at *yamldoc.Node) {
 	c.positive(tasks.TTL, at.Lookup("ttl"))
 	c.positive(tasks.ContextTTL, at.Lookup("context_ttl"))
+}
+
+// quotas warns of one whose methods start no work, since it would count nothing.
+func (c *checker) quotas(quotas compiler.Quotas, at *yamldoc.Node) {
+	startsWork := func(name string) bool {
+		operation, _ := a2a.LookupOperation(name)
+		return operation.SendsMessage()
+	}
+	for i, quota := range quotas {
+		for _, condition := range quota.Conditions {
+			if method, ok := condition.(compiler.Method); ok && !slices.ContainsFunc(method.Names, startsWork) {
+				c.warn(at.Lookup(i, "conditions", "method"), "a quota counts only message/send and message/stream, so this one counts nothing")
+			}
+		}
+	}
 }

@@ -143,6 +143,7 @@ func TestWarnings(t *testing.T) {
 		{"security: {replay: {store: memory}}\nstorage: {redis_url: 'redis://r'}", "keeps the nonces in Redis"},
 		{"storage: {url: 'postgres://u:p%40@db/sentinel', redis_url: 'rediss://r'}", ""},
 		{agent("team_id: ops"), "still public"},
+		{"security: {quotas: [{name: q, limit: 1, period: day, conditions: {method: tasks/get}}]}", "counts nothing"},
 		{auth("mode: api-key, schemes: {api_key: {secret: hunter2}}"), "short enough to be guessed"},
 		{agent(lending + ", forward_authorization: true"), "no effect"},
 		{"policies: {name: r, effect: deny, conditions: {agent: ghost}}", "ghost"},

@@ -135,6 +135,8 @@ func (c *checker) check(cfg *Config, root *yamldoc.Node) {
 	c.history(cfg, root.Lookup("history"))
 	c.telemetry(&cfg.Telemetry, root.Lookup("telemetry"))
 	c.mcp(cfg, root.Lookup("mcp"))
+	c.someAPIKey(cfg, root.Lookup("security", "auth", "mode"))
+	c.quotas(cfg.Security.Quotas, root.Lookup("security", "quotas"))
 	c.identity(cfg, root)
 	c.agentAuth(cfg, root)
 	c.exposure(cfg, root)

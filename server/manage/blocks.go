@@ -59,15 +59,15 @@ func (m *Manager) Block(ctx context.Context, actor Actor, order BlockOrder) (don
 	if done.Warning, err = m.checkBlock(ctx, actor, block); err != nil {
 		return done, err
 	}
-	if err = m.control.Blocks.Add(ctx, block); err != nil {
+	if err = m.Controls.Blocks.Add(ctx, block); err != nil {
 		return done, err
 	}
 	actor.Record.Reason = cmp.Or(block.Reason, "no reason given")
 	if !block.Until.IsZero() {
 		actor.Record.Reason += "; until " + block.Until.Format(time.RFC3339)
 	}
-	done.Ended = m.control.EndCutOff(ctx)
-	if err := m.control.DropBlocked(context.WithoutCancel(ctx)); err != nil {
+	done.Ended = m.Controls.EndCutOff(ctx)
+	if err := m.Controls.DropBlocked(context.WithoutCancel(ctx)); err != nil {
 		actor.Record.Cause, done.Warning = err, "Queued notifications could not be dropped now. Each is dropped when it is next tried, if the block holds then."
 	}
 	return done, nil
@@ -102,7 +102,7 @@ func (m *Manager) checkBlock(ctx context.Context, actor Actor, block *blocks.Blo
 				return "", nil
 			}
 		}
-		key, err := m.control.Keys.WithID(ctx, block.Name)
+		key, err := m.Controls.Keys.WithID(ctx, block.Name)
 		if err == nil && key == nil {
 			err = apikeys.NotFound()
 		}
@@ -126,13 +126,13 @@ func (m *Manager) checkBlock(ctx context.Context, actor Actor, block *blocks.Blo
 func (m *Manager) Unblock(ctx context.Context, actor Actor, order BlockOrder) (Unblocked, error) {
 	name, err := m.blockTarget(actor, order)
 	if err == nil {
-		err = m.control.Blocks.Remove(ctx, order.Kind, name)
+		err = m.Controls.Blocks.Remove(ctx, order.Kind, name)
 	}
 	return Unblocked{order.Kind, name}, err
 }
 
 // ListBlocks returns the blocks in force.
 func (m *Manager) ListBlocks(ctx context.Context) (BlockList, error) {
-	err := m.control.Blocks.Refresh(ctx)
-	return BlockList{m.control.Blocks.Set().InForce(time.Now())}, refusal.OfStorage(err)
+	err := m.Controls.Blocks.Refresh(ctx)
+	return BlockList{m.Controls.Blocks.Set().InForce(time.Now())}, refusal.OfStorage(err)
 }

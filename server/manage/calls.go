@@ -23,7 +23,7 @@ type CallList struct {
 
 // ListCalls returns what is open here, and what has been open on other replicas for more than a second.
 func (m *Manager) ListCalls(ctx context.Context, query CallQuery) (list CallList, err error) {
-	if list.List, err = m.control.Calls.All(ctx); err != nil {
+	if list.List, err = m.Controls.Calls.All(ctx); err != nil {
 		list.Warning = "The database does not answer, so the calls of other replicas are missing."
 	}
 	list.Calls = slices.DeleteFunc(list.Calls, func(call opencalls.Call) bool { return !query.matches(call) })

@@ -36,11 +36,6 @@ type Controls struct {
 	DropBlocked func(context.Context) error
 }
 
-type controls struct{ control Controls }
-
-// UseControls must be called before the first action.
-func (c *controls) UseControls(given Controls) { c.control = given }
-
 func (m *Manager) controlActions() map[string]action {
 	return map[string]action{
 		OpBlock: changing(m, OpBlock, m.Block), OpUnblock: changing(m, OpUnblock, m.Unblock),

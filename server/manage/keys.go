@@ -75,7 +75,7 @@ func (m *Manager) CreateKey(ctx context.Context, actor Actor, order KeyOrder) (m
 	if key.Permissions, err = keyNames("permission", order.Permissions); err != nil {
 		return made, err
 	}
-	if made.Secret, err = m.control.Keys.Create(ctx, &key); err != nil {
+	if made.Secret, err = m.Controls.Keys.Create(ctx, &key); err != nil {
 		return NewKey{}, err
 	}
 	actor.Record.ResourceID = key.ID
@@ -153,7 +153,7 @@ func (m *Manager) RotateKey(ctx context.Context, actor Actor, order KeyOrder) (m
 	if err != nil || grace < 0 {
 		return made, refusal.Hinted(refusal.InvalidRequest, "Give the grace as a duration, such as 1h or 7d, or 0s for none")
 	}
-	old, secret, err := m.control.Keys.Rotate(ctx, strings.TrimSpace(order.ID), grace, &next)
+	old, secret, err := m.Controls.Keys.Rotate(ctx, strings.TrimSpace(order.ID), grace, &next)
 	if err != nil {
 		return made, err
 	}
@@ -164,17 +164,17 @@ func (m *Manager) RotateKey(ctx context.Context, actor Actor, order KeyOrder) (m
 // RevokeKey ends a key and its open calls, for good.
 func (m *Manager) RevokeKey(ctx context.Context, actor Actor, order KeyOrder) (RevokedKey, error) {
 	actor.Record.ResourceType = "key"
-	key, err := m.control.Keys.Revoke(ctx, strings.TrimSpace(order.ID), storedNow())
+	key, err := m.Controls.Keys.Revoke(ctx, strings.TrimSpace(order.ID), storedNow())
 	if err != nil {
 		return RevokedKey{}, err
 	}
 	actor.Record.ResourceID, actor.Record.Reason = key.ID, fmt.Sprintf("it was for %q", key.Subject)
-	return RevokedKey{shownKey(key), m.control.EndCutOff(ctx)}, nil
+	return RevokedKey{shownKey(key), m.Controls.EndCutOff(ctx)}, nil
 }
 
 // ListKeys returns the stored keys. Those of the configuration are not among them.
 func (m *Manager) ListKeys(ctx context.Context) (KeyList, error) {
-	keys, err := m.control.Keys.List(ctx)
+	keys, err := m.Controls.Keys.List(ctx)
 	list := KeyList{Keys: make([]Key, len(keys))}
 	for i, key := range keys {
 		list.Keys[i] = shownKey(key)

@@ -48,7 +48,7 @@ func (m *Manager) RateLimits(ctx context.Context, query LimitQuery) (LimitList, 
 	}
 	if query.User != "" {
 		keys := auth.CallerKeys(state.Config, query.User)
-		if m.control.Keys.HasSubject(query.User) {
+		if m.Controls.Keys.HasSubject(query.User) {
 			keys = append(keys, auth.KeyCaller("", query.User, nil, nil).Key)
 		}
 		if len(keys) == 0 {

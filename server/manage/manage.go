@@ -54,8 +54,8 @@ type Manager struct {
 	FlushNonces func(context.Context) (int, error)
 	// Directory reads the users of the identity service.
 	Directory func(context.Context, *config.Config) (*access.Directory, error)
+	Controls  Controls
 
-	controls
 	reviews reviews
 	linted  linted
 }

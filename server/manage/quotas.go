@@ -39,7 +39,7 @@ func (m *Manager) ListQuotas(ctx context.Context, query QuotaQuery) (QuotaList, 
 			others = append(others, configured[i].Name)
 			continue
 		}
-		use, err := m.control.Quotas.Use(ctx, &configured[i], users, strings.TrimSpace(query.User), time.Now())
+		use, err := m.Controls.Quotas.Use(ctx, &configured[i], users, strings.TrimSpace(query.User), time.Now())
 		if err != nil {
 			return list, refusal.OfStorage(err)
 		}

@@ -23,7 +23,7 @@ func (m *Manager) Try(ctx context.Context, request trial.Request, withBlocks boo
 	if withBlocks {
 		request.Blocked = func(in *policy.Input) []string {
 			parties := blocks.Parties{Users: in.Caller.Names(), Agents: append([]string{in.Agent.Name}, in.Caller.Chain...)}
-			return m.control.Blocks.Set().Match(parties, in.Request.Time)
+			return m.Controls.Blocks.Set().Match(parties, in.Request.Time)
 		}
 	}
 	result, err := m.Evaluate(ctx, request)

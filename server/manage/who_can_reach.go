@@ -38,12 +38,12 @@ func (m *Manager) WhoCanReach(ctx context.Context, name string, private bool) (*
 }
 
 func (m *Manager) addStoredCallers(ctx context.Context, question *access.Question) (err error) {
-	question.Blocks = m.control.Blocks.Set()
+	question.Blocks = m.Controls.Blocks.Set()
 	if question.Config.Identity != nil {
 		if question.Directory, err = m.Directory(ctx, question.Config); err != nil {
 			return err
 		}
 	}
-	question.StoredKeys, err = m.control.Keys.List(ctx)
+	question.StoredKeys, err = m.Controls.Keys.List(ctx)
 	return err
 }

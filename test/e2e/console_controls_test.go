@@ -54,9 +54,9 @@ func TestABlockedAdminCannotLiftTheirBlock(t *testing.T) {
 	}
 	h.Contains(t, s.admin.Post(blocks, form("block"), asForm).Want(t, 400).Body, "block yourself")
 	lift, approver := form("unblock"), s.approver("root")
-	approver.Get("/").Want(t, 200)
+	approver.Get("/approvals/review/").Want(t, 200)
 
 	s.Management().Post("/api/blocks/add", object("kind", "user", "name", "root@example.com"), h.Bearer(mcpToken)).Want(t, 200)
 	h.Contains(t, s.admin.Post(blocks, lift, asForm).Want(t, 403).Body, "blocked this user")
-	approver.Get("/").Want(t, 403)
+	approver.Get("/approvals/review/").Want(t, 403)
 }
