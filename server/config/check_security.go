@@ -1,10 +1,11 @@
 package config
 
 import (
+	"slices"
+
 	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/a2a"
-	"slices"
 )
 
 func (c *checker) policies(cfg *Config, root *yamldoc.Node) {

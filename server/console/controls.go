@@ -3,7 +3,6 @@ package console
 import (
 	"context"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/blocks"
@@ -39,20 +38,14 @@ func (c *Console) unlockedPage(section, name string, read func(context.Context, 
 // listPage is one page of a list.
 type listPage[Row any] struct {
 	Rows    []Row
-	Total   int
 	Pages   pages
 	Omitted int
 	Warning string
 }
 
-// pageOf takes a page past the end for the last one.
-func pageOf[Row any](r *request, rows []Row) listPage[Row] {
-	last := max((len(rows)+controlRows-1)/controlRows, 1)
-	if r.pageNumber() > last {
-		r.Form.Set("page", strconv.Itoa(last))
-	}
-	start := (r.pageNumber() - 1) * controlRows
-	return listPage[Row]{Rows: rows[start:min(start+controlRows, len(rows))], Total: len(rows), Pages: r.pages(len(rows), controlRows)}
+func pageOf[Row any](r *request, rows []Row) (page listPage[Row]) {
+	page.Rows, page.Pages = onePage(r, rows, controlRows)
+	return page
 }
 
 // searchFinds reports whether one of texts has what the page's search asks for.
@@ -115,7 +108,7 @@ func (c *Console) keysPage(ctx context.Context, r *request) (any, error) {
 func (c *Console) changeKeys(r *request) error {
 	ctx := r.http.Context()
 	order := manage.KeyOrder{
-		ID: r.Form.Get("id"), Subject: r.Form.Get("subject"), Teams: commaList(r.Form.Get("teams")), Permissions: commaList(r.Form.Get("permissions")),
+		ID: r.Form.Get("id"), Subject: r.Form.Get("subject"), Teams: r.list("teams"), Permissions: r.list("permissions"),
 		Expires: r.Form.Get("expires"), Grace: r.Form.Get("grace"),
 	}
 	var made manage.NewKey
@@ -138,15 +131,6 @@ func (c *Console) changeKeys(r *request) error {
 		return err
 	}
 	return r.doneWithSecret(made.Secret, "The new key of %s, %s, is shown only this once. %s", made.Subject, made.ID, strings.Join(made.Warnings, " "))
-}
-
-func commaList(text string) (items []string) {
-	for item := range strings.SplitSeq(text, ",") {
-		if item = strings.TrimSpace(item); item != "" {
-			items = append(items, item)
-		}
-	}
-	return items
 }
 
 func (c *Console) quotasPage(ctx context.Context, r *request) (any, error) {

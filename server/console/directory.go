@@ -22,6 +22,9 @@ func (c *Console) showPeople(r *request) error {
 	if err != nil {
 		return err
 	}
+	if r.moveToLastPage(found.Total, rowsInPage) {
+		return c.showPeople(r)
+	}
 	return c.show(r, "People", "people", fields{"People": found.Items, "Pages": r.pages(found.Total, rowsInPage)})
 }
 
@@ -41,6 +44,9 @@ func (c *Console) showWorkspaces(r *request) error {
 	found, err := r.Admin.directory.Workspaces(r.http.Context(), r.Form.Get("q"), r.paging())
 	if err != nil {
 		return err
+	}
+	if r.moveToLastPage(found.Total, rowsInPage) {
+		return c.showWorkspaces(r)
 	}
 	return c.show(r, "Workspaces", "workspaces", fields{"Workspaces": found.Items, "Pages": r.pages(found.Total, rowsInPage)})
 }

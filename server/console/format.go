@@ -2,7 +2,6 @@ package console
 
 import (
 	"html/template"
-	"maps"
 	"strconv"
 	"strings"
 	"time"
@@ -27,32 +26,4 @@ func withCommas(n uint64) string {
 		digits = digits[:i] + "," + digits[i:]
 	}
 	return digits
-}
-
-// pages is where in a long list a page is. A link is "" where the list ends.
-type pages struct {
-	Number, Last   int
-	Previous, Next string
-}
-
-func (r *request) pageNumber() int {
-	const farthest = 1_000_000
-	number, _ := strconv.Atoi(r.Form.Get("page"))
-	return min(max(number, 1), farthest)
-}
-
-func (r *request) pages(items, size int) pages {
-	p := pages{Number: r.pageNumber(), Last: (items + size - 1) / size}
-	link := func(number int) string {
-		query := maps.Clone(r.Form)
-		query.Set("page", strconv.Itoa(number))
-		return "?" + query.Encode()
-	}
-	if p.Number > 1 {
-		p.Previous = link(p.Number - 1)
-	}
-	if p.Number < p.Last {
-		p.Next = link(p.Number + 1)
-	}
-	return p
 }

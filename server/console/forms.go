@@ -206,3 +206,13 @@ func (f namedForm) Or(field string, initial any) string {
 	}
 	return f.typed.Get(field)
 }
+
+// list reads a field whose values are parted by commas.
+func (r *request) list(name string) (values []string) {
+	for value := range strings.SplitSeq(r.Form.Get(name), ",") {
+		if value = strings.TrimSpace(value); value != "" {
+			values = append(values, value)
+		}
+	}
+	return values
+}

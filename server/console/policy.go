@@ -2,7 +2,6 @@ package console
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/sentinel/sentinel/bundles"
@@ -70,15 +69,6 @@ func (c *Console) showPolicy(r *request) error {
 	return c.show(r, "Policy", "policy", page)
 }
 
-// onePage cuts the page that is asked for out of a list. Past the end, that is the last.
-func onePage[T any](r *request, items []T, size int) ([]T, pages) {
-	if last := max(1, (len(items)+size-1)/size); r.pageNumber() > last {
-		r.Form.Set("page", strconv.Itoa(last))
-	}
-	p := r.pages(len(items), size)
-	return items[(p.Number-1)*size : min(len(items), p.Number*size)], p
-}
-
 func (r *request) trialRequest() (trial.Request, error) {
 	text := func(name string) string { return strings.TrimSpace(r.Form.Get(name)) }
 	request := trial.Request{
@@ -109,14 +99,4 @@ func (r *request) trialRequest() (trial.Request, error) {
 		}
 	}
 	return request, nil
-}
-
-// list reads a field whose values are parted by commas.
-func (r *request) list(name string) (values []string) {
-	for value := range strings.SplitSeq(r.Form.Get(name), ",") {
-		if value = strings.TrimSpace(value); value != "" {
-			values = append(values, value)
-		}
-	}
-	return values
 }

@@ -117,14 +117,14 @@ func TestAWaitingStreamIsKeptAlive(t *testing.T) {
 			stream := d.OpenStream("/agents/brisk/", h.RPC("message/stream", refundParams("as "+kind)), d.issuer.As("ann"), "X-Answer: "+kind)
 			stream.Line(": keep-alive")
 			stream.Line(": keep-alive")
-			id := d.awaitRequest("as " + kind)
+			id, wants := d.awaitRequest("as "+kind), []string{want}
 			if kind == "denial" {
 				d.decide(id, "deny", d.lead).Want(t, 200)
-				want += `","approval_id":"` + id
+				wants = append(wants, `"approval_id":"`+id)
 			} else {
 				d.decide(id, "approve", d.lead).Want(t, 200)
 			}
-			h.Contains(t, stream.Line("data:"), want)
+			h.Contains(t, stream.Line("data:"), wants...)
 			h.Lacks(t, stream.Rest(), "data:")
 		})
 	}

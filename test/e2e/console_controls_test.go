@@ -45,6 +45,13 @@ func TestTheConsoleBlocksAndHandsOutKeys(t *testing.T) {
 	o.send("new", h.Bearer(next)).Want(t, 401)
 }
 
+func TestAPagePastTheEndIsTheLast(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	h.Contains(t, s.admin.Get("/admin/console/people?page=9").Want(t, 200).Body, "<td")
+	h.Contains(t, s.admin.Get("/admin/console/workspaces?page=9").Want(t, 200).Body, "Engineering")
+}
+
 func TestABlockedAdminCannotLiftTheirBlock(t *testing.T) {
 	t.Parallel()
 	s := newApprovalSite(t)
