@@ -32,6 +32,9 @@ func (s *Server) followReplicas(cfg config.Storage) {
 				s.log.Error("database_unavailable", "error", err)
 			case err == nil && failing:
 				s.log.Info("database_recovered")
+				if s.current.Load().reloadFailure != nil { // it may have failed for want of the database
+					_, _ = s.Reload(s.life)
+				}
 			}
 			failing = err != nil
 		}

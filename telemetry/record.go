@@ -67,6 +67,7 @@ type Record struct {
 	Reason        string // the decision in words
 	Rule          string // the deciding policy rule
 	Failure       string // a short code for an allowed call that then failed
+	Ended         bool   // the gateway has ended an open call, because it was no longer allowed
 	Hint          string // what the caller was told to do about a refusal; only history keeps it
 	Cause         error  // reaches only the operational log and history
 	ReplayWarning string

@@ -56,8 +56,8 @@ func newBlockCommand() *cobra.Command {
 type blocked manage.Blocked
 
 func (b blocked) String() string {
-	return fmt.Sprintf("The %s %s is blocked until %s. Open calls ended on this gateway: %d.\n", b.Kind, b.Name, moment(b.Until, "you unblock it"), b.Ended) +
-		warningLines(b.Warning)
+	return fmt.Sprintf("The %s %s is blocked until %s. Open calls ended: %d.\n", b.Kind, b.Name, moment(b.Until, "you unblock it"), b.Ended) +
+		warningLines(b.Warnings...)
 }
 
 func newUnblockCommand() *cobra.Command {
@@ -84,7 +84,11 @@ func (l blockList) String() string {
 	}
 	var rows [][]string
 	for _, b := range l.Blocks {
-		rows = append(rows, []string{b.Kind, b.Name, moment(b.Created, ""), moment(b.Until, "unblocked"), b.By, b.Reason})
+		name := b.Name
+		if b.Holder != "" {
+			name += " (" + b.Holder + ")"
+		}
+		rows = append(rows, []string{b.Kind, name, moment(b.Created, ""), moment(b.Until, "no end"), b.By, b.Reason})
 	}
 	return tableOf("KIND\tNAME\tSINCE\tUNTIL\tBY\tREASON", rows)
 }

@@ -67,7 +67,7 @@ func newKeysRevokeCommand() *cobra.Command {
 type revokedKey manage.RevokedKey
 
 func (k revokedKey) String() string {
-	return fmt.Sprintf("The key %s of %s is revoked. Open calls ended on this gateway: %d.\n", k.ID, k.Subject, k.Ended)
+	return fmt.Sprintf("The key %s of %s is revoked. Open calls ended: %d.\n", k.ID, k.Subject, k.Ended) + warningLines(k.Warnings...)
 }
 
 func newKeysListCommand() *cobra.Command {

@@ -48,9 +48,19 @@ func (a *Authenticator) verifyStoredKey(ctx context.Context, secret string) (*Ca
 	caller, err := holderOf(key, now)
 	if err == nil {
 		a.storedKeys.NoteUse(key.ID, now)
+	} else if key != nil {
+		err = endedKeyError{err, key.ID}
 	}
 	return caller, err
 }
+
+// endedKeyError names a key that was good once, so that records show who still tries it.
+type endedKeyError struct {
+	error
+	id string
+}
+
+func (e endedKeyError) Unwrap() error { return e.error }
 
 // holderOf takes a key that may be nil.
 func holderOf(key *apikeys.Key, now time.Time) (*Caller, error) {

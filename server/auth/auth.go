@@ -186,7 +186,8 @@ func (a *Authenticator) refuse(cause error) (*Caller, error) {
 	if a.cfg.Mode == config.ModeAPIKey {
 		scheme = SchemeAPIKey
 	}
-	return &Caller{Scheme: scheme}, fmt.Errorf("%w: %w", ErrInvalid, cause)
+	ended, _ := errors.AsType[endedKeyError](cause)
+	return &Caller{Scheme: scheme, KeyID: ended.id}, fmt.Errorf("%w: %w", ErrInvalid, cause)
 }
 
 // The schemes of the Authorization header that carry a token.

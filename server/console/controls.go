@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/manage"
 )
 
@@ -63,7 +62,7 @@ func (c *Console) callsPage(ctx context.Context, r *request) (any, error) {
 
 func (c *Console) blocksPage(ctx context.Context, r *request) (any, error) {
 	list, err := c.manager.ListBlocks(ctx)
-	return pageOf(r, slices.DeleteFunc(list.Blocks, func(block *blocks.Block) bool { return !r.searchFinds(block.Name, block.Reason) })), err
+	return pageOf(r, slices.DeleteFunc(list.Blocks, func(b manage.ListedBlock) bool { return !r.searchFinds(b.Name, b.Holder, b.Reason) })), err
 }
 
 func (c *Console) changeBlocks(r *request) error {
@@ -75,7 +74,7 @@ func (c *Console) changeBlocks(r *request) error {
 		if err != nil {
 			return err
 		}
-		return r.done("The %s %s is blocked. Open calls ended on this gateway: %d. %s", blocked.Kind, blocked.Name, blocked.Ended, blocked.Warning)
+		return r.done("%s The %s %s is blocked. Open calls ended: %d.", strings.Join(blocked.Warnings, " "), blocked.Kind, blocked.Name, blocked.Ended)
 	case "unblock":
 		lifted, err := changed(ctx, r, manage.OpUnblock, c.manager.Unblock, order)
 		if err != nil {
@@ -123,7 +122,7 @@ func (c *Console) changeKeys(r *request) error {
 		if err != nil {
 			return err
 		}
-		return r.done("The key %s of %s is revoked. Open calls ended on this gateway: %d.", revoked.ID, revoked.Subject, revoked.Ended)
+		return r.done("The key %s of %s is revoked. Open calls ended: %d. %s", revoked.ID, revoked.Subject, revoked.Ended, strings.Join(revoked.Warnings, " "))
 	default:
 		return unknownAction()
 	}

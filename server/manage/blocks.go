@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/apikeys"
 	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -27,9 +30,9 @@ type BlockOrder struct {
 // Blocked is what came of a BlockOrder.
 type Blocked struct {
 	blocks.Block
-	// Ended counts the calls that were open on the gateway that took the order. Other replicas end their own.
-	Ended   int    `json:"ended_calls"`
-	Warning string `json:"warning,omitempty"`
+	// Ended counts the open calls that it ends, as far as the list of open calls knows those of other replicas.
+	Ended    int      `json:"ended_calls"`
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // Unblocked names the block that was lifted.
@@ -40,7 +43,13 @@ type Unblocked struct {
 
 // BlockList is the blocks in force, the newest first.
 type BlockList struct {
-	Blocks []*blocks.Block `json:"blocks"`
+	Blocks []ListedBlock `json:"blocks"`
+}
+
+// ListedBlock is a block, with the subject of the stored key that it names, if it does.
+type ListedBlock struct {
+	*blocks.Block
+	Holder string `json:"holder,omitempty"`
 }
 
 // Block refuses the new calls of a user, a key or an agent, and ends what is open or queued.
@@ -56,20 +65,19 @@ func (m *Manager) Block(ctx context.Context, actor Actor, order BlockOrder) (don
 	if block.Until, err = after("the block's length", order.For, block.Created); err != nil {
 		return done, err
 	}
-	if done.Warning, err = m.checkBlock(ctx, actor, block); err != nil {
-		return done, err
+	if err = m.checkBlock(ctx, actor, block); err != nil {
+		return done, notCutOff(err)
 	}
+	elsewhere := m.callsElsewhere(ctx)
 	if err = m.Controls.Blocks.Add(ctx, block); err != nil {
-		return done, err
+		return done, notCutOff(err)
 	}
 	actor.Record.Reason = cmp.Or(block.Reason, "no reason given")
 	if !block.Until.IsZero() {
 		actor.Record.Reason += "; until " + block.Until.Format(time.RFC3339)
 	}
-	done.Ended = m.Controls.EndCutOff(ctx)
-	if err := m.Controls.DropBlocked(context.WithoutCancel(ctx)); err != nil {
-		actor.Record.Cause, done.Warning = err, "Queued notifications could not be dropped now. Each is dropped when it is next tried, if the block holds then."
-	}
+	done.Ended, done.Warnings = m.endAll(ctx, actor, elsewhere, block.Names)
+	done.Warnings = append(done.Warnings, m.blockWarnings(ctx, &done)...)
 	return done, nil
 }
 
@@ -92,34 +100,54 @@ func (m *Manager) blockTarget(actor Actor, order BlockOrder) (string, error) {
 	return name, nil
 }
 
-// checkBlock refuses a block that can only be a mistake, and warns of one that may be.
-func (m *Manager) checkBlock(ctx context.Context, actor Actor, block *blocks.Block) (warning string, _ error) {
-	state := m.State()
-	switch block.Kind {
-	case blocks.Key:
-		for _, scheme := range state.Config.Security.Auth.Schemes {
-			if scheme.APIKey != nil && auth.FileKeyPrefix+scheme.APIKey.Subject == block.Name {
-				return "", nil
-			}
-		}
+// checkBlock refuses a block that can only be a mistake.
+func (m *Manager) checkBlock(ctx context.Context, actor Actor, block *blocks.Block) error {
+	isFileKey := func(scheme config.Scheme) bool {
+		return scheme.APIKey != nil && auth.FileKeyPrefix+scheme.APIKey.Subject == block.Name
+	}
+	isActor := block.Name == actor.Record.Subject || strings.EqualFold(block.Name, actor.Record.Email)
+	switch {
+	case block.Kind == blocks.Key && !slices.ContainsFunc(m.State().Config.Security.Auth.Schemes, isFileKey):
 		key, err := m.Controls.Keys.WithID(ctx, block.Name)
 		if err == nil && key == nil {
 			err = apikeys.NotFound()
 		}
-		return "", err
-	case blocks.Agent:
-		for _, agent := range state.Agents.All() {
-			if strings.EqualFold(agent.Config.Name, block.Name) {
-				return "", nil
-			}
-		}
-		return fmt.Sprintf("No agent behind the gateway is named %q. The block holds for an Agent Auth agent with this id, and for a later agent of this name.", block.Name), nil
+		return err
+	case block.Kind != blocks.Key && m.Controls.Keys.Known(block.Name) != nil:
+		return refusal.Hinted(refusal.InvalidRequest, "%s is the id of a key, so block it as a key", block.Name)
+	case block.Kind == blocks.User && actor.Record.Protocol == ConsoleProtocol && isActor:
+		return refusal.Hinted(refusal.InvalidRequest, "Ask another admin: you would block yourself out of this console")
 	default:
-		if actor.Record.Protocol == ConsoleProtocol && (block.Name == actor.Record.Subject || strings.EqualFold(block.Name, actor.Record.Email)) {
-			return "", refusal.Hinted(refusal.InvalidRequest, "Ask another admin: you would block yourself out of this console")
-		}
-		return "", nil
+		return nil
 	}
+}
+
+// blockWarnings say why a block that is in force may do less than its author thinks.
+func (m *Manager) blockWarnings(ctx context.Context, done *Blocked) (warnings []string) {
+	state := m.State()
+	isNamed := func(agent *agents.Agent) bool { return strings.EqualFold(agent.Config.Name, done.Name) }
+	if done.Kind == blocks.Agent && done.Ended == 0 && !slices.ContainsFunc(state.Agents.All(), isNamed) {
+		warnings = append(warnings, fmt.Sprintf("No agent behind the gateway is named %q. Check the spelling, unless it is the id of an Agent Auth agent.", done.Name))
+	}
+	if done.Kind == blocks.User && done.Ended == 0 && m.hasNeverCalled(ctx, done.Name) {
+		warnings = append(warnings, fmt.Sprintf("History has no call by %q. Give the subject or the email as records show it, with its issuer's prefix if there is one.", done.Name))
+	}
+	if done.Kind == blocks.User && state.Config.Identity != nil {
+		warnings = append(warnings, "The identity service's own API stays open to its users. If this is one, deactivate them too.")
+	}
+	return warnings
+}
+
+// hasNeverCalled is false if history cannot tell.
+func (m *Manager) hasNeverCalled(ctx context.Context, user string) bool {
+	names := []string{user}
+	if !m.State().Config.Security.Auth.Verifies() {
+		names = append(names, auth.UnverifiedPrefix+user)
+	}
+	return len(m.Controls.Keys.OfSubject(user)) == 0 && !slices.ContainsFunc(names, func(name string) bool {
+		page, err := m.SearchHistory(ctx, HistoryQuery{Caller: name, Limit: 1})
+		return err != nil || len(page.Decisions) > 0
+	})
 }
 
 // Unblock lifts a block. Calls that it has ended stay ended.
@@ -133,6 +161,13 @@ func (m *Manager) Unblock(ctx context.Context, actor Actor, order BlockOrder) (U
 
 // ListBlocks returns the blocks in force.
 func (m *Manager) ListBlocks(ctx context.Context) (BlockList, error) {
-	err := m.Controls.Blocks.Refresh(ctx)
-	return BlockList{m.Controls.Blocks.Set().InForce(time.Now())}, refusal.OfStorage(err)
+	list, err := BlockList{Blocks: []ListedBlock{}}, m.Controls.Blocks.Refresh(ctx)
+	for _, block := range m.Controls.Blocks.Set().InForce(time.Now()) {
+		listed := ListedBlock{Block: block}
+		if key := m.Controls.Keys.Known(block.Name); key != nil && block.Kind == blocks.Key {
+			listed.Holder = key.Subject
+		}
+		list.Blocks = append(list.Blocks, listed)
+	}
+	return list, refusal.OfStorage(err)
 }

@@ -32,7 +32,7 @@ type Controls struct {
 	Calls  *opencalls.Lister
 	// EndCutOff ends this gateway's open calls that have just been cut off, and counts them.
 	EndCutOff func(context.Context) int
-	// DropBlocked drops the queued notifications of those who are blocked.
+	// DropBlocked drops the queued notifications of those who have been cut off.
 	DropBlocked func(context.Context) error
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/internal/apikeys"
+	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -35,6 +36,7 @@ type KeyOrder struct {
 // Key is what is known of a stored key, which is not the key itself.
 type Key struct {
 	apikeys.Key
+	// State is active, blocked, expired or revoked.
 	State string `json:"state"`
 }
 
@@ -50,7 +52,8 @@ type NewKey struct {
 // RevokedKey is what came of a revocation. Ended is as for Blocked.
 type RevokedKey struct {
 	Key
-	Ended int `json:"ended_calls"`
+	Ended    int      `json:"ended_calls"`
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // KeyList is the stored keys, the newest first.
@@ -58,7 +61,15 @@ type KeyList struct {
 	Keys []Key `json:"keys"`
 }
 
-func shownKey(key apikeys.Key) Key { return Key{key, key.State(time.Now())} }
+const blockedState = "blocked"
+
+func (m *Manager) shownKey(key apikeys.Key) Key {
+	now := time.Now()
+	if key.Usable(now) && m.Controls.Blocks.Set().Find(blocks.Parties{Users: []string{key.Subject}, Key: key.ID}, now) != nil {
+		return Key{key, blockedState}
+	}
+	return Key{key, key.State(now)}
+}
 
 // CreateKey makes a key that works at once, on every replica.
 func (m *Manager) CreateKey(ctx context.Context, actor Actor, order KeyOrder) (made NewKey, err error) {
@@ -80,7 +91,7 @@ func (m *Manager) CreateKey(ctx context.Context, actor Actor, order KeyOrder) (m
 	}
 	actor.Record.ResourceID = key.ID
 	actor.Record.Reason = fmt.Sprintf("for %q, with the teams %q and the permissions %q", key.Subject, key.Teams, key.Permissions)
-	made.Key, made.Warnings = shownKey(key), m.keyWarnings(key)
+	made.Key, made.Warnings = m.shownKey(key), m.keyWarnings(key)
 	return made, nil
 }
 
@@ -98,6 +109,8 @@ func keySubject(given string) (string, error) {
 		return "", err
 	case subject == "":
 		return "", refusal.Hinted(refusal.InvalidRequest, "Give a subject: the name that rules and records know the key's holder by")
+	case subject == TokenHolder:
+		return "", refusal.Hinted(refusal.InvalidRequest, "Choose another subject: in records, %s is whoever has the management token", TokenHolder)
 	case strings.HasPrefix(strings.ToLower(subject), auth.UnverifiedPrefix):
 		return "", refusal.Hinted(refusal.InvalidRequest, "Choose another subject: %s marks callers that nobody vouched for", auth.UnverifiedPrefix)
 	}
@@ -134,6 +147,9 @@ func (m *Manager) keyWarnings(key apikeys.Key) (warnings []string) {
 	case key.Permissions == nil && len(security.RBAC.DefaultPermissions) == 0:
 		warnings = append(warnings, "The key permits nothing, since security.rbac.default_permissions is empty. Make one with the permissions agents.read and agents.invoke.")
 	}
+	if m.shownKey(key).State == blockedState {
+		warnings = append(warnings, "Its subject is blocked, so the key opens nothing until that block is lifted.")
+	}
 	known := []string{"agents.read", "agents.invoke", "agents.create", "agents.update", "agents.delete", "agents.admin", "tasks.admin"}
 	for _, permission := range key.Permissions {
 		if !slices.Contains(known, permission) {
@@ -158,18 +174,30 @@ func (m *Manager) RotateKey(ctx context.Context, actor Actor, order KeyOrder) (m
 		return made, err
 	}
 	actor.Record.ResourceID, actor.Record.Reason = old.ID, fmt.Sprintf("replaced by %s; it ends at %s", next.ID, old.Expires.Format(time.RFC3339))
-	return NewKey{Key: shownKey(next), Secret: secret, Replaces: new(shownKey(old)), Warnings: m.keyWarnings(next)}, nil
+	made = NewKey{Key: m.shownKey(next), Secret: secret, Replaces: new(m.shownKey(old)), Warnings: m.keyWarnings(next)}
+	if made.Replaces.State == blockedState && made.State != blockedState {
+		made.Warnings = append(made.Warnings, "The old key is blocked, and the new one is not.")
+	}
+	return made, nil
 }
 
 // RevokeKey ends a key and its open calls, for good.
 func (m *Manager) RevokeKey(ctx context.Context, actor Actor, order KeyOrder) (RevokedKey, error) {
 	actor.Record.ResourceType = "key"
+	elsewhere := m.callsElsewhere(ctx)
 	key, err := m.Controls.Keys.Revoke(ctx, strings.TrimSpace(order.ID), storedNow())
 	if err != nil {
-		return RevokedKey{}, err
+		return RevokedKey{}, notCutOff(err)
 	}
 	actor.Record.ResourceID, actor.Record.Reason = key.ID, fmt.Sprintf("it was for %q", key.Subject)
-	return RevokedKey{shownKey(key), m.Controls.EndCutOff(ctx)}, nil
+	revoked := RevokedKey{Key: m.shownKey(key)}
+	revoked.Ended, revoked.Warnings = m.endAll(ctx, actor, elsewhere, func(call blocks.Parties) bool { return call.Key == key.ID })
+	for _, other := range m.Controls.Keys.OfSubject(key.Subject) {
+		if other.ReplacedBy == key.ID && other.Usable(time.Now()) {
+			revoked.Warnings = append(revoked.Warnings, "The key that it replaced, "+other.ID+", works until its grace ends. Revoke that too if need be.")
+		}
+	}
+	return revoked, nil
 }
 
 // ListKeys returns the stored keys. Those of the configuration are not among them.
@@ -177,7 +205,7 @@ func (m *Manager) ListKeys(ctx context.Context) (KeyList, error) {
 	keys, err := m.Controls.Keys.List(ctx)
 	list := KeyList{Keys: make([]Key, len(keys))}
 	for i, key := range keys {
-		list.Keys[i] = shownKey(key)
+		list.Keys[i] = m.shownKey(key)
 	}
 	return list, err
 }

@@ -48,7 +48,7 @@ func (m *Manager) RateLimits(ctx context.Context, query LimitQuery) (LimitList, 
 	}
 	if query.User != "" {
 		keys := auth.CallerKeys(state.Config, query.User)
-		if m.Controls.Keys.HasSubject(query.User) {
+		if len(m.Controls.Keys.OfSubject(query.User)) > 0 {
 			keys = append(keys, auth.KeyCaller("", query.User, nil, nil).Key)
 		}
 		if len(keys) == 0 {

@@ -61,7 +61,7 @@ func (r *Relay) dropQueue(ctx context.Context, hook *Hook) error {
 	r.backlog.add(-dropped.count, -dropped.bytes)
 	record := r.recorder.BeginEvent("push/deliver")
 	record.Agent, record.Subject, record.Blocked, record.BlockReason = hook.agent, hook.to.OwnerName, true, string(refusal.Blocked)
-	record.Reason = fmt.Sprintf("a block has dropped the webhook's queue of %d", dropped.count)
+	record.Reason = fmt.Sprintf("a block or a revoked key has dropped the webhook's queue of %d", dropped.count)
 	r.recorder.End(record)
 	return nil
 }

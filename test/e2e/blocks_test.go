@@ -22,7 +22,7 @@ func TestABlockRefusesAndEndsAllOfAUsersCalls(t *testing.T) {
 	h.Must(t, err)
 	o.run("calls", "--user", "ann").Want(t, 0, own.Header.Get("X-Sentinel-Request-Id"), "front > echo", "message/stream")
 
-	o.run("block", "--user", "ann@EXAMPLE.com", "--reason", "left in anger").Want(t, 0, "Open calls ended on this gateway: 3")
+	o.run("block", "--user", "ann@EXAMPLE.com", "--reason", "left in anger").Want(t, 0, "Open calls ended: 3")
 	wantEnd(t, own, "blocked", "blocked this user")
 	wantEnd(t, delegated, "blocked")
 	wantStatus(t, errorOf(overGRPC.Recv()), codes.PermissionDenied, "UNAUTHORIZED", "blocked")
@@ -68,7 +68,8 @@ func TestBlocksOfAgentsAndForATime(t *testing.T) {
 	h.Eventually(t, "the block lapses", func() bool { return o.order("blocks/list").Get("blocks", 1) == nil })
 	o.send("after", ann).Want(t, 200)
 
-	h.Contains(t, o.order("blocks/add", "kind", "agent", "name", "frnot").Want(t, 200).Text("warning"), `No agent behind the gateway is named "frnot"`)
+	h.Contains(t, o.order("blocks/add", "kind", "agent", "name", "frnot").Want(t, 200).Text("warnings", 0), `No agent behind the gateway is named "frnot"`)
+	h.Contains(t, o.order("blocks/add", "kind", "user", "name", "anne").Want(t, 200).Text("warnings", 0), `History has no call by "anne"`)
 	o.run("block", "--user", "ann", "--user", "bob").Want(t, 2, "one --user, --key or --agent at a time")
 	o.order("blocks/add", "kind", "key", "name", "key_missing").Want(t, 404)
 	o.order("blocks/add", "kind", "user", "name", "ann", "for", "soon").Want(t, 400)

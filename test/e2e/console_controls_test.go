@@ -28,7 +28,7 @@ func TestTheConsoleBlocksAndHandsOutKeys(t *testing.T) {
 	}
 	h.Contains(t, block("for", "soon").Want(t, 400).Body, "such as 30m", `value="soon"`)
 	page := pageAfter(t, b, block())
-	h.Contains(t, page, "Open calls ended on this gateway: 1")
+	h.Contains(t, page, "Open calls ended: 1")
 	wantEnd(t, stream, "blocked")
 	h.Contains(t, pageAfter(t, b, b.Post("/blocks", formOn(t, page, `value="unblock"`, "action", "unblock"), asForm)), "Nothing is blocked")
 

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -28,7 +29,7 @@ func TestAKeyIsCreatedRotatedAndRevoked(t *testing.T) {
 	}
 	onward := o.delegated("first", oldKey)
 	old, delegated, current := o.stream("old", oldKey), o.stream("delegated", onward), o.stream("new", newKey)
-	o.run("keys", "revoke", first.Text("id")).Want(t, 0, "Open calls ended on this gateway: 2")
+	o.run("keys", "revoke", first.Text("id")).Want(t, 0, "Open calls ended: 2")
 	wantEnd(t, old, "auth_invalid", "revoked")
 	wantEnd(t, delegated, "auth_invalid", "revoked")
 	o.wantOpen(current)
@@ -77,4 +78,35 @@ func TestStoredKeysAloneServeAPIKeyMode(t *testing.T) {
 	h.WriteFile(t, g.Dir, "short.yaml", agentBlock(agent)+"security: {auth: {mode: api-key, schemes: [{api_key: {secret: hunter2}}]}}")
 	checked := h.Run(t, g.Dir, "validate", "--config", "short.yaml").Want(t, 0, "short enough to be guessed")
 	h.Lacks(t, checked.Stdout+checked.Stderr, "hunter2")
+}
+
+func TestAKeyIsCutOffWithNoHarmToItsSuccessor(t *testing.T) {
+	t.Parallel()
+	o := newOperated(t, "  push: {relay: true, "+toLoopback+"}")
+	first := o.order("keys/create", "subject", "partner").Want(t, 200)
+	id, leaked := first.Text("id"), h.Bearer(first.Text("key"))
+	webhook := h.NewWebhook(t)
+	webhook.Handle(h.Status(http.StatusServiceUnavailable))
+	o.Post(echo, sendWithPush(pushTo(webhook.URL)), leaked).Want(t, 200)
+	relay := relayPath(t, o.agent)
+
+	o.order("blocks/add", "kind", "user", "name", id).Want(t, 400)
+	o.order("blocks/add", "kind", "key", "name", id).Want(t, 200)
+	h.Equal(t, "its state", o.order("keys/list").Text("keys", 0, "state"), "blocked")
+	h.Equal(t, "its holder", o.order("blocks/list").Text("blocks", 0, "holder"), "partner")
+	second := o.order("keys/rotate", "id", id).Want(t, 200)
+	h.Contains(t, second.Text("warnings"), "The old key is blocked")
+	for range 25 { // more than the subject's burst
+		o.send("flood", leaked).Want(t, 403, "blocked")
+	}
+	o.send("successor", h.Bearer(second.Text("key"))).Want(t, 200)
+	o.order("blocks/remove", "kind", "key", "name", id).Want(t, 200)
+
+	o.Post(relay, task("hi", "of-hi", "input-required"))
+	webhook.AwaitCalls(t, 1)
+	h.Contains(t, o.order("keys/revoke", "id", second.Text("id")).Text("warnings"), id)
+	o.order("keys/revoke", "id", id).Want(t, 200)
+	awaitOperation(t, o.Gateway, "push/deliver", "block")
+	o.Post(relay, task("hi", "of-hi", "completed")).Want(t, 403, "blocked")
+	o.RecordOf(o.send("again", leaked).Want(t, 401)).Want(t, "a2a.auth.key_id", id, "a2a.auth.subject", "")
 }

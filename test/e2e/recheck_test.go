@@ -24,6 +24,8 @@ func TestAReloadEndsTheOpenCallsThatItWouldRefuse(t *testing.T) {
 	wantEnd(t, onward, "policy_violation")
 	wantEnd(t, mail, "content_blocked", "no-mail")
 	o.wantOpen(plain)
+	o.RecordOf(mail.Response).Want(t, "a2a.policy.rule", "no-mail", "a2a.policy.decided_by", "content")
+	o.RecordOf(own.Response).Want(t, "a2a.policy.rule", "no-sales", "a2a.policy.decided_by", "rule")
 
 	reloadWith(t, o.Gateway, strings.Replace(stricter, o.issuer.Scheme(), h.NewIssuer(t).Scheme(), 1))
 	wantEnd(t, plain, "auth_invalid", "would now be refused")

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	h "github.com/sentinel/sentinel/test/harness"
+	"github.com/sentinel/sentinel/test/servers"
 )
 
 const keyMode = withMCP + "listen: {global_rate_limit: 0}\nsecurity:\n  auth: {mode: api-key}\n"
@@ -39,7 +40,7 @@ func TestABlockAndARevocationEndAStreamOnAnotherReplica(t *testing.T) {
 		return c[0].Management().Post("/api/keys/list", "{}", h.Bearer(mcpToken)).Get("keys", 0, "last_used") != nil
 	})
 
-	operate(t, c[0], "block", "--user", "ann")
+	h.Equal(t, "the calls that it ends", operate(t, c[0], "block", "--user", "ann").Text("ended_calls"), "1")
 	h.Equal(t, "why ann's stream ended", anns.Event().Text("error", "reason"), "blocked")
 	c[1].Post(echo, h.Send("hi"), h.Bearer(ann.Text("key"))).Want(t, 403, "blocked")
 	operate(t, c[1], "keys", "revoke", bob.Text("id"))
@@ -90,4 +91,30 @@ func TestAQuotaIsOneCountWithNoOvershoot(t *testing.T) {
 	agent.WantCalls(t, 50)
 	use := operate(t, c[2], "quotas")
 	h.Equal(t, "the counts", []string{use.Text("quotas", 0, "used"), use.Text("quotas", 1, "used"), use.Text("quotas", 1, "user_count")}, []string{"50", "50", "2"})
+}
+
+func TestADenyRuleCutsOffWhileTheDatabaseIsGone(t *testing.T) {
+	t.Parallel()
+	postgres, err := servers.StartPostgres()
+	h.Must(t, err)
+	t.Cleanup(postgres.Close)
+	agent := h.NewAgent(t)
+	agent.Handle(h.HoldStream)
+	config := "external_url: https://gateway.example.com\n" + agentBlock(agent, "caller_token: {}") + h.StorageBlock(postgres.URL, "") + keyMode + "  streams: {recheck: true}\n"
+	g := startTogether(t, 1, config)[0]
+	key := h.Bearer(operate(t, g, "keys", "create", "--subject", "ann").Text("key"))
+	stream := g.OpenStream(echo, h.RPC("message/stream", h.Message("hi")), key)
+
+	postgres.Stop()
+	g.Await(`"msg":"(database_unavailable)"`)
+	refused := g.Management().Post("/api/blocks/add", `{"kind":"user","name":"ann"}`, h.Bearer(mcpToken)).Want(t, 503)
+	h.Contains(t, refused.Body, "nobody has been cut off")
+	h.WriteFile(t, g.Dir, "sentinel.yaml", config+"  policies: [{name: no-ann, effect: deny, conditions: {user: [ann]}}]\n")
+	h.Contains(t, stream.Event().Text("error", "hint"), "no-ann")
+
+	t.Log("a new agent needs the database, so this reload waits for it")
+	h.WriteFile(t, g.Dir, "sentinel.yaml", strings.Replace(config, "name: echo", "name: renamed", 1))
+	g.Await(`"msg":"(reload_failed)"`)
+	h.Must(t, postgres.Start())
+	h.Eventually(t, "it is tried again", func() bool { return g.Get("/agents/renamed/"+cardPath).Status == http.StatusOK })
 }

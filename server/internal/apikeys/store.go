@@ -50,9 +50,12 @@ func (s *Store) Refresh(ctx context.Context) error { return s.table.Refresh(ctx)
 // Known returns a key as it was last read, or nil. It is read-only.
 func (s *Store) Known(id string) *Key { return s.table.Get().byID[id] }
 
-// HasSubject reports whether a key was made for subject. A nil Store has none.
-func (s *Store) HasSubject(subject string) bool {
-	return s != nil && slices.ContainsFunc(slices.Collect(maps.Values(s.table.Get().byID)), func(key *Key) bool { return key.Subject == subject })
+// OfSubject returns the keys that were made for subject, in no order. They are read-only. A nil Store has none.
+func (s *Store) OfSubject(subject string) []*Key {
+	if s == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Collect(maps.Values(s.table.Get().byID)), func(key *Key) bool { return key.Subject != subject })
 }
 
 // WithSecret returns the key that a caller has presented, usable or not, or nil. It is read-only. Its error is a refusal.

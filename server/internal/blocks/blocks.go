@@ -36,6 +36,11 @@ type Block struct {
 
 func (b *Block) holds(now time.Time) bool { return b.Until.IsZero() || now.Before(b.Until) }
 
+// Names reports whether the block, as Store.Add has left it, is on one of the parties.
+func (b *Block) Names(parties Parties) bool {
+	return len((&Set{map[target]*Block{{b.Kind, b.Name}: b}}).Find(parties, b.Created)) > 0
+}
+
 // Parties are all the names by which a block can reach a call. An empty name matches nothing.
 type Parties struct {
 	// Users are the caller's subject and email, and those of whom it acts for.

@@ -66,7 +66,10 @@ func (s *Service) Tokens(ctx context.Context, cfg *config.Config) (*Tokens, erro
 		}
 		t.configured = append(t.configured, read)
 	}
-	err := s.refresh(ctx)
+	var err error
+	if s.stored.Load() == nil { // from then on Run keeps them fresh, and a reload must not wait for the database
+		err = s.refresh(ctx)
+	}
 	switch {
 	case err != nil:
 	case settings.SigningKey != "":

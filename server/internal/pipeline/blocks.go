@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/server/internal/apikeys"
 	"github.com/sentinel/sentinel/server/internal/blocks"
 	"github.com/sentinel/sentinel/server/internal/inflight"
 	"github.com/sentinel/sentinel/server/policy"
@@ -28,6 +29,7 @@ func (c *call) parties() blocks.Parties {
 	return partiesOf(c.info())
 }
 
+// partiesOf lists the agent that is called first.
 func partiesOf(call inflight.Info) blocks.Parties {
 	return blocks.Parties{Users: call.Users, Key: call.KeyID, Agents: append([]string{call.Agent, call.CallingAgent}, call.Chain...)}
 }
@@ -65,18 +67,31 @@ func (s *shared) judgeBlocks(ctx context.Context, engine *policy.Engine, parties
 	case err != nil:
 		return refusal.Caused(refusal.PolicyError, err)
 	case !decision.Allow:
-		return blockedBy(found)
+		return denialError{blockedBy(found), decision, engine.Revision()}
 	default:
 		return nil
 	}
 }
 
-// RefuseBlocked is for a request that the gateway serves itself, about which policy is not asked otherwise.
+// RefuseBlocked asks policy about blocks alone, for a request that it is not asked about otherwise, or not yet.
 func (x *Exchange) RefuseBlocked(parties blocks.Parties) error {
 	if x.Blocks.Set().IsEmpty() {
 		return nil
 	}
-	return x.judgeBlocks(x.ctx, x.engine(), parties)
+	err := x.judgeBlocks(x.ctx, x.engine(), parties)
+	if denial, ok := errors.AsType[denialError](err); ok {
+		denial.decision.Note(x.Record)
+	}
+	return err
+}
+
+// refuseBlockedCaller comes before the caller's limits, or a blocked key could use up those of its successor.
+func (c *call) refuseBlockedCaller() error {
+	parties := c.parties()
+	if len(parties.Agents) > 0 {
+		parties.Agents = parties.Agents[1:] // the callers of a blocked agent have done nothing wrong
+	}
+	return c.RefuseBlocked(parties)
 }
 
 // webhookParties is stored with a webhook, so that a later block reaches its notifications.
@@ -98,11 +113,26 @@ func (s *shared) partiesOfHook(hook *push.Hook) (parties blocks.Parties) {
 	return parties
 }
 
-// GateHook is the gate of the relay: it refuses the notifications of a call that a block names.
+// refuseHook refuses the notifications of a call that a block names, or whose key has been revoked.
+func (s *shared) refuseHook(ctx context.Context, engine *policy.Engine, hook *push.Hook) error {
+	parties := s.partiesOfHook(hook)
+	if s.Keys != nil && strings.HasPrefix(parties.Key, apikeys.IDPrefix) {
+		key, err := s.Keys.WithID(ctx, parties.Key)
+		if err != nil {
+			return err
+		}
+		if key == nil || !key.Revoked.IsZero() {
+			return refusal.Hinted(refusal.Blocked, "Stop posting here: the API key that registered this webhook has been revoked")
+		}
+	}
+	return s.judgeBlocks(ctx, engine, parties)
+}
+
+// GateHook is refuseHook under the newest snapshot, for the relay.
 func (l *Latest) GateHook(ctx context.Context, hook *push.Hook) error {
 	p := l.pipeline.Load()
 	if p == nil {
 		return refusal.New(refusal.PolicyNotReady)
 	}
-	return p.judgeBlocks(ctx, p.policy, p.partiesOfHook(hook))
+	return p.refuseHook(ctx, p.policy, hook)
 }

@@ -96,6 +96,7 @@ func (c *call) finish() error {
 	if c.open != nil {
 		if cause := c.open.Close(); cause != nil && c.err != nil {
 			c.err = cause
+			c.noteEnding(cause)
 		}
 	}
 	switch {

@@ -15,7 +15,7 @@ const maxEndUserLength = 256
 func (x *Exchange) AdmitCaller(authenticate func(*auth.Authenticator) (*auth.Caller, error)) (*auth.Caller, error) {
 	c := &call{Exchange: x}
 	identify := func() error { return c.accept(authenticate(c.authenticator)) }
-	for _, stage := range [...]func() error{c.limitAddressEarly, identify, c.limitCaller, c.takePlace, func() error { return x.RefuseBlocked(c.parties()) }} {
+	for _, stage := range [...]func() error{c.limitAddressEarly, identify, c.limitCaller, c.takePlace} {
 		if err := stage(); err != nil {
 			return nil, err
 		}
@@ -29,6 +29,9 @@ func (c *call) authenticate() error { return c.accept(c.findCaller(c.Frontend.Au
 func (c *call) accept(credential *auth.Caller, authErr error) error {
 	c.credential, c.authErr = credential, authErr
 	err := c.identify(authErr)
+	if err == nil {
+		c.guessed, err = c.guessed && !c.caller.Verified, c.refuseBlockedCaller()
+	}
 	if limited := c.settleAddress(err == nil && c.caller.Verified); limited != nil {
 		return limited
 	}

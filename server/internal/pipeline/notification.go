@@ -29,7 +29,7 @@ func (x *Exchange) FindHook(secret string) (*push.Hook, error) {
 		return nil, refusal.Hinted(refusal.NotFound, "Stop posting here: no push config has this URL")
 	}
 	x.NoteAgent(x.Agents.Find(hook.Agent()))
-	return hook, x.RefuseBlocked(x.partiesOfHook(hook))
+	return hook, x.refuseHook(x.ctx, x.engine(), hook)
 }
 
 // Notify passes what an agent posted to hook through the filters, and queues it for the caller's webhook.

@@ -2,12 +2,14 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/sentinel/sentinel/server/internal/apikeys"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
@@ -89,4 +91,24 @@ func (p *Pipeline) cutOff(ctx context.Context, call inflight.Info) error {
 		return nil
 	}
 	return p.judgeBlocks(ctx, p.policy, partiesOf(call))
+}
+
+// denialError is a refusal, with the decision behind it.
+type denialError struct {
+	error
+	decision policy.Decision
+	revision string
+}
+
+func (e denialError) Unwrap() error { return e.error }
+
+// noteEnding puts the decision that has ended an open call in the place of the one that let it in.
+func (c *call) noteEnding(cause error) {
+	record := c.Record
+	record.Ended = refusal.From(cause).Reason != refusal.CallerLeft
+	if denial, ok := errors.AsType[denialError](cause); ok {
+		record.Rule, record.Reason = denial.decision.Rule, denial.decision.Detail
+		record.Policy.DecidedBy, record.Policy.Revision = denial.decision.DecidedBy, denial.revision
+		record.Policy.ShadowRule, record.Policy.ShadowEffect = "", ""
+	}
 }

@@ -76,6 +76,9 @@ func (r *rechecked) run() error {
 	}
 	refused := *refusal.From(err)
 	refused.Hint = "The call was ended, because it would now be refused. " + refused.Entry().Hint
+	if denial, ok := errors.AsType[denialError](err); ok {
+		return denialError{&refused, denial.decision, p.policy.Revision()}
+	}
 	return &refused
 }
 
@@ -150,9 +153,7 @@ func (r *rechecked) decide(ctx context.Context, p *Pipeline, caller *auth.Caller
 			if decision.DecidedBy == policy.ByRego {
 				decision.Detail = redactReasons(p.policy.Redaction(), decision.Detail)
 			}
-			refused := refusal.From(decision.Refusal())
-			refused.Cause = errors.New("judged again: " + decision.Detail)
-			return refused
+			return denialError{error: decision.Refusal(), decision: decision}
 		}
 	}
 	return r.screen(decision.Content)
@@ -168,7 +169,8 @@ func (r *rechecked) screen(plan *content.Plan) error {
 	}
 	result, _ := plan.Requests.Request(&r.parsed, func(string, []string) ([]int, error) { return nil, nil })
 	if hit := result.Denial; hit != nil {
-		return refusal.Hinted(refusal.ContentBlocked, "The rule '%s' found %s in %s", hit.Rule, hit.Detector, hit.Place)
+		refused := refusal.Hinted(refusal.ContentBlocked, "%s", whyDenied(hit))
+		return denialError{error: refused, decision: policy.Decision{Rule: hit.Rule, DecidedBy: decidedByContent, Detail: refused.Hint}}
 	}
 	return nil
 }

@@ -63,7 +63,7 @@ func (x *Exchange) settleContent(direction string, result *content.Result, err e
 	failed, checkerFailed := errors.AsType[*content.CheckerError](err)
 	switch hit := result.Denial; {
 	case hit != nil:
-		return x.blockContent(direction, hit.Rule, fmt.Sprintf("The rule '%s' found %s in %s", hit.Rule, hit.Detector, hit.Place), nil)
+		return x.blockContent(direction, hit.Rule, whyDenied(hit), nil)
 	case checkerFailed:
 		why := fmt.Sprintf("The rule '%s' needs the checker %s, which gave no verdict", failed.Rule, failed.Checker)
 		return x.blockContent(direction, failed.Rule, why, err)
@@ -72,6 +72,10 @@ func (x *Exchange) settleContent(direction string, result *content.Result, err e
 	default:
 		return err
 	}
+}
+
+func whyDenied(hit *content.Hit) string {
+	return fmt.Sprintf("The rule '%s' found %s in %s", hit.Rule, hit.Detector, hit.Place)
 }
 
 func (x *Exchange) blockContent(direction, rule, why string, cause error) error {

@@ -42,6 +42,9 @@ func (u Use) Highest() int64 {
 	}
 }
 
+// NearLimit is the count from which a quota is nearly used up.
+func (u Use) NearLimit() float64 { return 0.9 * float64(u.Limit) }
+
 // Use reads a quota's count, with at most so many users. If only is set, it names the one user to show.
 func (s *Store) Use(ctx context.Context, quota *compiler.Quota, users int, only string, now time.Time) (Use, error) {
 	counter := counterOf(quota, now)
