@@ -20,7 +20,7 @@ func newDecisionsCommand() *cobra.Command {
 		Use:   "decisions [TEXT]",
 		Short: "Search the history of decisions",
 		Long: "Search the decisions that all replicas have stored, the newest first. It needs the management token.\n" +
-			"TEXT is any id, a caller, an email, a rule or an address. Each value must match whole.",
+			"TEXT is any id, a caller, an email, a rule, an address, or what a change was made to. Each value must match whole.",
 		Example: "  sentinel decisions --caller alice@example.com --outcome blocked --since 2h\n  sentinel decisions --task 8c1f0a52 --json",
 		Args:    cobra.MaximumNArgs(1),
 	}
@@ -80,8 +80,8 @@ func (p historyPage) String() string {
 		var rows [][]string
 		for _, d := range p.Decisions {
 			rows = append(rows, []string{
-				manage.LocalTime(d.Time), d.RequestID, outcomeOf(d), cmp.Or(d.Untrusted.Subject, d.ClientAddress), d.Untrusted.Agent,
-				cmp.Or(d.Untrusted.Operation, d.Untrusted.Path), d.Because(),
+				manage.LocalTime(d.Time), d.RequestID, outcomeOf(d), cmp.Or(d.Caller(), d.ClientAddress), d.Untrusted.Agent,
+				strings.TrimSpace(cmp.Or(d.Untrusted.Operation, d.Untrusted.Path) + " " + d.Target()), d.Because(),
 			})
 		}
 		out.WriteString(tableOf("TIME\tREQUEST ID\tOUTCOME\tCALLER\tAGENT\tOPERATION\tWHY", rows))
@@ -90,7 +90,7 @@ func (p historyPage) String() string {
 		fmt.Fprintf(&out, "For older ones, add: --cursor %s\n", p.Next)
 	}
 	page := manage.HistoryPage(p)
-	return out.String() + strings.TrimSpace(page.ReachInWords()+"\n"+page.LossInWords()) + "\n"
+	return out.String() + strings.TrimSpace(page.ReachInWords()+"\n"+page.LossInWords()) + "\n" + warningLines(p.Warning)
 }
 
 func outcomeOf(d manage.Decision) string {

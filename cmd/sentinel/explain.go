@@ -62,7 +62,10 @@ func (x explanation) writeFacts(out *strings.Builder) {
 		fact("detail", text.Reason)
 	}
 	fact("cause", text.Cause)
-	fact("caller told", text.Hint)
+	if x.NoHint != "" {
+		fact("in general", x.About)
+	}
+	fact("caller told", cmp.Or(text.Hint, x.NoHint))
 	if x.Content != nil {
 		for _, f := range x.Content.Findings {
 			action := cmp.Or(f.Action, "found")
@@ -74,7 +77,8 @@ func (x explanation) writeFacts(out *strings.Builder) {
 	}
 	for _, pair := range [][2]string{
 		{"time", manage.LocalTime(x.Time)}, {"caller", cmp.Or(text.Subject, "nobody")}, {"email", text.Email}, {"key", x.KeyID},
-		{"address", x.ClientAddress}, {"through", x.Via}, {"agent", text.Agent}, {"operation", text.Operation}, {"request", x.Protocol + " " + text.Path},
+		{"address", x.ClientAddress}, {"through", x.Via}, {"agent", text.Agent}, {"operation", text.Operation}, {"target", x.Target()},
+		{"request", x.Protocol + " " + text.Path},
 		{"approval", x.ApprovalID}, {"approved by", text.Approvers}, {"task", text.TaskID}, {"context", text.ContextID}, {"message", text.MessageID},
 		{"request id", x.RequestID}, {"caller's id", text.CallerRequestID}, {"trace", x.TraceID}, {"replica", x.Replica}, {"policy", x.Revision},
 	} {

@@ -30,7 +30,7 @@ func (c *Console) showConnected(r *request) error {
 		return err
 	}
 	return c.show(r, "Connected agents", "connected", fields{
-		"Pending": waiting.Pending, "Hosts": active.Hosts, "Next": active.Next, "Emails": emails,
+		"Pending": waiting.Pending, "Hosts": active.Hosts, "Next": active.Next, "Emails": emails, "Blocked": c.blockedNow(),
 		"Approval": c.manager.State().Config.ExternalURL + approval.Path,
 	})
 }

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/sentinel/sentinel/server/manage"
-	"github.com/sentinel/sentinel/server/refusal"
 )
 
 // filters are what a list of decisions is narrowed by. Every link between the lists and their decisions carries them.
@@ -24,12 +23,7 @@ func (c *Console) filtersOf(r *request) filters {
 			f.values.Set(name, value)
 		}
 	}
-	reasons := []string{"agent_error", "http_5xx"} // the failures that are the agent's own
-	for _, entry := range refusal.Catalogue() {
-		reasons = append(reasons, string(entry.Reason))
-	}
-	slices.Sort(reasons)
-	f.Outcomes, f.Agents, f.Reasons = manage.Outcomes(), f.choices("agent", c.agentNames()), f.choices("reason", reasons)
+	f.Outcomes, f.Agents, f.Reasons = manage.Outcomes(), f.choices("agent", c.agentNames()), f.choices("reason", manage.Reasons())
 	return f
 }
 

@@ -56,7 +56,7 @@ func (c *Console) showDecisions(r *request) error {
 	}
 	found := recent.Search(manage.DecisionSearch{
 		DecisionQuery: manage.DecisionQuery{Agent: f.Get("agent"), Reason: f.Get("reason"), Limit: listedDecisions},
-		Outcome:       f.Get("outcome"), Words: f.Get("q"), Rule: f.Get("rule"),
+		Outcome:       f.Get("outcome"), Words: f.Get("q"), Rule: f.Get("rule"), Unlocked: r.Unlocked,
 	})
 	page := decisionsPage{
 		decisionList: decisionList{Filters: f, Decisions: found.Requests}, AnySeen: found.Total > 0 || f.Cleared("/") != "",

@@ -25,7 +25,7 @@ func (c *Console) showPeople(r *request) error {
 	if r.moveToLastPage(found.Total, rowsInPage) {
 		return c.showPeople(r)
 	}
-	return c.show(r, "People", "people", fields{"People": found.Items, "Pages": r.pages(found.Total, rowsInPage)})
+	return c.show(r, "People", "people", fields{"People": found.Items, "Blocked": c.blockedNow(), "Pages": r.pages(found.Total, rowsInPage)})
 }
 
 func changePerson(r *request) error {
@@ -66,7 +66,7 @@ func (c *Console) showWorkspace(r *request) error {
 	if err != nil {
 		return err
 	}
-	return c.show(r, "Workspaces", "workspace", fields{"Workspace": workspace, "Members": members})
+	return c.show(r, "Workspaces", "workspace", fields{"Workspace": workspace, "Members": members, "Blocked": c.blockedNow()})
 }
 
 func changeMembers(r *request) error {

@@ -23,7 +23,11 @@ type outcome struct {
 	Page   string
 	Notice string
 	Secret string
+	// HadSecret is set in what stands in for an outcome with a Secret, once that is forgotten.
+	HadSecret bool
 }
+
+const secretForgotten = "That was done already, and nothing more was changed. The key is no longer shown. If you did not save it, rotate it to get a new one."
 
 // done ends a change: the page that the form was on opens again, at the form, and says what happened.
 func (r *request) done(format string, args ...any) error { return r.doneAt(r.back, format, args...) }
@@ -34,7 +38,7 @@ func (r *request) doneAt(page, format string, args ...any) error {
 	return nil
 }
 
-// doneWithSecret is done for a change that has made a secret. Only the answer to this very form shows it.
+// doneWithSecret is done for a change that has made a secret. Only the answer to this very form shows it, and only for a few minutes.
 func (r *request) doneWithSecret(secret, format string, args ...any) error {
 	r.outcome = &outcome{Page: r.back, Notice: fmt.Sprintf(format, args...), Secret: secret}
 	return nil
@@ -54,6 +58,7 @@ func (c *Console) submit(r *request, handle func(*request) error) error {
 	r.back = r.pageAt(r.Form.Get("back"), r.path)
 	form := idempotency.Form{Sender: r.sender, Nonce: cmp.Or(r.Form.Get("nonce"), idempotency.NewNonce()), Content: r.path + "?" + r.Form.Encode()}
 	answered := false
+	var withSecret *outcome
 	act := func(ctx context.Context) (*outcome, error) {
 		acting, changed := *r, false
 		acting.http = r.http.WithContext(ctx)
@@ -66,6 +71,11 @@ func (c *Console) submit(r *request, handle func(*request) error) error {
 		if answered = acting.outcome == nil; answered && changed {
 			return &outcome{Page: r.back, Notice: "That was done already."}, err
 		}
+		if !answered && acting.outcome.Secret != "" {
+			withSecret = acting.outcome
+			_ = idempotency.Hold(ctx, r.forms, form, withSecret) // this answer shows it all the same
+			return &outcome{Page: withSecret.Page, Notice: secretForgotten, HadSecret: true}, err
+		}
 		return acting.outcome, err
 	}
 	var ended *outcome
@@ -75,13 +85,16 @@ func (c *Console) submit(r *request, handle func(*request) error) error {
 	} else {
 		ended, err = idempotency.Do(r.http.Context(), r.forms, form, act)
 	}
+	if err == nil && ended != nil && ended.HadSecret && withSecret == nil {
+		withSecret, err = idempotency.Held[outcome](r.http.Context(), r.forms, form)
+	}
 	switch {
 	case err != nil:
 		return r.showAtForm(err)
 	case answered:
 		return nil
 	default:
-		return c.conclude(r, ended, form.Receipt())
+		return c.conclude(r, cmp.Or(withSecret, ended), form.Receipt())
 	}
 }
 

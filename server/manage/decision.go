@@ -6,6 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/internal/history"
 	"github.com/sentinel/sentinel/server/policy"
@@ -18,13 +20,14 @@ type Decision struct {
 	RequestID     string           `json:"request_id,omitempty" jsonschema:"As the caller got it in X-Sentinel-Request-Id"`
 	Time          time.Time        `json:"time"`
 	TraceID       string           `json:"trace_id"`
-	Outcome       string           `json:"outcome,omitempty" jsonschema:"allowed, blocked, or failed for an allowed call that then went wrong"`
+	Outcome       string           `json:"outcome,omitempty" jsonschema:"allowed, blocked, or failed for an allowed call that then went wrong or was ended"`
 	Blocked       bool             `json:"blocked"`
 	BlockReason   string           `json:"block_reason,omitempty"`
 	Failure       string           `json:"failure,omitempty"`
+	Ended         bool             `json:"ended,omitempty" jsonschema:"The call was allowed, and the gateway cut it off while it was open"`
 	Status        int              `json:"status,omitempty"`
 	Rule          string           `json:"rule,omitempty"`
-	AllowedBy     string           `json:"allowed_by,omitempty" jsonschema:"The rule that allowed a call which something else then refused"`
+	AllowedBy     string           `json:"allowed_by,omitempty" jsonschema:"The rule that allowed a call which something else then refused or ended"`
 	DecidedBy     string           `json:"decided_by,omitempty"`
 	ShadowRule    string           `json:"shadow_rule,omitempty"`
 	Revision      string           `json:"revision,omitempty"`
@@ -61,6 +64,8 @@ type DecisionText struct {
 	Operation       string `json:"operation,omitempty"`
 	Subject         string `json:"subject,omitempty"`
 	Email           string `json:"email,omitempty" jsonschema:"Only in history"`
+	ResourceType    string `json:"resource_type,omitempty" jsonschema:"Only in history"`
+	ResourceID      string `json:"resource_id,omitempty" jsonschema:"What a change was made to. Only in history"`
 	Path            string `json:"path,omitempty"`
 	Reason          string `json:"reason,omitempty"`
 	Hint            string `json:"hint,omitempty" jsonschema:"What the caller was told to do"`
@@ -77,7 +82,7 @@ func openDecision(e *history.Entry) Decision {
 	short := func(text string) string { return cut(text, shortText+len(cutMark)) }
 	d := Decision{
 		ID: hex.EncodeToString(e.SpanID[:]), RequestID: e.RequestID, Time: e.Time, TraceID: hex.EncodeToString(e.TraceID[:]),
-		Outcome: e.Outcome, Blocked: e.Outcome == history.Blocked, Status: e.Status, Rule: e.Rule, DecidedBy: e.DecidedBy,
+		Outcome: e.Outcome, Blocked: e.Outcome == history.Blocked, Ended: e.Ended, Status: e.Status, Rule: e.Rule, DecidedBy: e.DecidedBy,
 		ShadowRule: e.ShadowRule, Revision: e.Revision, Replica: e.Replica, Protocol: e.Protocol, ClientAddress: e.Address,
 		KeyID: e.KeyID, ApprovalID: e.ApprovalID, ChainID: e.ChainID, Via: e.Via,
 		Untrusted: DecisionText{
@@ -86,9 +91,12 @@ func openDecision(e *history.Entry) Decision {
 			TaskID: short(e.TaskID), ContextID: short(e.ContextID), MessageID: short(e.MessageID), CallerRequestID: short(e.CallerRequestID),
 		},
 	}
-	if !d.Blocked {
+	if d.Blocked {
+		d.BlockReason = e.Reason
+	} else {
 		d.Failure = e.Reason
-	} else if d.BlockReason = e.Reason; !e.RuleRefused() {
+	}
+	if (d.Blocked || d.Ended) && !e.RuleRefused() {
 		d.Rule, d.AllowedBy = "", e.Rule
 	}
 	if len(e.Findings) > 0 {
@@ -104,7 +112,25 @@ func openDecision(e *history.Entry) Decision {
 func wholeDecision(e *history.Entry) Decision {
 	d := openDecision(e)
 	d.Untrusted.Email, d.Untrusted.Cause = cut(e.Email, shortText+len(cutMark)), cut(e.Cause, longText)
+	d.Untrusted.ResourceType, d.Untrusted.ResourceID = e.ResourceType, cut(e.ResourceID, shortText+len(cutMark))
 	return d
+}
+
+// Caller names the caller for a list, or is "". An email takes the place of a subject that would tell a reader nothing.
+func (d Decision) Caller() string {
+	switch text := d.Untrusted; {
+	case text.Email == "" || text.Email == text.Subject:
+		return text.Subject
+	case text.Subject == "" || uuid.Validate(text.Subject) == nil:
+		return text.Email
+	default:
+		return text.Subject + " (" + text.Email + ")"
+	}
+}
+
+// Target names what a change was made to, or is "".
+func (d Decision) Target() string {
+	return strings.TrimSpace(inWords(d.Untrusted.ResourceType) + " " + d.Untrusted.ResourceID)
 }
 
 // Code is the reason of a refusal or a failure, or "".
@@ -113,6 +139,10 @@ func (d Decision) Code() string { return d.BlockReason + d.Failure }
 // Because says in a few words what the outcome is due to.
 func (d Decision) Because() string {
 	switch text := d.Untrusted; {
+	case d.Ended && d.Rule != "":
+		return "ended by rule " + d.Rule
+	case d.Ended:
+		return "ended: " + inWords(d.Code())
 	case d.Failure == "" && d.Rule != "":
 		return "rule " + d.Rule
 	case d.BlockReason == string(refusal.AuthInvalid):

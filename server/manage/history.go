@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/internal/history"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -28,6 +29,18 @@ type HistoryPage struct {
 	// Next is the Cursor of the following page, or "" on the last.
 	Next  string        `json:"next,omitempty"`
 	Reach history.Reach `json:"reach"`
+	// Warning says why the query may be a mistake.
+	Warning string `json:"warning,omitempty"`
+}
+
+// Reasons are the codes that a Decision may have, in order.
+func Reasons() []string {
+	reasons := []string{"agent_error", "http_5xx", "webhook_given_up"} // the failures that are no refusal of the gateway
+	for _, entry := range refusal.Catalogue() {
+		reasons = append(reasons, string(entry.Reason))
+	}
+	slices.Sort(reasons)
+	return reasons
 }
 
 // ExplainOrder names a decision by its request id.
@@ -55,7 +68,7 @@ func (m *Manager) SearchHistory(ctx context.Context, q HistoryQuery) (HistoryPag
 	case !q.Until.IsZero() && !q.Since.Before(q.Until):
 		return page, refusal.Hinted(refusal.InvalidRequest, "Give a time for since that is before the one for until")
 	}
-	for _, pasted := range []*string{&q.ID, &q.Trace, &q.Task, &q.Caller, &q.Any, &q.Rule} {
+	for _, pasted := range []*string{&q.ID, &q.Trace, &q.Task, &q.Caller, &q.Any, &q.Rule, &q.Agent, &q.Reason} {
 		*pasted = strings.TrimSpace(*pasted)
 	}
 	q.Limit = length + 1 // which shows whether another page follows
@@ -68,6 +81,10 @@ func (m *Manager) SearchHistory(ctx context.Context, q HistoryQuery) (HistoryPag
 	}
 	if len(found) > length {
 		page.Next = found[length-1].RequestID
+	}
+	if len(found) == 0 && q.Reason != "" && !slices.Contains(Reasons(), q.Reason) {
+		reason := cut(q.Reason, shortText)
+		page.Warning = fmt.Sprintf("No error has the reason %q%s", reason, cmp.Or(yamldoc.Suggest(reason, Reasons()), "."))
 	}
 	page.Reach, err = m.Recent.History.Reach(ctx)
 	return page, historyFailure(err)

@@ -20,7 +20,7 @@ const chainSpan = 24 * time.Hour
 // Explanation is a decision, and why it was made.
 type Explanation struct {
 	Decision
-	// Title names the outcome, and Why says what led to it. About describes a refusal of that kind.
+	// Title names the outcome, and Why says what led to it. About describes a refusal of that kind, where no cause says more.
 	Title string `json:"title"`
 	Why   string `json:"why"`
 	About string `json:"about,omitempty"`
@@ -31,6 +31,8 @@ type Explanation struct {
 	PolicyChanged bool `json:"policy_changed"`
 	// CauseWithheld is set if there is more of an internal cause than ExplainRecent shows.
 	CauseWithheld bool `json:"-"`
+	// NoHint says why what the caller was told is missing, or is "".
+	NoHint string `json:"no_hint,omitempty"`
 	// Chain is the tree of calls that this one is part of.
 	Chain []Hop `json:"chain,omitempty"`
 }
@@ -45,8 +47,7 @@ func (m *Manager) Explain(ctx context.Context, id string) (_ Explanation, err er
 		}
 	}
 	if entry == nil {
-		return Explanation{}, refusal.Hinted(refusal.NotFound, "No stored decision has the request id %q. Its call may still be open, "+
-			"or it is older than history reaches. For a trace, a task or a caller's own id, search the decisions", cut(id, shortText))
+		return Explanation{}, m.whyNotStored(ctx, id)
 	}
 	explanation, err := m.explain(ctx, entry, wholeDecision(entry))
 	if entry.ChainID != "" {
@@ -56,6 +57,24 @@ func (m *Manager) Explain(ctx context.Context, id string) (_ Explanation, err er
 		}
 	}
 	return explanation, err
+}
+
+// whyNotStored is the error for a request id that history does not have.
+func (m *Manager) whyNotStored(ctx context.Context, id string) error {
+	open, err := m.ListCalls(ctx, CallQuery{})
+	for _, call := range open.Calls {
+		if call.RequestID == id {
+			return refusal.Hinted(refusal.NotFound, "This call was allowed and is still open: %s from %s to %s, since %s on the replica %s. Its decision is stored when it ends",
+				call.Operation, cmp.Or(call.Email, call.Subject, call.Address), call.Agent, LocalTime(call.Started), call.Replica)
+		}
+	}
+	state := "No open call has it either"
+	if err != nil || open.Warning != "" || open.Omitted > 0 {
+		state = "Its call may still be open on another replica"
+	}
+	return refusal.Hinted(refusal.NotFound, "No stored decision has the request id %q. %s. It may be older than history reaches, "+
+		"or its replica crashed while it was open: then the audit log has a call_open line with this request_id. "+
+		"For a trace, a task or a caller's own id, search the decisions", cut(id, shortText), state)
 }
 
 // ExplainRecent is Explain for anyone who may see the recent decisions. It leaves out what might tell a secret.
@@ -72,7 +91,13 @@ func (m *Manager) ExplainRecent(ctx context.Context, id string) (_ Explanation, 
 func (m *Manager) explain(ctx context.Context, e *history.Entry, shown Decision) (Explanation, error) {
 	sources, err := m.Recent.History.SourcesOf(ctx, e)
 	kind, _ := refusal.Lookup(refusal.Reason(e.Reason))
-	x := Explanation{Decision: shown, Title: titleOf(e, kind), Why: whyOf(e), About: kind.About, Chain: m.Recent.Chain(e.ChainID)}
+	x := Explanation{Decision: shown, Title: titleOf(e, kind), Why: whyOf(e), Chain: m.Recent.Chain(e.ChainID)}
+	if shown.Untrusted.Cause == "" { // or it would send the reader to the log for what is on the page
+		x.About = kind.About
+	}
+	if e.Outcome != history.Allowed && e.Hint == "" && kind.Message != "" && e.Path != "" && !e.Ended {
+		x.NoHint = "This is not stored, since it may quote a body. Ask the caller for the error that they got."
+	}
 	for _, source := range sources { // a bundle's author may have worded them
 		x.Sources = append(x.Sources, history.Source{From: cut(source.From, longText), Text: cleanLines(source.Text)})
 	}
@@ -103,10 +128,33 @@ func titleOf(e *history.Entry, kind refusal.Entry) string {
 
 func whyOf(e *history.Entry) string {
 	why := policysPart(e)
+	if ender := enderOf(e); ender != "" {
+		why = "It was allowed, and then ended while it was open. " + ender
+	}
 	if e.ShadowRule != "" {
 		why += " The shadow rule " + e.ShadowRule + " would have decided."
 	}
 	return strings.TrimSpace(why)
+}
+
+// enderOf says what in the policy cut off an open call. It is "" if nothing there did, and the entry then has the decision that allowed it.
+func enderOf(e *history.Entry) string {
+	switch {
+	case !e.Ended:
+		return ""
+	case e.DecidedBy == policy.ByBlock:
+		return "An operator's block came into force."
+	case e.DecidedBy == history.DecidedByContent:
+		return "It was judged again, and " + cmp.Or(e.Rule, "a content rule") + " refused what was said in it."
+	case e.PolicyDenied, e.DecidedBy == policy.ByRBAC && lacksPermission(e):
+		return "It was judged again. " + policysPart(e)
+	default:
+		return ""
+	}
+}
+
+func lacksPermission(e *history.Entry) bool {
+	return slices.Contains([]refusal.Reason{refusal.Forbidden, refusal.AuthRequired, refusal.NotFound}, refusal.Reason(e.Reason))
 }
 
 func policysPart(e *history.Entry) string {
@@ -131,7 +179,7 @@ func policysPart(e *history.Entry) string {
 	case policy.ByRego:
 		return "Your own Rego denied it."
 	case policy.ByRBAC:
-		if e.Reason != string(refusal.Forbidden) && e.Reason != string(refusal.AuthRequired) && e.Reason != string(refusal.NotFound) {
+		if !lacksPermission(e) {
 			return "The caller has the permission for it." + afterwards(e)
 		}
 		return "The caller lacks a permission, or may not see the agent. No rule can allow that."
@@ -146,14 +194,15 @@ func policysPart(e *history.Entry) string {
 
 // afterwards says what became of a call that the policy allowed.
 func afterwards(e *history.Entry) string {
-	switch e.Outcome {
-	case history.Blocked:
+	switch {
+	case e.Ended:
+		return " It was ended while it was open: " + inWords(e.Reason) + "."
+	case e.Outcome == history.Blocked:
 		return " It was refused later on, for another reason: " + inWords(e.Reason) + "."
-	case history.Failed:
-		if e.Reason == string(refusal.PolicyViolation) || e.Reason == string(refusal.Blocked) {
-			return " It was ended while it was open: " + inWords(e.Reason) + "."
-		}
+	case e.Outcome == history.Failed:
 		return " Then it failed: " + inWords(e.Reason) + "."
+	case e.Reason == string(refusal.CallerLeft):
+		return " Then its caller closed it."
 	default:
 		return ""
 	}

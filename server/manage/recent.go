@@ -113,22 +113,27 @@ type DecisionSearch struct {
 	Outcome, Words string
 	// Rule is the whole name of the rule that decided.
 	Rule string
+	// Unlocked is for an admin, or whoever has the management token. It shows and searches what history does, such as emails.
+	Unlocked bool
 }
 
 func (q DecisionSearch) matches(e *history.Entry) bool {
 	differs := func(wanted, got string) bool { return wanted != "" && wanted != got }
-	if differs(q.Agent, e.Agent) || differs(q.Reason, e.Reason) || differs(q.Rule, e.Rule) || e.Time.Before(q.Since) {
+	if q.Agent != "" && !strings.EqualFold(q.Agent, e.Agent) || differs(q.Reason, e.Reason) || differs(q.Rule, e.Rule) || e.Time.Before(q.Since) {
 		return false
 	}
-	return q.Words == "" || slices.ContainsFunc(searchable(e), func(text string) bool {
-		return strings.Contains(strings.ToLower(text), strings.ToLower(strings.TrimSpace(q.Words)))
+	return q.Words == "" || slices.ContainsFunc(q.searchable(e), func(text string) bool {
+		return strings.Contains(strings.ToLower(text), q.Words)
 	})
 }
 
-func searchable(e *history.Entry) []string {
+func (q DecisionSearch) searchable(e *history.Entry) []string {
 	texts := []string{
 		e.Subject, e.Operation, e.Rule, e.Address, e.ApprovalID, e.Via, e.ChainID, hex.EncodeToString(e.TraceID[:]),
 		e.RequestID, e.CallerRequestID, e.TaskID, e.ContextID, e.MessageID, e.KeyID,
+	}
+	if q.Unlocked {
+		texts = append(texts, e.Email, e.ResourceID)
 	}
 	for _, finding := range e.Findings {
 		texts = append(texts, finding.Rule, finding.Detector)
@@ -147,11 +152,20 @@ func (r *Recent) Blocked(query DecisionQuery) Decisions {
 
 // Search returns the latest decisions that match.
 func (r *Recent) Search(q DecisionSearch) Decisions {
+	q.Words = strings.TrimSpace(q.Words)
+	if len(q.Words) > shortText { // a record keeps no more of an id
+		q.Words = strings.ToValidUTF8(q.Words[:shortText], "")
+	}
+	q.Words = strings.ToLower(q.Words)
+	shown := openDecision
+	if q.Unlocked {
+		shown = wholeDecision
+	}
 	found, total := r.choose(q.Outcome, q.matches)
 	slices.SortFunc(found, func(a, b history.Entry) int { return b.Time.Compare(a.Time) })
 	result := Decisions{Requests: []Decision{}, Total: total}
 	for i := range min(len(found), int(cmp.Or(q.Limit, listedDecisions))) {
-		result.Requests = append(result.Requests, openDecision(&found[i]))
+		result.Requests = append(result.Requests, shown(&found[i]))
 	}
 	return result
 }

@@ -49,6 +49,21 @@ func TestIdentityAdminsManageAppsAndMembersInPlace(t *testing.T) {
 	}
 	h.Contains(t, s.admin.Get(adminConsole+"/people?q="+url.QueryEscape("'абвгдеёжзийклмнопрстуфхцчшщъыьэюяαβγδεζηθικλμνξοπρςστ")).Want(t, 200).Body, "Nobody matches")
 
+	h.Contains(t, s.admin.Get(adminConsole+"/workspaces").Body, `data-label="Members"`)
+	emile := s.admin.Get("/admin/users?search=emile").Text("items", 0, "id")
+	marked := func(page string) bool {
+		return strings.Contains(s.admin.Get(adminConsole+page).Want(t, 200).Body, ">blocked<")
+	}
+	for name, kind := range map[string]string{emile: "user", "EMILE@example.com": "user", agent.ID: "agent"} {
+		block := object("kind", kind, "name", name)
+		s.Management().Post("/api/blocks/add", block, h.Bearer(mcpToken)).Want(t, 200)
+		h.Equal(t, "People marks "+name, marked("/people"), kind == "user")
+		h.Equal(t, "the workspace marks "+name, marked(workspace), kind == "user")
+		h.Equal(t, "Connected agents marks "+name, marked("/connected"), true)
+		s.Management().Post("/api/blocks/remove", block, h.Bearer(mcpToken)).Want(t, 200)
+	}
+	h.Equal(t, "an agent is still marked", marked("/connected"), false)
+
 	deactivated := s.submit("/people?page=1&q=emile", "Revoke tokens", "action", "deactivate")
 	h.Contains(t, deactivated.Header.Get("Location"), adminConsole+"/people?", "page=1&q=emile#at-")
 	h.Contains(t, pageAfter(t, s.admin, deactivated), "Émile Жуков is deactivated.")

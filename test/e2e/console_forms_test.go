@@ -3,6 +3,7 @@ package e2e
 import (
 	"net/http"
 	"net/url"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -74,6 +75,14 @@ func TestARepeatedFormChangesNothing(t *testing.T) {
 	second := found(t, keyShown, s.admin.Post(apps, rotate, asForm).Want(t, 200).Body)
 	h.Equal(t, "the key after a reload", found(t, keyShown, s.admin.Post(apps, rotate, asForm).Want(t, 200).Body), second)
 	s.Post("/permissions/register", "{}", "X-Service-Key: "+first).Want(t, 401)
+	s.Post("/permissions/register", "{}", "X-Service-Key: "+second).Want(t, 422)
+
+	// Six minutes pass.
+	_, err := openSQLite(t, filepath.Join(s.Dir, ".sentinel/sentinel.db")).ExecContext(t.Context(), `UPDATE sent_forms SET expires = expires - 360000`)
+	h.Must(t, err)
+	late := pageAfter(t, s.admin, s.admin.Post(apps, rotate, asForm))
+	h.Contains(t, late, "The key is no longer shown", "rotate it")
+	h.Lacks(t, late, second)
 	s.Post("/permissions/register", "{}", "X-Service-Key: "+second).Want(t, 422)
 
 	old, _ := url.ParseQuery(rotate)

@@ -12,7 +12,7 @@ import (
 	"github.com/sentinel/sentinel/telemetry"
 )
 
-// The outcomes of a request. One that failed was allowed, and then went wrong.
+// The outcomes of a request. One that failed was allowed, and then went wrong or was ended.
 const (
 	Allowed = "allowed"
 	Blocked = "blocked"
@@ -42,6 +42,9 @@ type Entry struct {
 	ContextID       string `json:"context,omitzero"`
 	MessageID       string `json:"message,omitzero"`
 	CallerRequestID string `json:"caller_id,omitzero"`
+	// ResourceType and ResourceID name what a change was made to.
+	ResourceType string `json:"resource_type,omitzero"`
+	ResourceID   string `json:"resource,omitzero"`
 
 	Subject string `json:"subject,omitzero"`
 	Email   string `json:"email,omitzero"`
@@ -52,7 +55,9 @@ type Entry struct {
 
 	Outcome string `json:"outcome"`
 	Status  int    `json:"status,omitzero"`
-	// Reason is the code of a refusal or a failure. Detail is the decision in words, and Hint what the caller was told.
+	// Ended is set if the call was allowed, and the gateway cut it off while it was open.
+	Ended bool `json:"ended,omitzero"`
+	// Reason is the code of a refusal or a failure, or says that the caller left. Detail is the decision in words, and Hint what the caller was told.
 	Reason string `json:"reason,omitzero"`
 	Detail string `json:"detail,omitzero"`
 	Hint   string `json:"hint,omitzero"`
@@ -60,7 +65,7 @@ type Entry struct {
 	Cause     string `json:"cause,omitzero"`
 	Diagnosis string `json:"diagnosis,omitzero"`
 
-	// PolicyDenied is set if the rules, Rego or the default refused the call. Without it, Rule has only let the call in.
+	// PolicyDenied is set if the rules, Rego or the default refused or ended the call. Without it, Rule has only let the call in.
 	PolicyDenied bool      `json:"denied,omitzero"`
 	Rule         string    `json:"rule,omitzero"`
 	DecidedBy    string    `json:"by,omitzero"`
@@ -101,7 +106,12 @@ func (s *Store) EntryOf(rec *telemetry.Record) Entry {
 		ApprovalID: rec.ApprovalID, Approvers: short(strings.Join(rec.Approvers, ", ")), share: shareOf(rec),
 	}
 	e.Outcome, e.Reason = outcomeOf(rec)
-	e.PolicyDenied = rec.Blocked && (e.DecidedBy == DecidedByContent || e.Reason == string(refusal.PolicyViolation) && !rec.PolicyAllowed())
+	e.Ended = rec.Ended
+	violation := e.Reason == string(refusal.PolicyViolation) && (e.Ended || !rec.PolicyAllowed())
+	e.PolicyDenied = (rec.Blocked || e.Ended) && (e.DecidedBy == DecidedByContent || violation)
+	if rec.Change && rec.ResourceID != "" {
+		e.ResourceType, e.ResourceID = rec.ResourceType, short(rec.ResourceID)
+	}
 	if rec.Cause != nil {
 		e.Cause, e.Diagnosis = cut(rec.Cause.Error(), maxExplanation), diagnosisOf(rec.Cause)
 	}
@@ -119,6 +129,8 @@ func outcomeOf(rec *telemetry.Record) (outcome, reason string) {
 	switch {
 	case rec.Blocked:
 		return Blocked, rec.BlockReason
+	case rec.Failure == string(refusal.CallerLeft) && rec.Status < http.StatusInternalServerError: // the usual end of a stream
+		return Allowed, rec.Failure
 	case rec.Failure != "" || rec.Status >= http.StatusInternalServerError:
 		return Failed, cmp.Or(rec.Failure, "http_5xx")
 	default:

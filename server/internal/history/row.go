@@ -14,7 +14,7 @@ import (
 
 const (
 	// hashedColumns are in the order of hashedValues.
-	hashedColumns = "outcome, reason, agent, rule, subject, email, key_id, address, trace_id, task_id, context_id, message_id, caller_id, chain_id"
+	hashedColumns = "outcome, reason, agent, rule, subject, email, key_id, address, trace_id, task_id, context_id, message_id, caller_id, chain_id, resource"
 	rowColumns    = "share, id_high, id_low, size, sketch, entry, " + hashedColumns
 	// rowOverhead is about what a row takes beside its JSON: the other columns, the indexes, and the gaps in their pages.
 	rowOverhead = 480
@@ -22,8 +22,8 @@ const (
 
 func (e *Entry) hashedValues() []string {
 	return []string{
-		e.Outcome, e.Reason, e.Agent, e.Rule, e.Subject, strings.ToLower(e.Email), e.KeyID, e.Address,
-		hex.EncodeToString(e.TraceID[:]), e.TaskID, e.ContextID, e.MessageID, e.CallerRequestID, e.ChainID,
+		e.Outcome, e.Reason, strings.ToLower(e.Agent), e.Rule, e.Subject, strings.ToLower(e.Email), e.KeyID, e.Address,
+		hex.EncodeToString(e.TraceID[:]), e.TaskID, e.ContextID, e.MessageID, e.CallerRequestID, e.ChainID, strings.ToLower(e.ResourceID),
 	}
 }
 

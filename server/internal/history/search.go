@@ -26,7 +26,7 @@ type Query struct {
 	Task string `json:"task,omitempty"`
 	// Caller is a subject, an email or a key's id.
 	Caller string `json:"caller,omitempty"`
-	// Any is one of the above, a chain's id, a rule or an address.
+	// Any is one of the above, a chain's id, a rule, an address, or what a change was made to.
 	Any     string `json:"any,omitempty"`
 	Chain   string `json:"chain,omitempty"`
 	Agent   string `json:"agent,omitempty"`
@@ -116,6 +116,7 @@ func asCaller(name string) []match {
 }
 
 func (q Query) conditions() (*conditions, error) {
+	q.ID, q.Task, q.Caller, q.Any = short(q.ID), short(q.Task), short(q.Caller), short(q.Any) // as they were when they were recorded
 	where := &conditions{}
 	where.add("id_high >= %s", firstKeyAt(q.Since))
 	if !q.Until.IsZero() {
@@ -133,10 +134,11 @@ func (q Query) conditions() (*conditions, error) {
 	where.anyOf(in(q.Task, "task_id", "context_id"))
 	where.anyOf(in(q.Chain, "chain_id"))
 	where.anyOf(asCaller(q.Caller)...)
-	where.anyOf(append(asCaller(q.Any), in(q.Any, "rule", "address", "trace_id", "task_id", "context_id", "message_id", "caller_id", "chain_id"))...)
+	where.anyOf(append(asCaller(q.Any), in(strings.ToLower(q.Any), "resource"),
+		in(q.Any, "rule", "address", "trace_id", "task_id", "context_id", "message_id", "caller_id", "chain_id"))...)
 	where.anyOf(in(q.Reason, "reason"))
 	where.anyOf(in(q.Rule, "rule"))
-	where.anyOf(in(q.Agent, "agent"))
+	where.anyOf(in(strings.ToLower(q.Agent), "agent"))
 	where.anyOf(in(q.Outcome, "outcome"))
 	return where, nil
 }

@@ -45,7 +45,13 @@ func (d database) finish(ctx context.Context, id, outcome string) (err error) {
 	return err
 }
 
+func (d database) hold(ctx context.Context, id, sender, outcome string) error {
+	_, err := d.db.Exec(ctx, `INSERT INTO sent_forms (id, sender, outcome, expires) VALUES ($1, $2, $3, $4)`, id, sender, outcome, time.Now().Add(secretLife).UnixMilli())
+	return err
+}
+
 func (d database) outcome(ctx context.Context, id string) (outcome string, _ error) {
-	err := d.db.Each(ctx, func(rows *sql.Rows) error { return rows.Scan(&outcome) }, `SELECT outcome FROM sent_forms WHERE id = $1`, id)
+	err := d.db.Each(ctx, func(rows *sql.Rows) error { return rows.Scan(&outcome) },
+		`SELECT outcome FROM sent_forms WHERE id = $1 AND expires >= $2`, id, time.Now().UnixMilli())
 	return outcome, err
 }

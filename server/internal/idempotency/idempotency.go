@@ -1,8 +1,8 @@
 // Package idempotency lets a web form act once, however often it is sent.
 //
 // Each page gives its forms a nonce. The first request with a nonce and a content acts, and every
-// repeat gets its outcome. An outcome may hold a secret, so it is stored encrypted, under a key that
-// only the form gives. A form that is too old to be remembered is refused.
+// repeat gets its outcome. That is stored encrypted, under a key that only the form gives, and a
+// secret is held apart from it for just a few minutes. A form that is too old to be remembered is refused.
 package idempotency
 
 import (
@@ -24,6 +24,8 @@ import (
 const (
 	// life is how long a form may be sent, and how long its outcome is then remembered.
 	life = 12 * time.Hour
+	// secretLife is long enough for a double click or a reload, and too short for whoever uses the browser next.
+	secretLife = 5 * time.Minute
 	// clockSkew is how far the replica that made a nonce may be ahead.
 	clockSkew = 5 * time.Minute
 	// maxForms is how many forms are remembered of one sender.
@@ -40,7 +42,9 @@ type Store interface {
 	claim(ctx context.Context, id, sender string, issued time.Time) (bool, error)
 	// finish stores the outcome of a claim. Without one it gives the claim up.
 	finish(ctx context.Context, id, outcome string) error
-	// outcome is "" until there is one.
+	// hold stores an outcome that needs no claim, for secretLife.
+	hold(ctx context.Context, id, sender, outcome string) error
+	// outcome is "" until there is one, and once it has expired.
 	outcome(ctx context.Context, id string) (string, error)
 }
 
@@ -105,6 +109,19 @@ func Recall[T any](ctx context.Context, store Store, sender, receipt string) (*T
 	}
 	return outcome, nil
 }
+
+// Hold keeps a secret that the form's act has made, for a few minutes. The form's Receipt does not lead to it.
+func Hold(ctx context.Context, store Store, form Form, secret any) error {
+	entry := entryOf(form.Sender, form.secretReceipt())
+	return store.hold(ctx, entry.id, form.Sender, entry.seal(secret))
+}
+
+// Held returns what Hold was given, or nil once that is forgotten.
+func Held[T any](ctx context.Context, store Store, form Form) (*T, error) {
+	return Recall[T](ctx, store, form.Sender, form.secretReceipt())
+}
+
+func (f Form) secretReceipt() string { return encode(digest("secret", f.Nonce, f.Content)) }
 
 func tooOld() error {
 	return refusal.Hinted(refusal.Conflict, "Nothing was changed, because the page was too old. Check that this is still to be done, and send it again")

@@ -69,3 +69,23 @@ func TestAFormThatIsForgottenIsRefused(t *testing.T) {
 		})
 	}
 }
+
+func TestASecretIsHeldForAFewMinutes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		store, form := InMemory(), Form{"ann", NewNonce(), "rotate"}
+		if err := Hold(t.Context(), store, form, "the-secret"); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(secretLife - time.Second)
+		if got, _ := Held[string](t.Context(), store, form); got == nil || *got != "the-secret" {
+			t.Error("a reload lost the secret")
+		}
+		if got, _ := Recall[string](t.Context(), store, "ann", form.Receipt()); got != nil {
+			t.Error("the receipt leads to the secret")
+		}
+		time.Sleep(2 * time.Second)
+		if got, _ := Held[string](t.Context(), store, form); got != nil {
+			t.Error("the secret is still held")
+		}
+	})
+}

@@ -54,6 +54,18 @@ func (m *memory) finish(_ context.Context, id, outcome string) error {
 	return nil
 }
 
+func (m *memory) hold(_ context.Context, id, _, outcome string) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.outcomes[id] = outcome
+	time.AfterFunc(secretLife, func() {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		delete(m.outcomes, id)
+	})
+	return nil
+}
+
 func (m *memory) outcome(_ context.Context, id string) (string, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -21,11 +21,12 @@ CREATE TABLE history_decisions (
     message_id BIGINT NOT NULL,
     caller_id  BIGINT NOT NULL,
     chain_id   BIGINT NOT NULL,
+    resource   BIGINT NOT NULL,
     entry      TEXT   NOT NULL, -- JSON
     PRIMARY KEY (share, id_high, id_low)
 );
 CREATE INDEX history_search ON history_decisions (id_high, id_low, sketch, outcome, reason, agent, rule,
-    subject, email, key_id, address, trace_id, task_id, context_id, message_id, caller_id, chain_id);
+    subject, email, key_id, address, trace_id, task_id, context_id, message_id, caller_id, chain_id, resource);
 
 -- Allowed calls, verified callers' refusals and strangers' refusals.
 CREATE TABLE history_shares (
