@@ -6,6 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
@@ -62,4 +65,26 @@ func TestAQuotaOfCostAndWhatItGivesBack(t *testing.T) {
 
 	h.WriteFile(t, o.Dir, "bad.yaml", "security: {quotas: [{name: a, limit: 0}, {name: a, limit: 1, period: week}]}")
 	h.Run(t, o.Dir, "validate", "--config", "bad.yaml").Want(t, 1, "a limit of at least 1", "needs a period", "already named", "month")
+}
+
+func TestAQuotaCountsEveryDialectAndAgentAuth(t *testing.T) {
+	t.Parallel()
+	const quota = "quotas: [{name: all, limit: 3, period: month}]"
+	o := newOperated(t, "  "+quota)
+	ann := o.issuer.As("ann")
+	client := grpcClient(t, o.Gateway)
+	o.Post(echo+"v1/message:send", `{"message":{"messageId":"m1","role":"ROLE_USER","content":[{"text":"old"}]}}`, ann).Want(t, 200)
+	o.Post(echo+"message:send", `{"message":{"messageId":"m2","role":"ROLE_USER","parts":[{"text":"new"}]}}`, ann, "A2A-Version: 1.0").Want(t, 200)
+	h.Must(t, errorOf(client.SendMessage(withMetadata(t, ann), grpcSend("", "m3", "grpc"))))
+	refused := status.Convert(errorOf(client.SendMessage(withMetadata(t, ann), grpcSend("", "m4", "grpc"))))
+	h.Equal(t, "the gRPC code", refused.Code(), codes.ResourceExhausted)
+	h.Contains(t, refused.Message(), "The quota 'all'")
+
+	agent := newBroker(t, "", "{"+quota+"}").approved("echo_echo")
+	for range 3 {
+		agent.Execute("echo_echo", "{}").Want(t, 200)
+	}
+	late := agent.Execute("echo_echo", "{}").Want(t, 429)
+	h.Contains(t, late.Body, "The quota 'all'")
+	h.Equal(t, "it says when to retry", late.Header.Get("Retry-After") != "", true)
 }

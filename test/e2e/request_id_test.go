@@ -90,3 +90,11 @@ func TestRecordsNameTheCallsIDsWithoutSecrets(t *testing.T) {
 		"a2a.message_id", `"[payment_card]"`, "request.caller_id", strings.Repeat("x", 240)+" [payment_card] …")
 	h.Lacks(t, g.Stdout.String(), card[:8])
 }
+
+func TestIdentityAndAgentAuthAnswerWithARequestID(t *testing.T) {
+	t.Parallel()
+	s := newApprovalSite(t)
+	for _, resp := range []*h.Response{s.Get("/users/me").Want(t, 401), s.Post("/capability/execute", "{}").Want(t, 401), s.Get("/capability/list").Want(t, 200)} {
+		s.RecordOf(resp).Want(t, "request.id", requestID(t, resp))
+	}
+}
