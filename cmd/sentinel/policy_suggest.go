@@ -46,7 +46,9 @@ func newPolicySuggestCommand() *cobra.Command {
 			for _, warning := range suggestion.Warnings {
 				cmd.PrintErrln("warning:", warning)
 			}
-			if out != "" {
+			if out != "" && suggestion.Cases == "" {
+				cmd.PrintErrf("Wrote %s in %s.\n", suggestedRules, out)
+			} else if out != "" {
 				cmd.PrintErrf("Wrote %s and %s in %s.\n", suggestedRules, suggestedCases, out)
 			}
 			return printResult(cmd.OutOrStdout(), suggestion, asJSON)

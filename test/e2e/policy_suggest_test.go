@@ -52,3 +52,28 @@ func TestSuggestedRulesAdmitTheTrafficAndNoMore(t *testing.T) {
 	h.WriteFile(t, g.Dir, "shut/rules.yaml", "policies: [{name: shut, effect: deny}]")
 	h.Run(t, g.Dir, "policy", "diff", "shut", "audit.log").Want(t, 1, "by agent and method:\n        5  \"echo\" \"message/send\"", `1  "other" "message/send"`)
 }
+
+func TestSuggestedRulesStandBesideThePresentOnes(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	config := agentBlock(h.NewAgent(t)) + withJWT(issuer) + `  policies:
+    - {name: finance, effect: allow, conditions: {team: finance}}
+    - {name: office, effect: allow, conditions: {user: cy, source_ip: {cidr: 127.0.0.0/8}}}
+`
+	g := h.Serve(t, config)
+	seller, lookUp := issuer.As("bob", h.Claims{"teams": []string{"Ventes Été"}}), h.RPC("tasks/get", `{"id":"none"}`)
+	g.Post(echo, h.Send("hi"), issuer.As("ann", h.Claims{"teams": []string{"finance"}})).Want(t, 200)
+	g.Post(echo, h.Send("hi"), issuer.As("cy", nil)).Want(t, 200)
+	h.Contains(t, g.Post(echo, lookUp, seller).Body, "Task not found")
+	g.Records(3)
+	h.WriteFile(t, g.Dir, "audit.log", g.Stdout.String())
+
+	suggested := h.Run(t, g.Dir, "policy", "suggest", "audit.log", "-o", "policy").Want(t, 0,
+		"ventes-été-to-echo", "1 call by 1 caller. This rule widens that to the whole team.", "method: [tasks/get]", "user: [cy]", "keep those rules")
+	h.Lacks(t, suggested.Stdout+suggested.Stderr, "finance", "warning")
+
+	g.Stop()
+	h.WriteFile(t, g.Dir, "sentinel.yaml", config+"  default_effect: deny\n  policy_dir: policy\n")
+	h.Run(t, g.Dir, "policy", "suggest", "audit.log").Want(t, 0, "No rule is needed", "policies: []")
+	h.Contains(t, h.ServeIn(t, g.Dir, nil, "--port", "0").Post(echo, lookUp, seller).Body, "Task not found")
+}

@@ -73,7 +73,7 @@ func (r *Record) Outcome() (allowed, open bool) {
 	switch {
 	case r.Method == "" && r.Protocol == "" && r.Address == "": // no call, but something that the gateway did
 		return false, false
-	case r.DecidedBy == policy.ByBlock, r.DecidedBy == policy.ByOwnership, r.DecidedBy == policy.ByGrant, !slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.GRPC, a2a.AgentCard}, a2a.Binding(r.Protocol)):
+	case r.DecidedBy == policy.ByBlock, r.RefusedAfterRules(), !r.isToAgent():
 		return false, false
 	case r.Status == "allow":
 		return true, true
@@ -84,6 +84,15 @@ func (r *Record) Outcome() (allowed, open bool) {
 	default: // any other refusal came after the policy had allowed the call
 		return r.BlockReason != refusal.AuthRequired, true
 	}
+}
+
+// RefusedAfterRules reports whether the rules allowed a call to an agent, and a grant or ownership then refused it.
+func (r *Record) RefusedAfterRules() bool {
+	return (r.DecidedBy == policy.ByOwnership || r.DecidedBy == policy.ByGrant) && r.isToAgent()
+}
+
+func (r *Record) isToAgent() bool {
+	return slices.Contains([]a2a.Binding{"", a2a.JSONRPC, a2a.REST, a2a.GRPC, a2a.AgentCard}, a2a.Binding(r.Protocol))
 }
 
 // Waited says whether the call had to be approved. That is unknown if it was refused for another cause, perhaps before it got that far.

@@ -36,11 +36,11 @@ type teamCall struct {
 	method string
 }
 
-func (t *Traffic) plan(agents []config.Agent) []*rule {
+func (t *Traffic) plan(kinds []call, agents []config.Agent) []*rule {
 	p := planner{t, map[string]map[string]bool{}, map[string][]string{}, map[teamCall]bool{}}
 	p.survey(agents)
 	var rules []*rule
-	for rest := t.kinds(); len(rest) > 0; {
+	for rest := kinds; len(rest) > 0; {
 		n := slices.IndexFunc(rest, func(c call) bool { return c.route != rest[0].route })
 		if n < 0 {
 			n = len(rest)

@@ -46,18 +46,22 @@ func (t *Traffic) Suggest(ctx context.Context, current *policy.Engine, cfg *conf
 			taken[r.Name], priority = true, max(priority, r.Priority+priorityStep)
 		}
 	}
-	rules := t.plan(agents)
-	if len(rules) == 0 {
+	kinds, err := t.needingRules(ctx, current)
+	if err != nil {
+		return nil, fmt.Errorf("load the present allow rules: %w", err)
+	}
+	rules, someAllowed := t.plan(kinds, agents), len(kinds) < len(t.allowed)
+	if len(rules) == 0 && !someAllowed {
 		return nil, errors.New("the logs hold no allowed call to an agent; the gateway writes them to logging.audit.output")
 	}
 	name(rules, taken)
-	result := &Result{Calls: t.calls, Rules: t.ruleFile(rules, priority), Warnings: []string{}}
+	result := &Result{Calls: t.calls, Rules: t.ruleFile(rules, priority, someAllowed), Warnings: []string{}}
 	j, err := newJudge(ctx, result.Rules, current, agents)
 	if err != nil {
 		return nil, fmt.Errorf("load the suggested rules: %w", err)
 	}
 	result.Cases = caseFile(t.cases(ctx, rules, j))
-	t.warnOfRefusals(ctx, result, rules, j)
+	t.warnOfRefusals(ctx, result, kinds, rules, j)
 	engine := j.alone
 	if current != nil {
 		engine = j.joined
@@ -133,21 +137,26 @@ func (t *Traffic) cases(ctx context.Context, rules []*rule, j *judge) (cases []t
 }
 
 // warnOfRefusals counts the recorded calls that would be refused all the same, by cause.
-func (t *Traffic) warnOfRefusals(ctx context.Context, result *Result, rules []*rule, j *judge) {
+func (t *Traffic) warnOfRefusals(ctx context.Context, result *Result, kinds []call, rules []*rule, j *judge) {
 	if t.incomplete > 0 {
 		result.warn("no rule was made for %s whose records are incomplete", counted(t.incomplete, "call"))
 	}
-	unnamed, refused := maps.Clone(t.allowed), map[string]int{}
+	unnamed, refused := map[call]bool{}, map[string]int{}
+	for _, c := range kinds {
+		unnamed[c] = true
+	}
 	for _, r := range rules {
 		for _, c := range r.calls {
 			delete(unnamed, c)
-			if j.joined == nil {
-				continue
-			}
-			// A registered agent is not in the configuration, and lint says so.
-			if decision, err := decide(ctx, j.joined, j.agents, t.allowed[c].example); err == nil && !decision.Allow {
-				refused[trial.Verdict(&decision)] += t.allowed[c].count
-			}
+		}
+	}
+	for c, s := range t.allowed {
+		if j.joined == nil || unnamed[c] {
+			continue
+		}
+		// A registered agent is not in the configuration, and lint says so.
+		if decision, err := decide(ctx, j.joined, j.agents, s.example); err == nil && !decision.Allow {
+			refused[trial.Verdict(&decision)] += s.count
 		}
 	}
 	if len(unnamed) > 0 {

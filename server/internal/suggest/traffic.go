@@ -48,6 +48,8 @@ type call struct {
 type seen struct {
 	count   int
 	example trial.Request
+	// mixedChains is set if some came through other agents than the example did.
+	mixedChains bool
 }
 
 // Traffic sums up audit logs. It is not safe for concurrent use.
@@ -79,6 +81,9 @@ func (t *Traffic) Read(ctx context.Context, log io.Reader) error {
 
 func (t *Traffic) add(r *auditlog.Record) {
 	allowed, open := r.Outcome()
+	if r.RefusedAfterRules() { // its caller should go on getting that answer, and not a denial
+		allowed, open = true, true
+	}
 	if !open || r.Agent == "" {
 		return
 	}
@@ -141,7 +146,9 @@ func (t *Traffic) allow(kind call, in *policy.Input) {
 	if t.allowed[kind] == nil {
 		t.allowed[kind] = &seen{example: exampleOf(kind, in)}
 	}
-	t.allowed[kind].count++
+	s := t.allowed[kind]
+	s.count++
+	s.mixedChains = s.mixedChains || !slices.Equal(s.example.Via, in.Caller.Chain)
 }
 
 // exampleOf keeps the time and the address, on which the operator's other rules may turn.

@@ -14,12 +14,14 @@ const (
 	lineWidth = 100
 	// nameWidth bounds each part of a rule's name.
 	nameWidth = 32
+	// fewCallers say little of what the rest of their team needs.
+	fewCallers = 2
 )
 
 var (
 	bare    = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_./@-]*$`)
 	keyword = regexp.MustCompile(`(?i)^(null|true|false|yes|no|on|off|y|n)$`)
-	notWord = regexp.MustCompile(`[^a-z0-9]+`)
+	notWord = regexp.MustCompile(`[^\pL\pM\pN]+`)
 )
 
 // scalar is text as a YAML value on one line, with nothing in it that a terminal obeys.
@@ -74,8 +76,8 @@ func writeList(out *strings.Builder, key string, values ...string) {
 // name gives each rule a name that no other has.
 func name(rules []*rule, taken map[string]bool) {
 	word := func(text, otherwise string) string {
-		text = notWord.ReplaceAllString(strings.ToLower(text), "-")
-		if text = strings.Trim(text[:min(len(text), nameWidth)], "-"); text == "" {
+		letters := []rune(notWord.ReplaceAllString(strings.ToLower(text), "-"))
+		if text = strings.Trim(string(letters[:min(len(letters), nameWidth)]), "-"); text == "" {
 			return otherwise
 		}
 		return text
@@ -105,10 +107,17 @@ func name(rules []*rule, taken map[string]bool) {
 	}
 }
 
-func (t *Traffic) ruleFile(rules []*rule, priority int) string {
+func (t *Traffic) ruleFile(rules []*rule, priority int, someAllowed bool) string {
+	if len(rules) == 0 {
+		return "# No rule is needed: your present rules already allow the recorded calls.\npolicies: []\n"
+	}
 	var out strings.Builder
-	fmt.Fprintf(&out, "# Allow rules for %s. Review them, put this file in your policy folder,\n# and set security.default_effect to deny.\npolicies:\n",
+	fmt.Fprintf(&out, "# Allow rules for %s. Review them, put this file in your policy folder,\n# and set security.default_effect to deny.\n",
 		counted(t.calls, "recorded call"))
+	if someAllowed {
+		out.WriteString("# Calls that your present rules already allow are left out, so keep those rules.\n")
+	}
+	out.WriteString("policies:\n")
 	for i, r := range rules {
 		if i > 0 {
 			out.WriteByte('\n')
@@ -132,7 +141,11 @@ func (t *Traffic) evidence(r *rule) string {
 	if callers[""] {
 		return counted(calls, "call") + ". Some callers were not verified, so no name can stand for them."
 	}
-	return counted(calls, "call") + " by " + counted(len(callers), "caller") + "."
+	text := counted(calls, "call") + " by " + counted(len(callers), "caller") + "."
+	if r.team != "" && len(callers) <= fewCallers {
+		text += " This rule widens that to the whole team."
+	}
+	return text
 }
 
 func counted(n int, noun string) string {
