@@ -77,9 +77,9 @@ deny contains "late" if {
 		"user mallory": "no leavers", "user eve": "no sentinel.custom", "role viewer": "no", "role developer": "depends [team]",
 		"key reports": "yes finance", "key reader": "no", "verified": "no", "anonymous": "no", "unverified": "",
 	})
-	wantAccess(t, accessRows(t, dir, "payroll"), map[string]string{"team ops": "depends [team]", "team finance": "no", "key reports": "no"})
+	wantAccess(t, accessRows(t, dir, "payroll"), map[string]string{"team ops": "depends [role team]", "team finance": "no", "key reports": "no"})
 	h.Run(t, dir, "access", "billing").Want(t, 0, `by rule "ops" (sentinel.yaml:20:7)`, "approval if source_ip.cidr: [10.0.0.0/8] and time.within",
-		"missing permission agents.invoke", "anyone else (anonymous)", "were not read: there is no database here")
+		"missing permission agents.invoke", "no if the Rego in ", "policy/custom.rego denies it", "anyone else (anonymous)", "were not read: there is no database here")
 	h.Run(t, dir, "access", "biling").Want(t, 2, `did you mean "billing"`)
 	if _, err := os.Stat(filepath.Join(dir, ".sentinel")); err == nil {
 		t.Error("a database was made")
@@ -90,6 +90,29 @@ deny contains "late" if {
 	h.WriteFile(t, dir, "open.yaml", `agents: [{name: a, url: 'http://127.0.0.1:1'}]
 security: {auth: {mode: passthrough}, content_rules: [{name: cards, find: payment_card, action: deny, conditions: {user: bob}}]}`)
 	wantAccess(t, accessRows(t, dir, "a", "-c", "open.yaml"), map[string]string{"unverified": "yes", "anonymous": "yes", "user unverified:bob": "depends [content]", "verified": ""})
+}
+
+func TestAccessNamesWhatElseACredentialNeeds(t *testing.T) {
+	t.Parallel()
+	issuer, agent := h.NewIssuer(t), h.NewAgent(t)
+	g := h.Serve(t, agentBlock(agent)+"  - {name: diary, url: '"+agent.URL+"', visibility: private, owner_email: ann@example.com}"+withJWT(issuer)+`  default_effect: deny
+  policies:
+    - {name: root, effect: allow, conditions: {user: root, agent: diary}}
+    - {name: ops, effect: allow, conditions: {claim: {groups: [ops]}, agent: echo}}
+    - {name: day, effect: allow, conditions: {team: day, time: {within: 09:00-17:00}, agent: echo}}
+    - {name: large, effect: approve, approvers: {team: day}, conditions: {team: day, data: {amount: {above: 5}}}}
+`)
+	g.Post("/agents/diary/", h.Send("hi"), issuer.As("root", h.Claims{"roles": []string{"admin"}})).Want(t, 200)
+	wantAccess(t, accessRows(t, g.Dir, "diary"), map[string]string{
+		"user root": "depends [role]", "role admin": "depends [user]", "role developer": "no", "user ann@example.com": "no", "team day": "no",
+	})
+	h.Run(t, g.Dir, "access", "diary").Want(t, 0, `yes with the permission agents.admin (role "admin"), by "root"`, `yes as the user "root", by "root"`)
+
+	wantAccess(t, accessRows(t, g.Dir, "echo"), map[string]string{"user root": "depends [claims team]"})
+	text := h.Run(t, g.Dir, "access", "echo").Want(t, 0, `in the team "day", it depends on claims, content, time`).Stdout
+	if gate := strings.Index(text, "approval in place of a yes if data.amount"); gate < 0 || gate > strings.Index(text, "yes if time.within") {
+		t.Errorf("the approve rule does not come before the yes:\n%s", text)
+	}
 }
 
 // storedCallers starts a gateway with a directory, a stored key and a block.
@@ -120,10 +143,11 @@ func TestAccessReadsTheDirectoryKeysAndBlocks(t *testing.T) {
 	wantAccess(t, accessRows(t, g.Dir, "echo"), want)
 
 	locked := g.Management().Get("/access").Want(t, 200).Body
-	h.Contains(t, locked, "team &#34;eng&#34;", "are left out")
+	h.Contains(t, locked, "team &#34;eng&#34;", "Sign in to see API keys, the directory and blocks")
 	h.Lacks(t, locked, "partner", "@example.com")
 	console := signInToConsole(t, g)
 	h.Contains(t, console.Get("/access?agent=echo&page=9").Want(t, 200).Body, "key &#34;partner&#34;", "(owner in eng)", "a block names the user")
+	h.Lacks(t, console.Get("/access").Body, "Sign in to see")
 	h.Contains(t, console.Get("/access?agent=none").Body, "none is called")
 	h.Contains(t, console.Get("/policy?method=message/send&user=bob@example.com&teams=eng&roles=developer").Body, "a block names the user", `/access"`)
 

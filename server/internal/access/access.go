@@ -94,8 +94,8 @@ func (q *Question) relays() (names []string) {
 
 func (q *Question) assumptions(callers []principal, relays []string) (notes []string) {
 	if slices.ContainsFunc(callers, func(p principal) bool { return p.open != nil }) {
-		notes = append(notes, "A team, a role or a named user stands for a verified caller with only that. "+
-			"A credential's own permissions, scopes or roles can give it more, or less.")
+		notes = append(notes, "A team's row is for its members who have no row of their own and are in no other team, and a role's is for those with no other role.",
+			"Anyone else has no listed name, team or role. A yes still needs the permission, which a token's scopes or a role such as viewer can take away.")
 	}
 	if len(relays) > 0 {
 		notes = append(notes, fmt.Sprintf("Whoever can reach %s can also call through it, with the same answer unless a row says via.", strings.Join(relays, " or ")))

@@ -21,9 +21,11 @@ type judge struct {
 	names *names
 	rules map[string]*rankedRule // those that can apply to the agent
 	open  []*rankedRule          // those of them that the caller and the method do not decide, in order
-	// teams and methods are those that the rules name.
-	teams   []string
-	methods map[string]bool
+	// teams, users and methods are those that the rules name.
+	teams, users []string
+	methods      map[string]bool
+	adminRoles   []string // those that give agents.admin
+	regoFiles    string   // where the operators' Rego denies
 	// firstOnTeam is the rank of the first rule that names a team.
 	firstOnTeam int
 
@@ -110,11 +112,30 @@ func newJudge(ctx context.Context, q *Question, names *names) (*judge, error) {
 		}
 	}
 	j.teams = sortedSet(slices.Concat(j.teams, []string{q.Agent.TeamID}, names.inRego[teamsField]))
+	j.users = sortedSet(slices.Concat(j.users, []string{q.Agent.OwnerEmail}, names.inRego[subjectField], names.inRego[emailField]))
+	j.users = slices.DeleteFunc(j.users, func(name string) bool { return !q.canBeVerified(name) })
+	j.regoFiles = denyingFiles(q.Engine)
 	err := j.certain.compile(ctx, q.Engine.Source())
+	if err == nil {
+		err = j.findAdminRoles(ctx)
+	}
 	if err == nil && len(j.open) > 0 {
 		err = j.uncertain.compile(ctx, q.Engine.Source())
 	}
 	return j, err
+}
+
+func (j *judge) findAdminRoles(ctx context.Context) error {
+	for _, role := range j.roles(j.names) {
+		decision, err := j.decide(ctx, j.input(role, string(a2a.FetchCard)))
+		if err != nil {
+			return err
+		}
+		if slices.Contains(decision.Permissions, adminPermission) {
+			j.adminRoles = append(j.adminRoles, role.Name)
+		}
+	}
+	return nil
 }
 
 // addOpen lets the rules that ask the same of the caller and the method share one test.
@@ -159,8 +180,8 @@ func (q *Question) applicable() (rules []*rankedRule) {
 }
 
 func (j *judge) note(rule *rankedRule) {
-	_, teams := namesOf(rule.Rule)
-	j.rules[rule.Name], j.teams = rule, append(j.teams, teams...)
+	users, teams := namesOf(rule.Rule)
+	j.rules[rule.Name], j.teams, j.users = rule, append(j.teams, teams...), append(j.users, users...)
 	if len(teams) > 0 && rule.rank >= 0 {
 		j.firstOnTeam = min(j.firstOnTeam, rule.rank)
 	}

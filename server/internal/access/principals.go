@@ -134,18 +134,27 @@ func (q *Question) namedUsers(names *names, keys []principal) (all []principal) 
 		listed[p.caller.Subject], listed[strings.ToLower(p.caller.Email)] = true, true
 	}
 	for _, name := range q.userNames(names) {
-		caller := auth.Caller{Subject: name}
-		switch bare, unverified := strings.CutPrefix(name, auth.UnverifiedPrefix); {
-		case unverified && q.takesTokens() && strings.Contains(bare, "@"):
-			caller = auth.Caller{Email: bare}
-		case unverified, !q.takesTokens() && (listed[name] || listed[strings.ToLower(name)]):
-			continue
-		case strings.Contains(name, "@"):
-			caller.Email, caller.EmailVerified = name, true
+		if q.canBeVerified(name) && (q.takesTokens() || !listed[name] && !listed[strings.ToLower(name)]) {
+			all = append(all, q.withOnly(Who{Kind: User, Name: name}, callerNamed(name)))
 		}
-		all = append(all, q.withOnly(Who{Kind: User, Name: name}, caller))
 	}
 	return all
+}
+
+// canBeVerified is false for a name that no verified caller has. A token may have an email that is not verified.
+func (q *Question) canBeVerified(name string) bool {
+	return !strings.HasPrefix(name, auth.UnverifiedPrefix) || q.takesTokens() && strings.Contains(name, "@")
+}
+
+func callerNamed(name string) auth.Caller {
+	switch bare, unverified := strings.CutPrefix(name, auth.UnverifiedPrefix); {
+	case unverified:
+		return auth.Caller{Subject: standIn, Email: bare}
+	case strings.Contains(name, "@"):
+		return auth.Caller{Subject: name, Email: name, EmailVerified: true}
+	default:
+		return auth.Caller{Subject: name}
+	}
 }
 
 func (q *Question) members() (all []principal) {

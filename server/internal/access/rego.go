@@ -5,6 +5,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/open-policy-agent/opa/v1/ast"
+
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/policy"
 )
@@ -13,6 +16,17 @@ import (
 type objection struct {
 	answer  policy.Answer
 	turnsOn []string
+}
+
+// denyingFiles names the files that have a deny of the operators'.
+func denyingFiles(engine *policy.Engine) string {
+	var files []string
+	for _, rule := range engine.Compiled().GetRulesExact(ast.MustParseRef("data." + compiler.CustomRule + ".deny")) {
+		if rule.Location != nil {
+			files = append(files, rule.Location.File)
+		}
+	}
+	return strings.Join(sortedSet(files), " or ")
 }
 
 // object asks the operators' Rego.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sentinel/sentinel/compiler"
 	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/policy"
@@ -91,6 +92,21 @@ type Exception struct {
 	Answer Answer `json:"answer"`
 	When   string `json:"when"`
 	Rule   string `json:"rule,omitempty"`
+	// DependsOn is what the answer still turns on in this case.
+	DependsOn []string `json:"depends_on,omitempty"`
+}
+
+func (e Exception) line() string {
+	switch {
+	case len(e.DependsOn) > 0:
+		return e.When + ", it depends on " + strings.Join(e.DependsOn, ", ")
+	case e.Answer == Depends:
+		return e.When + ", it may differ"
+	case e.Rule == "" || e.Rule == compiler.CustomRule:
+		return fmt.Sprintf("%s %s", e.Answer, e.When)
+	default:
+		return fmt.Sprintf("%s %s, by %q", e.Answer, e.When, e.Rule)
+	}
 }
 
 func (o Outcome) equal(other Outcome) bool { return reflect.DeepEqual(o, other) }
@@ -141,11 +157,7 @@ func (v Verdict) Lines() []string {
 	}
 	lines := []string{"on " + strings.Join(v.DependsOn, ", ")}
 	for _, e := range v.Exceptions {
-		line := string(e.Answer) + " " + e.When
-		if e.Rule != "" {
-			line += fmt.Sprintf(", by %q", e.Rule)
-		}
-		lines = append(lines, line)
+		lines = append(lines, e.line())
 	}
 	if v.Unlisted > 0 {
 		lines = append(lines, fmt.Sprint("and more cases: ", v.Unlisted))
@@ -160,7 +172,7 @@ func (v Verdict) cause() (cause string) {
 	case policy.ByDefault:
 		cause = "by default"
 	case policy.ByRego:
-		cause = "by the Rego of " + v.Rule
+		cause = "by the Rego in " + v.Detail
 	case policy.ByRBAC:
 		cause = "by RBAC: " + v.Detail
 	default:

@@ -12,11 +12,7 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 )
 
-const (
-	// maxTeamsTried bounds the teams in which a caller of unknown teams is tried.
-	maxTeamsTried = 50
-	maxExceptions = 20
-)
+const maxExceptions = 20
 
 func (j *judge) row(ctx context.Context, p principal) (Row, error) {
 	row := Row{Who: p.Who, Via: p.via, Access: No}
@@ -43,96 +39,22 @@ func (j *judge) verdict(ctx context.Context, p principal, method string) (Verdic
 	if err != nil || !slices.Contains(p.open, teamsField) || p.Kind == Verified {
 		return v, err
 	}
-	stillMissing := missing
-	if missing != "" && p.Kind != Role { // roles and teams come apart, so the teams count for one who has the permission
-		permitted := *p.caller
-		permitted.Permissions, p.caller = []string{missing}, &permitted
-		if v, stillMissing, err = j.judge(ctx, p, method); err != nil {
+	if v.DecidedBy == policy.ByBlock || missing != "" && p.Kind == Role { // no team or name lifts a block, or gives a permission
+		return v, nil
+	}
+	if missing != "" { // roles come apart from teams and names, so those count for one who has the permission
+		p = p.with([]trait{{permission, missing}})
+		if v, _, err = j.judge(ctx, p, method); err != nil {
 			return v, err
 		}
 	}
-	if err = j.tryRoles(ctx, &v, p, method); err == nil {
-		err = j.tryTeams(ctx, &v, p, method, stillMissing)
-	}
-	if missing != "" && p.Kind != Role && v.Answer != No {
-		v.dependOn(Exception{Answer: No, When: "without the permission " + missing}, "role")
+	s := search{judge: j, p: p, method: method}
+	err = s.explore(ctx, variant{Verdict: v})
+	s.addTo(&v)
+	if missing != "" && v.Answer != No && (v.DecidedBy != policy.ByRBAC || !s.onlyAdmins()) {
+		v.dependFirstOn(Exception{Answer: No, When: "without the permission " + missing}, "role")
 	}
 	return v, err
-}
-
-// tryRoles looks for a role that lifts an objection of the operators' Rego.
-func (j *judge) tryRoles(ctx context.Context, v *Verdict, p principal, method string) error {
-	if v.DecidedBy != policy.ByRego || p.Kind == Role {
-		return nil
-	}
-	for _, role := range sortedSet(j.names.inRego[rolesField]) {
-		caller := *p.caller
-		caller.Roles, p.caller = []string{role}, &caller
-		other, _, err := j.judge(ctx, p, method)
-		if err != nil {
-			return err
-		}
-		if other.Answer != No {
-			v.dependOn(Exception{Answer: other.Answer, When: fmt.Sprintf("with the role %q", role), Rule: other.Rule}, "role")
-		}
-	}
-	return nil
-}
-
-// tryTeams looks for a team that changes the answer. For a team's own row, only one counts that lets in neither alone.
-func (j *judge) tryTeams(ctx context.Context, v *Verdict, p principal, method, missing string) error {
-	alone, own := v.Answer, *p.caller
-	in := func(teams ...string) (Verdict, error) {
-		caller := own
-		caller.Teams, p.caller = teams, &caller
-		other, _, err := j.judge(ctx, p, method)
-		return other, err
-	}
-	if p.Kind == Team && alone != No {
-		return nil
-	}
-	// No team lifts a block, or gives a permission.
-	if alone == No && (v.DecidedBy == policy.ByBlock || missing != "") {
-		return nil
-	}
-	if len(j.teams) > maxTeamsTried && p.Kind != Team {
-		if j.beforeEveryTeam(v) {
-			return nil
-		}
-		v.dependOn(Exception{Answer: Depends, When: "in one of more teams than were tried"}, "team")
-		return nil
-	}
-	teams := j.teams
-	if len(teams) > maxTeamsTried {
-		teams = []string{j.Agent.TeamID}
-	}
-	changed := map[Answer][]string{}
-	for _, team := range teams {
-		other, err := in(append(slices.Clone(own.Teams), team)...)
-		if err == nil && other.Answer != alone && p.Kind == Team {
-			var single Verdict
-			if single, err = in(team); single.Answer != No {
-				other.Answer = alone
-			}
-		}
-		if err != nil {
-			return err
-		}
-		if other.Answer != alone {
-			changed[other.Answer] = append(changed[other.Answer], team)
-		}
-	}
-	for _, answer := range answers() {
-		if len(changed[answer]) > 0 {
-			v.dependOn(Exception{Answer: answer, When: "in the team " + anyOf(changed[answer])}, "team")
-		}
-	}
-	return nil
-}
-
-// beforeEveryTeam reports whether a deny rule has decided before any rule on a team is tried.
-func (j *judge) beforeEveryTeam(v *Verdict) bool {
-	return v.Answer == No && v.DecidedBy == policy.ByRule && j.rules[v.Rule].rank < j.firstOnTeam
 }
 
 // judge also returns the permission for want of which RBAC has refused, or "".
@@ -152,7 +74,7 @@ func (j *judge) judge(ctx context.Context, p principal, method string) (v Verdic
 	}
 	objected, err := j.object(ctx, p, in)
 	if err != nil || objected.answer == policy.Yes {
-		return Verdict{Answer: No, DecidedBy: policy.ByRego, Rule: compiler.CustomRule}, "", err
+		return Verdict{Answer: No, DecidedBy: policy.ByRego, Rule: compiler.CustomRule, Detail: j.regoFiles}, "", err
 	}
 	if ruled.Allow {
 		v.Answer = Yes
@@ -166,7 +88,7 @@ func (j *judge) judge(ctx context.Context, p principal, method string) (v Verdic
 	}
 	j.addEarlierRules(&v, ruled.Allow, possible)
 	if v.Answer != No {
-		v.addLaterSteps(possible, objected)
+		j.addLaterSteps(&v, possible, objected)
 	}
 	if j.Incomplete {
 		v.dependOn(Exception{Answer: Depends, When: "under a bundle that was left out"}, "bundle")
@@ -209,23 +131,14 @@ func (j *judge) addEarlierRules(v *Verdict, allowed bool, possible []*rankedRule
 		if rule.Effect == compiler.Allow {
 			answer = Yes
 		}
-		v.dependOnRule(rule, answer)
+		v.dependOn(Exception{Answer: answer, When: rule.when, Rule: rule.Name}, rule.facts...)
 	}
 }
 
-// addLaterSteps adds what can still stop a call that the rules allow.
-func (v *Verdict) addLaterSteps(possible []*rankedRule, objected objection) {
-	if objected.answer == policy.Unknown {
-		var facts []string
-		for _, field := range objected.turnsOn {
-			facts = append(facts, factOfField(field))
-		}
-		v.dependOn(Exception{Answer: No, When: "if the Rego objects", Rule: compiler.CustomRule}, facts...)
-	}
-	for _, rule := range possible {
+// addLaterSteps adds what can still hold or stop a call that the rules allow. Those cases come first, since they override a yes.
+func (j *judge) addLaterSteps(v *Verdict, possible []*rankedRule, objected objection) {
+	for _, rule := range slices.Backward(possible) {
 		switch {
-		case rule.rank < 0:
-			v.dependOn(Exception{Answer: No, When: "if the content rule finds something", Rule: rule.Name}, "content")
 		case rule.Effect != compiler.Approve:
 		case len(rule.facts) == 0:
 			for i := range v.Exceptions {
@@ -234,23 +147,37 @@ func (v *Verdict) addLaterSteps(possible []*rankedRule, objected objection) {
 				}
 			}
 		case len(v.Approvals) == 0:
-			v.dependOnRule(rule, Approval)
+			v.dependFirstOn(Exception{Answer: Approval, When: "in place of a yes " + rule.when, Rule: rule.Name}, rule.facts...)
 		}
+	}
+	for _, rule := range slices.Backward(possible) {
+		if rule.rank < 0 {
+			v.dependFirstOn(Exception{Answer: No, When: "if the content rule finds something", Rule: rule.Name}, "content")
+		}
+	}
+	if objected.answer == policy.Unknown {
+		var facts []string
+		for _, field := range objected.turnsOn {
+			facts = append(facts, factOfField(field))
+		}
+		v.dependFirstOn(Exception{Answer: No, When: "if the Rego in " + j.regoFiles + " denies it", Rule: compiler.CustomRule}, facts...)
 	}
 }
 
-func (v *Verdict) dependOnRule(rule *rankedRule, answer Answer) {
-	v.dependOn(Exception{Answer: answer, When: rule.when, Rule: rule.Name}, rule.facts...)
+// dependOn adds a case after the others.
+func (v *Verdict) dependOn(exception Exception, facts ...string) {
+	v.insert(len(v.Exceptions), exception, facts)
 }
 
-func (v *Verdict) dependOn(exception Exception, facts ...string) {
+// dependFirstOn adds a case that overrides the others.
+func (v *Verdict) dependFirstOn(exception Exception, facts ...string) { v.insert(0, exception, facts) }
+
+func (v *Verdict) insert(at int, exception Exception, facts []string) {
 	if v.Answer != Depends {
 		v.Answer, v.Otherwise = Depends, v.Answer
 	}
-	if len(v.Exceptions) < maxExceptions {
-		v.Exceptions = append(v.Exceptions, exception)
-	} else {
-		v.Unlisted++
+	if v.Exceptions = slices.Insert(v.Exceptions, at, exception); len(v.Exceptions) > maxExceptions {
+		v.Exceptions, v.Unlisted = v.Exceptions[:maxExceptions], v.Unlisted+1
 	}
 	for _, fact := range facts {
 		if i, listed := slices.BinarySearch(v.DependsOn, fact); !listed {
