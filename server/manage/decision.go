@@ -130,7 +130,11 @@ func (d Decision) Caller() string {
 
 // Target names what a change was made to, or is "".
 func (d Decision) Target() string {
-	return strings.TrimSpace(inWords(d.Untrusted.ResourceType) + " " + d.Untrusted.ResourceID)
+	text := d.Untrusted
+	if text.ResourceType == "" || strings.HasPrefix(text.Operation, text.ResourceType+"/") { // the type would tell nothing more
+		return text.ResourceID
+	}
+	return inWords(text.ResourceType) + " " + text.ResourceID
 }
 
 // Code is the reason of a refusal or a failure, or "".

@@ -101,6 +101,9 @@ identity:
 	h.Equal(t, "what was typed", b.eval("document.querySelector('[name=slug]').value"), "Eng Team")
 	b.open(console+"workspaces").typeInto("[name=slug]", "eng\r").see("The workspace eng is added", "Team in rules").inspect("workspaces")
 	b.click("td a").see("Add a member").typeInto("[name=email]", "new@example.com\r").see("new@example.com is added as editor").inspect("workspace")
+	b.open(console+"blocks").answer(true).typeInto("input[name=name]:not([type=hidden])", "new@example.com\r").see("new@example.com is blocked")
+	b.open(console + "people").see("blocked").inspect("people-blocked")
+	b.open(console + "history").see("user new@example.com").inspect("history-changes")
 
 	b.open(console+"apps").typeInto("[aria-label=Name]", "Shop").typeInto("[aria-label='Redirect URIs']", "https://a.example/cb, https://b.example/cb")
 	b.do(chromedp.DoubleClick(chromedp.CSS("[value=add-client]"))).see("Shop is added").typeInto("summary", "\r").see("one a line")
