@@ -85,13 +85,13 @@ func (s *Server) repeat(ctx context.Context, interval time.Duration, failure str
 }
 
 // close stores what the loops have not yet. What it cannot store is only out of date, and soon replaced.
-func (c *controls) close(ctx context.Context) {
+func (c *controls) close() {
 	if c.stop == nil {
 		return
 	}
 	c.stop()
 	c.loops.Wait()
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	_, _ = c.keys.SaveUses(ctx, true), c.calls.Withdraw(ctx)
 }

@@ -84,7 +84,7 @@ func (s *Server) guardManagement(next http.Handler) http.Handler {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("X-Frame-Options", "DENY")
-		err := s.management.checkSite(r)
+		err := checkSite(r)
 		if err == nil {
 			_, err = s.manager.Authenticate(r.Header)
 		}

@@ -11,7 +11,7 @@ import (
 )
 
 // checkSite refuses what a page of another site could send. Any port will do, since a port-forward has its own.
-func (*management) checkSite(r *http.Request) error {
+func checkSite(r *http.Request) error {
 	host := strings.ToLower(r.Host)
 	if !config.IsLoopback((&url.URL{Host: host}).Hostname()) {
 		return refusal.Hinted(refusal.Forbidden, "Use 127.0.0.1, localhost or [::1]: the management listener answers to no other name")

@@ -264,14 +264,12 @@ func (s *Server) release() error {
 	if last := s.current.Load(); last != nil {
 		last.retire(&snapshot{})
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
-	defer cancel()
-	s.controls.close(ctx)
+	s.controls.close()
 	s.relay.Close()
 	s.owners.Close()
 	s.affinity.Close()
 	s.closeHistory()
-	ctx, cancel = context.WithTimeout(context.Background(), flushTimeout)
+	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()
 	return errors.Join(s.recorder.Close(ctx), s.closeStorage())
 }

@@ -2,13 +2,11 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/manage"
 )
 
@@ -30,24 +28,12 @@ func newApprovalsListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "Show each pending request, with all that its agent would get", Example: "  sentinel approvals list", Args: cobra.NoArgs}
 	var order manage.ApprovalOrder
 	cmd.Flags().StringVar(&order.Cursor, "cursor", "", "list the page that starts after this `cursor`")
-	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, _ []string) (toolResult, error) {
-		var list approvalList
-		if err := manage.Ask(ctx, base, token, manage.ApprovalsPath+"list", order, &list); err != nil {
-			return nil, err
-		}
-		return list, nil
-	})
+	return ordering[approvalList](cmd, "approvals/list", func([]string) any { return order })
 }
 
 func newVerdictCommand(action, short string) *cobra.Command {
 	cmd := &cobra.Command{Use: action + " ID", Short: short, Example: "  sentinel approvals " + action + " " + exampleApprovalID, Args: cobra.ExactArgs(1)}
-	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {
-		var decided verdict
-		if err := manage.Ask(ctx, base, token, manage.ApprovalsPath+action, manage.ApprovalOrder{ID: args[0]}, &decided); err != nil {
-			return nil, err
-		}
-		return decided, nil
-	})
+	return ordering[verdict](cmd, "approvals/"+action, func(args []string) any { return manage.ApprovalOrder{ID: args[0]} })
 }
 
 type verdict manage.Approval

@@ -33,8 +33,7 @@ func newKeysCreateCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&order.Teams, "team", nil, "a `team` of the holder's; it may be repeated")
 	cmd.Flags().StringSliceVar(&order.Permissions, "permission", nil, "a `permission`, in the place of security.rbac.default_permissions; it may be repeated")
 	cmd.Flags().StringVar(&order.Expires, "expires", "", "how long the key lasts: a `duration` such as 90d; without it, until it is revoked")
-	_ = cmd.MarkFlagRequired("subject") // it was just added
-	return ordering[newKey](cmd, manage.OpCreateKey, func([]string) any { return order })
+	return ordering[newKey](requireFlags(cmd, "subject"), manage.OpCreateKey, func([]string) any { return order })
 }
 
 func newKeysRotateCommand() *cobra.Command {

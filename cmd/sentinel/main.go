@@ -36,8 +36,8 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newAccessCommand(), newAuditCommand(), newBundleCommand(), newIdentityCommand(), newDelegationCommand())
 	root.AddCommand(newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
-	root.AddCommand(inspectionCommands()...)
-	root.AddCommand(controlCommands()...)
+	root.AddCommand(newStatusCommand(), newDecisionsCommand(), newExplainCommand(), newApprovalsCommand())
+	root.AddCommand(newBlockCommand(), newUnblockCommand(), newBlocksCommand(), newCallsCommand(), newKeysCommand(), newQuotasCommand())
 	root.AddCommand(newSchemaCommand())
 	addHelpers(root)
 	return root

@@ -23,13 +23,6 @@ const (
 	managementTimeout = time.Minute
 )
 
-// controlCommands change who may call a running gateway.
-func controlCommands() []*cobra.Command {
-	return []*cobra.Command{
-		newApprovalsCommand(), newBlockCommand(), newUnblockCommand(), newBlocksCommand(), newCallsCommand(), newKeysCommand(), newQuotasCommand(),
-	}
-}
-
 // ordering makes cmd a command that posts an order to one of the management listener's actions.
 func ordering[Result toolResult](cmd *cobra.Command, action string, order func(args []string) any) *cobra.Command {
 	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {

@@ -15,11 +15,6 @@ import (
 	"github.com/sentinel/sentinel/server/policy/lint"
 )
 
-// inspectionCommands show what a running gateway does, and has done.
-func inspectionCommands() []*cobra.Command {
-	return []*cobra.Command{newStatusCommand(), newDecisionsCommand(), newExplainCommand()}
-}
-
 func newStatusCommand() *cobra.Command {
 	return managed(&cobra.Command{
 		Use:     "status",

@@ -3,7 +3,6 @@ package console
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/access"
 	"github.com/sentinel/sentinel/server/refusal"
@@ -29,8 +28,7 @@ func (c *Console) showAccess(r *request) error {
 		page.Problem = refusal.From(err).Entry().Hint
 		return c.show(r, "Policy", "access", page)
 	}
-	words := strings.ToLower(strings.TrimSpace(r.Form.Get("q")))
-	report.Rows = slices.DeleteFunc(report.Rows, func(row access.Row) bool { return !strings.Contains(strings.ToLower(row.Title()), words) })
+	report.Rows = slices.DeleteFunc(report.Rows, func(row access.Row) bool { return !r.searchFinds(row.Title()) })
 	report.Rows, page.Pages = onePage(r, report.Rows, callersInPage)
 	page.Report = report
 	return c.show(r, "Policy", "access", page)

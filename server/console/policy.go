@@ -52,9 +52,8 @@ func (c *Console) showPolicy(r *request) error {
 		page.Findings[finding.Rule] = append(page.Findings[finding.Rule], finding)
 		page.FindingCount++
 	}
-	words := strings.ToLower(strings.TrimSpace(r.Form.Get("q")))
 	page.Rules = slices.DeleteFunc(page.Rules, func(rule manage.RuleSource) bool {
-		return !strings.Contains(strings.ToLower(rule.YAML), words) || r.Form.Has("findings") && page.Findings[rule.Name] == nil
+		return !r.searchFinds(rule.YAML) || r.Form.Has("findings") && page.Findings[rule.Name] == nil
 	})
 	page.Rules, page.Pages = onePage(r, page.Rules, rulesInPage)
 	if r.Form.Has("method") {

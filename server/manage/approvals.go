@@ -7,9 +7,6 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// ApprovalsPath is where the management listener takes an ApprovalOrder. The action follows it: list, approve or deny.
-const ApprovalsPath = APIPath + "approvals/"
-
 type (
 	// Approval is a request for a person's approval of a call.
 	Approval = approval.Request

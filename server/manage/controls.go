@@ -1,6 +1,7 @@
 package manage
 
 import (
+	"cmp"
 	"context"
 	"strings"
 	"time"
@@ -58,12 +59,7 @@ func changing[Order, Result any](m *Manager, operation string, change func(conte
 }
 
 // name is who the actor is to other operators: an admin's email, or the subject.
-func (a Actor) name() string {
-	if a.Record.Email != "" {
-		return a.Record.Email
-	}
-	return a.Record.Subject
-}
+func (a Actor) name() string { return cmp.Or(a.Record.Email, a.Record.Subject) }
 
 // plainText trims what the operator has typed, and refuses what could not be shown or stored as it is.
 func plainText(what, text string, most int) (string, error) {

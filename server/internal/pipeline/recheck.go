@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/agents"
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/content"
@@ -70,7 +71,7 @@ func (r *rechecked) run() error {
 		isShort = isShort || err != nil
 		return err
 	}
-	err := Recover(func() error { return r.judge(ctx, p, isNew) })
+	err := Recover(func() error { return r.judge(ctx, p, agent, isNew) })
 	if err == nil || isShort || refusal.From(err).Reason == refusal.StorageUnavailable || ctx.Err() != nil {
 		return nil
 	}
@@ -82,7 +83,7 @@ func (r *rechecked) run() error {
 	return &refused
 }
 
-func (r *rechecked) judge(ctx context.Context, p *Pipeline, isNew bool) error {
+func (r *rechecked) judge(ctx context.Context, p *Pipeline, agent *agents.Agent, isNew bool) error {
 	callers, err := r.findCallers(ctx, p)
 	if err != nil {
 		return err
@@ -91,8 +92,8 @@ func (r *rechecked) judge(ctx context.Context, p *Pipeline, isNew bool) error {
 		return nil
 	}
 	for _, caller := range callers {
-		if err = r.decide(ctx, p, caller); err == nil {
-			r.allowedUnder, r.input.Caller, r.input.Agent = p.generation, caller, policy.AgentOf(&p.Agents.Find(r.agentID).Config)
+		if err = r.decide(ctx, p, agent, caller); err == nil {
+			r.allowedUnder, r.input.Caller, r.input.Agent = p.generation, caller, policy.AgentOf(&agent.Config)
 			return nil
 		}
 	}
@@ -133,8 +134,7 @@ func (r *rechecked) findCallers(ctx context.Context, p *Pipeline) ([]*auth.Calle
 }
 
 // decide asks the policy as the stages do, but leaves approval and outside checkers be.
-func (r *rechecked) decide(ctx context.Context, p *Pipeline, caller *auth.Caller) error {
-	agent := p.Agents.Find(r.agentID)
+func (r *rechecked) decide(ctx context.Context, p *Pipeline, agent *agents.Agent, caller *auth.Caller) error {
 	if agent == nil || r.parsed.Extra && !slices.Contains(agent.Config.ExtraMethods, string(r.parsed.Operation)) {
 		return refusal.Hinted(refusal.NotFound, "The agent, or this method of it, has been removed")
 	}
