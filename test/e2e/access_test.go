@@ -154,3 +154,17 @@ func TestAccessReadsTheDirectoryKeysAndBlocks(t *testing.T) {
 	g.Stop()
 	wantAccess(t, accessRows(t, g.Dir, "echo"), want)
 }
+
+func TestABlockReachesAKeyOfTheFileAndAccessSaysSo(t *testing.T) {
+	t.Parallel()
+	const reports, reader = "the-key-of-the-reports", "the-key-of-the-reader"
+	g, _ := serveEcho(t, `mcp: {enabled: true, port: `+h.FreePort(t)+`, auth: {token: `+mcpToken+`}}
+security:
+  auth: {mode: api-key, schemes: [{api_key: {secret: `+reports+`, subject: reports}}, {api_key: {secret: `+reader+`, subject: reader}}]}
+  policies: [{name: everyone, effect: allow}]
+`)
+	h.Run(t, g.Dir, "block", "--key", "config:reports").Want(t, 0)
+	g.Post(echo, h.Send("hi"), h.Bearer(reports)).Want(t, 403, "blocked")
+	g.Post(echo, h.Send("hi"), h.Bearer(reader)).Want(t, 200)
+	wantAccess(t, accessRows(t, g.Dir, "echo"), map[string]string{"key reports": "no", "key reader": "yes everyone"})
+}

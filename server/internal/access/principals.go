@@ -182,7 +182,7 @@ func (q *Question) keys() (all []principal) {
 	}
 	for i, scheme := range q.Config.Security.Auth.Schemes {
 		if key := scheme.APIKey; key != nil && !q.HideKeys {
-			caller := &auth.Caller{Scheme: auth.SchemeAPIKey, Subject: key.Subject, Verified: true, Teams: key.Teams, Permissions: key.Permissions}
+			caller := auth.KeyCaller(auth.FileKeyPrefix+key.Subject, key.Subject, key.Teams, key.Permissions)
 			all = append(all, principal{Who: Who{Kind: APIKey, Name: key.Subject, Detail: fmt.Sprintf("schemes[%d]", i)}, caller: caller})
 		}
 	}
