@@ -44,6 +44,7 @@ func TestInitWritesValidProfilesAndNeverOverwrites(t *testing.T) {
 		dir := t.TempDir()
 		h.Run(t, dir, "init", "--profile", profile).Want(t, 0)
 		h.Run(t, dir, "validate").Want(t, 0, "is valid", mode)
+		h.Contains(t, readFile(t, dir, "sentinel.yaml"), "\n    recheck: true")
 	}
 	dir := t.TempDir()
 	path := h.WriteFile(t, dir, "sentinel.yaml", "# mine\n")

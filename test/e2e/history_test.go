@@ -164,3 +164,22 @@ func TestTheConsoleSaysWhyTheGatewayIsNotHealthy(t *testing.T) {
 		return strings.Contains(page, `<a href="/policy">The bundle team is failing</a>: `) && strings.Contains(page, `<a href="/agents">The agent down is not up</a>: `)
 	})
 }
+
+func TestStrangersPushOnlyTheirOwnRefusalsOutOfAFullHistory(t *testing.T) {
+	t.Parallel()
+	issuer := h.NewIssuer(t)
+	g, _ := serveEcho(t, withMCP+"history: {max_size: 1MB}"+limitedJWT(issuer)+"  policies: [{name: no-bob, effect: deny, conditions: {user: [bob]}}]\n")
+	allowed, denied := g.Post(echo, h.Send("hi"), issuer.As("ann")).Want(t, 200), g.Post(echo, h.Send("hi"), issuer.As("bob")).Want(t, 403)
+	oldest := g.Post(echo, h.Send("hi")).Want(t, 401)
+	isStored := func(resp *h.Response) bool {
+		return h.ParseJSON(askGateway(t, g, "decisions", "--json", "--id", requestID(t, resp)).Want(t, 0).Stdout).Text("decisions", 0, "request_id") != ""
+	}
+	h.Eventually(t, "the first stranger is stored", func() bool { return isStored(oldest) })
+	var newest *h.Response
+	for range 1500 { // more than all three shares hold
+		newest = g.Post(echo, h.Send("hi"))
+	}
+	h.Eventually(t, "the last stranger has taken the place of the first", func() bool { return isStored(newest) && !isStored(oldest) })
+	h.Equal(t, "the allowed call is kept", isStored(allowed), true)
+	h.Equal(t, "the verified caller's refusal is kept", isStored(denied), true)
+}

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -87,4 +88,16 @@ func TestAQuotaCountsEveryDialectAndAgentAuth(t *testing.T) {
 	late := agent.Execute("echo_echo", "{}").Want(t, 429)
 	h.Contains(t, late.Body, "The quota 'all'")
 	h.Equal(t, "it says when to retry", late.Header.Get("Retry-After") != "", true)
+}
+
+func TestADailyQuotaLastsUntilMidnightInUTC(t *testing.T) {
+	t.Parallel()
+	o := newOperated(t, "  quotas: [{name: daily, limit: 1, period: day}]")
+	const day = 24 * time.Hour
+	ann, left := o.issuer.As("ann"), time.Until(time.Now().Truncate(day).Add(day))
+	o.send("a1", ann).Want(t, 200)
+	refused := o.send("a2", ann).Want(t, 429, "quota_exceeded")
+	h.Contains(t, refused.Body, "of 1 a day")
+	wait, _ := strconv.Atoi(refused.Header.Get("Retry-After"))
+	h.Equal(t, "Retry-After is the rest of the day", (left-time.Duration(wait)*time.Second).Abs() < time.Minute, true)
 }
