@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/test/harness"
 )
 
 func readPage(t *testing.T, name string) string {
@@ -23,13 +24,9 @@ func readPage(t *testing.T, name string) string {
 
 func TestDocumentedExamplesLoad(t *testing.T) {
 	lookupEnv := func(name string) (string, bool) { return strconv.Itoa(len(name)), true }
-	pages, err := filepath.Glob("../../docs/*.md")
-	if err != nil || len(pages) == 0 {
-		t.Fatal("no pages", err)
-	}
-	for _, name := range append(pages, "../../README.md") {
+	for _, name := range harness.ManualPages(t) {
 		// An example of another kind of file says so after its language: ```yaml cases
-		examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(readPage(t, name), -1)
+		examples := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(readPage(t, filepath.Join(harness.Root(), name)), -1)
 		for _, example := range examples {
 			if _, err := config.Parse(name, []byte(example[1]), lookupEnv); err != nil {
 				t.Errorf("%s\n%v", example[1], err)
@@ -39,7 +36,7 @@ func TestDocumentedExamplesLoad(t *testing.T) {
 }
 
 func TestEveryKeyIsDocumented(t *testing.T) {
-	page := readPage(t, "../../docs/configuration.md")
+	page := readPage(t, "../../docs/reference/configuration.md")
 	var walk func(reflect.Type)
 	walk = func(typ reflect.Type) {
 		for typ.Kind() == reflect.Pointer || typ.Kind() == reflect.Slice {

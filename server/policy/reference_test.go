@@ -12,7 +12,7 @@ import (
 	"github.com/sentinel/sentinel/server/auth"
 )
 
-// plainRule is a rule as docs/policy.md describes it. Neither it nor its
+// plainRule is a rule as docs/reference/policy.md describes it. Neither it nor its
 // methods share anything with the compiler, so that each can check the other.
 type plainRule struct {
 	name                                         string

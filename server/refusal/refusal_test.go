@@ -12,7 +12,7 @@ import (
 )
 
 func TestTheManualHasEveryReason(t *testing.T) {
-	page, err := os.ReadFile("../../docs/errors.md")
+	page, err := os.ReadFile("../../docs/reference/errors.md")
 	h.Must(t, err)
 	for _, entry := range Catalogue() {
 		h.Contains(t, string(page), fmt.Sprintf("| %d | `%s` |", entry.Status, entry.Reason))

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"encoding/json"
-	"path/filepath"
 	"regexp"
 	"testing"
 
@@ -27,9 +26,8 @@ func TestTheSchemaTakesTheManualsExamplesAndNoUnknownKey(t *testing.T) {
 	for _, profile := range []string{"dev", "strict-dev", "prod"} {
 		good = append(good, readFile(t, h.Root(), "server/config/profiles/"+profile+".yaml"))
 	}
-	pages, _ := filepath.Glob(filepath.Join(h.Root(), "docs", "*.md"))
-	for _, page := range pages {
-		for _, example := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(readFile(t, "", page), -1) {
+	for _, page := range h.ManualPages(t) {
+		for _, example := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(readFile(t, h.Root(), page), -1) {
 			good = append(good, example[1])
 		}
 	}

@@ -107,7 +107,7 @@ func recipeTrials() map[string]recipeTrial {
 func TestEveryProvidersRecipeAdmitsItsOwnAndNobodyElse(t *testing.T) {
 	t.Parallel()
 	trials, key := recipeTrials(), newRSAProviderKey(t)
-	recipes := regexp.MustCompile("(?s)\n## ([^\n]+)\n.*?```yaml\n(.*?)```").FindAllStringSubmatch(readFile(t, h.Root(), "docs/providers.md"), -1)
+	recipes := regexp.MustCompile("(?s)\n## ([^\n]+)\n.*?```yaml\n(.*?)```").FindAllStringSubmatch(readFile(t, h.Root(), "docs/reference/providers.md"), -1)
 	h.Equal(t, "the recipes on the page", len(recipes), len(trials))
 	for _, recipe := range recipes {
 		t.Run(recipe[1], func(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 
 // snippet is the guide's first block of code in a language.
 func snippet(t *testing.T, language string) string {
-	guide, err := os.ReadFile("../../docs/delegation.md")
+	guide, err := os.ReadFile("../../docs/reference/delegation.md")
 	h.Must(t, err)
 	return string(regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(guide)[1])
 }

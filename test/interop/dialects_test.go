@@ -136,7 +136,7 @@ func TestAgentsReadTheMessageThatPolicyJudged(t *testing.T) {
 			message, via := h.RandomMessage(seed), int(seed%5)
 			message.SnakeCase = message.SnakeCase && (agent.sdk != "Go" || allSpoken()[via] != agent.speaks) // a2a-go does not read it
 			hasFile := slices.ContainsFunc(message.Parts, func(p h.Part) bool { return p.Kind == "file" })
-			if hasFile && agent.sdk == "Go" && agent.speaks.name == "0.3-rest" { // it wants base64 twice, which docs/dialects.md says
+			if hasFile && agent.sdk == "Go" && agent.speaks.name == "0.3-rest" { // it wants base64 twice, which docs/reference/dialects.md says
 				continue
 			}
 			if sends := message.Sends(); via < len(sends) {

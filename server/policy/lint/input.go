@@ -61,7 +61,7 @@ func (l *linter) checkField(schema map[string]any, path ast.Ref, at yamldoc.Posi
 			continue
 		}
 		if closed := properties != nil || schema["items"] != nil || schema["type"] == "string" || schema["type"] == "boolean"; named && closed {
-			l.report(UnknownInput, "", at, "the input has no %s%s; docs/policy.md lists its fields",
+			l.report(UnknownInput, "", at, "the input has no %s%s; docs/reference/policy.md lists its fields",
 				shown(path[:i+1]), yamldoc.Suggest(string(key), slices.Sorted(maps.Keys(properties))))
 		}
 		return

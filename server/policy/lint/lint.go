@@ -19,7 +19,7 @@ import (
 // Kind is a kind of mistake.
 type Kind string
 
-// The kinds, which docs/policy-tools.md describes.
+// The kinds, which docs/reference/policy-tools.md describes.
 const (
 	Covered           Kind = "covered"
 	NearlyCovered     Kind = "nearly_covered"

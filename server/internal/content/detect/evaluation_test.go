@@ -160,10 +160,10 @@ func TestTheManualHasThePresentPrecisionAndRecall(t *testing.T) {
 			float64(s.found)/float64(s.found+s.wrong), float64(s.found)/float64(s.values))
 		fmt.Fprintf(&causes, "| `%s` | %s | %s |\n", name, listed(s.missed), listed(s.mistaken))
 	}
-	page, err := os.ReadFile("../../../../docs/detectors.md")
+	page, err := os.ReadFile("../../../../docs/reference/detectors.md")
 	for _, rows := range []string{figures.String(), causes.String()} {
 		if !strings.Contains(string(page), rows) {
-			t.Errorf("docs/detectors.md (%v) should have these rows:\n%s", err, rows)
+			t.Errorf("docs/reference/detectors.md (%v) should have these rows:\n%s", err, rows)
 		}
 	}
 }
