@@ -12,7 +12,7 @@ func (s *Server) newManager(version string, recent *manage.Recent) *manage.Manag
 			current := s.current.Load()
 			return manage.State{
 				Config: current.Config, Agents: current.Agents, Policy: current.Policy, Egress: current.egress, Limits: current.Limits,
-				ReloadFailure: current.reloadFailure,
+				ReloadFailure: current.reloadFailure, Stopping: s.stopping.Load(),
 			}
 		},
 		Registry: s.registry, ServeRegistry: s.serveRegistry, Listeners: s.listeners, Recorder: s.recorder, Approvals: s.approvals,

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/manage"
 	"github.com/sentinel/sentinel/server/policy"
@@ -95,13 +96,14 @@ type reading struct {
 // read refuses files that may be in mid-change. With an error, only files is of use: it is what
 // to watch, which includes what a refused configuration names, since that may be what gets fixed.
 func (s *Server) read(running *snapshot) (r reading, err error) {
-	before := s.filesInForce.Retake()
+	named := yamldoc.NamedFiles(running.Config.Path)
+	before := watch.Take(filesOf(running.Config, named))
 	r.files = before
 	if r.config, err = s.load(); err == nil {
 		r.config, r.restart, err = r.config.Succeeding(running.Config)
 	}
 	if err == nil {
-		r.files = watch.Take(filesOf(r.config))
+		r.files = watch.Take(filesOf(r.config, named))
 		r.local, err = localPolicy(r.config)
 	}
 	if file := r.files.BeingWritten(s.filesInForce); file != "" {
@@ -125,9 +127,9 @@ func decides(file string) bool {
 	return policy.KindOf(file) != policy.OtherFile && !policy.IsTest(file)
 }
 
-// filesOf names the files that a snapshot is built from.
-func filesOf(cfg *config.Config) watch.Targets {
-	files := []string{cfg.Path, cfg.Listen.TLS.CertFile, cfg.Listen.TLS.KeyFile, cfg.Listen.TLS.ClientCAFile}
+// filesOf names the files that a snapshot is built from. Named are those that the configuration reads with ${file:PATH}.
+func filesOf(cfg *config.Config, named []string) watch.Targets {
+	files := append([]string{cfg.Path, cfg.Listen.TLS.CertFile, cfg.Listen.TLS.KeyFile, cfg.Listen.TLS.ClientCAFile}, named...)
 	for _, bundle := range cfg.Bundles {
 		files = append(append(files, bundle.Path, bundle.CAFile), bundle.PublicKeys...)
 	}

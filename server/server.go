@@ -1,8 +1,8 @@
 // Package server wires the gateway's parts together, and starts and stops them.
 //
 // A server forwards nothing until it has loaded its whole policy. A reload or a new bundle
-// takes effect whole or not at all, and one at a time. When a server stops, open
-// requests and streams get listen.shutdown_timeout to end, and their records are flushed.
+// takes effect whole or not at all, and one at a time. When a server stops, it serves on for
+// listen.shutdown_delay. Then open requests and streams get listen.shutdown_timeout to end, and their records are flushed.
 package server
 
 import (
@@ -20,6 +20,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/sentinel/sentinel/compiler/yamldoc"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/console"
 	"github.com/sentinel/sentinel/server/internal/affinity"
@@ -106,11 +107,12 @@ type Server struct {
 	http        *http.Server
 	cancelCalls context.CancelCauseFunc
 	failed      chan error
+	stopping    atomic.Bool
 }
 
 // Start loads the policy, binds the address and serves in the background. Call Wait next.
 func Start(ctx context.Context, cfg *config.Config, opts Options) (_ *Server, err error) {
-	s := &Server{failed: make(chan error, 1), load: opts.Load, filesInForce: watch.Take(filesOf(cfg))}
+	s := &Server{failed: make(chan error, 1), load: opts.Load, filesInForce: watch.Take(filesOf(cfg, yamldoc.NamedFiles(cfg.Path)))}
 	s.level.Set(cfg.Logging.Level)
 	s.log = telemetry.NewLogger(opts.Stderr, &s.level)
 	if err := s.openStorage(ctx, cfg); err != nil {
@@ -202,7 +204,7 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 	calls, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
 	s.cancelCalls = cancel
 	s.http = &http.Server{
-		Handler:           http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.current.Load().handler.ServeHTTP(w, r) }),
+		Handler:           http.HandlerFunc(s.serve),
 		BaseContext:       func(net.Listener) context.Context { return calls },
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       frontend.IOTimeout,
@@ -230,6 +232,13 @@ func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 	return nil
 }
 
+func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
+	if s.stopping.Load() && frontend.AnnounceShutdown(w, r) {
+		return
+	}
+	s.current.Load().handler.ServeHTTP(w, r)
+}
+
 // URL is the address that the server listens on.
 func (s *Server) URL() string { return s.url }
 
@@ -239,10 +248,28 @@ func (s *Server) Wait(ctx context.Context) error {
 	select {
 	case err = <-s.failed:
 	case <-ctx.Done():
+		err = s.delayShutdown()
 	}
 	s.freeze()
 	s.drain()
 	return errors.Join(err, s.release())
+}
+
+// delayShutdown fails /readyz and serves on, until load balancers have had time to notice.
+// It leaves idle connections open: a request may already be on its way over one.
+func (s *Server) delayShutdown() error {
+	s.stopping.Store(true)
+	delay := s.current.Load().Config.Listen.ShutdownDelay
+	if delay == 0 {
+		return nil
+	}
+	s.log.Info("shutdown_delayed", "delay", delay.String())
+	select {
+	case err := <-s.failed:
+		return err
+	case <-time.After(delay):
+		return nil
+	}
 }
 
 func (s *Server) drain() {

@@ -33,7 +33,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newVersionCommand())
+	root.AddCommand(newDemoCommand(), newInitCommand(), newValidateCommand(), newDoctorCommand(), newServeCommand(), newHealthcheckCommand(), newVersionCommand())
 	root.AddCommand(newPolicyCommand(), newAccessCommand(), newAuditCommand(), newBundleCommand(), newIdentityCommand(), newDelegationCommand())
 	root.AddCommand(newAgentsCommand(), newAgentAuthCommand(), newStorageCommand())
 	root.AddCommand(newStatusCommand(), newDecisionsCommand(), newExplainCommand(), newApprovalsCommand())

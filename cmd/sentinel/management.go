@@ -91,8 +91,7 @@ func loadManagement(path string) (*config.Config, error) {
 	if _, mistaken := errors.AsType[yamldoc.Problems](err); !mistaken {
 		return cfg, err
 	}
-	text, _ := os.ReadFile(path) // without it there is no block
-	root, _ := yamldoc.Parse(path, text, yamldoc.Options{LookupEnv: os.LookupEnv})
+	root, _ := parseConfig(path)
 	cfg = config.Default()
 	cfg.Path = path
 	if block := root.Get("mcp"); block == nil || len(block.Decode(&cfg.MCP)) > 0 || !cfg.MCP.Enabled || cfg.MCP.Port == 0 {

@@ -21,7 +21,8 @@ func newServeCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Run the gateway",
 		Long: "Run the gateway. The audit log goes to standard output and the operational log to standard error.\n" +
-			"SIGHUP, or a change to the files, reloads. SIGTERM lets open requests and streams end first.",
+			"SIGHUP, or a change to the files, reloads.\n" +
+			"After SIGTERM it serves on for listen.shutdown_delay, and then lets open requests and streams end. A second signal ends it at once.",
 		Example: "  sentinel serve --config sentinel.yaml\n  sentinel serve --agent http://127.0.0.1:9000",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -3,6 +3,7 @@ package yamldoc
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"reflect"
 	"regexp"
 	"slices"
@@ -10,20 +11,54 @@ import (
 	"strings"
 )
 
-// variable is a value that came from the environment.
+// variable is a value that came from the environment or from a file. Its name is NAME or file:PATH.
 type variable struct{ name, value string }
 
-var errBadReference = errors.New("a variable is written ${NAME} or ${NAME:-default}; write $${ for a literal ${")
+var errBadReference = errors.New("a variable is written ${NAME} or ${NAME:-default}, and a file ${file:PATH}; write $${ for a literal ${")
 
-// unsetError is the name of a variable that is not set.
-type unsetError string
-
-func (name unsetError) Error() string {
-	return fmt.Sprintf("the environment variable %s is not set; set it, or write ${%[1]s:-default}", string(name))
+// unsetError says that a variable or a file has no value here. It may have one where the gateway runs.
+type unsetError struct {
+	error
+	name string // as Node.Unset gives it
 }
 
-// expand replaces ${NAME} and ${NAME:-default}. What it puts in is not read again.
-func expand(text string, lookup func(string) (string, bool)) (string, []variable, []error) {
+// sources are where references get their values. Without readFile, ${file:PATH} is an error.
+type sources struct {
+	lookupEnv func(string) (string, bool)
+	readFile  func(string) (string, error)
+}
+
+// value returns "" where the fallback applies.
+func (s sources) value(name string, hasFallback bool) (string, error) {
+	path, isFile := strings.CutPrefix(name, filePrefix)
+	if !isFile {
+		value, set := s.lookupEnv(name)
+		if !set && !hasFallback {
+			return "", unsetError{fmt.Errorf("the environment variable %s is not set; set it, or write ${%[1]s:-default}", name), name}
+		}
+		return value, nil
+	}
+	value, err := s.readFile(path)
+	switch missing := errors.Is(err, fs.ErrNotExist); {
+	case value != "", hasFallback && (missing || err == nil):
+		return value, nil
+	case err == nil: // it may be half-written, and an empty secret can switch a check off
+		err = fmt.Errorf("the file %s is empty; fill it, or write ${%s:-} if it may be empty", path, name)
+	case missing:
+		err = fmt.Errorf("%w; create the file, or write ${%s:-default}", err, name)
+	}
+	return "", unsetError{err, "${" + name + "}"}
+}
+
+func (s sources) knows(name string) bool {
+	if path, isFile := strings.CutPrefix(name, filePrefix); isFile {
+		return s.readFile != nil && path != ""
+	}
+	return isVariableName(name)
+}
+
+// expand replaces ${NAME} and ${file:PATH}, each with or without :-default. What it puts in is not read again.
+func (s sources) expand(text string) (string, []variable, []error) {
 	var (
 		out       strings.Builder
 		variables []variable
@@ -42,17 +77,17 @@ func expand(text string, lookup func(string) (string, bool)) (string, []variable
 		}
 		reference, rest, closed := strings.Cut(after, "}")
 		name, fallback, hasFallback := strings.Cut(reference, ":-")
-		if !closed || !isVariableName(name) || strings.Contains(fallback, "${") {
+		if !closed || !s.knows(name) || strings.Contains(reference, "${") {
 			return "", nil, append(errs, errBadReference)
 		}
-		switch value, set := lookup(name); {
+		switch value, err := s.value(name, hasFallback); {
+		case err != nil:
+			errs = append(errs, err)
 		case value != "":
 			out.WriteString(value)
 			variables = append(variables, variable{name, value})
-		case hasFallback:
+		default:
 			out.WriteString(fallback)
-		case !set:
-			errs = append(errs, unsetError(name))
 		}
 		text = rest
 	}

@@ -31,7 +31,7 @@ type Node struct {
 	key    string // its name in a parent map
 	index  int    // its place in a parent list
 
-	variables []variable // what the environment put into text
+	variables []variable // what the environment and files put into text
 	unset     []string   // the variables that it lacks, under Options.AllowUnset
 	reported  bool       // Parse has said why this value is unusable
 }
@@ -55,7 +55,7 @@ func (n *Node) Text() string {
 	return n.text
 }
 
-// Unset names the variables that a scalar needs and that are not set.
+// Unset names the variables that a scalar needs and that are not set, and as ${file:PATH} the files that cannot be read.
 func (n *Node) Unset() []string { return n.unset }
 
 // Items returns a list's elements. A null has none, and any other node is a list of one.

@@ -15,7 +15,10 @@ const maxAliasedNodes = 2_000_000
 type Options struct {
 	// LookupEnv resolves ${NAME} in values. When it is nil they stay as text.
 	LookupEnv func(string) (string, bool)
-	// AllowUnset makes a variable that is not set no problem. Decode skips its value, and Node.Unset names it.
+	// ReadFiles, beside LookupEnv, resolves ${file:PATH} too. A relative path starts at the document's directory.
+	ReadFiles bool
+	// AllowUnset makes a variable that is not set, or a file that cannot be read, no problem.
+	// Decode skips its value, and Node.Unset names it.
 	AllowUnset bool
 }
 
@@ -23,6 +26,14 @@ type Options struct {
 // When the syntax is sound (a repeated key, an unset variable) the tree comes
 // with the error, so that the caller can go on and report everything at once.
 func Parse(file string, src []byte, opts Options) (*Node, error) {
+	from := sources{lookupEnv: opts.LookupEnv}
+	if opts.ReadFiles {
+		from.readFile = func(path string) (string, error) { return readValue(besideFile(file, path)) }
+	}
+	return parse(file, src, from, opts.AllowUnset)
+}
+
+func parse(file string, src []byte, from sources, allowUnset bool) (*Node, error) {
 	text, problems := toText(file, src)
 	if problems != nil {
 		return nil, problems
@@ -31,7 +42,7 @@ func Parse(file string, src []byte, opts Options) (*Node, error) {
 	if problems != nil {
 		return nil, problems
 	}
-	b := builder{file: file, lookupEnv: opts.LookupEnv, allowUnset: opts.AllowUnset, anchors: map[string]anchor{}}
+	b := builder{file: file, sources: from, allowUnset: allowUnset, anchors: map[string]anchor{}}
 	root := &Node{position: Position{file, 1, 1}}
 	for _, doc := range tree.Docs {
 		if doc.Body != nil {
@@ -49,8 +60,8 @@ func Parse(file string, src []byte, opts Options) (*Node, error) {
 
 // builder turns the parser's tree into Nodes.
 type builder struct {
+	sources
 	file       string
-	lookupEnv  func(string) (string, bool)
 	allowUnset bool
 	anchors    map[string]anchor
 	written    int // nodes in the file so far
@@ -123,10 +134,10 @@ func (b *builder) fillScalar(n *Node, from ast.Node, text string) {
 	if b.lookupEnv == nil || !strings.Contains(text, "${") {
 		return
 	}
-	expanded, variables, errs := expand(text, b.lookupEnv)
+	expanded, variables, errs := b.expand(text)
 	for _, err := range errs {
-		if name, unset := errors.AsType[unsetError](err); unset && b.allowUnset {
-			n.reported, n.unset = true, append(n.unset, string(name))
+		if unset, is := errors.AsType[unsetError](err); is && b.allowUnset {
+			n.reported, n.unset = true, append(n.unset, unset.name)
 		} else {
 			b.report(n, "%v", err)
 		}

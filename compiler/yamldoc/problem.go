@@ -3,7 +3,7 @@
 // It is forgiving about form (encodings, line ends, one value for a list) and
 // strict about meaning (unknown or repeated keys, wrong types). Every problem has
 // a position, all of them are reported at once, and none quotes the file or a
-// value from the environment, because either may be a secret.
+// value from the environment or another file, because any may be a secret.
 package yamldoc
 
 import (

@@ -16,7 +16,7 @@ const (
 	maskedClose = '\uFDD2'
 )
 
-var variableReference = regexp.MustCompile(`\$\{(\w+(?::-[^{}\n]*)?)\}`)
+var variableReference = regexp.MustCompile(`\$\{(\w+(?::-[^{}\n]*)?|file:[^{}\n]+)\}`)
 
 // mask hides punctuation that is only text from the lexer, which inside { } would
 // split 09:00 and ${NAME} there. Each character stays one, so columns do not move.

@@ -25,6 +25,7 @@ func (c *checker) listen(l *Listen, at *yamldoc.Node) {
 	c.atLeast(0, l.GlobalRateLimit, at.Lookup("global_rate_limit"))
 	c.atLeast(1, int(l.MaxBodySize), at.Lookup("max_body_size"))
 	c.atLeast(1, int(l.MaxBuffered), at.Lookup("max_buffered"))
+	c.notNegative(l.ShutdownDelay, at.Lookup("shutdown_delay"))
 	c.notNegative(l.ShutdownTimeout, at.Lookup("shutdown_timeout"))
 	for i, proxy := range l.TrustedProxies {
 		if proxy.Bits() == 0 {

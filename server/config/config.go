@@ -59,6 +59,7 @@ type Listen struct {
 	AllowedHosts               []string      `yaml:"allowed_hosts"` // lower case, no port or brackets; may be * or *.example.com
 	CORSOrigins                []string      `yaml:"cors_origins"`
 	AllowPublicUnauthenticated bool          `yaml:"allow_public_unauthenticated"`
+	ShutdownDelay              time.Duration `yaml:"shutdown_delay"`
 	ShutdownTimeout            time.Duration `yaml:"shutdown_timeout"`
 	GRPC                       bool          `yaml:"grpc"`
 	TLS                        TLS           `yaml:"tls"`

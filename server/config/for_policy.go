@@ -22,7 +22,7 @@ const policyKeys = `policies card.public agent_auth.enabled bundles.name
 // standIn takes the place of a secret.
 const standIn = "a-secret-that-only-the-gateway-has"
 
-// Unset has, by a path such as bundles[0].url, the variables that a value needs and that are not set.
+// Unset has, by a path such as bundles[0].url, the variables that a value needs and that are not set. A file is listed as ${file:PATH}.
 type Unset map[string][]string
 
 // Below lists the variables that are lacking at a path or below it.
@@ -48,7 +48,7 @@ func LoadForPolicy(path string, lookupEnv func(string) (string, bool)) (*Config,
 	if err != nil {
 		return nil, nil, err
 	}
-	root, err := yamldoc.Parse(path, src, yamldoc.Options{LookupEnv: lookupEnv, AllowUnset: true})
+	root, err := yamldoc.Parse(path, src, yamldoc.Options{LookupEnv: lookupEnv, ReadFiles: true, AllowUnset: true})
 	if root == nil {
 		return nil, nil, err
 	}
@@ -95,8 +95,7 @@ func (u Unset) collect(node *yamldoc.Node, path string) (problems yamldoc.Proble
 	for _, name := range node.Unset() {
 		u[path] = append(u[path], name)
 		if within, above := bearsOnPolicy(path); within || above {
-			problems = append(problems, yamldoc.Problem{Position: node.Position(), Path: path, Message: "the environment variable " + name +
-				" is not set, and the policy's meaning rests on it; set it, or write ${" + name + ":-default}"})
+			problems = append(problems, yamldoc.Problem{Position: node.Position(), Path: path, Message: neededByPolicy(name)})
 		}
 	}
 	for _, entry := range node.Entries() {
@@ -108,6 +107,13 @@ func (u Unset) collect(node *yamldoc.Node, path string) (problems yamldoc.Proble
 		}
 	}
 	return problems
+}
+
+func neededByPolicy(name string) string {
+	if strings.HasPrefix(name, "${file:") {
+		return name + " is empty or cannot be read, and the policy's meaning rests on it; supply the file"
+	}
+	return "the environment variable " + name + " is not set, and the policy's meaning rests on it; set it, or write ${" + name + ":-default}"
 }
 
 var listIndex = regexp.MustCompile(`\[\d+\]`)

@@ -19,7 +19,7 @@ func FuzzConfig(f *testing.F) {
 	f.Add("security:\n  auth: {mode: jwt, schemes: [{jwt: {issuer: 'https://idp.invalid', audience: a}}]}\n  replay: {window: 300}\n  rate_limit: {ip: {burst: 5}}")
 	f.Add("external_url: https://gw.invalid\nagents: [{url: '${SECRET}'}]\nagent_auth: {enabled: true, capabilities: [{skill: s, input: {required: [a]}}]}")
 	const secret = "hunter2-hunter2-hunter2-hunter2-hunter2"
-	dir, leavesDir := f.TempDir(), regexp.MustCompile(`"[/\\~]|\.\.|:[-=]`)
+	dir, leavesDir := f.TempDir(), regexp.MustCompile(`("|file:)[/\\~]|\.\.|:[-=]`)
 	lookup := func(name string) (string, bool) { return secret, name == "SECRET" }
 	f.Fuzz(func(t *testing.T, text string) {
 		root, _ := yamldoc.Parse("", []byte(text), yamldoc.Options{LookupEnv: lookup})

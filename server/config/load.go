@@ -36,7 +36,7 @@ func Parse(path string, src []byte, lookupEnv func(string) (string, bool)) (*Con
 	if lookupEnv == nil {
 		lookupEnv = func(string) (string, bool) { return "", false }
 	}
-	root, err := yamldoc.Parse(path, src, yamldoc.Options{LookupEnv: lookupEnv})
+	root, err := yamldoc.Parse(path, src, yamldoc.Options{LookupEnv: lookupEnv, ReadFiles: true})
 	if root == nil {
 		return nil, err
 	}

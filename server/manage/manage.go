@@ -33,6 +33,8 @@ type State struct {
 	Limits *limits.Limits
 	// ReloadFailure is nil unless the last reload failed.
 	ReloadFailure *ReloadFailure
+	// Stopping is set once the gateway has been told to stop.
+	Stopping bool
 }
 
 // Manager acts on a running gateway, which fills in its fields.

@@ -36,7 +36,7 @@ type Health struct {
 func (m *Manager) Health() Health {
 	state := m.State()
 	health := Health{
-		Status: "healthy", Ready: state.Policy != nil && state.Agents.Ready(), Version: m.Version, URL: m.Listeners()[0],
+		Status: "healthy", Ready: state.Policy != nil && state.Agents.Ready() && !state.Stopping, Version: m.Version, URL: m.Listeners()[0],
 		UptimeSeconds: int64(time.Since(m.Started).Seconds()), Agents: len(state.Agents.All()),
 		PolicyFindings: len(m.findingsOf(context.Background(), state)), ReloadFailure: state.ReloadFailure.shown(),
 	}

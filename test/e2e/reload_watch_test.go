@@ -49,25 +49,16 @@ func TestConfigIsFollowedHoweverItIsReplaced(t *testing.T) {
 func TestKubernetesVolumesAreFollowed(t *testing.T) {
 	t.Parallel()
 	dir, agent := t.TempDir(), h.NewAgent(t)
-	project := func(volume, version, name, content string) { // as the kubelet does
-		volume = filepath.Join(dir, volume)
-		h.WriteFile(t, filepath.Join(volume, ".."+version), name, content)
-		old, _ := os.Readlink(filepath.Join(volume, "..data"))
-		h.Must(t, os.Symlink(".."+version, filepath.Join(volume, "..data_tmp")))
-		h.Must(t, os.Rename(filepath.Join(volume, "..data_tmp"), filepath.Join(volume, "..data")))
-		if old == "" {
-			h.Must(t, os.Symlink(filepath.Join("..data", name), filepath.Join(volume, name)))
-		} else {
-			h.Must(t, os.RemoveAll(filepath.Join(volume, old)))
-		}
+	project := func(volume, name, content string) {
+		h.Project(t, filepath.Join(dir, volume), map[string]string{name: content})
 	}
-	project("", "0", "sentinel.yaml", agentBlock(agent)+withPolicyDir)
-	project("policy", "0", "rules.yaml", denyTag("p0"))
+	project("", "sentinel.yaml", agentBlock(agent)+withPolicyDir)
+	project("policy", "rules.yaml", denyTag("p0"))
 	g := h.ServeIn(t, dir, nil, "--port", "0")
 	for _, version := range []string{"1", "2"} {
-		project("", version, "sentinel.yaml", agentBlock(agent)+withPolicyDir+denyTag("c"+version))
+		project("", "sentinel.yaml", agentBlock(agent)+withPolicyDir+denyTag("c"+version))
 		awaitTag(t, g, "c"+version, 403)
-		project("policy", version, "rules.yaml", denyTag("p"+version))
+		project("policy", "rules.yaml", denyTag("p"+version))
 		awaitTag(t, g, "p"+version, 403)
 	}
 }

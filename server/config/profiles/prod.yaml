@@ -1,6 +1,6 @@
 # Sentinel in production: every call needs a valid JWT, and a role that permits it.
 # Replace each example.com, check with `sentinel validate`, and run with `sentinel serve`.
-# Any value can read the environment: ${NAME} or ${NAME:-default}.
+# Any value can read the environment: ${NAME} or ${NAME:-default}. It can read a file too: ${file:PATH}.
 
 # The address at which clients and agents reach the gateway.
 external_url: https://gateway.example.com
@@ -9,6 +9,7 @@ listen:
   host: 0.0.0.0 # every address
   port: 8080
   global_rate_limit: 20000 # requests a minute, all callers together
+  shutdown_delay: 5s # after SIGTERM, fail /readyz and serve on while the load balancer notices
   # Serve https here...
   # tls: { cert_file: cert.pem, key_file: key.pem }
   # ...or name the load balancer that does, so that X-Forwarded-For counts.
