@@ -1,4 +1,5 @@
 // Package demo shows the gateway at work in front of a built-in echo agent.
+// It also has that agent and a caller by themselves, to try a gateway of your own.
 //
 // The gateway is the real one and the calls are real HTTP, all on loopback.
 // What is printed comes from the gateway's own records, and a tour whose calls
@@ -9,12 +10,9 @@ import (
 	"context"
 	_ "embed"
 	"errors"
-	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"os"
-	"time"
 
 	"github.com/sentinel/sentinel/server"
 	"github.com/sentinel/sentinel/server/config"
@@ -36,19 +34,17 @@ type Options struct {
 
 // Run gives the tour, and then serves until ctx is done.
 func Run(ctx context.Context, opts Options) error {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	agentURL, stopAgent, err := startAgent(ctx, 0)
 	if err != nil {
-		return fmt.Errorf("start the echo agent: %w", err)
+		return err
 	}
-	agent := &http.Server{Handler: http.HandlerFunc(serveEcho), ReadHeaderTimeout: time.Minute}
-	go func() { _ = agent.Serve(listener) }()
-	defer agent.Close()
+	defer stopAgent()
 
 	cfg, err := config.Parse("demo.yaml", []byte(configFile), func(name string) (string, bool) {
 		if name != "AGENT_URL" {
 			return "", false
 		}
-		return "http://" + listener.Addr().String(), true
+		return agentURL, true
 	})
 	if err != nil {
 		return err

@@ -1,0 +1,34 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"time"
+)
+
+// ServeAgent runs the echo agent alone on loopback, prints its URL, and returns when ctx is done.
+func ServeAgent(ctx context.Context, port uint16, out io.Writer) error {
+	url, stop, err := startAgent(ctx, port)
+	if err != nil {
+		return err
+	}
+	defer stop()
+	if _, err := fmt.Fprintf(out, "An echo agent is listening at %s\n", url); err != nil {
+		return err
+	}
+	<-ctx.Done()
+	return nil
+}
+
+func startAgent(ctx context.Context, port uint16) (url string, stop func(), _ error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprintf("127.0.0.1:%d", port))
+	if err != nil {
+		return "", nil, fmt.Errorf("start the echo agent: %w", err)
+	}
+	agent := &http.Server{Handler: http.HandlerFunc(serveEcho), ReadHeaderTimeout: time.Minute}
+	go func() { _ = agent.Serve(listener) }()
+	return "http://" + listener.Addr().String(), func() { _ = agent.Close() }, nil
+}
