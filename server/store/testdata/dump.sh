@@ -6,6 +6,7 @@ set -euo pipefail
 dir=$(mktemp -d)
 trap 'rm -r "$dir"' EXIT
 cp "$2" "$dir/sentinel.db"
+if [[ -e ${2%.db}.history ]]; then cp "${2%.db}.history" "$dir/history.db"; fi
 echo "storage: {dir: $dir}" >"$dir/sentinel.yaml"
 "$1" storage copy --config "$dir/sentinel.yaml" --to "$SENTINEL_TEST_POSTGRES" >&2
 # Without psql's own commands and the schema's name, any driver can load it into any schema.
