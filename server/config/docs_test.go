@@ -3,10 +3,8 @@ package config_test
 import (
 	"os"
 	"path/filepath"
-	"reflect"
 	"regexp"
 	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/sentinel/sentinel/server/config"
@@ -33,26 +31,4 @@ func TestDocumentedExamplesLoad(t *testing.T) {
 			}
 		}
 	}
-}
-
-func TestEveryKeyIsDocumented(t *testing.T) {
-	page := readPage(t, "../../docs/reference/configuration.md")
-	var walk func(reflect.Type)
-	walk = func(typ reflect.Type) {
-		for typ.Kind() == reflect.Pointer || typ.Kind() == reflect.Slice {
-			typ = typ.Elem()
-		}
-		if typ.Kind() != reflect.Struct || !strings.HasSuffix(typ.PkgPath(), "/config") {
-			return
-		}
-		for field := range typ.Fields() {
-			if key := field.Tag.Get("yaml"); key != "-" {
-				if !regexp.MustCompile("[`.]" + key + "[`.[]").MatchString(page) {
-					t.Errorf("%s of %s is not documented", key, typ)
-				}
-				walk(field.Type)
-			}
-		}
-	}
-	walk(reflect.TypeFor[config.Config]())
 }

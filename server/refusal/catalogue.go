@@ -74,7 +74,7 @@ func Catalogue() []Entry {
 		{
 			InvalidRequest, http.StatusBadRequest, "Invalid request",
 			"Send one well-formed A2A call",
-			"The gateway forwards a call only if every agent would read it the same way. It refuses batches, repeated or " +
+			"The gateway forwards a call only if every agent would read it the same way. It rejects batches, repeated or " +
 				"look-alike keys, wrong types, ids that disagree and paths that could name another route. The hint names the part to change.",
 		},
 		{
@@ -85,12 +85,12 @@ func Catalogue() []Entry {
 		{
 			HostNotAllowed, http.StatusBadRequest, "Host not allowed",
 			"Use the gateway's own name, or add this one to listen.allowed_hosts",
-			"The Host header names a site that this gateway does not answer for.",
+			"The Host header names a site that this gateway does not serve.",
 		},
 		{
 			NonceRequired, http.StatusBadRequest, "Nonce required",
 			"Send a unique value in the X-Sentinel-Nonce header",
-			"With nonce_policy require and nonce_source header, every call carries a nonce that its caller has not used within the window.",
+			"With nonce_policy require and nonce_source header, every call must carry a nonce that its caller has not used within the window.",
 		},
 		{
 			AuthRequired, http.StatusUnauthorized, "Authentication required",
@@ -122,18 +122,18 @@ func Catalogue() []Entry {
 		{
 			ContentBlocked, http.StatusForbidden, "Content blocked by policy",
 			"Take out what the content rule found, and send the call again",
-			"A content rule denied the request, which the agent never saw, or withheld the agent's answer. The hint names the rule, the detector and the place.",
+			"A content rule denied the request, which the agent never saw, or withheld the agent's response. The hint names the rule, the detector and the place.",
 		},
 		{
 			ApprovalPending, http.StatusForbidden, "Approval pending",
 			"Send the same call again once it has been approved",
-			"A rule wants a person to approve the call, and nobody did within security.approvals.wait. The agent has not seen it. " +
-				"The same call from the same caller finds the request in error.approval_id, or its approval, until security.approvals.ttl ends.",
+			"A rule requires a person to approve the call, and nobody did within security.approvals.wait. The agent has not seen it. " +
+				"Until security.approvals.ttl ends, the same call from the same caller waits for the same approval request, or uses its approval.",
 		},
 		{
 			ApprovalDenied, http.StatusForbidden, "Approval denied",
 			"Ask the approvers why, and do not send the same call again",
-			"An approver has denied the request in error.approval_id. The same call is refused until security.approvals.ttl ends.",
+			"An approver has denied the request in error.approval_id. The same call is rejected until security.approvals.ttl ends.",
 		},
 		{
 			Blocked, http.StatusForbidden, "Access blocked",
@@ -144,7 +144,7 @@ func Catalogue() []Entry {
 		{
 			PolicyError, http.StatusForbidden, "Request denied by policy",
 			"The policy could not be evaluated. Ask the operator to check the gateway's log",
-			"An evaluation that fails, runs too long or gives no answer denies. The log has the cause, under the request's trace id.",
+			"The call is denied because the policy failed, ran too long or gave no result. The log has the cause, under the request's trace id.",
 		},
 		{
 			NotGranted, http.StatusForbidden, "Capability not granted",
@@ -154,27 +154,27 @@ func Catalogue() []Entry {
 		{
 			ConstraintViolated, http.StatusForbidden, "The arguments break the grant",
 			"Keep to the grant's constraints, and send no text or other argument that it does not name",
-			"A constrained or declared capability takes only the arguments that it names, each within its bounds. The answer lists the violations.",
+			"A constrained or declared capability takes only the arguments that it names, each within its constraints. The response lists the violations.",
 		},
 		{
 			SSRFBlocked, http.StatusForbidden, "Push notification URL blocked",
 			"URL resolves to private network. Use public URLs or configure security.push.allowed_domains",
-			"A URL that a caller supplies must be plain https to a public address, unless the operator has exempted its host.",
+			"A URL that a caller supplies must be https and lead to a public address, unless the operator has exempted its host.",
 		},
 		{
 			TaskNotFound, http.StatusNotFound, "Task not found",
 			"Use the credential that started the task",
-			"The task is unknown or another caller's. The answer is A2A's own TaskNotFound, and is the same in both cases.",
+			"The task is unknown, or belongs to another caller. The response is A2A's own TaskNotFound, and is the same in both cases.",
 		},
 		{
 			Untranslatable, http.StatusBadRequest, "Unsupported operation",
 			"Leave out what the agent's version of A2A does not have",
-			"The agent speaks another dialect, which has no place for a part of the call. The answer is A2A's own UnsupportedOperation.",
+			"The agent speaks another dialect, which cannot express a part of the call. The response is A2A's own UnsupportedOperation.",
 		},
 		{
 			InvalidAgentResponse, http.StatusBadGateway, "Invalid agent response",
 			"Call the agent in its own dialect, which comes first in its card, or ask the operator, whose log has the cause",
-			"The agent's answer could not be put into the caller's dialect. The answer is A2A's own InvalidAgentResponse.",
+			"The agent's response could not be translated into the caller's dialect. The caller gets A2A's own InvalidAgentResponse.",
 		},
 		{
 			NotFound, http.StatusNotFound, "Not found",
@@ -194,7 +194,7 @@ func Catalogue() []Entry {
 		{
 			Conflict, http.StatusConflict, "Conflict",
 			"Read the present state, and change the request as the hint says",
-			"The change does not fit what is there: a slug or an address is taken, the agent is read-only, or the thing has changed since it was shown.",
+			"The change conflicts with the current state: a slug or an address is taken, the agent is read-only, or the thing has changed since it was shown.",
 		},
 		{
 			ReplayDetected, http.StatusConflict, "Replay attack detected",
@@ -205,12 +205,12 @@ func Catalogue() []Entry {
 		{
 			BodyTooLarge, http.StatusRequestEntityTooLarge, "Request body too large",
 			"Send a smaller body, or raise listen.max_body_size",
-			"The gateway inspects the whole body before it forwards any of it, so it refuses one that it cannot hold.",
+			"The gateway inspects the whole body before it forwards any of it, so it rejects one that is too large to inspect.",
 		},
 		{
 			UnsupportedMedia, http.StatusUnsupportedMediaType, "Unsupported media type",
 			"Send uncompressed UTF-8 with Content-Type: application/json",
-			"An agent might decode another type, charset or content coding into a different call than the one that was judged.",
+			"An agent might decode another type, charset or content coding into a different call than the one that policy evaluated.",
 		},
 		{
 			InvalidBody, http.StatusUnprocessableEntity, "Invalid body",
@@ -230,12 +230,12 @@ func Catalogue() []Entry {
 		{
 			StreamLimit, http.StatusTooManyRequests, "Stream limit exceeded",
 			"Max streams per agent reached. Configure agents[].max_streams",
-			"The agent has as many open streams as it may. A place is free again as soon as one ends.",
+			"The agent has as many open streams as it may. A new one can start as soon as one ends.",
 		},
 		{
 			CallerLeft, statusCallerLeft, "The caller left",
 			"Keep the connection open, and read the answer",
-			"The caller closed the connection or stopped reading, so the call to the agent was cancelled. Only records show this.",
+			"The caller closed the connection or stopped reading, so the call to the agent was cancelled. Only the audit log and the history show this.",
 		},
 		{
 			Internal, http.StatusInternalServerError, "Internal error",
@@ -245,22 +245,22 @@ func Catalogue() []Entry {
 		{
 			UpstreamAuthFailed, http.StatusBadGateway, "The gateway could not authenticate to the agent",
 			"Your credential is not at fault. Ask the operator to check agents[].auth",
-			"The gateway could get no token for the agent, or the agent refused a new one. The gateway's log has the cause.",
+			"The gateway could get no token for the agent, or the agent rejected a new one. The gateway's log has the cause.",
 		},
 		{
 			UpstreamError, http.StatusBadGateway, "The agent's answer failed",
 			"The agent may have acted on the call. Ask the operator to check the agent and the gateway's log",
-			"The agent broke the connection, or answered with something that the gateway cannot pass on.",
+			"The agent broke the connection, or responded with something that the gateway cannot pass on.",
 		},
 		{
 			GlobalLimit, http.StatusServiceUnavailable, "Gateway capacity reached",
 			"Gateway is at maximum connections. Try again shortly",
-			"All callers together have reached listen.global_rate_limit, listen.max_connections or listen.max_buffered, or this caller has its share of one.",
+			"All callers together have reached listen.global_rate_limit, listen.max_connections or listen.max_buffered, or this caller has used up its share of one.",
 		},
 		{
 			ReplayStoreFull, http.StatusServiceUnavailable, "Replay protection is at capacity",
 			"Try again shortly, or shorten security.replay.window",
-			"Under nonce_policy require the gateway never forgets a live nonce, so it refuses new ones until old ones expire.",
+			"Under nonce_policy require the gateway never forgets a live nonce, so it rejects new ones until old ones expire.",
 		},
 		{
 			AgentUnavailable, http.StatusServiceUnavailable, "Agent unavailable",
@@ -275,7 +275,7 @@ func Catalogue() []Entry {
 		{
 			StorageUnavailable, http.StatusServiceUnavailable, "Storage unavailable",
 			"Try again shortly, or ask the operator to check the gateway's database",
-			"The gateway could not read or store what it needs to keep callers apart, and does not guess.",
+			"The gateway could not reach its database or Redis, and rejects the call rather than skip a check.",
 		},
 		{
 			ShuttingDown, http.StatusServiceUnavailable, "Gateway is shutting down",

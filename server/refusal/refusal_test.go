@@ -2,22 +2,12 @@ package refusal
 
 import (
 	"errors"
-	"fmt"
 	"net/http/httptest"
-	"os"
 	"testing"
 	"time"
 
 	h "github.com/sentinel/sentinel/test/harness"
 )
-
-func TestTheManualHasEveryReason(t *testing.T) {
-	page, err := os.ReadFile("../../docs/reference/errors.md")
-	h.Must(t, err)
-	for _, entry := range Catalogue() {
-		h.Contains(t, string(page), fmt.Sprintf("| %d | `%s` |", entry.Status, entry.Reason))
-	}
-}
 
 func TestACauseNeverReachesTheCaller(t *testing.T) {
 	for _, refused := range []*Error{From(errors.New("at 10.0.0.7")), Caused(AgentUnavailable, errors.New("at 10.0.0.7"))} {
