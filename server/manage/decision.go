@@ -156,7 +156,7 @@ func (d Decision) Because() string {
 	case d.Code() != "":
 		return inWords(d.Code())
 	case d.DecidedBy == policy.ByDefault:
-		return "no rule objects"
+		return "allowed by default"
 	default:
 		return text.Reason
 	}

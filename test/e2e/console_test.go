@@ -35,7 +35,7 @@ func TestTheConsoleShowsDecisionsAndPolicy(t *testing.T) {
 	denied := g.Post(echo, h.Send("hi"), key, "User-Agent: bot/1").Want(t, 403)
 	g.RecordOf(denied)
 	all := console.Get("/").Body
-	h.Contains(t, all, "1 allowed and 1 blocked", "&lt;b&gt;ann", "rule no-bots", "no rule objects")
+	h.Contains(t, all, "1 allowed and 1 blocked", "&lt;b&gt;ann", "rule no-bots", "allowed by default")
 	h.Lacks(t, all, "<b>ann")
 	for _, filter := range []string{"outcome=blocked", "reason=policy_violation", "q=NO-BOTS", "q=" + denied.TraceID} {
 		h.Equal(t, "rows under "+filter, strings.Count(console.Get("/?"+filter).Body, "/decision?id="), 1)
