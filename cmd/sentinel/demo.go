@@ -1,11 +1,7 @@
 package main
 
 import (
-	"encoding/json"
-	"errors"
-	"fmt"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -45,37 +41,5 @@ func newDemoAgentCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().Uint16Var(&port, "port", 9000, "listen on this `port`; 0 picks a free one")
-	return cmd
-}
-
-func newDemoSendCommand() *cobra.Command {
-	var token, data string
-	cmd := &cobra.Command{
-		Use:   "send URL TEXT",
-		Short: "Send one message to an agent, and print the status and the response",
-		Long: "Send one message in A2A 1.0 over JSON-RPC, and print the HTTP status and the response. It exits 1 on an error.\n" +
-			"To reach an agent that speaks another dialect, set its translate key to true in the gateway's configuration.",
-		Example: "  sentinel demo send http://127.0.0.1:8080/agents/echo/ hello --token \"$TOKEN\"\n" +
-			`  sentinel demo send http://127.0.0.1:8080/agents/echo/ refund --data '{"amount": 900}'`,
-		Args: cobra.ExactArgs(2),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if !strings.HasPrefix(args[0], "http://") && !strings.HasPrefix(args[0], "https://") {
-				return exitError{exitUsage, errors.New("give the agent's URL first, such as http://127.0.0.1:8080/agents/echo/")}
-			}
-			if data != "" && !json.Valid([]byte(data)) {
-				return exitError{exitUsage, errors.New(`--data must be JSON, such as '{"amount": 900}'`)}
-			}
-			shown, ok, err := demo.Send(cmd.Context(), args[0], token, args[1], json.RawMessage(data))
-			if err != nil {
-				return err
-			}
-			if _, err := fmt.Fprintln(cmd.OutOrStdout(), shown); err != nil || ok {
-				return err
-			}
-			return exitError{code: exitFailure}
-		},
-	}
-	cmd.Flags().StringVar(&token, "token", "", "send this API key or JWT as the bearer `token`")
-	cmd.Flags().StringVar(&data, "data", "", "add a data part with this `JSON`")
 	return cmd
 }

@@ -1,5 +1,5 @@
 // Package demo shows the gateway at work in front of a built-in echo agent.
-// It also has that agent and a caller by themselves, to try a gateway of your own.
+// That agent also runs by itself, to try a gateway of your own.
 //
 // The gateway is the real one and the calls are real HTTP, all on loopback.
 // What is printed comes from the gateway's own records, and a tour whose calls

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -33,7 +34,7 @@ func newShell(t *testing.T) *shell {
 	binary := h.Command(h.Root(), nil)
 	cmd := exec.Command("bash", "--norc")
 	cmd.Dir, cmd.Stdout, cmd.Stderr = binary.Dir, &sh.output, &sh.output
-	cmd.Env = append(binary.Env, "TMPDIR="+sh.temp, "PATH="+filepath.Dir(binary.Path)+":"+os.Getenv("PATH"))
+	cmd.Env = slices.Concat(binary.Env, []string{"TMPDIR=" + sh.temp, "PATH=" + filepath.Dir(binary.Path) + ":" + os.Getenv("PATH")})
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	var err error
 	sh.input, err = cmd.StdinPipe()
