@@ -1,138 +1,125 @@
-// Dist builds the release archives, and their checksums, into dist/. `make dist` runs it.
+// Dist builds what a release holds, into dist/. `make dist` and `make image` run it.
 //
-// Each archive holds a static binary, the manual and the telemetry files. The same
-// commit and the same Go give the same bytes.
+// That is an archive and a bill of materials for each platform, an OCI image of the Linux
+// platforms, the Helm chart, and their checksums. The same commit and the same Go give the same bytes.
 package main
 
 import (
-	"archive/tar"
-	"archive/zip"
-	"bytes"
-	"compress/gzip"
-	"context"
 	"crypto/sha256"
 	"errors"
+	"flag"
 	"fmt"
-	"io"
-	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
-	"time"
+	"slices"
 )
 
-const out = "dist"
-
-// entry is a file of an archive.
-type entry struct {
-	name    string
-	mode    fs.FileMode
-	content []byte
-}
-
 func main() {
-	if len(os.Args) < 3 {
-		fmt.Fprintln(os.Stderr, "usage: dist VERSION OS/ARCH...")
+	out := flag.String("o", "dist", "the `directory` to write to")
+	only := flag.String("only", "", "write only the `image`, or only its files for one platform (root)")
+	flag.Parse()
+	write, known := map[string]func(release) error{"": release.writeAll, "image": release.writeImage, "root": release.writeRoot}[*only]
+	if !known || flag.NArg() < 2 {
+		fmt.Fprintln(os.Stderr, "usage: dist [-o DIRECTORY] [-only image|root] VERSION OS/ARCH...")
 		os.Exit(2)
 	}
-	if err := release(os.Args[1], os.Args[2:]); err != nil {
+	r := release{out: *out, version: flag.Arg(0)}
+	err := r.build(flag.Args()[1:])
+	if err == nil {
+		err = write(r)
+	}
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
 }
 
-func release(version string, platforms []string) error {
-	shared, err := manual()
-	if err = errors.Join(err, os.RemoveAll(out), os.Mkdir(out, 0o750)); err != nil {
-		return err
-	}
-	var checksums strings.Builder
+type release struct {
+	out, version string
+	binaries     []binary
+}
+
+func (r *release) build(platforms []string) error {
 	for _, platform := range platforms {
-		system, arch, _ := strings.Cut(platform, "/")
-		name, pack, binary := fmt.Sprintf("sentinel_%s_%s_%s.tar.gz", version, system, arch), packTar, entry{name: "sentinel", mode: 0o755}
-		if system == "windows" {
-			name, pack, binary.name = strings.TrimSuffix(name, "tar.gz")+"zip", packZip, "sentinel.exe"
-		}
-		var archive bytes.Buffer
-		if binary.content, err = build(version, system, arch); err == nil {
-			err = pack(&archive, append([]entry{binary}, shared...))
-		}
-		if err == nil {
-			err = publish(name, archive.Bytes())
-		}
+		built, err := buildBinary(r.version, platform)
 		if err != nil {
 			return fmt.Errorf("%s: %w", platform, err)
 		}
-		fmt.Fprintf(&checksums, "%x  %s\n", sha256.Sum256(archive.Bytes()), name)
+		r.binaries = append(r.binaries, built)
 	}
-	return publish("checksums.txt", []byte(checksums.String()))
+	return nil
 }
 
-func publish(name string, content []byte) error {
-	fmt.Println(filepath.Join(out, name))
-	return os.WriteFile(filepath.Join(out, name), content, 0o644) //nolint:gosec // it is for everyone
+func (r release) linuxBinaries() []binary {
+	return slices.DeleteFunc(slices.Clone(r.binaries), func(b binary) bool { return b.system != "linux" })
 }
 
-func build(version, system, arch string) ([]byte, error) {
-	binary := filepath.Join(out, "building")
-	defer os.Remove(binary)
-	//nolint:gosec // the version is the releaser's own
-	cmd := exec.CommandContext(context.Background(), "go", "build", "-trimpath", "-ldflags=-s -w -X main.version="+version, "-o", binary, "./cmd/sentinel")
-	cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+system, "GOARCH="+arch), os.Stderr
-	if err := cmd.Run(); err != nil {
-		return nil, err
+func (r release) writeAll() error {
+	manual, err := readFiles("README.md", "docs", "telemetry")
+	if err != nil {
+		return err
 	}
-	return os.ReadFile(binary)
-}
-
-func manual() (entries []entry, _ error) {
-	project := os.DirFS(".")
-	for _, root := range []string{"README.md", "docs", "telemetry"} {
-		err := fs.WalkDir(project, root, func(name string, found fs.DirEntry, err error) error {
-			if err != nil || found.IsDir() || filepath.Ext(name) == ".go" {
-				return err
-			}
-			content, err := fs.ReadFile(project, name)
-			entries = append(entries, entry{name, 0o644, content})
-			return err
-		})
-		if err != nil {
-			return nil, err
-		}
+	chart, err := packChart(r.version)
+	if err != nil {
+		return err
 	}
-	return entries, nil
-}
-
-// stamp is every file's time, so that an archive does not depend on when it was made.
-func stamp() time.Time { return time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC) }
-
-func packTar(to io.Writer, entries []entry) error {
-	compressed := gzip.NewWriter(to)
-	archive := tar.NewWriter(compressed)
-	for _, file := range entries {
-		if err := archive.WriteHeader(&tar.Header{Name: file.name, Mode: int64(file.mode), Size: int64(len(file.content)), ModTime: stamp()}); err != nil {
-			return err
+	files := []entry{chart}
+	for _, b := range r.binaries {
+		name := fmt.Sprintf("sentinel_%s_%s_%s", r.version, b.system, b.arch)
+		program, suffix, pack := "sentinel", ".tar.gz", packTarGzip
+		if b.system == "windows" {
+			program, suffix, pack = "sentinel.exe", ".zip", packZip
 		}
-		if _, err := archive.Write(file.content); err != nil {
-			return err
-		}
-	}
-	return errors.Join(archive.Close(), compressed.Close())
-}
-
-func packZip(to io.Writer, entries []entry) error {
-	archive := zip.NewWriter(to)
-	for _, file := range entries {
-		header := &zip.FileHeader{Name: file.name, Method: zip.Deflate, Modified: stamp()}
-		header.SetMode(file.mode)
-		content, err := archive.CreateHeader(header)
-		if err == nil {
-			_, err = content.Write(file.content)
-		}
+		archive, err := pack(slices.Concat([]entry{{name: program, mode: 0o755, content: b.content}}, b.notices(""), manual))
 		if err != nil {
 			return err
 		}
+		files = append(files, file(name+suffix, archive), file(name+"_"+sbomFile, b.sbom))
 	}
-	return archive.Close()
+	if linux := r.linuxBinaries(); len(linux) > 0 {
+		image, err := packImage(r.version, linux)
+		if err != nil {
+			return err
+		}
+		files = append(files, image)
+	}
+	var checksums []byte
+	for _, f := range files {
+		checksums = fmt.Appendf(checksums, "%x  %s\n", sha256.Sum256(f.content), f.name)
+	}
+	return r.publish(append(files, file("checksums.txt", checksums))...)
+}
+
+func (r release) writeImage() error {
+	linux := r.linuxBinaries()
+	if len(linux) == 0 {
+		return errors.New("an image needs a Linux platform")
+	}
+	image, err := packImage(r.version, linux)
+	if err != nil {
+		return err
+	}
+	return r.publish(image)
+}
+
+// writeRoot is for the Dockerfile, which then sets the data directory's owner.
+func (r release) writeRoot() error {
+	if len(r.binaries) != 1 || len(r.linuxBinaries()) != 1 {
+		return errors.New("a root is for one Linux platform")
+	}
+	return r.publish(imageFiles(r.binaries[0])...)
+}
+
+func (r release) publish(files ...entry) error {
+	if err := os.MkdirAll(r.out, 0o755); err != nil { //nolint:gosec // it is for everyone
+		return err
+	}
+	for _, f := range files {
+		path := filepath.Join(r.out, f.name)
+		if err := f.writeTo(path); err != nil {
+			return err
+		}
+		fmt.Println(path)
+	}
+	return nil
 }

@@ -70,7 +70,7 @@ func TestShutdownDelayEndsHTTP2ConnectionsAndThenTheGateway(t *testing.T) {
 	h.Equal(t, "reused before the signal", reuses(), true)
 
 	// A mistake elsewhere in the file leaves the gateway healthy.
-	h.Contains(t, reloadWith(t, g, "agents: [{nmae: ${UNSET}}]\n"+listen), "reload_failed")
+	h.Contains(t, reloadWith(t, g, "agents: [{colour: ${UNSET}}]\n"+listen), "reload_failed")
 	h.Run(t, dir, "healthcheck").Want(t, 0, "ready")
 	h.Run(t, t.TempDir(), "healthcheck", "--url", g.URL).Want(t, 0, "ready")
 	h.Run(t, t.TempDir(), "healthcheck").Want(t, 1, "does not exist", "--url")

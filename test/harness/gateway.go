@@ -89,12 +89,17 @@ func NewClient(t testing.TB) *http.Client {
 	return client
 }
 
+// NewTrustingClient returns a client that takes any certificate, as a probe does.
+func NewTrustingClient() *http.Client {
+	return &http.Client{Timeout: Timeout, Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}}
+}
+
 // AwaitReady waits until /readyz answers 200, for a gateway that was not ready when it started.
 func (g *Gateway) AwaitReady() *Gateway {
 	g.t.Helper()
 	prober := *g
 	if strings.HasPrefix(g.URL, "https:") { // the test has not yet said whom its own client trusts
-		prober.Client = &http.Client{Timeout: Timeout, Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}, DisableKeepAlives: true}}
+		prober.Client = NewTrustingClient()
 	}
 	Eventually(g.t, "the gateway is ready", func() bool { return prober.Get("/readyz").Status == http.StatusOK })
 	return g

@@ -15,7 +15,7 @@ func Project(t testing.TB, dir string, files map[string]string) {
 	version, data := ".."+rand.Text(), filepath.Join(dir, "..data")
 	Must(t, os.MkdirAll(filepath.Join(dir, version), fs.ModePerm))
 	for name, content := range files {
-		WriteFile(t, filepath.Join(dir, version), name, content)
+		Must(t, os.WriteFile(filepath.Join(dir, version, name), []byte(content), 0o644))
 	}
 	old, _ := os.Readlink(data)
 	Must(t, os.Symlink(version, data+"_tmp"))

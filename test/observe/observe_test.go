@@ -136,12 +136,12 @@ func TestEveryQueryReturnsData(t *testing.T) {
 
 func TestPromtoolAcceptsTheAlertsAndTheMetrics(t *testing.T) {
 	t.Parallel()
-	h.RunCommand(t, program(t, "promtool", "check", "rules", "--lint-fatal", shipped("alerts.yaml"))).Want(t, 0, "SUCCESS")
-	h.RunCommand(t, program(t, "promtool", "test", "rules", "testdata/alerts_test.yaml")).Want(t, 0, "SUCCESS")
+	h.RunCommand(t, h.Program(t, "promtool", "check", "rules", "--lint-fatal", shipped("alerts.yaml"))).Want(t, 0, "SUCCESS")
+	h.RunCommand(t, h.Program(t, "promtool", "test", "rules", "testdata/alerts_test.yaml")).Want(t, 0, "SUCCESS")
 
 	g := startGateway(t, startCollector(t), "grpc")
 	sendTraffic(t, g)
-	lint := program(t, "promtool", "check", "metrics")
+	lint := h.Program(t, "promtool", "check", "metrics")
 	lint.Stdin = strings.NewReader(g.Scrape())
 	h.RunCommand(t, lint).Want(t, 0)
 }

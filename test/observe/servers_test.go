@@ -4,11 +4,9 @@
 package observe
 
 import (
-	"context"
 	"fmt"
 	"net/url"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -27,17 +25,6 @@ func read(t *testing.T, path string) string {
 	return string(content)
 }
 
-// program prefers the one in bin/ to one that is installed.
-func program(t *testing.T, name string, args ...string) *exec.Cmd {
-	t.Helper()
-	path, err := exec.LookPath(filepath.Join(h.Root(), "bin", name))
-	if err != nil {
-		path, err = exec.LookPath(name)
-	}
-	h.Must(t, err)
-	return exec.CommandContext(context.Background(), path, args...)
-}
-
 type collector struct {
 	*h.Process
 	dir, metrics string
@@ -48,7 +35,7 @@ func startCollector(t *testing.T) *collector {
 	t.Helper()
 	address := func() string { return "127.0.0.1:" + h.FreePort(t) }
 	c := &collector{dir: t.TempDir(), metrics: address(), endpoints: map[string]string{"grpc": address(), "http/protobuf": address()}}
-	cmd := program(t, "otelcol", "--config", shipped("collector.yaml"))
+	cmd := h.Program(t, "otelcol", "--config", shipped("collector.yaml"))
 	cmd.Env = []string{
 		"COLLECTOR_GRPC=" + c.endpoints["grpc"], "COLLECTOR_HTTP=" + c.endpoints["http/protobuf"],
 		"COLLECTOR_METRICS=" + c.metrics, "COLLECTOR_DIR=" + c.dir,
@@ -103,7 +90,7 @@ scrape_configs:
   - {job_name: %s, static_configs: [{targets: [%q]}]}
   - {job_name: collector, honor_labels: true, static_configs: [{targets: [%q]}]}
 `, shipped("alerts.yaml"), jobDirect, direct.Host, c.metrics))
-	server := h.Launch(t, program(t, "prometheus", "--config.file", config, "--storage.tsdb.path", filepath.Join(dir, "data"), "--web.listen-address", address))
+	server := h.Launch(t, h.Program(t, "prometheus", "--config.file", config, "--storage.tsdb.path", filepath.Join(dir, "data"), "--web.listen-address", address))
 	server.Await("ready to receive web requests")
 	return prometheus{&h.Gateway{Process: server, URL: "http://" + address, Client: h.NewClient(t)}}
 }

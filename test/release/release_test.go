@@ -1,4 +1,4 @@
-//go:build release
+//go:build release && linux
 
 // Package release checks what `make dist` has built, and an installation from a clone.
 package release
@@ -41,13 +41,25 @@ func runDemo(t *testing.T, binary string) {
 	h.Equal(t, "files that the demo left", len(left), 0)
 }
 
-func archiveFor(t *testing.T, platform string) string {
+// released finds the one file of dist/ that matches pattern.
+func released(t *testing.T, pattern string) string {
 	t.Helper()
-	found, _ := filepath.Glob(filepath.Join(h.Root(), "dist", "sentinel_*_"+platform+".*"))
+	found, _ := filepath.Glob(filepath.Join(h.Root(), "dist", pattern))
 	if len(found) != 1 {
-		t.Fatalf("dist/ has %d archives for %s", len(found), platform)
+		t.Fatalf("dist/ has %d files like %s", len(found), pattern)
 	}
 	return found[0]
+}
+
+func archiveFor(t *testing.T, platform string) string {
+	return released(t, "sentinel_*_"+platform+".*")
+}
+
+func read(t *testing.T, path ...string) string {
+	t.Helper()
+	content, err := os.ReadFile(filepath.Join(path...))
+	h.Must(t, err)
+	return string(content)
 }
 
 func unpack(t *testing.T, platform string) (binary string) {
@@ -58,7 +70,7 @@ func unpack(t *testing.T, platform string) (binary string) {
 }
 
 func TestArchives(t *testing.T) {
-	h.Equal(t, "checked archives", strings.Count(run(t, filepath.Join(h.Root(), "dist"), "sha256sum", "--check", "checksums.txt"), "OK"), 5)
+	h.Equal(t, "checked files", strings.Count(run(t, filepath.Join(h.Root(), "dist"), "sha256sum", "--check", "checksums.txt"), "OK"), 12)
 	for _, arch := range []string{"amd64", "arm64"} {
 		linux, err := elf.Open(unpack(t, "linux_"+arch))
 		h.Must(t, err)
