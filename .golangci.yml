@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [browser, compat, guides, interop, observe, release, replicas, slow]
+  build-tags: [browser, compat, deploy, guides, interop, observe, release, replicas, slow]
   allow-parallel-runners: true
 
 linters:

@@ -22,13 +22,22 @@ REGISTRY_COVERAGE := 90
 REGISTRY_FILES    := ^server/(registry/|(registry|internal/frontend/registry|manage/register|manage/agents|agents/registered)[.]go)
 COVER_DIR         := $(CURDIR)/bin/cover
 
-.PHONY: build dist test-release test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow compat lint lint-go lint-rego lint-js bench bench-go tools
+.PHONY: build dist image docs test-release test-deploy test-guides test test-go test-rego cover fuzz test-observe test-interop test-browser test-replicas test-slow compat lint lint-go lint-rego lint-js bench bench-go tools
 
 build:
 	$(STATIC) go build -ldflags '-s -w -X main.version=$(VERSION)' -o bin/sentinel ./cmd/sentinel
 
 dist:
+	rm -rf dist
 	$(STATIC) go run ./cmd/dist '$(VERSION)' $(PLATFORMS)
+
+image:
+	rm -f dist/sentinel_*_image.tar
+	$(STATIC) go run ./cmd/dist -only image '$(VERSION)' $(filter linux/%,$(PLATFORMS))
+
+# Rewrites the parts of docs/reference that are generated from the code.
+docs:
+	UPDATE_DOCS=1 go test -count=1 -run '^TestGenerated' ./cmd/sentinel ./telemetry ./test/manual
 
 test: test-go test-rego
 
@@ -71,8 +80,20 @@ test-rego: bin/opa
 test-interop: $(NODE_MODULES)
 	$(STATIC) $(TEST) -tags interop ./test/interop/...
 
+# Runs the commands of docs/guides and the README. Needs bash, curl, jq and openssl.
+test-guides: $(NODE_MODULES)
+	$(STATIC) $(TEST) -tags guides ./test/guides
+
+# Needs Linux, skopeo, and helm in bin/ or on the PATH.
 test-release: dist
 	$(STATIC) $(TEST) -tags release ./test/release
+
+# Runs what docs/deploy holds. Needs Linux, PostgreSQL, Redis and systemd-analyze,
+# and in bin/ or on the PATH: helm, kubectl, docker-compose, nginx and promtool.
+test-deploy: bin/kubedecode bin/otelcol
+	$(STATIC) go run ./test/servers/withpostgres $(TEST) -parallel 4 -tags deploy ./test/deploy
+
+bin/kubedecode: test/tools/kubedecode/main.go
 
 # Needs Chromium.
 test-browser: $(NODE_MODULES)
@@ -101,8 +122,9 @@ bin/otelcol: test/tools/otelcol/main.go
 lint: lint-go lint-rego lint-js
 
 lint-go: bin/golangci-lint
-	$(STATIC) go vet -tags browser,compat,interop,observe,release,replicas,slow $(PKGS)
+	$(STATIC) go vet -tags browser,compat,deploy,guides,interop,observe,release,replicas,slow $(PKGS)
 	$(STATIC) bin/golangci-lint run $(PKGS)
+	cd test/tools/kubedecode && $(STATIC) go vet . && $(STATIC) ../../../bin/golangci-lint run
 
 lint-rego: bin/opa bin/regal
 	bin/opa check --strict rego/
