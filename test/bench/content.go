@@ -1,14 +1,13 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"time"
 )
 
 const (
-	contentRule = "security:\n  content_rules: [{name: all, find: [payment_card, iban, us_ssn, email, secret], action: mask}]\n"
+	contentRule = "content_rules: [{name: all, find: [payment_card, iban, us_ssn, email, secret], action: mask}]"
 	// prose has what makes detectors look twice, and nothing that they find.
 	prose = `Please send 3 reports on order 20417-883 to the Berlin office (Hauptstraße 12) by 2026-03-06 at 14:30. ` +
 		`They should cover \"skills\" and keys, cost at most 1,250.75 EUR, and cite task 7f3c9a1e-52b4-4d0e-9c61-0a8e5d2b7c44.\n`
@@ -17,44 +16,16 @@ const (
 // proseOf returns about size bytes of JSON text.
 func proseOf(size int) string { return strings.Repeat(prose, (size+len(prose)-1)/len(prose)) }
 
-func (b *bench) startEchoing(name, security string) (*contender, error) {
-	gateway, err := b.startGatewayWith(func(address string) string {
-		return strings.Replace(b.gatewayConfig(address, echoPath, "require", benchRules), "security:\n", security, 1)
-	})
-	return &contender{name: name, path: gatewayPath, parts: []*process{gateway}}, err
-}
-
 // content compares two gateways before an agent that repeats the text, one of which has every built-in detector on.
 func (b *bench) content() error {
-	without, err := b.startEchoing("No content rule", "security:\n")
-	with, withErr := b.startEchoing("All detectors", contentRule)
-	if err := errors.Join(err, withErr); err != nil {
+	f, kind := &field{bench: b}, traffic{text: proseOf(1024)}
+	without := f.gateway("Sentinel, no content rule", setup{agentPath: echoPath}, kind)
+	with := f.gateway("Sentinel, all detectors", setup{agentPath: echoPath, security: contentRule}, kind)
+	if err := f.saturate("1 KB of text each way, plain HTTP", without); err != nil || with.load == nil {
 		return err
 	}
-	headers := make([]string, callers)
-	for n := range headers {
-		headers[n] = b.issuer.headers(callerNumber(n), "RS256")
-	}
-	both := []*contender{without, with}
-	for _, c := range both {
-		if c.load, err = newLoad(c.parts[0].address, c.path, func(number int64) string { return headers[number%callers] }); err != nil {
-			return err
-		}
-		c.load.text = proseOf(1024)
-		if _, err := c.load.run(func(number int64) bool { return number < 2*callers }); err != nil { // a warm-up
-			return err
-		}
-	}
-	for turn := range 2 * b.rounds {
-		if err := both[(turn+1)/2%2].takeTurn(b.round); err != nil { // each goes first as often
-			return err
-		}
-	}
-	for _, c := range both {
-		fmt.Printf("%-22s %7.0f requests/s, with 1 KB of text each way\n", c.name, c.rate())
-	}
 	b.atLeast("All detectors both ways, against none", with.against(without), 0.8, "x")
-	return b.longerText(with.parts[0], headers[0])
+	return b.longerText(with.parts[0], b.headers[0])
 }
 
 // longerText times sends of two sizes in turn, one at a time.

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"os"
@@ -17,23 +18,41 @@ const (
 	benchRules  = 1000
 )
 
-// gatewayConfig has every check on. The limits count each call, and are too high to refuse one.
-// No rule matches the load, so none lets a decision end early.
-func (b *bench) gatewayConfig(address, agentPath, noncePolicy string, rules int) string {
+// setup is how one gateway is configured. All have every check on, and limits that count each call
+// but are too high to refuse one. No rule matches the load, so none lets a decision end early.
+type setup struct {
+	agentPath   string // messagePath if empty
+	rules       int    // benchRules if 0
+	noncePolicy string // require if empty
+	// tls is for callers and for the agent.
+	tls bool
+	// These add YAML: members of listen and of the agent, each after a comma; a line under security; and lines at the top.
+	listen, agent, security, top string
+	environment                  []string
+}
+
+func (b *bench) config(s setup, address string) string {
 	_, port, _ := net.SplitHostPort(address)
-	return strings.ReplaceAll(fmt.Sprintf(`listen: {port: %s, global_rate_limit: MANY, max_connections: 6000, trusted_proxies: [127.0.0.1]}
-agents: [{name: bench, url: 'http://%s%s', max_streams: 6000}]
+	if s.tls {
+		s.listen += fmt.Sprintf(", tls: {cert_file: '%s', key_file: '%s'}", b.certificate.file, b.certificate.keyFile)
+		s.agent += fmt.Sprintf(", ca_file: '%s'", b.certificate.file)
+	}
+	return strings.ReplaceAll(fmt.Sprintf(`listen: {port: %s, global_rate_limit: MANY, max_connections: 6000, trusted_proxies: [127.0.0.1]%s}
+agents: [{name: bench, url: '%s', max_streams: 6000%s}]
 logging: {level: error, audit: {output: audit.log}}
 security:
-  auth: {mode: jwt, schemes: [{jwt: {issuer: '%s', audience: %s, jwks_url: 'http://%[2]s/jwks'}}]}
-  replay: {nonce_policy: %[6]s}
+  auth: {mode: jwt, schemes: [{jwt: {issuer: '%s', audience: %s, jwks_url: '%s/jwks'}}]}
+  replay: {nonce_policy: %s}
   rate_limit:
     ip: {per_ip: MANY, burst: MANY}
     user: {per_user: MANY, burst: MANY}
     per_agent: MANY
     work: {max_concurrent: 64, per_minute: MANY, budget: MANY}
+  %s
+%s
 policies:
-%s`, port, b.agent.address, agentPath, issuerName, audience, noncePolicy, harness.MixedRules(rules, time.Now().UTC().Hour()+6)), "MANY", "100000000")
+%s`, port, s.listen, b.agent.url(s.tls)+cmp.Or(s.agentPath, messagePath), s.agent, issuerName, audience, b.agent.url(false),
+		cmp.Or(s.noncePolicy, "require"), s.security, s.top, harness.MixedRules(cmp.Or(s.rules, benchRules), time.Now().UTC().Hour()+6)), "MANY", "100000000")
 }
 
 func (b *bench) write(name, content string) (string, error) {
@@ -48,17 +67,13 @@ func (b *bench) write(name, content string) (string, error) {
 // lies in the kernel's cache in larger pieces, of which more count as resident.
 func (b *bench) install() error {
 	b.binary = filepath.Join(b.dir, "sentinel")
-	return command("cp", "bin/sentinel", b.binary).Run()
+	return command("cp", b.built, b.binary).Run()
 }
 
-func (b *bench) startGateway(agentPath, noncePolicy string, rules int, environment ...string) (*process, error) {
-	return b.startGatewayWith(func(address string) string { return b.gatewayConfig(address, agentPath, noncePolicy, rules) }, environment...)
-}
-
-func (b *bench) startGatewayWith(config func(address string) string, environment ...string) (*process, error) {
+func (b *bench) startGateway(s setup) (*process, error) {
 	return b.start(func(address string) ([]string, error) {
-		file, err := b.write("sentinel.yaml", config(address))
-		return slices.Concat([]string{"env"}, environment, []string{b.binary, "serve", "--config", file}), err
+		file, err := b.write("sentinel.yaml", b.config(s, address))
+		return slices.Concat([]string{"env"}, s.environment, []string{b.binary, "serve", "--config", file}), err
 	})
 }
 
@@ -68,5 +83,5 @@ func (b *bench) callOnce(gateway *process) error {
 		return err
 	}
 	defer w.Close()
-	return w.call(newSender(gatewayPath, "message/send", sendBytes).request(b.issuer.headers(callerNumber(0), "RS256"), 0))
+	return w.call(newSender(gatewayPath, "message/send", sendBytes).request(b.headers[0], 0))
 }

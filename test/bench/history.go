@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"net"
 	"time"
 
 	"github.com/sentinel/sentinel/server/manage"
@@ -13,18 +12,19 @@ import (
 
 const managementToken = "the-benchmarks-management-token"
 
-// history fills a gateway's history with real calls, and times each kind of search. No other measure has history on.
+// historyOn configures a management listener, with which history is on.
+func historyOn(port string) string {
+	return fmt.Sprintf("mcp: {enabled: true, port: %s, auth: {token: %s}}\nhistory: {max_size: 4GB}", port, managementToken)
+}
+
+// history fills a gateway's history with real calls, and times each kind of search.
 func (b *bench) history() error {
 	management, err := ports.Reserve()
 	if err != nil {
 		return err
 	}
 	defer management.Release()
-	_, port, _ := net.SplitHostPort(management.Address())
-	gateway, err := b.startGatewayWith(func(address string) string {
-		return fmt.Sprintf("mcp: {enabled: true, port: %s, auth: {token: %s}}\nhistory: {max_size: 4GB}\n", port, managementToken) +
-			b.gatewayConfig(address, messagePath, "warn", benchRules)
-	})
+	gateway, err := b.startGateway(setup{noncePolicy: "warn", top: historyOn(management.Port)})
 	if err != nil {
 		return err
 	}
@@ -57,25 +57,17 @@ func (b *bench) history() error {
 }
 
 func (b *bench) fillHistory(gateway *process, calls int64) error {
-	var headers []string
-	for n := range 1000 {
-		headers = append(headers, b.issuer.headers(callerNumber(n), "EdDSA"))
-	}
-	sends, err := newLoad(gateway.address, gatewayPath, func(number int64) string {
+	sends, err := newLoad(gateway.address, gatewayPath, traffic{}, func(number int64) string {
 		if number == 1 {
-			return headers[0] + "X-Request-Id: first\r\n"
+			return b.headers[0] + "X-Request-Id: first\r\n"
 		}
-		return headers[number%int64(len(headers))]
+		return b.headers[number%callers]
 	})
 	if err != nil {
 		return err
 	}
-	began, before := time.Now(), gateway.cpu()
-	waits, err := sends.run(func(sent int64) bool { return sent < calls })
-	if err == nil {
-		fmt.Printf("\nWith history on: %d calls at %.0f a second, each with %v of CPU, p99 %v\n", len(waits), float64(len(waits))/time.Since(began).Seconds(),
-			((gateway.cpu() - before) / time.Duration(len(waits))).Round(time.Microsecond), quantile(waits, 0.99).Round(time.Microsecond))
-	}
+	defer sends.close()
+	_, err = sends.run(func(sent int64) bool { return sent < calls })
 	return err
 }
 

@@ -8,7 +8,10 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"log"
+	"math"
 	"os"
+	"regexp"
 	"runtime"
 	"slices"
 	"strings"
@@ -22,27 +25,56 @@ type bench struct {
 	// shrink divides the sizes of the large measures, for a run that only shows that this program works.
 	shrink int
 
-	dir     string
-	binary  string
-	agent   *agent
-	issuer  *issuer
-	running []*process
-	targets []string
+	// built is the binary that is measured, and binary its copy.
+	built, binary string
+	chosen        *regexp.Regexp // the contenders' names
+
+	dir         string
+	certificate *certificate
+	agent       *agent
+	issuer      *issuer
+	headers     []string // of each of the usual callers
+	cleanUps    []func() // for the end of the present measure
+	targets     []string
 }
 
 func main() {
-	if len(os.Args) == 4 && os.Args[1] == bareProxyCommand {
-		serveBareProxy(os.Args[2], os.Args[3])
+	if args := os.Args; len(args) == 6 && args[1] == bareProxyCommand {
+		log.Fatal(serveBareProxy(args[2], args[3], args[4], args[5]))
 	}
-	b := &bench{}
-	only := flag.String("only", "throughput,content,policy,streams,bodies,hostile,flood,history", "the measures to take")
-	flag.IntVar(&b.rounds, "rounds", 20, "how often each contender has its turn")
+	b := &bench{chosen: regexp.MustCompile("")}
+	var names []string
+	for _, m := range b.measures() {
+		names = append(names, m.name)
+	}
+	only := flag.String("only", strings.Join(names, ","), "the measures to take")
+	flag.TextVar(b.chosen, "contenders", b.chosen, "a regular expression for the names of the contenders to run")
+	flag.StringVar(&b.built, "binary", "bin/sentinel", "the gateway to measure")
+	flag.IntVar(&b.rounds, "rounds", 12, "how often each contender has its turn")
 	flag.DurationVar(&b.round, "round", time.Second, "how long a turn is")
 	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams, the hostile load, the flood and the history by this")
 	flag.Parse()
-	if err := b.run(strings.Split(*only, ",")); err != nil {
-		fmt.Fprintln(os.Stderr, "bench:", err)
-		os.Exit(1)
+	chosen := strings.Split(*only, ",")
+	for _, name := range chosen {
+		if !slices.Contains(names, name) {
+			log.Fatalf("bench: no measure is called %q; use %s", name, strings.Join(names, ", "))
+		}
+	}
+	if err := b.run(chosen); err != nil {
+		log.Fatal("bench: ", err)
+	}
+}
+
+type measure struct {
+	name string
+	take func() error
+}
+
+func (b *bench) measures() []measure {
+	return []measure{
+		{"production", b.production}, {"variants", b.variants}, {"latency", b.latency}, {"plain", b.plain}, {"events", b.events},
+		{"content", b.content}, {"policy", b.policy}, {"streams", b.streams}, {"bodies", b.bodies}, {"hostile", b.hostile},
+		{"flood", b.flood}, {"history", b.history},
 	}
 }
 
@@ -61,16 +93,17 @@ func (b *bench) run(only []string) (err error) {
 	if b.issuer, err = newIssuer(); err != nil {
 		return err
 	}
-	if b.agent, err = startAgent(b.issuer.keySet()); err != nil {
+	for n := range callers {
+		b.headers = append(b.headers, b.issuer.headers(callerNumber(n), "RS256"))
+	}
+	if b.certificate, err = b.newCertificate(); err != nil {
 		return err
 	}
-	for _, measure := range []struct {
-		name string
-		take func() error
-	}{
-		{"throughput", b.throughput}, {"content", b.content}, {"policy", b.policy}, {"streams", b.streams},
-		{"bodies", b.bodies}, {"hostile", b.hostile}, {"flood", b.flood}, {"history", b.history},
-	} {
+	if b.agent, err = startAgent(b.issuer.keySet(), b.certificate.server); err != nil {
+		return err
+	}
+	began := time.Now()
+	for _, measure := range b.measures() {
 		if slices.Contains(only, measure.name) {
 			if err := measure.take(); err != nil {
 				return fmt.Errorf("%s: %w", measure.name, err)
@@ -78,7 +111,7 @@ func (b *bench) run(only []string) (err error) {
 			b.stopAll()
 		}
 	}
-	fmt.Printf("\n%s", strings.Join(b.targets, ""))
+	fmt.Printf("\n%s\nThe run took %v.\n", strings.Join(b.targets, ""), time.Since(began).Round(time.Second))
 	return nil
 }
 
@@ -92,7 +125,9 @@ func (b *bench) atMost(what string, got, target float64, unit string) {
 
 func (b *bench) note(what string, got float64, bound string, target float64, unit string, met bool) {
 	verdict := "MISSED"
-	if met {
+	if math.IsNaN(got) { // a contender was left out
+		verdict = "not run"
+	} else if met {
 		verdict = "met"
 	}
 	b.targets = append(b.targets, fmt.Sprintf("%-7s %-52s %7.2f %-2s  (%s %g)\n", verdict, what, got, unit, bound, target))

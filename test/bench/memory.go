@@ -8,7 +8,7 @@ import (
 
 // idleGateway is one that has answered a call, and has then been left alone. It also returns its memory.
 func (b *bench) idleGateway(noncePolicy string) (*process, float64, error) {
-	gateway, err := b.startGateway(messagePath, noncePolicy, benchRules)
+	gateway, err := b.startGateway(setup{noncePolicy: noncePolicy})
 	if err != nil {
 		return nil, 0, err
 	}
@@ -30,17 +30,14 @@ func (b *bench) streams() error {
 		return err
 	}
 	fmt.Printf("Idle, it has %.0f MB of its own, and %.0f MB of the binary's pages\n", idle-binary, binary)
-	streams, sender, headers := 5000/b.shrink, newSender(gatewayPath, "message/stream", sendBytes), map[int]string{}
+	streams, sender := 5000/b.shrink, newSender(gatewayPath, "message/stream", sendBytes)
 	for n := range streams {
-		if n < callers {
-			headers[n] = b.issuer.headers(callerNumber(n), "RS256")
-		}
 		w, err := dial(gateway.address)
 		if err != nil {
 			return err
 		}
 		defer w.Close()
-		if err := w.call(sender.request(headers[n%callers], int64(n+1))); err != nil {
+		if err := w.call(sender.request(b.headers[n%callers], int64(n+1))); err != nil {
 			return err
 		}
 	}
@@ -61,7 +58,7 @@ func (b *bench) bodies() error {
 			return err
 		}
 		w, err := dial(gateway.address)
-		sender, headers, before := newSender(gatewayPath, "message/send", size), b.issuer.headers(callerNumber(0), "RS256"), gateway.cpu()
+		sender, headers, before := newSender(gatewayPath, "message/send", size), b.headers[0], gateway.cpu()
 		for n := int64(1); n <= sends && err == nil; n++ {
 			err = w.call(sender.request(headers, n))
 		}
@@ -83,8 +80,8 @@ func (b *bench) flood() error {
 	if err != nil {
 		return err
 	}
-	strangers, known := int64(1_000_000/b.shrink), b.issuer.headers(callerNumber(0), "RS256")
-	flood, err := newLoad(gateway.address, gatewayPath, func(number int64) string {
+	strangers, known := int64(1_000_000/b.shrink), b.headers[0]
+	flood, err := newLoad(gateway.address, gatewayPath, traffic{}, func(number int64) string {
 		if number%1000 == 0 {
 			return known
 		}

@@ -1,8 +1,11 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"log"
+	"net"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
@@ -12,17 +15,67 @@ import (
 
 const bareProxyCommand = "bare-proxy"
 
-// serveBareProxy is Go's own proxy. Its one setting keeps it from dialling for each call.
-func serveBareProxy(address, agent string) {
-	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: agent})
-	proxy.Transport = &http.Transport{MaxIdleConnsPerHost: 256}
-	log.Fatal(http.ListenAndServe(address, proxy))
+// serveBareProxy is Go's own proxy. Its one setting keeps it from dialling for each call. With an https agent it serves TLS too.
+func serveBareProxy(address, agent, certFile, keyFile string) error {
+	target, err := url.Parse(agent)
+	certificate, readErr := os.ReadFile(certFile)
+	if err := errors.Join(err, readErr); err != nil {
+		return err
+	}
+	proxy := httputil.NewSingleHostReverseProxy(target)
+	proxy.Transport = &http.Transport{MaxIdleConnsPerHost: 256, TLSClientConfig: trusting(certificate)}
+	server := &http.Server{Addr: address, Handler: proxy, ErrorLog: log.New(io.Discard, "", 0)} // or it reports the probe that sees it listen
+	if target.Scheme == "https" {
+		return server.ListenAndServeTLS(certFile, keyFile)
+	}
+	return server.ListenAndServe()
 }
 
-func (b *bench) startBareProxy() (*process, error) {
+func (b *bench) startBareProxy(secure bool) (*process, error) {
 	return b.start(func(address string) ([]string, error) {
 		self, err := os.Executable()
-		return []string{self, bareProxyCommand, address, b.agent.address}, err
+		return []string{self, bareProxyCommand, address, b.agent.url(secure), b.certificate.file, b.certificate.keyFile}, err
+	})
+}
+
+// startCaddy has TLS on both sides, a span for each request and an access log, and checks nothing.
+func (b *bench) startCaddy(spans *collector) (*process, error) {
+	return b.start(func(address string) ([]string, error) {
+		_, port, _ := net.SplitHostPort(address)
+		file, err := b.write("Caddyfile", fmt.Sprintf(`{
+	admin off
+	auto_https off
+	persist_config off
+	ocsp_stapling off
+	log default {
+		level ERROR
+	}
+	servers {
+		protocols h1 h2
+	}
+}
+https://:%s {
+	bind 127.0.0.1
+	tls %s %s
+	log {
+		output file {$HOME}/access.log {
+			roll_disabled
+		}
+	}
+	tracing
+	reverse_proxy %s {
+		transport http {
+			tls_trust_pool file %[2]s
+			keepalive_idle_conns_per_host 256
+		}
+	}
+}
+`, port, b.certificate.file, b.certificate.keyFile, b.agent.url(true)))
+		return []string{
+			"env", "--ignore-environment", "PATH=" + os.Getenv("PATH"), "HOME=" + filepath.Dir(file),
+			"OTEL_EXPORTER_OTLP_ENDPOINT=" + spans.url, "OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf", "OTEL_BSP_MAX_QUEUE_SIZE=8192",
+			"caddy", "run", "--config", file,
+		}, err
 	})
 }
 
@@ -57,7 +110,7 @@ http {
 // startOPA serves the very Rego that the gateway runs. What it does not allow is a 404, which nginx refuses.
 func (b *bench) startOPA() (*process, error) {
 	return b.start(func(address string) ([]string, error) {
-		file, err := b.write("sentinel.yaml", b.gatewayConfig(address, messagePath, "require", benchRules))
+		file, err := b.write("sentinel.yaml", b.config(setup{}, address))
 		if err != nil {
 			return nil, err
 		}

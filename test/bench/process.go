@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -53,7 +54,7 @@ func (b *bench) start(prepare func(address string) ([]string, error)) (*process,
 	if err := p.cmd.Start(); err != nil {
 		return nil, err
 	}
-	b.running = append(b.running, p)
+	b.cleanUps = append(b.cleanUps, func() { _, _ = p.cmd.Process.Kill(), p.cmd.Wait() })
 	for deadline := time.Now().Add(ioTimeout); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
 		if conn, err := dial(address); err == nil {
 			return p, conn.Close()
@@ -63,10 +64,10 @@ func (b *bench) start(prepare func(address string) ([]string, error)) (*process,
 }
 
 func (b *bench) stopAll() {
-	for _, p := range b.running {
-		_, _ = p.cmd.Process.Kill(), p.cmd.Wait()
+	for _, cleanUp := range slices.Backward(b.cleanUps) {
+		cleanUp()
 	}
-	b.running = nil
+	b.cleanUps = nil
 }
 
 func (p *process) file(name string) string {

@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -16,6 +18,7 @@ type wire struct {
 	net.Conn
 	reader      *bufio.Reader
 	start, body []byte // the first line and the body of the last message
+	chunked     bool   // its body is still to be read
 }
 
 func newWire(conn net.Conn) *wire { return &wire{Conn: conn, reader: bufio.NewReader(conn)} }
@@ -28,7 +31,16 @@ func dial(address string) (*wire, error) {
 	return newWire(conn), nil
 }
 
-// read takes a message. One with no Content-Length has no body.
+// dialWith makes a TLS connection, unless secure is nil.
+func dialWith(address string, secure *tls.Config) (*wire, error) {
+	w, err := dial(address)
+	if err != nil || secure == nil {
+		return w, err
+	}
+	return newWire(tls.Client(w.Conn, secure)), nil
+}
+
+// read takes a message, and its body if it has a Content-Length.
 func (w *wire) read() error {
 	const lengthHeader = "content-length: "
 	length := 0
@@ -38,7 +50,9 @@ func (w *wire) read() error {
 		case err != nil:
 			return err
 		case first:
-			w.start = append(w.start[:0], line...)
+			w.start, w.chunked = append(w.start[:0], line...), false
+		case bytes.EqualFold(line, []byte("transfer-encoding: chunked")):
+			w.chunked = true
 		case len(line) == 0:
 			if cap(w.body) < length {
 				w.body = make([]byte, length)
@@ -52,21 +66,46 @@ func (w *wire) read() error {
 	}
 }
 
+// readChunk adds one chunk to the body. The last is empty.
+func (w *wire) readChunk() error {
+	line, err := w.reader.ReadSlice('\n')
+	if err != nil {
+		return err
+	}
+	size, err := strconv.ParseUint(string(bytes.TrimSpace(line)), 16, 31)
+	if err != nil {
+		return err
+	}
+	start, end := len(w.body), len(w.body)+int(size)
+	w.body, w.chunked = slices.Grow(w.body, int(size)+len("\r\n"))[:end], size > 0
+	_, err = io.ReadFull(w.reader, w.body[start:end+len("\r\n")])
+	return err
+}
+
 // call sends a request, and fails unless the answer is a 200 with a result in its body or its first event.
 func (w *wire) call(request []byte) error {
 	_ = w.SetDeadline(time.Now().Add(ioTimeout))
 	if _, err := w.Write(request); err != nil {
 		return err
 	}
-	if err := w.read(); err != nil {
-		return err
+	err := w.read()
+	if err == nil && w.chunked {
+		err = w.readChunk()
 	}
-	if len(w.body) == 0 { // a stream, whose first chunk has its size on one line and the event on the next
-		_, _ = w.reader.ReadSlice('\n')
-		w.body, _ = w.reader.ReadBytes('\n')
-	}
-	if !bytes.HasPrefix(w.start, []byte("HTTP/1.1 200")) || !bytes.Contains(w.body, []byte(`"result"`)) {
+	if err == nil && (!bytes.HasPrefix(w.start, []byte("HTTP/1.1 200")) || !bytes.Contains(w.body, []byte(`"result"`))) {
 		return fmt.Errorf("got %s %.300s", w.start, w.body)
 	}
-	return nil
+	return err
+}
+
+// stream is call for a stream that ends, and fails unless all of its events come.
+func (w *wire) stream(request []byte) error {
+	err := w.call(request)
+	for err == nil && w.chunked {
+		err = w.readChunk()
+	}
+	if events := bytes.Count(w.body, []byte(`"result"`)); err == nil && events != streamEvents {
+		return fmt.Errorf("got %d of %d events", events, streamEvents)
+	}
+	return err
 }

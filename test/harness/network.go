@@ -43,20 +43,29 @@ func NewUnstartedServer(t testing.TB, handler http.Handler) *httptest.Server {
 // WriteCertificate writes a new self-signed cert.pem and key.pem for 127.0.0.1 into dir.
 func WriteCertificate(t testing.TB, dir string) *x509.CertPool {
 	t.Helper()
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	certificate, key, err := NewCertificate()
 	Must(t, err)
+	WriteFile(t, dir, "key.pem", string(key))
+	WriteFile(t, dir, "cert.pem", string(certificate))
+	roots := x509.NewCertPool()
+	roots.AppendCertsFromPEM(certificate)
+	return roots
+}
+
+// NewCertificate returns a self-signed certificate for 127.0.0.1 and its key, as PEM.
+func NewCertificate() (certificatePEM, keyPEM []byte, _ error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, nil, err
+	}
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: rand.Text()}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour),
 	}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	Must(t, err)
+	if err != nil {
+		return nil, nil, err
+	}
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	Must(t, err)
-	encoded := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})
-	WriteFile(t, dir, "key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})))
-	WriteFile(t, dir, "cert.pem", string(encoded))
-	roots := x509.NewCertPool()
-	roots.AppendCertsFromPEM(encoded)
-	return roots
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), err
 }
