@@ -21,6 +21,7 @@ const (
 // setup is how one gateway is configured. All have every check on, and limits that count each call
 // but are too high to refuse one. No rule matches the load, so none lets a decision end early.
 type setup struct {
+	binary      string // the one that was built if empty
 	agentPath   string // messagePath if empty
 	rules       int    // benchRules if 0
 	noncePolicy string // require if empty
@@ -67,13 +68,13 @@ func (b *bench) write(name, content string) (string, error) {
 // lies in the kernel's cache in larger pieces, of which more count as resident.
 func (b *bench) install() error {
 	b.binary = filepath.Join(b.dir, "sentinel")
-	return command("cp", b.built, b.binary).Run()
+	return command("cp", "bin/sentinel", b.binary).Run()
 }
 
 func (b *bench) startGateway(s setup) (*process, error) {
 	return b.start(func(address string) ([]string, error) {
 		file, err := b.write("sentinel.yaml", b.config(s, address))
-		return slices.Concat([]string{"env"}, s.environment, []string{b.binary, "serve", "--config", file}), err
+		return slices.Concat([]string{"env"}, s.environment, []string{cmp.Or(s.binary, b.binary), "serve", "--config", file}), err
 	})
 }
 

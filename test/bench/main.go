@@ -25,9 +25,9 @@ type bench struct {
 	// shrink divides the sizes of the large measures, for a run that only shows that this program works.
 	shrink int
 
-	// built is the binary that is measured, and binary its copy.
-	built, binary string
-	chosen        *regexp.Regexp // the contenders' names
+	binary string
+	others []string       // more builds, to compare with it
+	chosen *regexp.Regexp // the contenders' names
 
 	dir         string
 	certificate *certificate
@@ -49,7 +49,10 @@ func main() {
 	}
 	only := flag.String("only", strings.Join(names, ","), "the measures to take")
 	flag.TextVar(b.chosen, "contenders", b.chosen, "a regular expression for the names of the contenders to run")
-	flag.StringVar(&b.built, "binary", "bin/sentinel", "the gateway to measure")
+	flag.Func("other", "another `binary` for the measure compare; may be repeated", func(path string) error {
+		b.others = append(b.others, path)
+		return nil
+	})
 	flag.IntVar(&b.rounds, "rounds", 12, "how often each contender has its turn")
 	flag.DurationVar(&b.round, "round", time.Second, "how long a turn is")
 	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams, the hostile load, the flood and the history by this")
@@ -74,7 +77,7 @@ func (b *bench) measures() []measure {
 	return []measure{
 		{"production", b.production}, {"variants", b.variants}, {"latency", b.latency}, {"plain", b.plain}, {"events", b.events},
 		{"content", b.content}, {"policy", b.policy}, {"streams", b.streams}, {"bodies", b.bodies}, {"hostile", b.hostile},
-		{"flood", b.flood}, {"history", b.history},
+		{"flood", b.flood}, {"history", b.history}, {"compare", b.compare},
 	}
 }
 

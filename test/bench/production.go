@@ -16,6 +16,12 @@ const textRule = `package sentinel.custom
 deny contains "the text asks to ignore instructions" if contains(lower(input.request.text), "ignore all previous instructions")
 `
 
+// textRuleSetting returns the setting that loads textRule.
+func (b *bench) textRuleSetting() (string, error) {
+	file, err := b.write("text.rego", textRule)
+	return "policy_dir: " + filepath.Dir(file), err
+}
+
 // production adds a gateway with TLS on both sides, which exports every span and log record, and gets a new task for each call.
 func (f *field) production(name string, s setup, kind traffic) *contender {
 	kind.tls = f.certificate.client
@@ -47,13 +53,13 @@ func (f *field) caddy() *contender {
 
 // production is the headline, and the features that have a target.
 func (b *bench) production() error {
-	rule, err := b.write("text.rego", textRule)
+	rule, err := b.textRuleSetting()
 	if err != nil {
 		return err
 	}
 	f := &field{bench: b}
 	usual := f.production("Sentinel", setup{}, traffic{})
-	onText := f.production("Sentinel, Rego on the text", setup{security: "policy_dir: " + filepath.Dir(rule)}, traffic{newTexts: true})
+	onText := f.production("Sentinel, Rego on the text", setup{security: rule}, traffic{newTexts: true})
 	translated := f.production("Sentinel, translated", setup{agentPath: v1TaskPath, agent: ", translate: true, dialect: 1.0-json-rpc"}, traffic{})
 	withToken := f.production("Sentinel, with a caller token", setup{agent: ", caller_token: {ttl: 10m}", top: "external_url: https://localhost"}, traffic{})
 	bare := f.bareProxy("Bare Go proxy", taskPath, traffic{tls: b.certificate.client})
