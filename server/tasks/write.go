@@ -4,19 +4,12 @@ import (
 	"context"
 	"fmt"
 	"runtime"
-	"time"
 
 	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
-const (
-	// maxBatch calls share one transaction, and so one wait for the disk.
-	maxBatch = 64
-	// gatherTime is the longest that a batch waits to grow as large as the last one.
-	gatherTime = 10 * time.Millisecond
-	// After quietTime without a write, the last batch says nothing of the next. So a lone call does not wait.
-	quietTime = 5 * gatherTime
-)
+// maxBatch calls share one transaction, and so one wait for the disk.
+const maxBatch = 64
 
 // write is one call's rows on their way to the disk.
 type write struct {
@@ -48,13 +41,12 @@ func (o *Owners) store(rows []row) (rowsByID, error) {
 }
 
 func (o *Owners) writeBatches() {
-	for expected := 1; ; {
-		batch := o.gather(expected)
+	for {
+		batch := o.gather()
 		if len(batch) == 0 {
 			return
 		}
 		stored, err := o.commit(batch)
-		expected = min(len(batch)+len(o.writes), maxBatch)
 		for _, w := range batch {
 			w.stored = stored
 			w.done <- err
@@ -65,28 +57,19 @@ func (o *Owners) writeBatches() {
 	}
 }
 
-// gather returns no writes only after Close.
-func (o *Owners) gather(expected int) (batch []*write) {
-	began := time.Now()
+// gather returns the writes that are ready, and waits for none but the first. It returns none only after Close.
+func (o *Owners) gather() (batch []*write) {
 	select {
 	case <-o.ctx.Done():
 		return nil
 	case first := <-o.writes:
 		batch = append(batch, first)
 	}
-	if time.Since(began) > quietTime {
-		expected = 0
-	}
-	late := time.After(gatherTime)
-	runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
-	for len(batch) < expected || len(batch) < maxBatch && len(o.writes) > 0 {
-		select {
-		case <-o.ctx.Done():
-			return nil
-		case <-late:
-			expected = 0
-		case next := <-o.writes:
-			batch = append(batch, next)
+	for size := 0; size < len(batch); {
+		size = len(batch)
+		runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
+		for len(batch) < maxBatch && len(o.writes) > 0 {
+			batch = append(batch, <-o.writes)
 		}
 	}
 	return batch

@@ -19,25 +19,17 @@ func TestWithinABatchTheFirstOwnerAndTheFirstFinishStand(t *testing.T) {
 	h.Equal(t, "the row", stored["t"], row{id: "t", owner: "ann", stamp: 2})
 }
 
-func TestABatchWaitsOnlyWhileCallsCrowd(t *testing.T) {
-	for name, c := range map[string]struct {
-		expected    int
-		arrivals    []time.Duration
-		size        int
-		gatheredFor time.Duration
-	}{
-		"one after another":    {1, []time.Duration{1, 2}, 1, 1},
-		"a crowd":              {3, []time.Duration{1, 2, 3, 4}, 3, 3},
-		"a crowd that thins":   {3, []time.Duration{1, 2}, 2, 1 + gatherTime},
-		"a call after a pause": {3, []time.Duration{2 * quietTime}, 1, 2 * quietTime},
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			o, began := &Owners{ctx: t.Context(), writes: make(chan *write, maxBatch)}, time.Now()
-			for _, after := range c.arrivals {
-				time.AfterFunc(after, func() { o.writes <- &write{} })
-			}
-			h.Equal(t, name+": size", len(o.gather(c.expected)), c.size)
-			h.Equal(t, name+": time", time.Since(began), c.gatheredFor)
-		})
-	}
+func TestABatchTakesTheWritesThatAreReadyAndWaitsForNoOther(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o, began := &Owners{ctx: t.Context(), writes: make(chan *write, 2*maxBatch)}, time.Now()
+		for range maxBatch + 3 {
+			o.writes <- &write{}
+		}
+		time.AfterFunc(time.Millisecond, func() { o.writes <- &write{} })
+		h.Equal(t, "a full batch", len(o.gather()), maxBatch)
+		h.Equal(t, "the rest", len(o.gather()), 3)
+		h.Equal(t, "the time for both", time.Since(began), 0)
+		h.Equal(t, "a lone write", len(o.gather()), 1)
+		h.Equal(t, "its time", time.Since(began), time.Millisecond)
+	})
 }
