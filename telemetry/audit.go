@@ -91,7 +91,7 @@ func (a *auditLog) write(line []byte) {
 		a.lose(1, err)
 		return
 	}
-	a.signal()
+	nudge(a.wake)
 }
 
 // awaitRoom is entered and left with mu held.
@@ -118,13 +118,6 @@ func (a *auditLog) awaitRoom() error {
 		}
 	}
 	return errAuditClosed
-}
-
-func (a *auditLog) signal() {
-	select {
-	case a.wake <- struct{}{}:
-	default:
-	}
 }
 
 func (a *auditLog) run() {
@@ -165,7 +158,7 @@ func (a *auditLog) closeOutput() error {
 // reopen makes what open returns the output, between two batches.
 func (a *auditLog) reopen(open func() (io.WriteCloser, error)) {
 	a.opener.Store(&open)
-	a.signal()
+	nudge(a.wake)
 }
 
 // switchOutput keeps the old output if there is no new one, since its lines can still be found.
@@ -250,7 +243,7 @@ func (a *auditLog) close(ctx context.Context) error {
 	a.mu.Lock()
 	a.closed = true
 	a.mu.Unlock()
-	a.signal()
+	nudge(a.wake)
 	select {
 	case <-a.done:
 	case <-ctx.Done():

@@ -8,6 +8,7 @@ import (
 
 	"go.opentelemetry.io/otel/attribute"
 	otellog "go.opentelemetry.io/otel/log"
+	sdklog "go.opentelemetry.io/otel/sdk/log"
 	"go.opentelemetry.io/otel/sdk/resource"
 	"go.opentelemetry.io/otel/trace"
 )
@@ -27,6 +28,7 @@ type export struct {
 	spans, logs *queue // each is nil when it is not exported
 	tracer      trace.Tracer
 	logger      otellog.Logger
+	backlog     *backlog // nil if neither is
 }
 
 func newExport(ctx context.Context, opts Options) (*export, error) {
@@ -37,12 +39,16 @@ func newExport(ctx context.Context, opts Options) (*export, error) {
 			return nil, err
 		}
 	}
+	if e.spans != nil || e.logs != nil {
+		e.backlog = newBacklog(e.handOver)
+	}
 	return e, nil
 }
 
 func (e *export) close(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
 	defer cancel()
+	e.backlog.close()
 	var wg sync.WaitGroup
 	for _, q := range []*queue{e.spans, e.logs} {
 		wg.Go(func() { q.close(ctx) })
@@ -50,48 +56,91 @@ func (e *export) close(ctx context.Context) {
 	wg.Wait()
 }
 
+// emit takes from the record what is exported of it. The SDK gets that later, on the export's goroutine.
 func (e *export) emit(rec *Record, end time.Time, fields []field) {
 	asSpans, asLog := e.spans.admit(), e.logs.admit()
 	if !asSpans && !asLog {
 		return
 	}
-	attrs := make([]attribute.KeyValue, len(fields))
-	for i := range fields {
-		attrs[i] = fields[i].attribute()
+	out := &exported{ids: rec.spanContext(rec.SpanID), end: end}
+	attrs := appendAttributes(make([]attribute.KeyValue, 0, len(fields)+spanOnlyAttributes), fields)
+	if asLog {
+		out.log = attrs[:len(attrs):len(attrs)]
 	}
 	if asSpans {
-		e.emitSpans(rec, end, attrs)
+		out.spans = rec.spans(end, attrs)
 	}
-	if asLog {
-		e.emitLog(rec, end, attrs)
+	e.backlog.add(out)
+}
+
+// exported is a record's spans and its log record. It refers to nothing of the request.
+type exported struct {
+	ids   trace.SpanContext
+	end   time.Time
+	spans []span
+	log   []attribute.KeyValue // nil if there is no log record
+}
+
+// handOver gives a batch to the SDK.
+func (e *export) handOver(batch []*exported) {
+	for _, out := range batch {
+		for i := range out.spans {
+			e.emitSpan(out.ids, &out.spans[i])
+		}
+	}
+	for _, out := range batch {
+		if out.log != nil {
+			e.emitLog(out)
+		}
 	}
 }
 
-// attribute copies the text, so that a record in the export queue does not keep
-// alive a request body that the text is a part of.
-func (f *field) attribute() attribute.KeyValue {
-	key := f.key
-	if f.group != groupAttributes {
-		key = f.group + "." + key
+// appendAttributes copies the texts, so that a record in the export queue does not keep
+// alive a request body that a text is a part of.
+func appendAttributes(attrs []attribute.KeyValue, fields []field) []attribute.KeyValue {
+	var texts strings.Builder
+	size := 0
+	for i := range fields {
+		size += len(fields[i].text)
 	}
-	switch f.kind {
-	case numberField:
-		return attribute.Int64(key, f.number)
-	case flagField:
-		return attribute.Bool(key, true)
-	case listField:
-		return attribute.StringSlice(key, f.list)
-	default:
-		return attribute.String(key, strings.Clone(f.text))
+	texts.Grow(size)
+	for i := range fields {
+		f, key := &fields[i], fields[i].key
+		if f.group != groupAttributes {
+			key = f.group + "." + key
+		}
+		switch f.kind {
+		case numberField:
+			attrs = append(attrs, attribute.Int64(key, f.number))
+		case flagField:
+			attrs = append(attrs, attribute.Bool(key, true))
+		case listField:
+			attrs = append(attrs, attribute.StringSlice(key, f.list))
+		default:
+			start := texts.Len()
+			texts.WriteString(f.text)
+			attrs = append(attrs, attribute.String(key, texts.String()[start:]))
+		}
 	}
+	return attrs
 }
 
-func (e *export) emitLog(rec *Record, end time.Time, attrs []attribute.KeyValue) {
+func (e *export) emitLog(out *exported) {
 	var record otellog.Record
-	record.SetTimestamp(end)
+	record.SetTimestamp(out.end)
 	record.SetSeverity(otellog.SeverityInfo)
 	record.SetSeverityText("info")
 	record.SetBody(attribute.StringValue("audit"))
-	record.AddAttributes(attrs...)
-	e.logger.Emit(trace.ContextWithSpanContext(context.Background(), rec.spanContext(rec.SpanID)), record)
+	e.logger.Emit(context.WithValue(trace.ContextWithSpanContext(context.Background(), out.ids), attributesAtOnce{}, out), record)
+}
+
+// attributesAtOnce gives a log record all its attributes in one step, where Logger.Emit would grow the record
+// for each. It is also the key of the exported in the record's context.
+type attributesAtOnce struct{ sdklog.Processor }
+
+func (p attributesAtOnce) OnEmit(ctx context.Context, record *sdklog.Record) error {
+	if out, ok := ctx.Value(attributesAtOnce{}).(*exported); ok {
+		record.AddAttributes(out.log...)
+	}
+	return p.Processor.OnEmit(ctx, record)
 }

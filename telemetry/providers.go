@@ -102,7 +102,8 @@ func (e *export) startLogs(ctx context.Context, opts Options) error {
 		return fmt.Errorf("start the log exporter: %w", err)
 	}
 	provider := sdklog.NewLoggerProvider( // whose delay is a second already
-		sdklog.WithProcessor(sdklog.NewBatchProcessor(logExporter{exporter, q}, sdklog.WithMaxQueueSize(q.size))),
+		sdklog.WithProcessor(attributesAtOnce{sdklog.NewBatchProcessor(logExporter{exporter, q}, sdklog.WithMaxQueueSize(q.size))}),
+		sdklog.WithAllowKeyDuplication(), // appendFields repeats none, and the SDK's search for them is slow
 		sdklog.WithResource(res),
 	)
 	e.logs, e.logger, q.flush = q, provider.Logger(scopeName), provider.Shutdown

@@ -20,6 +20,8 @@ const (
 	policySpanName = "policy.decide"
 	// spansPerRecord is the record's own, the policy's and the upstream call's.
 	spansPerRecord = 3
+	// spanOnlyAttributes is the most that httpConventions adds.
+	spanOnlyAttributes = 5
 )
 
 // span is one that is already over.
@@ -33,15 +35,16 @@ type span struct {
 	errorType  string
 }
 
-// emitSpans sends the record's own span last: the queue holds a record's place until that one has left.
-func (e *export) emitSpans(rec *Record, end time.Time, attrs []attribute.KeyValue) {
+// spans has the record's own span last: the queue holds a record's place until that one has left.
+func (rec *Record) spans(end time.Time, attrs []attribute.KeyValue) []span {
+	spans := make([]span, 0, spansPerRecord)
 	if !rec.asked.start.IsZero() {
-		e.emitSpan(rec, rec.policySpan())
+		spans = append(spans, rec.policySpan())
 	}
 	if !rec.upstream.start.IsZero() {
-		e.emitSpan(rec, rec.upstreamSpan(end))
+		spans = append(spans, rec.upstreamSpan(end))
 	}
-	e.emitSpan(rec, rec.ownSpan(end, attrs))
+	return append(spans, rec.ownSpan(end, attrs))
 }
 
 // isOwnSpan tells a record's own span from its children.
@@ -49,9 +52,9 @@ func isOwnSpan(s sdktrace.ReadOnlySpan) bool {
 	return s.SpanKind() != trace.SpanKindClient && s.Name() != policySpanName
 }
 
-func (e *export) emitSpan(rec *Record, s span) {
+func (e *export) emitSpan(ids trace.SpanContext, s *span) {
 	ctx := trace.ContextWithSpanContext(context.Background(), s.parent)
-	ctx = context.WithValue(ctx, presetIDs{}, rec.spanContext(s.id))
+	ctx = context.WithValue(ctx, presetIDs{}, ids.WithSpanID(s.id))
 	_, started := e.tracer.Start(ctx, s.name, trace.WithSpanKind(s.kind), trace.WithTimestamp(s.start))
 	started.SetAttributes(s.attrs...)
 	if s.errorType != "" {
@@ -62,14 +65,13 @@ func (e *export) emitSpan(rec *Record, s span) {
 }
 
 func (rec *Record) ownSpan(end time.Time, attrs []attribute.KeyValue) span {
-	s := span{parent: rec.parent, id: rec.SpanID, start: rec.Start, end: end, errorType: rec.errorType()}
+	s := span{parent: rec.parent, id: rec.SpanID, start: rec.Start, end: end, attrs: attrs, errorType: rec.errorType()}
 	if rec.isRequest() {
 		s.kind = trace.SpanKindServer
-		s.name, s.attrs = rec.httpConventions()
+		s.name, s.attrs = rec.httpConventions(attrs)
 	} else {
-		s.kind, s.name = trace.SpanKindInternal, clip(rec.Operation, maxTextBytes)
+		s.kind, s.name = trace.SpanKindInternal, strings.Clone(clip(rec.Operation, maxTextBytes))
 	}
-	s.attrs = append(s.attrs, attrs...)
 	return s
 }
 
@@ -122,9 +124,9 @@ func portOf(target *url.URL) int {
 	return 80
 }
 
-// httpConventions returns the span's name, and the attributes that OpenTelemetry
+// httpConventions returns the span's name, and appends the attributes that OpenTelemetry
 // asks of an HTTP server span and a record lacks.
-func (rec *Record) httpConventions() (name string, attrs []attribute.KeyValue) {
+func (rec *Record) httpConventions(attrs []attribute.KeyValue) (name string, _ []attribute.KeyValue) {
 	scheme, version := "http", strconv.Itoa(rec.httpMajor)
 	if rec.tls {
 		scheme = "https"
