@@ -4,15 +4,18 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"math"
 	"net"
 	"net/http"
+	"os"
 	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 	"unicode"
 )
 
@@ -28,22 +31,35 @@ var errEndlessHeaders = errors.New("the answer's headers do not end")
 // writers saves each open stream a buffer that it needs only once.
 var writers = sync.Pool{New: func() any { return bufio.NewWriter(nil) }}
 
-// transport makes a small POST over plain HTTP on the caller's own goroutine, where http.Transport
+// transport makes a small POST over HTTP/1 on the caller's own goroutine, where http.Transport
 // would hand it to two others and back. Every other request is http.Transport's.
 type transport struct {
 	general *http.Transport
 	idle    idleConns
+	// onlyHTTP1 says, for each https host that has answered http.Transport, whether it declined HTTP/2.
+	onlyHTTP1 sync.Map
 }
 
-// goesDirect leaves to http.Transport what only that does: TLS, a long write, and spelling a name in ASCII.
-func goesDirect(req *http.Request) bool {
-	return canPeek && req.URL.Scheme == "http" && req.Method == http.MethodPost && 0 < req.ContentLength && req.ContentLength <= maxDirectBody &&
-		!strings.ContainsFunc(req.URL.Host, func(r rune) bool { return r > unicode.MaxASCII })
+// goesDirect leaves to http.Transport what only that does: HTTP/2, a long write, and spelling a name in ASCII.
+func (t *transport) goesDirect(req *http.Request) bool {
+	if !canPeek || req.Method != http.MethodPost || req.ContentLength <= 0 || req.ContentLength > maxDirectBody ||
+		strings.ContainsFunc(req.URL.Host, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return false
+	}
+	if req.URL.Scheme == "https" {
+		declined, _ := t.onlyHTTP1.Load(req.URL.Host)
+		return declined == true
+	}
+	return req.URL.Scheme == "http"
 }
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	if !goesDirect(req) {
-		return roundTrip(t.general, req)
+	if !t.goesDirect(req) {
+		resp, err := roundTrip(t.general, req)
+		if err == nil && req.URL.Scheme == "https" {
+			t.onlyHTTP1.Store(req.URL.Host, resp.ProtoMajor == 1)
+		}
+		return resp, err
 	}
 	ctx := req.Context()
 	// Calls that are ready together then send together, and wake the server once.
@@ -58,7 +74,7 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		body.finish(false)
 		return nil, cmp.Or(context.Cause(ctx), err)
 	}
-	body.content, body.keepAlive = resp.Body, !resp.Close && !req.Close && resp.StatusCode >= http.StatusOK
+	body.content, body.keepAlive = resp.Body, !resp.Close && !req.Close && !conn.wire.broken.Load() && resp.StatusCode >= http.StatusOK
 	resp.Body = body
 	return resp, nil
 }
@@ -72,27 +88,58 @@ func (t *transport) connect(ctx context.Context, req *http.Request) (*directConn
 	if err := context.Cause(ctx); err != nil {
 		return nil, err
 	}
-	if conn := t.idle.take(req.URL.Host); conn != nil {
+	to := origin{req.URL.Scheme, req.URL.Host}
+	if conn := t.idle.take(to); conn != nil {
 		return conn, nil
 	}
-	dialled, err := t.general.DialContext(ctx, "tcp", net.JoinHostPort(req.URL.Hostname(), cmp.Or(req.URL.Port(), "80")))
+	address := net.JoinHostPort(req.URL.Hostname(), cmp.Or(req.URL.Port(), to.defaultPort()))
+	dialled, err := t.general.DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
 	}
 	wire := dialled.(*http1Conn)
-	conn := &directConn{host: req.URL.Host, socket: wire.Conn, wire: wire, isQuiet: quietCheck(wire.Conn), limited: io.LimitedReader{R: wire}}
+	conn := &directConn{origin: to, socket: wire.Conn, wire: wire, isQuiet: quietCheck(wire.Conn), limited: io.LimitedReader{R: wire}}
 	conn.reader = bufio.NewReader(&conn.limited)
+	if to.scheme == "https" {
+		config := t.general.TLSClientConfig.Clone()
+		config.NextProtos = []string{"http/1.1"}
+		if wire.Conn, err = handshake(ctx, conn.socket, address, config); err != nil {
+			t.onlyHTTP1.Delete(to.host) // it may have come to speak only HTTP/2
+			return nil, err
+		}
+	}
 	return conn, nil
+}
+
+type origin struct{ scheme, host string }
+
+func (o origin) defaultPort() string {
+	if o.scheme == "https" {
+		return "443"
+	}
+	return "80"
 }
 
 // directConn is an HTTP/1.1 connection, which carries one call at a time.
 type directConn struct {
-	host    string
+	origin  origin
 	socket  net.Conn
-	wire    *http1Conn // socket, for reading and writing
+	wire    *http1Conn // socket, or TLS over it, for reading and writing
 	isQuiet func() bool
 	limited io.LimitedReader
 	reader  *bufio.Reader
+}
+
+// hasUnread reports whether bytes have left the socket that nothing has read.
+func (c *directConn) hasUnread() bool {
+	secure, isTLS := c.wire.Conn.(*tls.Conn)
+	if !isTLS || c.reader.Buffered() > 0 {
+		return c.reader.Buffered() > 0
+	}
+	// Past its deadline, a read gives only what TLS holds already.
+	_ = secure.SetReadDeadline(time.Unix(1, 0))
+	n, err := secure.Read(make([]byte, 1))
+	return n > 0 || !errors.Is(err, os.ErrDeadlineExceeded) || secure.SetReadDeadline(time.Time{}) != nil
 }
 
 func (c *directConn) close() { _ = c.socket.Close() }
@@ -168,7 +215,7 @@ func (b *directBody) finish(whole bool) {
 		return
 	}
 	// Bytes beyond the answer would pass for the next caller's.
-	if b.unwatch() && whole && b.keepAlive && b.conn.reader.Buffered() == 0 {
+	if b.unwatch() && whole && b.keepAlive && !b.conn.hasUnread() {
 		b.idle.put(b.conn)
 	} else {
 		b.conn.close()

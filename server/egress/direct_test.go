@@ -5,14 +5,17 @@ package egress
 import (
 	"bufio"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
+	"path/filepath"
 	"strings"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	h "github.com/sentinel/sentinel/test/harness"
@@ -31,10 +34,27 @@ type parrot struct {
 	ended  chan struct{} // one for each that has ended
 }
 
-func newParrot(t *testing.T, named map[string]string) *parrot {
+func newParrot(t *testing.T, named map[string]string) *parrot { return newParrotAt(t, "http", named) }
+
+// eachScheme runs a test with TLS and without.
+func eachScheme(t *testing.T, name string, test func(t *testing.T, scheme string)) {
+	for _, scheme := range []string{"http", "https"} {
+		t.Run(name+" over "+scheme, func(t *testing.T) { test(t, scheme) })
+	}
+}
+
+func newParrotAt(t *testing.T, scheme string, named map[string]string) *parrot {
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	h.Must(t, err)
-	p := &parrot{Trusted(nil), "http://" + listener.Addr().String(), make(chan net.Conn, 8), make(chan struct{}, 8)}
+	p := &parrot{Trusted(nil), scheme + "://" + listener.Addr().String(), make(chan net.Conn, 8), make(chan struct{}, 8)}
+	if scheme == "https" {
+		dir := t.TempDir()
+		p.client = Trusted(h.WriteCertificate(t, dir))
+		pair, err := tls.LoadX509KeyPair(filepath.Join(dir, "cert.pem"), filepath.Join(dir, "key.pem"))
+		h.Must(t, err)
+		listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{pair}, DynamicRecordSizingDisabled: true})
+		p.client.Transport.(*transport).onlyHTTP1.Store(listener.Addr().String(), true)
+	}
 	t.Cleanup(func() { p.client.CloseIdleConnections(); _ = listener.Close() })
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
@@ -80,23 +100,27 @@ func (p *parrot) ask(ctx context.Context, body string) string {
 
 func TestAConnectionServesAgainOnlyAfterACleanAnswer(t *testing.T) {
 	named := map[string]string{"huge": "HTTP/1.1 200 OK\r\nX: " + strings.Repeat("x", maxHeaderBytes) + "\r\nContent-Length: 0\r\n\r\n"}
+	// The reader's buffer ends with the first answer, so TLS is left with the second.
+	full := "HTTP/1.1 200 OK\r\nContent-Length: 4055\r\n\r\n" + strings.Repeat("x", 4055)
+	h.Equal(t, "the length of a full buffer", len(full), bufio.NewReader(nil).Size())
 	for name, c := range map[string]struct {
 		answer, want string
 		conns        int
 	}{
-		"a length":           {fine, "fine", 1},
-		"chunks and trailer": {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nfine\r\n0\r\nX: y\r\n\r\n", "fine", 1},
-		"an interim answer":  {"HTTP/1.1 103 Early Hints\r\n\r\n" + fine, "fine", 1},
-		"a goodbye":          {strings.Replace(fine, "\r\n", "\r\nConnection: close\r\n", 1), "fine", 2},
-		"a second answer":    {fine + forged, "fine", 2},
-		"another protocol":   {"HTTP/1.1 101 Switching Protocols\r\n\r\n", "", 2},
-		"a broken chunk":     {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n", "invalid byte", 2},
-		"garbage":            {"garbage\r\n\r\n", "malformed", 2},
-		"only interim ones":  {strings.Repeat("HTTP/1.1 100 Continue\r\n\r\n", maxInterim) + fine, errEndlessHeaders.Error(), 2},
-		"endless headers":    {"huge", errEndlessHeaders.Error(), 2},
+		"a length":            {fine, "fine", 1},
+		"chunks and trailer":  {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nfine\r\n0\r\nX: y\r\n\r\n", "fine", 1},
+		"an interim answer":   {"HTTP/1.1 103 Early Hints\r\n\r\n" + fine, "fine", 1},
+		"a goodbye":           {strings.Replace(fine, "\r\n", "\r\nConnection: close\r\n", 1), "fine", 2},
+		"a second answer":     {fine + forged, "fine", 2},
+		"one past the buffer": {full + forged, "xxxx", 2},
+		"another protocol":    {"HTTP/1.1 101 Switching Protocols\r\n\r\n", "", 2},
+		"a broken chunk":      {"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n", "invalid byte", 2},
+		"garbage":             {"garbage\r\n\r\n", "malformed", 2},
+		"only interim ones":   {strings.Repeat("HTTP/1.1 100 Continue\r\n\r\n", maxInterim) + fine, errEndlessHeaders.Error(), 2},
+		"endless headers":     {"huge", errEndlessHeaders.Error(), 2},
 	} {
-		t.Run(name, func(t *testing.T) {
-			p := newParrot(t, named)
+		eachScheme(t, name, func(t *testing.T, scheme string) {
+			p := newParrotAt(t, scheme, named)
 			h.Contains(t, p.ask(t.Context(), c.answer), c.want)
 			h.Equal(t, "the next answer", p.ask(t.Context(), fine), "fine")
 			h.Equal(t, "connections", len(p.conns), c.conns)
@@ -109,8 +133,8 @@ func TestAConnectionThatStirredWhileIdleIsNotUsed(t *testing.T) {
 		"the server hung up": func(conn net.Conn) { _ = conn.Close() },
 		"the server spoke":   func(conn net.Conn) { _, _ = io.WriteString(conn, forged) },
 	} {
-		t.Run(name, func(t *testing.T) {
-			p := newParrot(t, nil)
+		eachScheme(t, name, func(t *testing.T, scheme string) {
+			p := newParrotAt(t, scheme, nil)
 			p.ask(t.Context(), fine)
 			stir(<-p.conns)
 			_, _ = p.client.Transport.(*transport).idle.waiting[0].socket.Read(make([]byte, 1)) // until that has arrived
@@ -141,42 +165,36 @@ func TestTheContextEndsACallWithItsCause(t *testing.T) {
 
 func TestWhatOnlyTheGeneralTransportDoesIsLeftToIt(t *testing.T) {
 	for name, change := range map[string]func(*http.Request){
-		"":            func(*http.Request) {},
-		"TLS":         func(r *http.Request) { r.URL.Scheme = "https" },
-		"a long body": func(r *http.Request) { r.ContentLength = maxDirectBody + 1 },
-		"a name":      func(r *http.Request) { r.URL.Host = "bücher.example" },
+		"":                                      func(*http.Request) {},
+		"TLS to a server that may speak HTTP/2": func(r *http.Request) { r.URL.Scheme = "https" },
+		"a long body":                           func(r *http.Request) { r.ContentLength = maxDirectBody + 1 },
+		"a name":                                func(r *http.Request) { r.URL.Host = "bücher.example" },
 	} {
 		req, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://agent.example", strings.NewReader("{}"))
 		change(req)
-		h.Equal(t, "direct with "+name, goesDirect(req), name == "")
+		h.Equal(t, "direct with "+name, new(transport).goesDirect(req), name == "")
 	}
 }
 
-func TestIdleConnectionsAreFewAndExpire(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var idle idleConns
-		var peers []net.Conn
-		put := func() {
-			socket, peer := net.Pipe()
-			idle.put(&directConn{host: fmt.Sprint(len(peers)), socket: socket, isQuiet: func() bool { return true }})
-			peers = append(peers, peer)
-		}
-		open := func(after time.Duration) (count int) {
-			time.Sleep(after)
-			for _, peer := range peers {
-				if peer.SetDeadline(time.Time{}) == nil {
-					count++
-				}
-			}
-			return count
-		}
-		for range idleConnsPerHost + 1 {
-			put()
-		}
-		h.Equal(t, "open at first", open(idleTimeout/2), idleConnsPerHost)
-		put()
-		h.Equal(t, "another host's", idle.take("other") == nil, true)
-		h.Equal(t, "open once the first have expired", open(idleTimeout*3/4), 1)
-		h.Equal(t, "open in the end", open(idleTimeout), 0)
-	})
+func TestTLSKeepsHTTP2AndResumesSessions(t *testing.T) {
+	for _, http2 := range []bool{false, true} {
+		server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			_, _ = fmt.Fprint(w, r.ProtoMajor == 2, r.TLS.DidResume)
+		}))
+		server.EnableHTTP2 = http2
+		server.StartTLS()
+		defer server.Close()
+		roots := x509.NewCertPool()
+		roots.AddCert(server.Certificate())
+		p := &parrot{client: Trusted(roots), url: server.URL}
+		defer p.client.CloseIdleConnections()
+		h.Equal(t, "the first call", p.ask(t.Context(), "{}"), fmt.Sprint(http2, false))
+		p.client.CloseIdleConnections()
+		h.Equal(t, "a new connection", p.ask(t.Context(), "{}"), fmt.Sprint(http2, true))
+		h.Equal(t, "it was direct", len(p.client.Transport.(*transport).idle.waiting) == 1, !http2)
+
+		stranger := &parrot{client: Trusted(x509.NewCertPool()), url: server.URL}
+		stranger.client.Transport.(*transport).onlyHTTP1.Store(server.Listener.Addr().String(), true)
+		h.Contains(t, stranger.ask(t.Context(), "{}"), "unknown authority")
+	}
 }

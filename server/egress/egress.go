@@ -18,8 +18,13 @@ import (
 
 const (
 	dialTimeout = 10 * time.Second
-	// idleTimeout is when an unused connection is closed. Its last call may start sooner: see reuseWindow.
-	idleTimeout      = 4 * time.Second
+	// idleTimeout is when an unused connection is closed: just under the minute of common load balancers.
+	// Its last call may start sooner: see reuseWindow.
+	idleTimeout = 55 * time.Second
+	// guardedIdleTimeout is for the hosts that callers choose, which may be many.
+	guardedIdleTimeout = 4 * time.Second
+	// maxSessions TLS sessions are kept by each client, so that a new connection can resume one.
+	maxSessions      = 32
 	idleConnsPerHost = 256
 	maxHeaderBytes   = 256 << 10
 	// An HTTP/2 connection that has been silent for pingAfter gets a ping, and is closed if that is not answered.
@@ -52,7 +57,7 @@ func present(config *tls.Config, own *tls.Certificate) {
 
 func newTransport(roots *x509.CertPool, dial dialFunc) *http.Transport {
 	transport := &http.Transport{
-		TLSClientConfig:        &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+		TLSClientConfig:        &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(maxSessions)},
 		ForceAttemptHTTP2:      true,
 		DisableCompression:     true,
 		MaxIdleConnsPerHost:    idleConnsPerHost,

@@ -11,6 +11,8 @@ type idleConns struct {
 	mu      sync.Mutex
 	waiting []idleConn  // the oldest first
 	expiry  *time.Timer // set while any may be waiting
+	// keptOpen is the longest that each server has been seen to leave an idle connection open.
+	keptOpen map[origin]time.Duration
 }
 
 type idleConn struct {
@@ -18,27 +20,63 @@ type idleConn struct {
 	since time.Time
 }
 
-// take returns a connection to host on which the server has neither spoken nor hung up, nor is about to; or nil.
-func (p *idleConns) take(host string) *directConn {
+// take returns a connection on which the server has neither spoken nor hung up, nor is about to; or nil.
+func (p *idleConns) take(to origin) *directConn {
 	for {
-		conn := p.removeNewest(host)
-		if conn == nil || !conn.wire.isStale() && conn.isQuiet() {
-			return conn
+		conn, found := p.removeUsable(to)
+		if !found || conn.isQuiet() {
+			return conn.directConn
 		}
-		conn.close()
+		p.mu.Lock()
+		p.drop(conn)
+		p.mu.Unlock()
 	}
 }
 
-func (p *idleConns) removeNewest(host string) *directConn {
+// removeUsable takes the newest connection, unless it has been idle for too long.
+//
+// Most servers do not say when they close an idle connection. So the oldest is left open to find out,
+// and the others are used for half as long as one has lasted.
+func (p *idleConns) removeUsable(to origin) (idleConn, bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for i, conn := range slices.Backward(p.waiting) {
-		if conn.host == host {
+		if conn.origin == to && (!conn.wire.isStale() || conn.wire.idleAtMost() < p.keptOpen[to]/2) {
 			p.waiting = slices.Delete(p.waiting, i, i+1)
-			return conn.directConn
+			return conn, true
 		}
 	}
-	return nil
+	p.keepOldest(to)
+	return idleConn{}, false
+}
+
+// keepOldest notes the age of the oldest connection that is still open, and closes the others.
+func (p *idleConns) keepOldest(to origin) {
+	kept := false
+	p.waiting = slices.DeleteFunc(p.waiting, func(conn idleConn) bool {
+		switch {
+		case conn.origin != to:
+			return false
+		case kept:
+			conn.close()
+			return true
+		case !conn.isQuiet():
+			p.drop(conn)
+			return true
+		}
+		if kept = true; p.keptOpen == nil {
+			p.keptOpen = map[origin]time.Duration{}
+		}
+		p.keptOpen[to] = max(p.keptOpen[to], time.Since(conn.since))
+		return false
+	})
+}
+
+// drop closes a connection that the server has ended, and forgets what that disproves.
+func (p *idleConns) drop(conn idleConn) {
+	if conn.close(); time.Since(conn.since) < p.keptOpen[conn.origin] {
+		delete(p.keptOpen, conn.origin)
+	}
 }
 
 func (p *idleConns) put(conn *directConn) {
