@@ -127,3 +127,6 @@ func (s *screen) askCheckers(as layout, ask Ask) ([]byte, error) {
 	}
 	return s.apply(), nil
 }
+
+// AsksCheckers reports whether screening waits for a service. Rules may be nil.
+func (r *Rules) AsksCheckers() bool { return r != nil && len(r.checkers) > 0 }

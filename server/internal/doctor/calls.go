@@ -131,7 +131,7 @@ func (e *exam) send(ctx context.Context, a *agentCheck, to protocol.Interface, c
 	}
 	defer resp.Body.Close()
 	if resp.Streams {
-		event, err := resp.Body.Next()
+		event, err := resp.Body.Next(func() error { return nil })
 		return resp.Status, event.Data, err
 	}
 	answer, err = resp.Body.Answer()

@@ -92,7 +92,9 @@ func (c *httpCall) BeginStream(stream pipeline.Stream) error {
 	return nil
 }
 
-func (c *httpCall) Send(event a2a.Event) error { return c.events.send(event.Raw) }
+func (c *httpCall) Send(events ...a2a.Event) error {
+	return c.events.send(joined(events, func(event a2a.Event) []byte { return event.Raw }))
+}
 
 func (c *httpCall) Finish(outcome pipeline.Outcome) {
 	defer c.end()

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/internal/pipeline"
+	"github.com/sentinel/sentinel/server/a2a"
 )
 
 // eventWriter writes whole server-sent events to the caller, and a comment whenever it has been quiet.
@@ -56,6 +57,18 @@ func (x *exchange) continueEvents(begun *eventWriter, stream pipeline.Stream) *e
 	defer begun.mu.Unlock()
 	begun.interval = stream.KeepAlive
 	return begun
+}
+
+// joined returns the blocks of events as one. It does not copy a lone event, which may be large.
+func joined(events []a2a.Event, blockOf func(a2a.Event) []byte) []byte {
+	if len(events) == 1 {
+		return blockOf(events[0])
+	}
+	blocks := make([][]byte, len(events))
+	for i, event := range events {
+		blocks[i] = blockOf(event)
+	}
+	return bytes.Join(blocks, nil)
 }
 
 // send ends the call if the caller does not take the block, and writes nothing after that.

@@ -205,7 +205,16 @@ func (c *grpcCall) BeginStream(stream pipeline.Stream) error {
 	return nil
 }
 
-func (c *grpcCall) Send(event a2a.Event) error {
+func (c *grpcCall) Send(events ...a2a.Event) error {
+	for _, event := range events {
+		if err := c.writeEvent(event); err != nil {
+			return err
+		}
+	}
+	return c.flush(nil)
+}
+
+func (c *grpcCall) writeEvent(event a2a.Event) error {
 	if !protocol.IsEvent(event.Data) || c.failure != nil {
 		return nil
 	}
@@ -220,7 +229,7 @@ func (c *grpcCall) Send(event a2a.Event) error {
 		c.stream.Abort(context.Canceled)
 		return nil
 	default:
-		return c.flush(reply.Frame)
+		return c.write(reply.Frame)
 	}
 }
 

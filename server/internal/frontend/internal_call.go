@@ -128,8 +128,8 @@ func (f *internalFrontend) BeginStream(stream pipeline.Stream) error {
 	return nil
 }
 
-func (f *internalFrontend) Send(event a2a.Event) error {
-	return f.events.send(f.call.Frame(event.Data))
+func (f *internalFrontend) Send(events ...a2a.Event) error {
+	return f.events.send(joined(events, func(event a2a.Event) []byte { return f.call.Frame(event.Data) }))
 }
 
 func (f *internalFrontend) Finish(outcome pipeline.Outcome) {

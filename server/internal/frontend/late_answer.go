@@ -12,7 +12,7 @@ import (
 
 // answerLate sends a whole answer as an event, once keep-alives have begun a stream.
 // Its error is a refusal, for an answer that no client could read as an event.
-func (x *exchange) answerLate(answer pipeline.Answer, binding a2a.Binding, send func(a2a.Event) error) error {
+func (x *exchange) answerLate(answer pipeline.Answer, binding a2a.Binding, send func(...a2a.Event) error) error {
 	if err := x.Borrow(2 * int64(len(answer.Body))); err != nil {
 		return err
 	}

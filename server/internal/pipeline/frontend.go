@@ -65,8 +65,8 @@ type Frontend interface {
 	Answer(Answer) error
 	// BeginStream starts a stream. A front end that cannot carry one for this call returns ErrUnary.
 	BeginStream(Stream) error
-	// Send passes an event on. Its error ends the call.
-	Send(a2a.Event) error
+	// Send passes events on at once, in one write if it can. Its error ends the call.
+	Send(...a2a.Event) error
 	// Finish ends every call. With an error, the caller has had no answer yet, or an unfinished stream.
 	Finish(Outcome)
 }

@@ -106,7 +106,10 @@ type fakeBody struct {
 
 func (b *fakeBody) Answer() ([]byte, error) { return []byte(b.answer), nil }
 
-func (b *fakeBody) Next() (a2a.Event, error) {
+func (b *fakeBody) Next(beforeWait func() error) (a2a.Event, error) {
+	if err := beforeWait(); err != nil {
+		return a2a.Event{}, err
+	}
 	switch {
 	case len(b.events) > 0:
 		data := b.events[0]
@@ -213,8 +216,8 @@ func (f *fakeFrontend) BeginStream(stream Stream) error {
 	return nil
 }
 
-func (f *fakeFrontend) Send(event a2a.Event) error {
-	f.events = append(f.events, event)
+func (f *fakeFrontend) Send(events ...a2a.Event) error {
+	f.events = append(f.events, events...)
 	f.onEvent()
 	return nil
 }

@@ -146,8 +146,8 @@ func (c *call) sendReleases(releases []content.Release) error {
 		if err != nil {
 			return err
 		}
-		if err := c.Frontend.Send(protocol.EventOf(doc)); err != nil {
-			return refusal.New(refusal.CallerLeft)
+		if err := c.queueEvent(protocol.EventOf(doc)); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -67,18 +68,32 @@ func (c *call) relayStream(wait deadline, resp *upstream.Response) error {
 	c.Record.Stream, c.answer.Status, c.answered = stream, resp.Status, true
 	defer func() { stream.Duration = time.Since(began) }()
 
-	return c.endScreening(c.relayEvents(wait, resp, stream))
+	err := c.endScreening(c.relayEvents(wait, resp, stream))
+	return cmp.Or(err, c.sendQueued()) // what has passed the filters goes before the error
 }
 
 func (c *call) relayEvents(wait deadline, resp *upstream.Response, stream *telemetry.Stream) error {
 	c.Memory.BeginAnswer() // its events have no claim on what the request held
+	wait.timer.Stop()
+	waiting := false
+	beforeWait := func() error {
+		if waiting { // for the rest of the same event
+			return nil
+		}
+		err := c.sendQueued()
+		waiting = true
+		wait.timer.Reset(c.Agent.Config.StreamIdleTimeout)
+		return err
+	}
 	for held := c.Memory.Bytes(); ; c.Memory.ShrinkTo(held) {
 		if err := c.holdTails(); err != nil {
 			return err
 		}
-		wait.timer.Reset(c.Agent.Config.StreamIdleTimeout)
-		event, err := resp.Body.Next()
-		wait.timer.Stop()
+		event, err := resp.Body.Next(beforeWait)
+		if waiting {
+			waiting = false
+			wait.timer.Stop()
+		}
 		if errors.Is(err, io.EOF) || err != nil && c.sawLastEvent && c.isAgentsEnd(wait.ctx, err) {
 			c.Record.EndUpstream()
 			c.noteEmptyStream(stream.Events)
@@ -133,8 +148,5 @@ func (c *call) relayEvent(event a2a.Event) error {
 	if err := c.sendReleases(out.releases); err != nil {
 		return err
 	}
-	if err := c.Frontend.Send(a2a.Event{Raw: out.block, Data: out.body}); err != nil {
-		return refusal.New(refusal.CallerLeft)
-	}
-	return nil
+	return c.queueEvent(a2a.Event{Raw: out.block, Data: out.body})
 }

@@ -123,9 +123,12 @@ func (b *grpcBody) Answer() ([]byte, error) {
 	return answer, nil
 }
 
-func (b *grpcBody) Next() (a2a.Event, error) {
+func (b *grpcBody) Next(beforeWait func() error) (a2a.Event, error) {
 	if b.ended {
 		return a2a.Event{}, io.EOF
+	}
+	if err := beforeWait(); err != nil {
+		return a2a.Event{}, err
 	}
 	held, start := b.memory.Bytes(), "data: "
 	data, err := b.message(a2a.MaxEventSize)

@@ -129,6 +129,8 @@ type httpBody struct {
 	resp   *http.Response
 	memory *inflight.Reservation
 	events *a2a.EventReader // nil until the first event is asked for
+	// beforeWait is that of the present Next.
+	beforeWait func() error
 }
 
 func (b *httpBody) Answer() ([]byte, error) {
@@ -143,12 +145,20 @@ func (b *httpBody) Answer() ([]byte, error) {
 	return answer, err
 }
 
-func (b *httpBody) Next() (a2a.Event, error) {
-	if b.events == nil {
-		b.events = a2a.NewEventReader(b.resp.Body)
+func (b *httpBody) Next(beforeWait func() error) (a2a.Event, error) {
+	if b.beforeWait = beforeWait; b.events == nil {
+		b.events = a2a.NewEventReader(b)
 		b.events.ReserveWith(func(bytes int64) error { return b.memory.Reserve(b.ctx, bytes) })
 	}
 	return b.events.Next()
+}
+
+// Read is for the event reader, which comes here only when it has used up what it has read.
+func (b *httpBody) Read(p []byte) (int, error) {
+	if err := b.beforeWait(); err != nil {
+		return 0, err
+	}
+	return b.resp.Body.Read(p)
 }
 
 func (b *httpBody) Close() error { return b.resp.Body.Close() }

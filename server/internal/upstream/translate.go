@@ -85,9 +85,9 @@ func (b *translatedBody) Answer() ([]byte, error) {
 	return answer, nil
 }
 
-func (b *translatedBody) Next() (a2a.Event, error) {
+func (b *translatedBody) Next(beforeWait func() error) (a2a.Event, error) {
 	held := b.memory.Bytes()
-	own, err := b.Body.Next()
+	own, err := b.Body.Next(beforeWait)
 	if err == nil {
 		err = b.memory.Borrow(b.ctx, protocol.TranslationCost(own.Data)+int64(len(own.Raw)))
 	}

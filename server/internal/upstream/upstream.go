@@ -51,7 +51,8 @@ type Body interface {
 	// Answer reads a unary answer whole. Its bytes stay reserved. Only then are the status and the header final.
 	Answer() ([]byte, error)
 	// Next reads one event, or returns io.EOF. Its bytes stay reserved until the reader shrinks the reservation.
-	Next() (a2a.Event, error)
+	// It calls beforeWait whenever it may have to wait for the agent, and fails with that function's error.
+	Next(beforeWait func() error) (a2a.Event, error)
 	Close() error
 }
 
