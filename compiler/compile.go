@@ -63,7 +63,8 @@ type module struct {
 	edges           map[string][]int // by zone
 	headers         map[string]bool
 	expectedHeaders map[string]bool
-	affixLengths    map[string][]int     // by header; negative for a suffix
+	prefixLengths   map[string][]int // by header
+	suffixLengths   map[string][]int
 	content         map[string]*ast.Expr // what makes each condition on the message hold, by its id
 	fields          map[string]Field     // by key
 	usesOr          bool
@@ -74,7 +75,7 @@ func newModule(options Options) *module {
 		options: options,
 		format:  format.Opts{RegoVersion: ast.RegoV1, Capabilities: ast.CapabilitiesForThisVersion()},
 		facts:   map[fact]bool{}, claims: map[string]bool{}, zones: map[string]bool{}, edges: map[string][]int{},
-		headers: map[string]bool{}, expectedHeaders: map[string]bool{}, affixLengths: map[string][]int{},
+		headers: map[string]bool{}, expectedHeaders: map[string]bool{}, prefixLengths: map[string][]int{}, suffixLengths: map[string][]int{},
 		content: map[string]*ast.Expr{}, fields: map[string]Field{},
 	}
 }
@@ -229,7 +230,7 @@ func (m *module) assemble(name, entries string, compiled []byte) ([]byte, error)
 	m.facts[methodName] = true
 	var gathered strings.Builder
 	for _, name := range sortedKeys(m.facts) {
-		definition, uses := name.definition()
+		definition, uses := m.definition(name)
 		fmt.Fprintf(&gathered, "\t%q: %s,\n", name, definition)
 		if uses != "" {
 			imports = append(imports, "import data.sentinel."+uses+"\n")

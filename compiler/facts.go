@@ -1,8 +1,10 @@
 package compiler
 
 import (
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/open-policy-agent/opa/v1/ast"
 )
@@ -31,7 +33,7 @@ const (
 )
 
 // definition returns the fact's Rego, and the package under data.sentinel that it uses, if any.
-func (f fact) definition() (rego, uses string) {
+func (m *module) definition(f fact) (rego, uses string) {
 	switch f {
 	case methodName:
 		return "method", ""
@@ -44,11 +46,11 @@ func (f fact) definition() (rego, uses string) {
 	case sourceBits:
 		return "input.request.source_bits", ""
 	case localTime:
-		return "match.in_zones(input.request.local_time, _zones)", "match"
+		return m.localTimes().String(), ""
 	case headerLines:
 		return "input.request.header_lines", "match"
 	case headerAffixes:
-		return "match.header_affixes(input.request.header_lines, _affix_lengths)", "match"
+		return m.affixes(), "match"
 	case contentMatches:
 		return contentSet, "content"
 	case missingHeaders:
@@ -57,25 +59,45 @@ func (f fact) definition() (rego, uses string) {
 	return "", ""
 }
 
-// factRules returns the rules that the definitions of the facts in use refer to.
-func (m *module) factRules() []*ast.Rule {
-	var rules []*ast.Rule
-	if m.facts[localTime] {
-		rules = append(rules, constantRule("_zones", ast.SetTerm(stringTerms(sortedKeys(m.zones))...)))
+// localTimes names each zone, so that a missing one leaves the facts undefined, and does not disarm its rules.
+func (m *module) localTimes() ast.Object {
+	times := ast.NewObject()
+	for _, zone := range sortedKeys(m.zones) {
+		times.Insert(stringTerm(zone), refTerm("input", "request", "local_time", zone))
 	}
-	if m.facts[missingHeaders] {
-		rules = append(rules, constantRule("_expected_headers", ast.SetTerm(stringTerms(sortedKeys(m.expectedHeaders))...)))
-	}
-	if m.facts[headerAffixes] {
+	return times
+}
+
+// affixes gives how the header lines start and end, at the lengths that rules ask about.
+func (m *module) affixes() string {
+	var sets []string
+	for _, end := range []struct {
+		function string
+		lengths  map[string][]int
+	}{{"header_prefixes", m.prefixLengths}, {"header_suffixes", m.suffixLengths}} {
 		byHeader := ast.NewObject()
-		for _, name := range sortedKeys(m.affixLengths) {
+		for _, name := range sortedKeys(end.lengths) {
 			var lengths []*ast.Term
-			for _, length := range sortedSet(m.affixLengths[name]) {
+			for _, length := range sortedSet(end.lengths[name]) {
 				lengths = append(lengths, ast.IntNumberTerm(length))
 			}
 			byHeader.Insert(stringTerm(name), ast.ArrayTerm(lengths...))
 		}
-		rules = append(rules, constantRule("_affix_lengths", ast.NewTerm(byHeader)))
+		if byHeader.Len() > 0 {
+			sets = append(sets, fmt.Sprintf("match.%s(input.request.header_lines, %s)", end.function, byHeader))
+		}
+	}
+	if len(sets) == 1 {
+		return sets[0]
+	}
+	return "(" + strings.Join(sets, " | ") + ")"
+}
+
+// factRules returns the rules that the definitions of the facts in use refer to.
+func (m *module) factRules() []*ast.Rule {
+	var rules []*ast.Rule
+	if m.facts[missingHeaders] {
+		rules = append(rules, constantRule("_expected_headers", ast.SetTerm(stringTerms(sortedKeys(m.expectedHeaders))...)))
 	}
 	for _, path := range sortedKeys(m.claims) {
 		rules = append(rules, claimRules(path)...)

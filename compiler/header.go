@@ -115,7 +115,7 @@ func wildcardExpression(patterns []string, one string) string {
 }
 
 // emitIndexKeys adds a test that every match passes and that OPA can index: some line starts
-// or ends with the longer literal end of a pattern. The keys are those of match.header_affixes.
+// or ends with the longer literal end of a pattern. The keys are those of match.header_prefixes and header_suffixes.
 func (c Header) emitIndexKeys(b *body) {
 	var keys []string
 	for _, pattern := range c.Patterns {
@@ -123,14 +123,14 @@ func (c Header) emitIndexKeys(b *body) {
 		if first := strings.IndexAny(pattern, "*?"); first >= 0 {
 			prefix, suffix = []rune(pattern[:first]), []rune(pattern[strings.LastIndexAny(pattern, "*?")+1:])
 		}
-		length := min(len(prefix), maxAffixLength)
-		key := c.Name + ": " + string(prefix[:length]) + "*"
-		if len(suffix) > len(prefix) {
-			length = -min(len(suffix), maxAffixLength)
-			key = c.Name + ": *" + string(suffix[len(suffix)+length:])
+		length := min(max(len(prefix), len(suffix)), maxAffixLength)
+		if m := b.module; len(suffix) > len(prefix) {
+			m.suffixLengths[c.Name] = append(m.suffixLengths[c.Name], length)
+			keys = append(keys, c.Name+": *"+string(suffix[len(suffix)-length:]))
+		} else {
+			m.prefixLengths[c.Name] = append(m.prefixLengths[c.Name], length)
+			keys = append(keys, c.Name+": "+string(prefix[:length])+"*")
 		}
-		b.module.affixLengths[c.Name] = append(b.module.affixLengths[c.Name], length)
-		keys = append(keys, key)
 	}
 	b.holdsAny(membership{b.fact(headerAffixes), stringTerms(keys)})
 }

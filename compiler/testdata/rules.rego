@@ -33,9 +33,9 @@ quotas(_) := set()
 _gather(method) := {
 	"agent": input.agent.name,
 	"claims": _claims,
-	"header_affixes": match.header_affixes(input.request.header_lines, _affix_lengths),
+	"header_affixes": (match.header_prefixes(input.request.header_lines, {"user-agent": [12]}) | match.header_suffixes(input.request.header_lines, {"user-agent": [5]})),
 	"header_lines": input.request.header_lines,
-	"local_time": match.in_zones(input.request.local_time, _zones),
+	"local_time": {"America/New_York": input.request.local_time["America/New_York"]},
 	"method": method,
 	"missing_headers": _expected_headers - object.keys(input.request.header_lines),
 	"source_bits": input.request.source_bits,
@@ -44,11 +44,7 @@ _gather(method) := {
 	"trusted_names": identity.trusted_names,
 }
 
-_zones := {"America/New_York"}
-
 _expected_headers := {"x-team-id"}
-
-_affix_lengths := {"user-agent": [-5, 12]}
 
 _claims["auth.mfa"] contains value if some value in match.elements(input.caller.claims["auth.mfa"])
 

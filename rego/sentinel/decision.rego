@@ -36,25 +36,22 @@ decision := object.union_n([
 	[_, shadow_rule, shadow_effect] := _shadow
 }
 
-_outcome := denial if {
-	denial := block.denial
-} else := _access
-
-_access := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if not rbac.allow
-
-_access := {
+# Each branch has its own test, so that one without a value cannot fall through to a milder one.
+_outcome := _ruling(_deciding_rule) if {
+	not block.denial
+	rbac.allow
+	not objection.raised
+} else := block.denial if {
+	block.denial
+} else := object.union(rbac.denial, {"decided_by": "rbac", "reason": _reason("forbidden")}) if {
+	not rbac.allow
+} else := {
 	"decided_by": "rego",
 	"rule": "sentinel.custom",
 	"reason": "policy_violation",
 	"detail": objection.text,
 } if {
 	objection.raised
-	rbac.allow
-}
-
-_access := _ruling(_deciding_rule) if {
-	rbac.allow
-	not objection.raised
 }
 
 _ruling([_, name, "allow"]) := {"allow": true, "decided_by": _decider(name), "rule": name} if not _last_word
@@ -72,7 +69,9 @@ _last_word := object.union(grant.denial, {"decided_by": "grant"}) if {
 	grant.denial
 } else := object.union(ownership.denial, {"decided_by": "ownership"})
 
-_decider(name) := object.get({"": "default"}, name, "rule")
+_decider("") := "default"
+
+_decider(name) := "rule" if name != ""
 
 _detail("") := "no rule allows this call"
 
@@ -88,7 +87,12 @@ _anonymous_card_fetch if {
 	identity.anonymous
 }
 
-_deciding_rule := _spared(rules.first_match(input.request.method)) if input.request.creates_push == false
+_deciding_rule := _spared(rules.first_match(input.request.method)) if {
+	input.request.creates_push == false
+	input.request.protocol == "registry"
+} else := rules.first_match(input.request.method) if {
+	input.request.creates_push == false
+}
 
 # A send that carries a push config registers a webhook, so it must pass as that call too.
 _deciding_rule := _stricter(as_send, as_push) if {
@@ -99,10 +103,9 @@ _deciding_rule := _stricter(as_send, as_push) if {
 }
 
 # The default effect is for calls to agents. At the registry, permissions are the way in.
-_spared([rank, name, effect]) := [rank, name, "allow"] if {
-	input.request.protocol == "registry"
-	name == ""
-} else := [rank, name, effect]
+_spared([rank, "", _]) := [rank, "", "allow"]
+
+_spared([rank, name, effect]) := [rank, name, effect] if name != ""
 
 _push := "tasks/pushNotificationConfig/set"
 
@@ -137,7 +140,7 @@ default _shadow := [0, "", ""]
 
 # The shadow rule that would have decided, had they all been enforced.
 _shadow := would_decide[0] if {
-	count(rules.shadow_names) > 0
+	rules.shadow_names != set()
 	_outcome.decided_by in {"rule", "default"}
 
 	would_decide := [rule |

@@ -75,7 +75,7 @@ func (e *Engine) newAnswerJudge(ctx context.Context) (_ *answerJudge, err error)
 	if j.read, err = selectFields(e.pathsBehind(rules...)); err != nil {
 		return nil, err
 	}
-	j.read = append(j.read, selectedField{field{"answer", "", readAnswer}, &keys{}})
+	j.read = append(j.read, field{"answer", "", readAnswer}.selected(&keys{}))
 	j.read.project(j.reads)
 	j.read = slices.DeleteFunc(j.read, func(f selectedField) bool { return f.isPerCall() && f.name != "time" && f.keys.projection == nil })
 	j.needs, j.readsFindings = regoNeeds(j.reads), j.at("findings") != nil

@@ -21,17 +21,13 @@ type inputPath struct {
 
 // inputPaths finds what compiled modules can read of the input.
 func inputPaths(modules map[string]*ast.Module, program *compiler.Program) []inputPath {
-	// The compiled rules pass these two objects around whole, and say which keys matter.
-	keysRead := map[inputPath][]string{
-		{[3]string{"request", "header_lines"}, 2}: program.Headers,
-		{[3]string{"request", "local_time"}, 2}:   program.Zones,
-	}
 	found := map[inputPath]bool{}
 	for file, module := range modules {
 		walkInput(module, func(path inputPath) {
-			if keys, ok := keysRead[path]; ok && file == RulesFile {
-				for _, key := range keys {
-					found[inputPath{[3]string{path.parts[0], path.parts[1], key}, 3}] = true
+			// The compiled rules pass this object around whole, and say which keys matter.
+			if file == RulesFile && path == (inputPath{[3]string{"request", "header_lines"}, 2}) {
+				for _, header := range program.Headers {
+					found[inputPath{[3]string{"request", "header_lines", header}, 3}] = true
 				}
 			} else {
 				found[path] = true
@@ -73,6 +69,12 @@ type selection []selectedField
 type selectedField struct {
 	field
 	keys *keys
+	// groupKey and nameKey are made once, and shared by all inputs.
+	groupKey, nameKey *ast.Term
+}
+
+func (f field) selected(k *keys) selectedField {
+	return selectedField{f, k, ast.StringTerm(f.group), ast.StringTerm(f.name)}
 }
 
 // keys says which keys of an object are wanted.
@@ -122,7 +124,7 @@ func selectFields(paths []inputPath) (selection, error) {
 			}
 		}
 		slices.Sort(k.named)
-		selected = append(selected, selectedField{f, k})
+		selected = append(selected, f.selected(k))
 	}
 	return selected, nil
 }
@@ -180,25 +182,22 @@ func (s selection) gather(in *Input) []value {
 	return values
 }
 
+// document relies on the fields of a group standing together.
 func (s selection) document(c *converter, values []value) (ast.Object, error) {
-	groups := map[string]ast.Object{}
-	document := ast.NewObject()
+	var groups [][2]*ast.Term
+	members := make([][2]*ast.Term, 0, len(s))
 	for i, f := range s {
 		term, err := c.termOf(values[i])
 		if err != nil {
 			return nil, fmt.Errorf("input.%s: %w", f.path(), err)
 		}
 		if f.name == "" {
-			document.Insert(ast.StringTerm(f.group), term)
+			groups = append(groups, ast.Item(f.groupKey, term))
 			continue
 		}
-		if groups[f.group] == nil {
-			groups[f.group] = ast.NewObject()
+		if members = append(members, ast.Item(f.nameKey, term)); i+1 == len(s) || s[i+1].group != f.group {
+			groups, members = append(groups, ast.Item(f.groupKey, ast.ObjectTerm(members...))), members[:0]
 		}
-		groups[f.group].Insert(ast.StringTerm(f.name), term)
 	}
-	for name, group := range groups {
-		document.Insert(ast.StringTerm(name), ast.NewTerm(group))
-	}
-	return document, nil
+	return ast.NewObject(groups...), nil
 }

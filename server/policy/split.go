@@ -9,8 +9,6 @@ import (
 
 	"github.com/open-policy-agent/opa/v1/ast"
 	"github.com/open-policy-agent/opa/v1/rego"
-
-	"github.com/sentinel/sentinel/compiler"
 )
 
 const (
@@ -119,12 +117,8 @@ func (e *Engine) rulesBehind(rules ...*ast.Rule) []*ast.Rule {
 }
 
 func (e *Engine) pathsBehind(rules ...*ast.Rule) (paths []inputPath) {
-	gather := e.compiled.GetRulesExact(ast.MustParseRef(compiler.GatherFunction))
 	for _, rule := range e.rulesBehind(rules...) {
 		walkInput(rule, func(path inputPath) { paths = append(paths, path) })
-		if slices.Contains(gather, rule) { // it names the zones that it needs only as text
-			paths = append(paths, e.pathsOfRules()...)
-		}
 	}
 	return paths
 }

@@ -81,9 +81,9 @@ func appendText[T ~string | ~[]byte](key []byte, tag byte, text T) []byte {
 func (c *converter) termOf(v value) (*ast.Term, error) {
 	switch v := v.(type) {
 	case nil:
-		return ast.NullTerm(), nil
+		return ast.InternedNullTerm, nil
 	case bool:
-		return ast.BooleanTerm(v), nil
+		return ast.InternedTerm(v), nil
 	case int:
 		return ast.IntNumberTerm(v), nil
 	case list:
@@ -96,7 +96,7 @@ func (c *converter) termOf(v value) (*ast.Term, error) {
 		}
 		return ast.ArrayTerm(elements...), nil
 	case string:
-		return ast.StringTerm(v), c.charge(len(v)) // for the copy that a built-in such as lower makes
+		return ast.InternedTerm(v), c.charge(len(v)) // for the copy that a built-in such as lower makes
 	case json.RawMessage:
 		c.inContent = false
 		return c.fromJSON(v, &projection{whole: true})
@@ -104,6 +104,9 @@ func (c *converter) termOf(v value) (*ast.Term, error) {
 		c.inContent = true
 		return c.fromJSON(v.text, v.wanted)
 	case []string:
+		if len(v) == 0 {
+			return ast.InternedEmptyArray, nil
+		}
 		elements := make([]*ast.Term, len(v))
 		for i, element := range v {
 			elements[i] = ast.StringTerm(element)

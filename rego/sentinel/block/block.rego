@@ -9,5 +9,5 @@ denial := {
 	"reason": "blocked",
 	"detail": concat(" ", ["a block names the", concat(" and the ", input.caller.blocked)]),
 } if {
-	count(input.caller.blocked) > 0
+	input.caller.blocked[0]
 }

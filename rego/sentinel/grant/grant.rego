@@ -4,15 +4,15 @@ package sentinel.grant
 
 # METADATA
 # description: Why the call is refused; undefined if it is not, or if it runs no capability.
-denial := {"reason": "capability_not_granted", "detail": "the capability is not granted"} if {
-	input.capability.name != ""
+denial := _denial if input.capability.name != ""
+
+_denial := {"reason": "capability_not_granted", "detail": "the capability is not granted"} if {
 	not _granted
 } else := {
 	"reason": "constraint_violated",
 	"detail": "the arguments break the grant's constraints",
 	"violations": sort(_violations),
 } if {
-	input.capability.name != ""
 	input.request.method in {"message/send", "message/stream"}
 	count(_violations) > 0
 }

@@ -2,6 +2,7 @@
 # description: |
 #   The names of the caller. Trusted names can admit their bearer. Claimed names add those
 #   that nobody vouched for, and may only count against it. Emails are in ASCII lower case.
+#   Rules that every call meets test the input itself, and not a helper, so that OPA's index can skip them.
 package sentinel.identity
 
 import data.sentinel.match
@@ -17,41 +18,43 @@ anonymous if not _subject
 # METADATA
 # description: The verified email, or an unverified one behind its prefix.
 # scope: document
-trusted_emails contains _email if _email_verified
+default trusted_emails := set()
 
-trusted_emails contains _marked(_email) if not _email_verified
+trusted_emails := {_email} if {
+	input.caller.verified == true
+	input.caller.email_verified == true
+} else := {_marked(_email)}
 
 # METADATA
 # description: The subject and the trusted emails.
-# scope: document
-trusted_names contains _subject if verified
-
-trusted_names contains _marked(_bare_subject) if not verified
-
-trusted_names contains email if some email in trusted_emails
+trusted_names := {input.caller.subject} | trusted_emails if {
+	input.caller.verified == true
+	input.caller.subject != ""
+} else := {_marked(_bare_subject)} | trusted_emails if {
+	_bare_subject
+} else := trusted_emails
 
 # METADATA
 # description: The trusted emails, and the email as the caller gave it.
 # scope: document
-claimed_emails contains email if some email in trusted_emails
+default claimed_emails := set()
 
-claimed_emails contains _email
+claimed_emails := {_email} | trusted_emails
 
 # METADATA
 # description: The trusted names, and the email and the subject as the caller gave them.
-# scope: document
-claimed_names contains name if some name in trusted_names
-
-claimed_names contains _email
-
-claimed_names contains _bare_subject
+claimed_names := trusted_names | claimed_emails if {
+	input.caller.verified == true
+} else := union({trusted_names, claimed_emails, {_bare_subject}}) if {
+	_bare_subject
+} else := claimed_emails
 
 # METADATA
 # description: The teams of a verified caller.
-teams contains team if {
-	verified
-	some team in input.caller.teams
-}
+# scope: document
+default teams := set()
+
+teams := {team | some team in input.caller.teams} if input.caller.verified == true
 
 # METADATA
 # description: The agent that makes the call for the caller. It is empty for a direct call.
@@ -59,7 +62,7 @@ via contains input.caller.chain[count(input.caller.chain) - 1]
 
 # METADATA
 # description: An agent makes the call for the caller.
-delegated if count(input.caller.chain) > 0
+delegated if input.caller.chain[0]
 
 # METADATA
 # description: The name is one of the caller's trusted ones, as a subject or as an email in any case.
@@ -73,10 +76,5 @@ _subject := input.caller.subject if input.caller.subject != ""
 _bare_subject := trim_prefix(_subject, "unverified:") if not verified
 
 _email := match.lower_ascii(input.caller.email) if input.caller.email != ""
-
-_email_verified if {
-	verified
-	input.caller.email_verified == true
-}
 
 _marked(name) := concat("", ["unverified:", name])

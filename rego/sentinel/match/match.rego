@@ -23,10 +23,6 @@ elements(claim) := claim if is_array(claim)
 elements(claim) := [claim] if not is_array(claim)
 
 # METADATA
-# description: The local times, provided that they cover every zone. A missing one would disarm its rules.
-in_zones(local_time, zones) := local_time if count(zones - object.keys(local_time)) == 0
-
-# METADATA
 # description: Some line of a header matches the regular expression.
 any_line(lines, expression) if {
 	some line in lines
@@ -44,15 +40,18 @@ every_line(lines, expression) if {
 }
 
 # METADATA
-# description: |
-#   How the header lines start ("user-agent: Old*") and end ("user-agent: *bot"), at the lengths
-#   that rules ask about for each header. A negative length counts from the end.
-header_affixes(header_lines, lengths) := {concat(": ", [name, _affix(line, length)]) |
+# description: 'How the header lines start ("user-agent: Old*"), at the lengths that rules ask about for each header.'
+header_prefixes(header_lines, lengths) := {concat("", [name, ": ", substring(line, 0, length), "*"]) |
 	some name, lines in header_lines
 	some length in lengths[name]
 	some line in lines
 }
 
-_affix(line, length) := concat("", [substring(line, 0, length), "*"]) if length >= 0
-
-_affix(line, length) := concat("", ["*", substring(line, max([0, count(line) + length]), -1)]) if length < 0
+# METADATA
+# description: 'The same for how they end ("user-agent: *bot").'
+header_suffixes(header_lines, lengths) := {concat("", [name, ": *", substring(line, start, -1)]) |
+	some name, lines in header_lines
+	some length in lengths[name]
+	some line in lines
+	start := max([0, count(line) - length])
+}

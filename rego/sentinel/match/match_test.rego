@@ -13,11 +13,6 @@ test_elements if {
 	match.elements("a") == ["a"]
 }
 
-test_in_zones_needs_every_zone if {
-	match.in_zones({"UTC": 1}, {"UTC"}) == {"UTC": 1}
-	not match.in_zones({"UTC": 1}, {"UTC", "Asia/Tokyo"})
-}
-
 test_lines if {
 	match.any_line(["a", "b"], `^b$`)
 	not match.any_line(["a"], `^b$`)
@@ -27,7 +22,8 @@ test_lines if {
 }
 
 test_header_affixes if {
-	affixes := match.header_affixes({"x": ["héllo", "o"], "y": ["unasked"]}, {"x": [-2, 0, 2]})
+	lines := {"x": ["héllo", "o"], "y": ["unasked"]}
 
-	affixes == {"x: *", "x: hé*", "x: *lo", "x: o*", "x: *o"}
+	match.header_prefixes(lines, {"x": [0, 2]}) == {"x: *", "x: hé*", "x: o*"}
+	match.header_suffixes(lines, {"x": [2]}) == {"x: *lo", "x: *o"}
 }

@@ -41,6 +41,8 @@ _reachable if not identity.delegated
 _reachable if input.agent.name in input.caller.may_call
 
 # Anonymous callers hold the default permissions, which must not open a card that is not public.
+_identified if input.caller.subject != ""
+
 _identified if {
 	input.request.method != "agent/card"
 	not _registry_read
@@ -51,20 +53,20 @@ _identified if {
 	input.agent.card_public == true
 }
 
-_identified if not identity.anonymous
-
 default _needed := "agents.invoke"
 
 _needed := "agents.read" if input.request.method in {"agent/card", "agent/getAuthenticatedExtendedCard"}
 
-_needed := object.get(_registry_permissions, _registry_method, "agents.admin")
+_needed := object.get(_registry_permissions, input.request.method, "agents.admin") if {
+	input.request.protocol == "registry"
+}
+
+_permitted if _needed in permissions
 
 _permitted if {
 	_registry_method == "agents/shareHost"
 	_owner
 }
-
-_permitted if _needed in permissions
 
 _permitted if _admin
 

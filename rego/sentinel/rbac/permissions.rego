@@ -16,10 +16,11 @@ _of_any_caller contains permission if {
 
 # From the first source that speaks of it.
 _held := {permission | some permission in input.caller.permissions} if {
-	identity.verified
+	input.caller.verified == true
 	is_array(input.caller.permissions)
 } else := _scoped if {
-	identity.verified
+	input.caller.verified == true
+	input.caller.scopes[0]
 	count(_scopes) > 0
 } else := _granted
 
@@ -41,7 +42,8 @@ _includes(held, permission) if {
 }
 
 _granted := {permission | some granted in _role_grants; some permission in granted} if {
-	identity.verified
+	input.caller.verified == true
+	input.caller.roles[0]
 	count(_role_grants) > 0
 } else := {permission | some permission in settings.default_permissions}
 

@@ -37,6 +37,6 @@ _overreach := "the agent is the operator's" if {
 }
 
 _registry_denial := _write_denial if {
-	_registry_method
+	input.request.protocol == "registry"
 	not _registry_read
 }
