@@ -26,7 +26,7 @@ func ManualPages(t testing.TB) []string {
 // makes from its present text. With UPDATE_DOCS set, as by make docs, it rewrites a stale part instead of failing.
 func WantGenerated(t testing.TB, file, name string, generate func(present string) string) {
 	t.Helper()
-	page, err := os.ReadFile(file) //nolint:gosec // a page that the test names
+	page, err := os.ReadFile(file)
 	Must(t, err)
 	start, end := "<!-- generated: "+name+" -->\n", "<!-- end -->\n"
 	before, rest, _ := strings.Cut(string(page), start)
@@ -39,7 +39,7 @@ func WantGenerated(t testing.TB, file, name string, generate func(present string
 	case os.Getenv("UPDATE_DOCS") == "":
 		t.Errorf("the part %q of %s is stale: run make docs", name, file)
 	default:
-		Must(t, os.WriteFile(file, []byte(before+start+want+end+after), 0o600)) //nolint:gosec // as above
+		Must(t, os.WriteFile(file, []byte(before+start+want+end+after), 0o600))
 	}
 }
 
