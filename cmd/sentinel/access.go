@@ -17,7 +17,7 @@ func newAccessCommand() *cobra.Command {
 		Use:   "access AGENT",
 		Short: "Say who can reach an agent, and through which rule",
 		Long: "Ask the policy about each team, role, user and key that is known, and about anyone else.\n" +
-			"No gateway need be running. The database is read if it can be, and is never changed.",
+			"It needs no running gateway. It reads the database if it can, and never changes it.",
 		Example: "  sentinel access billing\n  sentinel access billing --json",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

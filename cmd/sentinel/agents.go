@@ -53,7 +53,7 @@ func newCardCommand(verb, short string) *cobra.Command {
 		Use:     verb + " AGENT",
 		Example: "  sentinel agents " + verb + " billing",
 		Short:   short,
-		Long:    short + ". It fails if another card is pending than the one that was reviewed.",
+		Long:    short + ". It fails if the pending card is not the one that was reviewed.",
 		Args:    cobra.ExactArgs(1),
 	}
 	cmd.Flags().StringVar(&digest, "digest", "", "the `digest` of the change that was reviewed; by default the one last listed")

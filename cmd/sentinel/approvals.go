@@ -20,7 +20,7 @@ func newApprovalsCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE:    showHelp,
 	}
-	cmd.AddCommand(newApprovalsListCommand(), newVerdictCommand("approve", "Let a call go on, once"), newVerdictCommand("deny", "Refuse a call"))
+	cmd.AddCommand(newApprovalsListCommand(), newVerdictCommand("approve", "Approve a call, once"), newVerdictCommand("deny", "Deny a call"))
 	return cmd
 }
 

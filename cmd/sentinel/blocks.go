@@ -48,7 +48,7 @@ func newBlockCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 	}
 	var order manage.BlockOrder
-	cmd.Flags().StringVar(&order.Reason, "reason", "", "why; only operators see this `text`")
+	cmd.Flags().StringVar(&order.Reason, "reason", "", "the reason for the block; only operators see this `text`")
 	cmd.Flags().StringVar(&order.For, "for", "", "lift the block after this `duration`, such as 30m or 7d")
 	return ordering[blocked](cmd, manage.OpBlock, addTargetFlags(cmd, &order))
 }

@@ -20,7 +20,7 @@ func newDecisionsCommand() *cobra.Command {
 		Use:   "decisions [TEXT]",
 		Short: "Search the history of decisions",
 		Long: "Search the decisions that all replicas have stored, the newest first. It needs the management token.\n" +
-			"TEXT is any id, a caller, an email, a rule, an address, or what a change was made to. Each value must match whole.",
+			"TEXT is any id, a caller, an email, a rule, an address, or the target of a change. Each value must match whole.",
 		Example: "  sentinel decisions --caller alice@example.com --outcome blocked --since 2h\n  sentinel decisions --task 8c1f0a52 --json",
 		Args:    cobra.MaximumNArgs(1),
 	}

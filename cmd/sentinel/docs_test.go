@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -28,10 +29,14 @@ func commandSection(cmd *cobra.Command, heading string) string {
 	if about == "" {
 		about = cmd.Short + "."
 	}
+	about = regexp.MustCompile(`(?m)^#.*`).ReplaceAllString(about, "`$0`") // a YAML comment is no heading
 	section := fmt.Sprintf("\n%s %s\n\n%s\n", heading, cmd.CommandPath(), about)
 	if !cmd.HasAvailableSubCommands() {
 		flags := cmd.LocalFlags().FlagUsages() + cmd.InheritedFlags().FlagUsages()
 		return section + fmt.Sprintf("\n```text\n%s\n%s\nExample:\n%s\n```\n", cmd.UseLine(), flags, strings.TrimRight(cmd.Example, "\n"))
+	}
+	if only := cmd.Commands(); len(only) == 1 && only[0].Short == cmd.Short {
+		section = "" // it would say the same twice
 	}
 	for _, below := range cmd.Commands() {
 		if below.IsAvailableCommand() {

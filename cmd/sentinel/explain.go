@@ -15,9 +15,9 @@ import (
 func newExplainCommand() *cobra.Command {
 	return atManagement(&cobra.Command{
 		Use:   "explain ID",
-		Short: "Say why a request was allowed, refused or failed",
-		Long: "Say why a request was allowed, refused or failed, with the rule as it was written then and the internal cause.\n" +
-			"ID is an error's request_id, or an answer's X-Sentinel-Request-Id. It needs the management token.",
+		Short: "Say why a request was allowed, denied, rejected or failed",
+		Long: "Say why a request was allowed, denied, rejected or failed, with the rule as it was written then and the internal cause.\n" +
+			"ID is an error's request_id, or a response's X-Sentinel-Request-Id. It needs the management token.",
 		Example: "  sentinel explain 019ca945-ca01-733f-98eb-d4d9f464523f",
 		Args:    cobra.ExactArgs(1),
 	}, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {

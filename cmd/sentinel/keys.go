@@ -31,7 +31,7 @@ func newKeysCreateCommand() *cobra.Command {
 	var order manage.KeyOrder
 	cmd.Flags().StringVar(&order.Subject, "subject", "", "the `name` that rules and records know the key's holder by")
 	cmd.Flags().StringSliceVar(&order.Teams, "team", nil, "a `team` of the holder's; it may be repeated")
-	cmd.Flags().StringSliceVar(&order.Permissions, "permission", nil, "a `permission`, in the place of security.rbac.default_permissions; it may be repeated")
+	cmd.Flags().StringSliceVar(&order.Permissions, "permission", nil, "a `permission`, instead of security.rbac.default_permissions; it may be repeated")
 	cmd.Flags().StringVar(&order.Expires, "expires", "", "how long the key lasts: a `duration` such as 90d; without it, until it is revoked")
 	return ordering[newKey](requireFlags(cmd, "subject"), manage.OpCreateKey, func([]string) any { return order })
 }
@@ -43,7 +43,7 @@ func newKeysRotateCommand() *cobra.Command {
 	}
 	var order manage.KeyOrder
 	cmd.Flags().StringVar(&order.Grace, "grace", manage.DefaultGrace, "how long the old key goes on working: a `duration`")
-	cmd.Flags().StringVar(&order.Expires, "expires", "", "how long the new key lasts: a `duration`; without it, as long as the old one was made to")
+	cmd.Flags().StringVar(&order.Expires, "expires", "", "how long the new key lasts: a `duration`; without it, the same lifetime as the old one had")
 	return ordering[newKey](cmd, manage.OpRotateKey, func(args []string) any { order.ID = args[0]; return order })
 }
 

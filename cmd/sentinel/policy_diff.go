@@ -12,7 +12,7 @@ func newPolicyDiffCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "diff [FOLDER] AUDIT_LOG...",
 		Short: "Show what a policy would have done to recorded calls",
-		Long: "Judge the calls of audit logs again, each at its recorded time. A log may be gzipped, and - is standard input.\n" +
+		Long: "Evaluate the calls in audit logs again, each at its recorded time. A log may be gzipped, and - is standard input.\n" +
 			"It exits 1 if any call changes, or might.",
 		Example: "  sentinel policy diff --config new.yaml audit.log audit.log.1.gz",
 		Args:    cobra.MinimumNArgs(1),

@@ -44,8 +44,8 @@ func newPolicyEvalCommand() *cobra.Command {
 	flags.StringVar(&body, "body", "", "a real request's `JSON`, or @FILE, or @- for standard input; it stands for --method, --text, --params and --push")
 	flags.StringVar(&request.Path, "path", "", "the `path` of a REST request, such as /message:send or 'GET /v1/tasks/7'")
 	flags.StringVar(&request.Time, "time", "", "when the call arrives, in `RFC3339`; now if left out")
-	flags.StringVar(&request.Answer, "answer", "", "the `text` that the agent answers with, for the rules on answers")
-	flags.StringVar(&answerBody, "answer-body", "", "a real answer's `JSON`, or @FILE, or @- for standard input")
+	flags.StringVar(&request.Answer, "answer", "", "the `text` of the agent's response, for the rules on responses")
+	flags.StringVar(&answerBody, "answer-body", "", "a real response's `JSON`, or @FILE, or @- for standard input")
 	flags.StringArrayVar(&request.CheckersObject, "checker-objects", nil, "an outside `checker` that objects to every text; none is called")
 	completeWith(cmd, "method", policy.Methods(nil))
 	return policyTool(cmd, func(p *loadedPolicy, _ []string) (toolResult, bool, error) {

@@ -14,7 +14,7 @@ func newStorageCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "storage",
 		Example: "  sentinel storage copy --to postgres://sentinel@db.example.com/sentinel",
-		Short:   "Move the durable state",
+		Short:   "Move the database from SQLite to PostgreSQL",
 		Args:    cobra.NoArgs,
 		RunE:    showHelp,
 	}
