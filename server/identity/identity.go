@@ -20,6 +20,7 @@ import (
 	"github.com/sentinel/sentinel/server/identity/rules"
 	"github.com/sentinel/sentinel/server/internal/frontend"
 	"github.com/sentinel/sentinel/server/internal/idempotency"
+	"github.com/sentinel/sentinel/server/internal/symmetric"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -35,7 +36,7 @@ type Service struct {
 	rules     *rules.Rules
 	providers []*provider.Provider
 	tokens    *tokens
-	sealer    sealer
+	cipher    symmetric.Cipher // for what a browser carries: cookies, and the state of pages
 	vouched   *vouchedCache
 
 	router *chi.Mux
@@ -52,7 +53,7 @@ func New(ctx context.Context, whole *config.Config, db *store.DB, previous *Serv
 	if s.tokens, err = newTokens(s.issuer, keys); err != nil {
 		return nil, err
 	}
-	if s.sealer, err = newSealer(secret); err != nil {
+	if s.cipher, err = symmetric.DeriveCipher(secret, "sentinel session"); err != nil {
 		return nil, err
 	}
 	if previous != nil {

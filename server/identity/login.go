@@ -109,7 +109,7 @@ func (s *Service) start(c *call, name, callback string, started login) (any, err
 		return nil, err
 	}
 	cookie := s.loginCookie(started.State)
-	sealed := s.sealer.seal(cookie, started)
+	sealed := s.cipher.SealJSON(cookie, started)
 	if len(cookie)+len(sealed) > maxCookieBytes {
 		return nil, refusal.Hinted(refusal.InvalidRequest, "Give a shorter state or redirect_uri: together they do not fit a cookie")
 	}
@@ -121,7 +121,7 @@ func (s *Service) start(c *call, name, callback string, started login) (any, err
 func (s *Service) resume(c *call) (started login, _ error) {
 	name := s.loginCookie(c.query("state"))
 	cookie, err := c.R.Cookie(name)
-	if err != nil || !isState.MatchString(c.query("state")) || !s.sealer.open(name, cookie.Value, &started) ||
+	if err != nil || !isState.MatchString(c.query("state")) || !s.cipher.OpenJSON(name, cookie.Value, &started) ||
 		started.Callback != s.issuer+c.R.URL.Path || time.Now().After(started.Expires) {
 		return started, refusal.Hinted(refusal.InvalidRequest, "This browser did not start this sign-in, or it took too long. Start again")
 	}

@@ -57,14 +57,14 @@ func (s *Service) finishPageLogin(c *call, started *login) (any, error) {
 	}
 	name := s.cookieName("person")
 	session := personSession{user.ID, user.Generation, signedIn, time.Now().Add(personLife), rand.Text(), directory.NewID()}
-	s.setCookie(c, name, s.sealer.seal(name, session), personLife, http.SameSiteLaxMode)
+	s.setCookie(c, name, s.cipher.SealJSON(name, session), personLife, http.SameSiteLaxMode)
 	return c.redirect(s.issuer + started.Page)
 }
 
 func (s *Service) personSessionOf(r *http.Request) *personSession {
 	var session personSession
 	cookie, err := r.Cookie(s.cookieName("person"))
-	if err != nil || !s.sealer.open(cookie.Name, cookie.Value, &session) || time.Now().After(session.Expires) {
+	if err != nil || !s.cipher.OpenJSON(cookie.Name, cookie.Value, &session) || time.Now().After(session.Expires) {
 		return nil
 	}
 	return &session
@@ -102,12 +102,12 @@ func (s *Service) SignOut(req *frontend.Request) (err error) {
 
 // Seal hides a value that a page hands to the browser, and binds it to purpose.
 func (s *Service) Seal(purpose string, value any) string {
-	return s.sealer.seal("page "+purpose, value)
+	return s.cipher.SealJSON("page "+purpose, value)
 }
 
 // Open reads what Seal made for the same purpose, and reports whether it could.
 func (s *Service) Open(purpose, sealed string, value any) bool {
-	return s.sealer.open("page "+purpose, sealed, value)
+	return s.cipher.OpenJSON("page "+purpose, sealed, value)
 }
 
 // CallersOf returns a user as an access token for each of their workspaces would show them now.

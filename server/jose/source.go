@@ -2,12 +2,11 @@ package jose
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
 const maxDocumentBytes = 1 << 20
@@ -44,24 +43,16 @@ func (e StatusError) Error() string { return fmt.Sprintf("the answer has status 
 func get(ctx context.Context, client *http.Client, address string) ([]byte, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
 	if err != nil {
-		return nil, withoutURL(err)
+		return nil, safetext.WithoutURL(err)
 	}
 	request.Header.Set("Accept", "application/json, application/jwk-set+json")
 	response, err := client.Do(request)
 	if err != nil {
-		return nil, withoutURL(err)
+		return nil, safetext.WithoutURL(err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
 		return nil, StatusError(response.StatusCode)
 	}
 	return egress.ReadAll(response.Body, maxDocumentBytes)
-}
-
-// withoutURL keeps an address, whose query may hold a secret, out of the log.
-func withoutURL(err error) error {
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return failure.Err
-	}
-	return err
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/internal/worddiff"
 )
 
@@ -61,7 +62,7 @@ func (m *Manager) ReviewCards(chosen string) (held []CardReview) {
 func spelled(text string) string {
 	var out strings.Builder
 	for _, r := range text {
-		if !isHidden(r) {
+		if !safetext.IsHidden(r) {
 			out.WriteRune(r)
 			continue
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/auth"
 	"github.com/sentinel/sentinel/server/internal/history"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -79,7 +80,7 @@ type DecisionText struct {
 
 // openDecision is an entry as anyone may read it who reaches the management listener.
 func openDecision(e *history.Entry) Decision {
-	short := func(text string) string { return cut(text, shortText+len(cutMark)) }
+	short := func(text string) string { return cut(text, shortText+len(safetext.CutMark)) }
 	d := Decision{
 		ID: hex.EncodeToString(e.SpanID[:]), RequestID: e.RequestID, Time: e.Time, TraceID: hex.EncodeToString(e.TraceID[:]),
 		Outcome: e.Outcome, Blocked: e.Outcome == history.Blocked, Ended: e.Ended, Status: e.Status, Rule: e.Rule, DecidedBy: e.DecidedBy,
@@ -111,8 +112,8 @@ func openDecision(e *history.Entry) Decision {
 // wholeDecision adds what is only for an admin, or for whoever has the management token.
 func wholeDecision(e *history.Entry) Decision {
 	d := openDecision(e)
-	d.Untrusted.Email, d.Untrusted.Cause = cut(e.Email, shortText+len(cutMark)), cut(e.Cause, longText)
-	d.Untrusted.ResourceType, d.Untrusted.ResourceID = e.ResourceType, cut(e.ResourceID, shortText+len(cutMark))
+	d.Untrusted.Email, d.Untrusted.Cause = cut(e.Email, shortText+len(safetext.CutMark)), cut(e.Cause, longText)
+	d.Untrusted.ResourceType, d.Untrusted.ResourceID = e.ResourceType, cut(e.ResourceID, shortText+len(safetext.CutMark))
 	return d
 }
 

@@ -144,7 +144,7 @@ func enderOf(e *history.Entry) string {
 		return ""
 	case e.DecidedBy == policy.ByBlock:
 		return "An operator's block came into force."
-	case e.DecidedBy == history.DecidedByContent:
+	case e.DecidedBy == policy.ByContent:
 		return "It was judged again, and " + cmp.Or(e.Rule, "a content rule") + " refused what was said in it."
 	case e.PolicyDenied, e.DecidedBy == policy.ByRBAC && lacksPermission(e):
 		return "It was judged again. " + policysPart(e)
@@ -183,7 +183,7 @@ func policysPart(e *history.Entry) string {
 			return "The caller has the permission for it." + afterwards(e)
 		}
 		return "The caller lacks a permission, or may not see the agent. No rule can allow that."
-	case history.DecidedByContent:
+	case policy.ByContent:
 		return "The rules allowed the call, and " + cmp.Or(e.Rule, "a content rule") + " refused what was said in it."
 	case policy.ByGrant, policy.ByOwnership:
 		return "The rules allowed it, and the check of its " + e.DecidedBy + " did not."

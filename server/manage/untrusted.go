@@ -6,13 +6,14 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
 // Results hold what callers and agents wrote under a key named "untrusted", cut to these lengths in bytes.
 const (
 	shortText = 256
 	longText  = 2048
-	cutMark   = "…"
 )
 
 // cut returns at most limit bytes of text, and a mark if there were more. Line breaks become spaces, and
@@ -22,19 +23,15 @@ func cut(text string, limit int) string {
 	for _, r := range text {
 		if unicode.IsSpace(r) {
 			r = ' '
-		} else if isHidden(r) {
+		} else if safetext.IsHidden(r) {
 			r = utf8.RuneError
 		}
 		if clean.Len()+utf8.RuneLen(r) > limit {
-			return clean.String() + cutMark
+			return clean.String() + safetext.CutMark
 		}
 		clean.WriteRune(r)
 	}
 	return clean.String()
-}
-
-func isHidden(r rune) bool {
-	return !unicode.IsPrint(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
 }
 
 // cutter cuts a decoded JSON document down to about room bytes.

@@ -169,6 +169,9 @@ const (
 	ByOwnership = "ownership"
 )
 
+// ByContent is what has decided a call that a content rule denies, after the engine has allowed it.
+const ByContent = "content"
+
 // Decision is the answer to an Input.
 type Decision struct {
 	Allow             bool     `json:"allow"`

@@ -16,6 +16,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -88,11 +89,7 @@ func (c *Checker) challenge(ctx context.Context, target *url.URL) error {
 
 // request makes one call through the guard, and follows no redirect. Its error lacks the URL, which may be a secret.
 func (c *Checker) request(ctx context.Context, method, target string, header http.Header, body io.Reader) (status int, answer []byte, err error) {
-	defer func() {
-		if quoting, ok := errors.AsType[*url.Error](err); ok {
-			err = quoting.Err
-		}
-	}()
+	defer func() { err = safetext.WithoutURL(err) }()
 	req, err := http.NewRequestWithContext(ctx, method, target, body)
 	if err != nil {
 		return 0, nil, err

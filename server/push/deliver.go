@@ -4,12 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -17,6 +13,7 @@ import (
 	"github.com/sentinel/sentinel/server/egress"
 	"github.com/sentinel/sentinel/server/internal/fair"
 	"github.com/sentinel/sentinel/server/internal/inflight"
+	"github.com/sentinel/sentinel/server/internal/symmetric"
 	"github.com/sentinel/sentinel/telemetry"
 )
 
@@ -108,16 +105,11 @@ func (c *Checker) post(ctx context.Context, hook *Hook, next *notification) (int
 
 // sign adds the two signatures. All callers share the secret, so only the second shows whose notification this is.
 func sign(header http.Header, secret []byte, to *Webhook, body []byte, now time.Time) {
-	signature := func(preamble string) string {
-		mac := hmac.New(sha256.New, secret)
-		_, _ = io.WriteString(mac, preamble)
-		_, _ = mac.Write(body)
-		return "sha256=" + hex.EncodeToString(mac.Sum(nil))
-	}
 	stamp := strconv.FormatInt(now.Unix(), 10)
-	header.Set("X-Sentinel-Signature", signature(""))
+	header.Set("X-Sentinel-Signature", symmetric.Signature(secret, body))
 	header.Set("X-Sentinel-Timestamp", stamp)
 	header.Set("X-Sentinel-Owner", to.OwnerName)
 	// A body is one JSON value, so no body can pose as this preamble and another body.
-	header.Set("X-Sentinel-Bound-Signature", signature(stamp+"\n"+to.URL+"\n"+to.OwnerName+"\n"))
+	preamble := stamp + "\n" + to.URL + "\n" + to.OwnerName + "\n"
+	header.Set("X-Sentinel-Bound-Signature", symmetric.Signature(secret, []byte(preamble), body))
 }

@@ -3,6 +3,8 @@ package catalog
 import (
 	"strings"
 	"unicode"
+
+	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
 // Shorten makes a stranger's text one line of at most so many characters, with none that is invisible or turns the line around.
@@ -11,7 +13,7 @@ func Shorten(text string, most int) string {
 		switch {
 		case unicode.IsSpace(r):
 			return ' '
-		case !unicode.IsPrint(r) || unicode.In(r, unicode.Other_Default_Ignorable_Code_Point, unicode.Variation_Selector):
+		case safetext.IsHidden(r):
 			return -1
 		default:
 			return r
@@ -19,7 +21,7 @@ func Shorten(text string, most int) string {
 	}, text)
 	line := []rune(strings.Join(strings.Fields(visible), " "))
 	if len(line) > most {
-		return string(line[:most-1]) + "…"
+		return string(line[:most-1]) + safetext.CutMark
 	}
 	return string(line)
 }

@@ -106,7 +106,7 @@ func (s *search) tryPairs(ctx context.Context, from variant, traits []trait) err
 
 // candidates lists the traits that could change a verdict.
 func (s *search) candidates(from variant) (traits []trait) {
-	teams, users, roles := s.teams, s.users, sortedSet(s.names.inRego[rolesField])
+	teams, users, roles := s.teams, s.users, distinctNames(s.names.inRego[rolesField])
 	if len(teams) > maxTeamsTried {
 		teams = []string{s.Agent.TeamID}
 	}

@@ -111,8 +111,8 @@ func newJudge(ctx context.Context, q *Question, names *names) (*judge, error) {
 			j.addOpen(rule, tests)
 		}
 	}
-	j.teams = sortedSet(slices.Concat(j.teams, []string{q.Agent.TeamID}, names.inRego[teamsField]))
-	j.users = sortedSet(slices.Concat(j.users, []string{q.Agent.OwnerEmail}, names.inRego[subjectField], names.inRego[emailField]))
+	j.teams = distinctNames(slices.Concat(j.teams, []string{q.Agent.TeamID}, names.inRego[teamsField]))
+	j.users = distinctNames(slices.Concat(j.users, []string{q.Agent.OwnerEmail}, names.inRego[subjectField], names.inRego[emailField]))
 	j.users = slices.DeleteFunc(j.users, func(name string) bool { return !q.canBeVerified(name) })
 	j.regoFiles = denyingFiles(q.Engine)
 	err := j.certain.compile(ctx, q.Engine.Source())

@@ -37,15 +37,10 @@ func (q *Question) takesTokens() bool {
 	return slices.ContainsFunc(q.Config.Security.Auth.Schemes, func(scheme config.Scheme) bool { return scheme.JWT != nil })
 }
 
-func (q *Question) verifiesAnyone() bool {
-	mode := q.Config.Security.Auth
-	return mode.Verifies() || q.Config.AgentAuth.Enabled || q.Config.Identity != nil && mode.Mode != config.ModeNone
-}
-
 // principals lists the teams, the roles, the users, the keys, and then anyone else.
 func (q *Question) principals(names *names) []principal {
 	var verified []principal
-	if q.verifiesAnyone() {
+	if q.Config.VerifiesAnyone() {
 		keys := q.keys()
 		verified = slices.Concat(q.teams(names, keys), q.roles(names), q.namedUsers(names, keys), q.members(), keys,
 			[]principal{q.withOnly(Who{Kind: Verified}, auth.Caller{})})
@@ -81,7 +76,7 @@ func (q *Question) teams(names *names, keys []principal) (all []principal) {
 	if q.Directory != nil {
 		teams, workspaces = append(teams, q.Directory.Teams...), q.Directory.Teams
 	}
-	for _, team := range sortedSet(teams) {
+	for _, team := range distinctNames(teams) {
 		caller := auth.Caller{Teams: []string{team}}
 		if workspace, _, isGroup := strings.Cut(team, "/"); isGroup && slices.Contains(workspaces, team) {
 			caller.Teams = append(caller.Teams, workspace)
@@ -98,7 +93,7 @@ func (q *Question) teams(names *names, keys []principal) (all []principal) {
 func (q *Question) roles(names *names) (all []principal) {
 	if q.takesTokens() || q.Config.AgentAuth.Enabled {
 		defined := slices.Collect(maps.Keys(q.Config.Security.RBAC.Roles))
-		for _, role := range sortedSet(slices.Concat(defined, names.roles)) {
+		for _, role := range distinctNames(slices.Concat(defined, names.roles)) {
 			all = append(all, q.withOnly(Who{Kind: Role, Name: role}, auth.Caller{Roles: []string{role}}))
 		}
 	}
@@ -124,7 +119,7 @@ func (q *Question) userNames(names *names) []string {
 			users = append(users, block.Name)
 		}
 	}
-	return sortedSet(users)
+	return distinctNames(users)
 }
 
 // namedUsers leaves out a name that only a key or a member can have, since that has a row with all its facts.
@@ -202,7 +197,7 @@ func (q *Question) unverified(names *names) (all []principal) {
 		for i, name := range claimed {
 			claimed[i] = strings.TrimPrefix(name, auth.UnverifiedPrefix)
 		}
-		for _, name := range sortedSet(claimed) {
+		for _, name := range distinctNames(claimed) {
 			caller := &auth.Caller{Scheme: auth.SchemeBearer, Subject: auth.UnverifiedPrefix + name}
 			all = append(all, principal{Who: Who{Kind: User, Name: caller.Subject, Detail: "anyone can claim it"}, caller: caller})
 		}
@@ -216,7 +211,7 @@ func (q *Question) unverified(names *names) (all []principal) {
 	return append(all, anonymous)
 }
 
-// sortedSet leaves out the empty name.
-func sortedSet(names []string) []string {
+// distinctNames sorts names, without repeats and without the empty one.
+func distinctNames(names []string) []string {
 	return slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(names))), func(name string) bool { return name == "" })
 }

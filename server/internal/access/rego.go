@@ -26,7 +26,7 @@ func denyingFiles(engine *policy.Engine) string {
 			files = append(files, rule.Location.File)
 		}
 	}
-	return strings.Join(sortedSet(files), " or ")
+	return strings.Join(distinctNames(files), " or ")
 }
 
 // object asks the operators' Rego.

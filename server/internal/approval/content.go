@@ -7,7 +7,6 @@ import (
 	"maps"
 	"net/url"
 	"strings"
-	"unicode"
 	"unicode/utf16"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -15,6 +14,7 @@ import (
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/internal/jsonscan"
 	"github.com/sentinel/sentinel/server/internal/jsontree"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
 const (
@@ -80,8 +80,7 @@ func visible(text string, keep rune) string {
 	var out strings.Builder
 	out.Grow(len(text))
 	for _, r := range text {
-		if r == keep || r >= ' ' && r <= '~' ||
-			unicode.IsPrint(r) && r != brailleBlank && !unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point) {
+		if r == keep || r >= ' ' && r <= '~' || r != brailleBlank && !safetext.IsHidden(r) {
 			out.WriteRune(r)
 			continue
 		}

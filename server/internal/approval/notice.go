@@ -2,18 +2,15 @@ package approval
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
-	"errors"
 	"fmt"
-	"io"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/sentinel/sentinel/server/egress"
+	"github.com/sentinel/sentinel/server/internal/safetext"
+	"github.com/sentinel/sentinel/server/internal/symmetric"
 )
 
 const (
@@ -87,29 +84,20 @@ func (s *Service) post(client *http.Client, n notice) error {
 	ctx, cancel := context.WithTimeout(s.life, noticeTimeout)
 	defer cancel()
 	n.Timestamp = s.now().Unix()
-	body, mac := encode(n), hmac.New(sha256.New, []byte(settings.NotifySecret))
-	_, _ = io.WriteString(mac, body)
+	body := encode(n)
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, string(settings.NotifyURL), strings.NewReader(body))
 	if err != nil {
-		return withoutURL(err)
+		return safetext.WithoutURL(err)
 	}
 	req.Header.Set("Content-Type", "application/json")
-	req.Header.Set("X-Sentinel-Signature", fmt.Sprintf("sha256=%x", mac.Sum(nil)))
+	req.Header.Set("X-Sentinel-Signature", symmetric.Signature([]byte(settings.NotifySecret), []byte(body)))
 	resp, err := client.Do(req)
 	if err != nil {
-		return withoutURL(err)
+		return safetext.WithoutURL(err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode/100 != 2 {
 		return fmt.Errorf("notify_url answered HTTP %d", resp.StatusCode)
 	}
 	return nil
-}
-
-// withoutURL is for the log, since a webhook's URL is often its secret.
-func withoutURL(err error) error {
-	if named, ok := errors.AsType[*url.Error](err); ok {
-		return named.Err
-	}
-	return err
 }

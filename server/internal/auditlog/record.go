@@ -13,6 +13,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
@@ -162,8 +163,7 @@ func (r *Record) Input(agent policy.Agent) (*policy.Input, Gaps, bool) {
 
 // wasCut reports whether a list of the caller's was too long for the record.
 func (r *Record) wasCut() bool {
-	const cutMark = "…"
 	return slices.ContainsFunc([][]string{r.Teams, r.Roles, r.Scopes, r.OwnPermissions}, func(list []string) bool {
-		return len(list) > 0 && list[len(list)-1] == cutMark
+		return len(list) > 0 && list[len(list)-1] == safetext.CutMark
 	})
 }

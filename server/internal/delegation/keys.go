@@ -2,13 +2,9 @@ package delegation
 
 import (
 	"context"
-	"crypto/aes"
-	"crypto/cipher"
 	"crypto/ecdsa"
 	"crypto/elliptic"
-	"crypto/hkdf"
 	"crypto/rand"
-	"crypto/sha256"
 	"crypto/x509"
 	"database/sql"
 	"encoding/pem"
@@ -18,6 +14,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/config"
 	"github.com/sentinel/sentinel/server/internal/pemfile"
+	"github.com/sentinel/sentinel/server/internal/symmetric"
 	"github.com/sentinel/sentinel/server/jose"
 	"github.com/sentinel/sentinel/server/store"
 )
@@ -26,7 +23,7 @@ import (
 type key struct {
 	*jose.PrivateKey
 	public jose.KeySet
-	sealer cipher.AEAD
+	cipher symmetric.Cipher
 	// start is how each of its tokens begins.
 	start string
 
@@ -50,29 +47,21 @@ func parseKey(text []byte) (*key, error) {
 	if k.public, err = jose.ParseKeySet(jose.PublicJWKS(private)); err != nil {
 		return nil, err
 	}
-	k.sealer, err = sealerOf(text)
+	k.cipher, err = cipherOf(text)
 	return k, err
 }
 
-// sealerOf derives its secret from the private key, so that there is no second one to share and to rotate.
-func sealerOf(text []byte) (cipher.AEAD, error) {
+// cipherOf derives its secret from the private key, so that there is no second one to share and to rotate.
+func cipherOf(text []byte) (symmetric.Cipher, error) {
 	material, err := pemfile.PrivateKey(text)
 	if err != nil {
-		return nil, err
+		return symmetric.Cipher{}, err
 	}
 	der, err := x509.MarshalPKCS8PrivateKey(material)
 	if err != nil {
-		return nil, err
+		return symmetric.Cipher{}, err
 	}
-	secret, err := hkdf.Key(sha256.New, der, nil, "sentinel chain", 32)
-	if err != nil {
-		return nil, err
-	}
-	block, err := aes.NewCipher(secret)
-	if err != nil {
-		return nil, err
-	}
-	return cipher.NewGCMWithRandomNonce(block)
+	return symmetric.DeriveCipher(der, "sentinel chain")
 }
 
 // newKeyPEM makes a P-256 key, since every JWT library has ES256.

@@ -106,7 +106,7 @@ func (t *Tokens) Sign(ctx context.Context, grant Grant) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		said.Sealed = signer.sealer.Seal(nil, nil, plain, nil) //nolint:gosec // this cipher draws its own nonce
+		said.Sealed = signer.cipher.Seal("", plain)
 	}
 	payload, err := json.Marshal(said)
 	if err != nil {
@@ -161,7 +161,7 @@ func (t *Tokens) Verify(ctx context.Context, token string) (*Chain, error) {
 			"and never for a call through Agent Auth, or for a credential that is good for one agent")
 	}
 	within := sealed{Chain: chain}
-	plain, err := signer.sealer.Open(nil, nil, said.Sealed, nil)
+	plain, err := signer.cipher.Open("", said.Sealed)
 	if err == nil {
 		err = json.Unmarshal(plain, &within)
 	}

@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
 // The statuses of a finding. Only a failure fails the report.
@@ -92,7 +93,7 @@ func printable(text, credential string) string {
 		return ' '
 	}, urlQuery.ReplaceAllString(text, "$1?[redacted]"))
 	if runes := []rune(text); len(runes) > maxText {
-		return string(runes[:maxText]) + "…"
+		return string(runes[:maxText]) + safetext.CutMark
 	}
 	return text
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/internal/safetext"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
@@ -101,25 +103,25 @@ func (s *Store) EntryOf(rec *telemetry.Record) Entry {
 		TaskID: rec.TaskID, ContextID: rec.ContextID, MessageID: rec.MessageID, CallerRequestID: rec.CallerRequestID,
 		Subject: short(rec.Subject), Email: short(rec.Email), KeyID: rec.KeyID, Address: rec.ClientAddress,
 		ChainID: rec.ChainID, Via: strings.Join(rec.Chain, " > "),
-		Status: rec.Status, Detail: cut(rec.Reason, maxExplanation), Hint: cut(rec.Hint, maxExplanation),
+		Status: rec.Status, Detail: safetext.Cut(rec.Reason, maxExplanation), Hint: safetext.Cut(rec.Hint, maxExplanation),
 		Rule: rec.Rule, DecidedBy: rec.Policy.DecidedBy, ShadowRule: rec.Policy.ShadowRule, Revision: rec.Policy.Revision,
 		ApprovalID: rec.ApprovalID, Approvers: short(strings.Join(rec.Approvers, ", ")), share: shareOf(rec),
 	}
 	e.Outcome, e.Reason = outcomeOf(rec)
 	e.Ended = rec.Ended
 	violation := e.Reason == string(refusal.PolicyViolation) && (e.Ended || !rec.PolicyAllowed())
-	e.PolicyDenied = (rec.Blocked || e.Ended) && (e.DecidedBy == DecidedByContent || violation)
+	e.PolicyDenied = (rec.Blocked || e.Ended) && (e.DecidedBy == policy.ByContent || violation)
 	if rec.Change && rec.ResourceID != "" {
 		e.ResourceType, e.ResourceID = rec.ResourceType, short(rec.ResourceID)
 	}
 	if rec.Cause != nil {
-		e.Cause, e.Diagnosis = cut(rec.Cause.Error(), maxExplanation), diagnosisOf(rec.Cause)
+		e.Cause, e.Diagnosis = safetext.Cut(rec.Cause.Error(), maxExplanation), diagnosisOf(rec.Cause)
 	}
 	for _, finding := range rec.Findings {
 		e.Findings = append(e.Findings, Finding(finding))
 	}
 	if s != nil && e.Rule != "" {
-		e.rule = s.rules.find(e.Revision, e.Rule, e.DecidedBy == DecidedByContent)
+		e.rule = s.rules.find(e.Revision, e.Rule, e.DecidedBy == policy.ByContent)
 	}
 	return e
 }
@@ -162,12 +164,4 @@ func diagnosisOf(cause error) string {
 // RuleRefused reports whether Rule is what ended the call.
 func (e *Entry) RuleRefused() bool { return e.Rule != "" && e.PolicyDenied }
 
-func short(text string) string { return cut(text, maxText) }
-
-// cut returns at most limit bytes of text, and a mark if there were more. A long text is not kept alive by its cut.
-func cut(text string, limit int) string {
-	if len(text) <= limit {
-		return text
-	}
-	return strings.ToValidUTF8(text[:limit], "") + "…"
-}
+func short(text string) string { return safetext.Cut(text, maxText) }

@@ -15,9 +15,6 @@ import (
 	"github.com/sentinel/sentinel/server/policy"
 )
 
-// DecidedByContent is the DecidedBy of an entry whose Rule is a content rule.
-const DecidedByContent = "content"
-
 const (
 	// maxRetiredBytes of earlier policies' text are kept, for the calls that those allowed and that are still open.
 	maxRetiredBytes = 8 << 20

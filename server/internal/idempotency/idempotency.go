@@ -7,17 +7,15 @@ package idempotency
 
 import (
 	"context"
-	"crypto/aes"
-	"crypto/cipher"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
-	"encoding/json"
 	"fmt"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/sentinel/sentinel/server/internal/symmetric"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -82,7 +80,7 @@ func Do[T any](ctx context.Context, store Store, form Form, act func(context.Con
 			outcome, err := act(work)
 			sealed := ""
 			if outcome != nil {
-				sealed = entry.seal(outcome)
+				sealed = entry.cipher.SealJSON("", outcome)
 			}
 			_ = store.finish(work, entry.id, sealed) // the claim stays then, so a repeat still does not act
 			return outcome, err
@@ -104,7 +102,7 @@ func Do[T any](ctx context.Context, store Store, form Form, act func(context.Con
 func Recall[T any](ctx context.Context, store Store, sender, receipt string) (*T, error) {
 	entry, outcome := entryOf(sender, receipt), new(T)
 	sealed, err := store.outcome(ctx, entry.id)
-	if err != nil || !entry.open(sealed, outcome) {
+	if err != nil || !entry.cipher.OpenJSON("", sealed, outcome) {
 		return nil, refusal.OfStorage(err)
 	}
 	return outcome, nil
@@ -113,7 +111,7 @@ func Recall[T any](ctx context.Context, store Store, sender, receipt string) (*T
 // Hold keeps a secret that the form's act has made, for a few minutes. The form's Receipt does not lead to it.
 func Hold(ctx context.Context, store Store, form Form, secret any) error {
 	entry := entryOf(form.Sender, form.secretReceipt())
-	return store.hold(ctx, entry.id, form.Sender, entry.seal(secret))
+	return store.hold(ctx, entry.id, form.Sender, entry.cipher.SealJSON("", secret))
 }
 
 // Held returns what Hold was given, or nil once that is forgotten.
@@ -134,29 +132,13 @@ func unfinished() error {
 // entry is where a form's outcome is stored, and how it is encrypted.
 type entry struct {
 	id     string
-	cipher cipher.AEAD
+	cipher symmetric.Cipher
 }
 
 func entryOf(sender, receipt string) entry {
-	block, _ := aes.NewCipher(digest("key", sender, receipt)) // the key has a valid length
-	aead, _ := cipher.NewGCMWithRandomNonce(block)            // and the cipher is AES
-	return entry{encode(digest("id", sender, receipt)), aead}
+	return entry{encode(digest("id", sender, receipt)), symmetric.NewCipher(digest("key", sender, receipt))}
 }
 
-func (e entry) seal(outcome any) string {
-	plain, _ := json.Marshal(outcome)                  // outcomes are plain text
-	return encode(e.cipher.Seal(nil, nil, plain, nil)) //nolint:gosec // this cipher draws its own nonce
-}
+func digest(parts ...string) [sha256.Size]byte { return sha256.Sum256(fmt.Appendf(nil, "%q", parts)) }
 
-func (e entry) open(sealed string, outcome any) bool {
-	encrypted, _ := base64.RawURLEncoding.DecodeString(sealed)
-	plain, err := e.cipher.Open(nil, nil, encrypted, nil)
-	return err == nil && json.Unmarshal(plain, outcome) == nil
-}
-
-func digest(parts ...string) []byte {
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q", parts))
-	return sum[:]
-}
-
-func encode(raw []byte) string { return base64.RawURLEncoding.EncodeToString(raw) }
+func encode(sum [sha256.Size]byte) string { return base64.RawURLEncoding.EncodeToString(sum[:]) }

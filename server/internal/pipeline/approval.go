@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/sentinel/sentinel/server/internal/approval"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -44,7 +45,7 @@ func (c *call) awaitApproval() error {
 		return nil
 	}
 	c.nonce.Return(context.WithoutCancel(c.ctx))                           // the very same bytes may come again
-	if c.decision.Allow && c.Record.Policy.DecidedBy != decidedByContent { // a policy that denies has given its own reason
+	if c.decision.Allow && c.Record.Policy.DecidedBy != policy.ByContent { // a policy that denies has given its own reason
 		c.Record.Reason = refusal.From(err).Error()
 	}
 	return err

@@ -170,7 +170,7 @@ func (r *rechecked) screen(plan *content.Plan) error {
 	result, _ := plan.Requests.Request(&r.parsed, func(string, []string) ([]int, error) { return nil, nil })
 	if hit := result.Denial; hit != nil {
 		refused := refusal.Hinted(refusal.ContentBlocked, "%s", whyDenied(hit))
-		return denialError{error: refused, decision: policy.Decision{Rule: hit.Rule, DecidedBy: decidedByContent, Detail: refused.Hint}}
+		return denialError{error: refused, decision: policy.Decision{Rule: hit.Rule, DecidedBy: policy.ByContent, Detail: refused.Hint}}
 	}
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
 const (
@@ -18,10 +19,7 @@ func recordedID(redaction *content.Rules, id string) string {
 	if redaction != nil && id != "" {
 		id = string(redaction.Redact([]byte(id[:min(len(id), maxSearchedID)])))
 	}
-	if len(id) > maxRecordedID {
-		return strings.ToValidUTF8(id[:maxRecordedID], "") + "…"
-	}
-	return strings.Clone(id)
+	return strings.Clone(safetext.Cut(id, maxRecordedID))
 }
 
 // NoteCallersID records the id that the caller has given its request. Without a policy nothing says what must stay out.

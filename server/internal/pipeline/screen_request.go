@@ -7,6 +7,7 @@ import (
 
 	"github.com/sentinel/sentinel/server/a2a"
 	"github.com/sentinel/sentinel/server/internal/content"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -68,7 +69,7 @@ func (c *call) screenRequest() error {
 }
 
 func (c *call) refuseWebhook() error {
-	c.Record.Rule, c.Record.Reason, c.Record.Policy.DecidedBy = "", "a webhook would go round the rules on answers", decidedByContent
+	c.Record.Rule, c.Record.Reason, c.Record.Policy.DecidedBy = "", "a webhook would go round the rules on answers", policy.ByContent
 	return refusal.Hinted(refusal.ContentBlocked, "Leave the push config out, and poll or stream instead: rules check this agent's answers, "+
 		"and its notifications would go round them. The operator can allow webhooks with security.push.relay")
 }

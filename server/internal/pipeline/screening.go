@@ -9,6 +9,8 @@ import (
 	"github.com/sentinel/sentinel/server/internal/content"
 	"github.com/sentinel/sentinel/server/internal/content/checker"
 	"github.com/sentinel/sentinel/server/internal/jsonscan"
+	"github.com/sentinel/sentinel/server/internal/safetext"
+	"github.com/sentinel/sentinel/server/policy"
 	"github.com/sentinel/sentinel/server/refusal"
 	"github.com/sentinel/sentinel/telemetry"
 )
@@ -19,12 +21,8 @@ const (
 	fromAgent = "answer"
 )
 
-const (
-	// decidedByContent is the record's decided_by when a content rule has denied.
-	decidedByContent = "content"
-	// maxRecordedFindings is far more than the rules, detectors and places of one call usually make.
-	maxRecordedFindings = 64
-)
+// maxRecordedFindings is far more than the rules, detectors and places of one call usually make.
+const maxRecordedFindings = 64
 
 // screenCost is what it takes to screen doc for a moment: its text decoded and masked, and the new document.
 func screenCost(doc []byte) int64 {
@@ -79,7 +77,7 @@ func whyDenied(hit *content.Hit) string {
 }
 
 func (x *Exchange) blockContent(direction, rule, why string, cause error) error {
-	x.Record.Rule, x.Record.Reason, x.Record.Policy.DecidedBy = rule, why, decidedByContent
+	x.Record.Rule, x.Record.Reason, x.Record.Policy.DecidedBy = rule, why, policy.ByContent
 	refused := refusal.Hinted(refusal.ContentBlocked, "%s. The agent has not seen the call", why)
 	if direction == fromAgent {
 		refused = refusal.Hinted(refusal.ContentBlocked, "%s, so the agent's answer is withheld", why)
@@ -122,9 +120,8 @@ func redactCause(redaction *content.Rules, err error) error {
 
 // redactReasons masks what Rego's reasons quote. Of reasons that were cut short it drops the last word, which may be most of a value.
 func redactReasons(redaction *content.Rules, reasons string) string {
-	const cutMark = "…"
-	if whole, wasCut := strings.CutSuffix(reasons, cutMark); wasCut && redaction != nil {
-		reasons = strings.TrimRight(whole[:strings.LastIndexByte(whole, ' ')+1], "0123456789- ") + cutMark
+	if whole, wasCut := strings.CutSuffix(reasons, safetext.CutMark); wasCut && redaction != nil {
+		reasons = strings.TrimRight(whole[:strings.LastIndexByte(whole, ' ')+1], "0123456789- ") + safetext.CutMark
 	}
 	return string(redaction.Redact([]byte(reasons)))
 }

@@ -42,6 +42,7 @@ func (t *Traffic) needingRules(ctx context.Context, current *policy.Engine) ([]c
 	}), nil
 }
 
+// variesWithinKind reports whether a condition reads a fact that is no field of call, so that one example cannot stand for its kind.
 func variesWithinKind(condition compiler.Condition) bool {
 	switch condition.(type) {
 	case compiler.User, compiler.Team, compiler.Via, compiler.Agent, compiler.Method:

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/sentinel/sentinel/compiler/yamldoc"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/policy/trial"
 )
 
@@ -35,7 +36,7 @@ func scalar(text string) string {
 // readsBack reports whether a rule file can hold text. One that a record has cut short is another's name, or nobody's.
 func readsBack(text string) bool {
 	const shortestCut = 500
-	if len(text) > shortestCut && strings.HasSuffix(text, "…") {
+	if len(text) > shortestCut && strings.HasSuffix(text, safetext.CutMark) {
 		return false
 	}
 	if bare.MatchString(text) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/sentinel/sentinel/server/internal/auditlog"
+	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/policy"
 )
 
@@ -136,10 +137,7 @@ func (t *tally) add(change Change, now verdict, r *auditlog.Record) {
 // bounded cuts what is longer than in any record that Sentinel wrote.
 func bounded(text string) string {
 	const most = 600
-	if len(text) <= most {
-		return text
-	}
-	return strings.ToValidUTF8(text[:most], "") + "…"
+	return safetext.Cut(text, most)
 }
 
 func (t *tally) report() *Report {

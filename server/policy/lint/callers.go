@@ -19,7 +19,7 @@ func (l *linter) checkCallers(rule compiler.Rule) {
 		advice = "auth mode " + auth.Mode + " verifies nobody, so use jwt or api-key"
 	}
 	check := func(condition compiler.Condition, what string, names []string, possible func(*config.Auth, string) bool) {
-		if what != "claim" && storesKeys(l.cfg) { // a stored key can have any subject and any team
+		if what != "claim" && auth.Verifies() && l.cfg.CanStoreKeys() { // a stored key can have any subject and any team
 			return
 		}
 		for _, name := range names {
@@ -46,11 +46,6 @@ func (l *linter) checkCallers(rule compiler.Rule) {
 			})
 		}
 	}
-}
-
-// storesKeys reports whether `sentinel keys create` can make a key that this gateway takes.
-func storesKeys(cfg *config.Config) bool {
-	return cfg.Security.Auth.Verifies() && (cfg.MCP.Enabled && cfg.MCP.Auth.Token != "" || cfg.Storage.URL != "")
 }
 
 func canBeUser(auth *config.Auth, name string) bool {

@@ -11,8 +11,7 @@ import (
 
 // Unauthenticated says why the gateway would never put this caller before the policy, or is "".
 func (r *Request) Unauthenticated(cfg *config.Config) string {
-	mode := cfg.Security.Auth
-	verifies := mode.Verifies() || cfg.AgentAuth.Enabled || cfg.Identity != nil && mode.Mode != config.ModeNone
+	mode, verifies := cfg.Security.Auth, cfg.VerifiesAnyone()
 	switch claimed := strings.HasPrefix(r.User, auth.UnverifiedPrefix); {
 	case r.User == "" && mode.NeedsCredential() && policy.MethodName(r.Method) != string(a2a.FetchCard):
 		return "auth mode " + mode.Mode + " refuses a call with no credential"
