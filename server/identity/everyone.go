@@ -10,19 +10,24 @@ import (
 	"github.com/sentinel/sentinel/server/store"
 )
 
-// ReadDirectory returns the users as their tokens would show them to policy. It needs none of the service's keys.
+// ReadDirectory is Service.ReadDirectory for a tool, which has no service and needs none of its keys. It compiles the rules.
 func ReadDirectory(ctx context.Context, cfg *config.Config, db *store.DB) (*access.Directory, error) {
 	compiled, err := rules.New(ctx)
 	if err != nil {
 		return nil, err
 	}
 	s := &Service{issuer: cfg.ExternalURL, rules: compiled, dir: directory.New(db)}
+	return s.ReadDirectory(ctx)
+}
+
+// ReadDirectory returns the users as their tokens would show them to policy.
+func (s *Service) ReadDirectory(ctx context.Context) (*access.Directory, error) {
 	users, err := s.dir.Everyone(ctx)
 	if err != nil {
 		return nil, err
 	}
 	found := &access.Directory{Roles: map[string][]string{}}
-	for role, permissions := range compiled.AgentPermissions {
+	for role, permissions := range s.rules.AgentPermissions {
 		found.Roles[string(role)] = permissions
 	}
 	for i := range users {
