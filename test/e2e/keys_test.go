@@ -80,6 +80,21 @@ func TestStoredKeysAloneServeAPIKeyMode(t *testing.T) {
 	h.Lacks(t, checked.Stdout+checked.Stderr, "hunter2")
 }
 
+func TestAWrongCredentialGetsAHintThatFitsIt(t *testing.T) {
+	t.Parallel()
+	const aboutKey, aboutToken = "Check the API key", "Check token expiry and issuer"
+	token := h.NewIssuer(t).Token("stranger")
+	for auth, hints := range map[string]map[string]string{
+		"{mode: api-key, schemes: [{api_key: {secret: a-long-enough-secret}}]}": {"wrong": aboutKey, "snk_wrong": aboutKey, token: "Send an API key"},
+		"{mode: jwt, schemes: [" + h.NewIssuer(t).Scheme() + "]}":               {"wrong": aboutToken, "snk_wrong": aboutKey, token: aboutToken},
+	} {
+		g, _ := serveEcho(t, "security: {auth: "+auth+"}")
+		for credential, hint := range hints {
+			g.Post(echo, h.Send("hi"), h.Bearer(credential)).Want(t, 401, "auth_invalid", "Invalid credentials", hint)
+		}
+	}
+}
+
 func TestAKeyIsCutOffWithNoHarmToItsSuccessor(t *testing.T) {
 	t.Parallel()
 	o := newOperated(t, "  push: {relay: true, "+toLoopback+"}")

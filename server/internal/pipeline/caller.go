@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"net/http"
+	"strings"
 
 	"github.com/sentinel/sentinel/server/auth"
+	"github.com/sentinel/sentinel/server/config"
+	"github.com/sentinel/sentinel/server/internal/apikeys"
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
@@ -56,13 +59,31 @@ func (c *call) identify(authErr error) (err error) {
 	case explained:
 		return refused
 	case !errors.Is(err, auth.ErrRequired):
-		return refusal.Caused(refusal.AuthInvalid, err)
+		return &refusal.Error{Reason: refusal.AuthInvalid, Hint: c.invalidCredentialHint(), Cause: err}
 	case c.Agent != nil && c.asksForCard() && (c.Request.Method == http.MethodGet || c.Request.Method == http.MethodHead):
 		return nil
 	case c.Route != nil && c.holdsKeyOfSomeAgent(): // route asks again
 		return nil
 	default:
 		return c.credentialRequired()
+	}
+}
+
+// checkKeyHint stands in for the catalogue's hint, which is about tokens.
+const checkKeyHint = "Check the API key, or ask the operator for a new one"
+
+// invalidCredentialHint is "" where the catalogue's fits. It goes only by the mode and by the form of
+// what the caller sent, so that it tells a stranger nothing of which keys or issuers there are.
+func (c *call) invalidCredentialHint() string {
+	credential, _ := auth.CredentialOf(c.header.Get("Authorization"))
+	keyMode := c.Config.Security.Auth.Mode == config.ModeAPIKey
+	switch {
+	case keyMode && looksLikeJWT(credential):
+		return "Send an API key, or check the token's expiry and issuer"
+	case keyMode, strings.HasPrefix(credential, apikeys.Prefix):
+		return checkKeyHint
+	default:
+		return ""
 	}
 }
 

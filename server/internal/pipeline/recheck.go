@@ -122,7 +122,11 @@ func (r *rechecked) findCallers(ctx context.Context, p *Pipeline) ([]*auth.Calle
 		return nil, refused
 	}
 	if err != nil {
-		return nil, refusal.Caused(refusal.AuthInvalid, err)
+		refused := refusal.Caused(refusal.AuthInvalid, err)
+		if before.Scheme == auth.SchemeAPIKey {
+			refused.Hint = checkKeyHint
+		}
+		return nil, refused
 	}
 	if r.endUser != "" {
 		caller = caller.For(r.endUser)
