@@ -21,7 +21,7 @@ func TestAChangeOnThisReplicaChecksItsAgentsCallsAtOnce(t *testing.T) {
 		s := &Service{Parts: Parts{Manager: &manage.Manager{Recorder: recorder}, Calls: &inflight.Calls{}}}
 		revoked := errors.New("revoked")
 		open := func(agent string) *inflight.Call {
-			_, call := s.Calls.Open(t.Context(), inflight.Info{CallingAgent: agent}, nil, inflight.Check{Key: agent, Run: func() error { return revoked }})
+			_, call := s.Calls.Open(t.Context(), inflight.Info{CallingAgent: agent}, inflight.Check{Key: agent, Run: func() error { return revoked }})
 			return call
 		}
 		changed, other := open("agt_a"), open("agt_b")

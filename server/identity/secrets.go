@@ -12,17 +12,24 @@ import (
 	"github.com/sentinel/sentinel/server/jose"
 )
 
+// Where the secrets that the configuration lacks are kept, below storage.dir.
+const (
+	secretsDir        = "identity"
+	signingKeyFile    = "signing.pem"
+	sessionSecretFile = "session.secret" //nolint:gosec // its name, not its value
+)
+
 // loadSecrets returns the token keys, the one that signs first, and the session secret.
 // Only dev lets either be missing from the configuration.
 func loadSecrets(whole *config.Config) (keys []*jose.PrivateKey, secret []byte, err error) {
-	cfg, dir := whole.Identity, filepath.Join(whole.Storage.Dir, "identity")
+	cfg, dir := whole.Identity, filepath.Join(whole.Storage.Dir, secretsDir)
 	signing, secret := cfg.SigningKey, []byte(cfg.SessionSecret)
 	if signing == "" {
-		signing = filepath.Join(dir, "signing.pem")
+		signing = filepath.Join(dir, signingKeyFile)
 		_, err = readOrCreate(signing, jose.NewRSAKey)
 	}
 	if len(secret) == 0 && err == nil {
-		secret, err = readOrCreate(filepath.Join(dir, "session.secret"), func() ([]byte, error) { return []byte(directory.NewSecret()), nil })
+		secret, err = readOrCreate(filepath.Join(dir, sessionSecretFile), func() ([]byte, error) { return []byte(directory.NewSecret()), nil })
 	}
 	if err != nil {
 		return nil, nil, err
@@ -40,6 +47,15 @@ func loadSecrets(whole *config.Config) (keys []*jose.PrivateKey, secret []byte, 
 		return nil, nil, errors.New("the signing key is a public one")
 	}
 	return keys, secret, nil
+}
+
+// HasSecrets reports whether New would find its key and its secret, and so write no file.
+func HasSecrets(whole *config.Config) bool {
+	kept := func(name string) bool {
+		_, err := os.Stat(filepath.Join(whole.Storage.Dir, secretsDir, name))
+		return err == nil
+	}
+	return (whole.Identity.SigningKey != "" || kept(signingKeyFile)) && (whole.Identity.SessionSecret != "" || kept(sessionSecretFile))
 }
 
 // readOrCreate links a whole new file into place, so that two who start together get the same one.

@@ -29,14 +29,9 @@ type Exceeded struct {
 	RetryAfter time.Duration
 }
 
-// Work admits a call by caller to agent, first under the caller's own limits so
-// that it cannot drain the agent's. A call that starts no work, such as a
-// subscription, only takes a place. A refused call uses up nothing.
-func (l *Limits) Work(ctx context.Context, slots *Slots, agent *config.Agent, caller string, startsWork bool) (*Reservation, *Exceeded) {
-	return l.GroupWork(ctx, slots, agent, caller, "", startsWork)
-}
-
-// GroupWork is Work for a caller in a group, which together has only its GroupShare of the agent's limits. "" is no group.
+// GroupWork admits a call by caller to agent, first under the caller's own limits so that it cannot drain the agent's.
+// A call that starts no work, such as a subscription, only takes a place. A refused call uses up nothing.
+// The callers of a group together have only its GroupShare of the agent's limits. "" is no group.
 func (l *Limits) GroupWork(ctx context.Context, slots *Slots, agent *config.Agent, caller, group string, startsWork bool) (*Reservation, *Exceeded) {
 	reserved := &Reservation{cost: 1}
 	if !l.enabled {

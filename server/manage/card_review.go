@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"strings"
 	"time"
-	"unicode/utf16"
 
 	"github.com/sentinel/sentinel/server/internal/safetext"
 	"github.com/sentinel/sentinel/server/internal/worddiff"
@@ -49,8 +48,8 @@ func (m *Manager) ReviewCards(chosen string) (held []CardReview) {
 			}
 			differ := worddiff.New()
 			for _, change := range criticalFirst(pending.Changes) {
-				before, after := differ.Compare(spelled(readable(change.Old)), spelled(readable(change.New)))
-				review.Fields = append(review.Fields, FieldReview{spelled(change.Field), change.Critical, before, after})
+				before, after := differ.Compare(escapeHidden(readable(change.Old)), escapeHidden(readable(change.New)))
+				review.Fields = append(review.Fields, FieldReview{escapeHidden(change.Field), change.Critical, before, after})
 			}
 		}
 		held = append(held, review)
@@ -58,20 +57,8 @@ func (m *Manager) ReviewCards(chosen string) (held []CardReview) {
 	return held
 }
 
-// spelled writes what a reader could not see as JSON escapes it.
-func spelled(text string) string {
-	var out strings.Builder
-	for _, r := range text {
-		if !safetext.IsHidden(r) {
-			out.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&out, `\u%04x`, unit)
-		}
-	}
-	return out.String()
-}
+// escapeHidden writes what a reader could not see as JSON escapes it.
+func escapeHidden(text string) string { return safetext.Escape(text, safetext.IsHidden) }
 
 // excerpts cuts both values of a field to limit bytes. Of long values it keeps what differs, and reports whether all of that fitted.
 func excerpts(differ *worddiff.Differ, before, after string, limit int) (_, _ string, whole bool) {

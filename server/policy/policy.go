@@ -169,7 +169,7 @@ const (
 	ByOwnership = "ownership"
 )
 
-// ByContent is what has decided a call that a content rule denies, after the engine has allowed it.
+// ByContent is what has decided a call that a content rule or deny_answer denies, after the engine has allowed it.
 const ByContent = "content"
 
 // Decision is the answer to an Input.

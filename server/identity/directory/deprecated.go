@@ -79,3 +79,10 @@ type Standing = UserStatus
 func (d *Directory) Standing(ctx context.Context, user, workspace, token ID) (UserStatus, error) {
 	return d.UserStatus(ctx, user, workspace, token)
 }
+
+// SignIn is SignInPerson without an id of the person.
+//
+// Deprecated: use SignInPerson.
+func (d *Directory) SignIn(ctx context.Context, account Account, profile User) (User, error) {
+	return d.SignInPerson(ctx, account, "", profile)
+}

@@ -56,13 +56,9 @@ func (d *Directory) Users(ctx context.Context, search string, paging Paging) (Pa
 		`users WHERE `+matches, "email", pattern)
 }
 
-// SignIn returns the user behind an account, and makes or links one at the first time.
+// SignInPerson returns the user behind an account, and makes or links one at the first time.
+// The personID, or "", is the one that they have in all of the issuer's apps, and finds their user from any of those.
 // The profile's email must be one that the provider has verified, or "".
-func (d *Directory) SignIn(ctx context.Context, account Account, profile User) (User, error) {
-	return d.SignInPerson(ctx, account, "", profile)
-}
-
-// SignInPerson is SignIn with the id, or "", that the person has in all of the issuer's apps. It finds their user from any of those.
 func (d *Directory) SignInPerson(ctx context.Context, account Account, personID string, profile User) (user User, _ error) {
 	taken := conflict("This email belongs to another account. Sign in with the provider that you used before")
 	if personID != "" {

@@ -3,11 +3,9 @@ package approval
 import (
 	"bytes"
 	"cmp"
-	"fmt"
 	"maps"
 	"net/url"
 	"strings"
-	"unicode/utf16"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -77,18 +75,9 @@ func redactedBody(call *a2a.Call) (jsontext.Value, error) {
 // visible writes as a JSON escape each character but keep that could hide from a reader, turn a line around or steer a terminal.
 func visible(text string, keep rune) string {
 	const brailleBlank = '\u2800'
-	var out strings.Builder
-	out.Grow(len(text))
-	for _, r := range text {
-		if r == keep || r >= ' ' && r <= '~' || r != brailleBlank && !safetext.IsHidden(r) {
-			out.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&out, `\u%04x`, unit)
-		}
-	}
-	return out.String()
+	return safetext.Escape(text, func(r rune) bool {
+		return r != keep && (r < ' ' || r > '~') && (r == brailleBlank || safetext.IsHidden(r))
+	})
 }
 
 // visibleLine is visible for a name, which has no line break.

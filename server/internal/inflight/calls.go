@@ -46,7 +46,6 @@ type Call struct {
 	Info
 
 	table  *Calls
-	memory *Reservation
 	checks []Check
 	noted  atomic.Bool
 	cancel context.CancelCauseFunc
@@ -54,8 +53,8 @@ type Call struct {
 }
 
 // Open adds a call, and returns the context that End cancels. A Check may be zero. Close the call when it is over.
-func (t *Calls) Open(ctx context.Context, info Info, memory *Reservation, checks ...Check) (context.Context, *Call) {
-	call := &Call{Info: info, table: t, memory: memory}
+func (t *Calls) Open(ctx context.Context, info Info, checks ...Check) (context.Context, *Call) {
+	call := &Call{Info: info, table: t}
 	for _, check := range checks {
 		if check.Run != nil {
 			call.checks = append(call.checks, check)
@@ -83,13 +82,6 @@ func (t *Calls) All() []*Call {
 		calls = append(calls, call)
 	}
 	return calls
-}
-
-// Bytes is the memory that the call holds.
-func (c *Call) Bytes() int64 {
-	c.memory.memory.mu.Lock()
-	defer c.memory.memory.mu.Unlock()
-	return c.memory.bytes
 }
 
 // MarkNoted reports whether this is the first time that it is called.

@@ -15,11 +15,8 @@ var errRevoked = errors.New("revoked")
 
 func TestACallEndsWithItsFirstCause(t *testing.T) {
 	var table Table
-	memory := table.Memory.Open(Holder{})
-	h.Must(t, memory.Reserve(t.Context(), 10))
-	ctx, call := table.Calls.Open(t.Context(), Info{Subject: "alice"}, memory, Check{})
+	ctx, call := table.Calls.Open(t.Context(), Info{Subject: "alice"}, Check{})
 	h.Equal(t, "open", table.Calls.All(), []*Call{call})
-	h.Equal(t, "bytes", call.Bytes(), 10)
 	call.End(errRevoked)
 	call.End(errors.New("later"))
 	h.Equal(t, "causes", []error{context.Cause(ctx), call.Close()}, []error{errRevoked, errRevoked})
@@ -33,7 +30,7 @@ func TestOneLoopRunsEachCheckOnceForAllItsCalls(t *testing.T) {
 		var runs atomic.Int32
 		var revoked atomic.Bool
 		open := func(agent string) (context.Context, *Call) {
-			return table.Open(t.Context(), Info{CallingAgent: agent}, nil, Check{Key: agent, Run: func() error {
+			return table.Open(t.Context(), Info{CallingAgent: agent}, Check{Key: agent, Run: func() error {
 				if runs.Add(1); agent == "a" && revoked.Load() {
 					return errRevoked
 				}

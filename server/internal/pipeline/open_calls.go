@@ -19,7 +19,7 @@ const longCall = time.Second
 
 // track enters the call in the table of open calls, through which it can be ended from then on.
 func (c *call) track() error {
-	c.ctx, c.open = c.Inflight.Calls.Open(c.ctx, c.info(), c.Memory, c.Check, c.recheck())
+	c.ctx, c.open = c.Inflight.Calls.Open(c.ctx, c.info(), c.Check, c.recheck())
 	return nil
 }
 

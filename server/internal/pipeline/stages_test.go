@@ -136,7 +136,7 @@ func TestAnOpenCallIsEndedThroughTheTable(t *testing.T) {
 	f.onEvent = func() {
 		open := r.Inflight.Calls.All()[0]
 		h.Equal(t, "the row", []string{open.Subject, open.Agent, open.Operation}, []string{"alice", "echo", "message/stream"})
-		h.Equal(t, "it holds memory", open.Bytes() > 0, true)
+		h.Equal(t, "it holds memory", r.Inflight.Memory.Used() > 0, true)
 		open.End(cause)
 	}
 	h.Equal(t, "the cause", f.want(t, refusal.Forbidden).outcomes[0].Err, error(cause))

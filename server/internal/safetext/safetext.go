@@ -5,9 +5,11 @@ package safetext
 
 import (
 	"errors"
+	"fmt"
 	"net/url"
 	"strings"
 	"unicode"
+	"unicode/utf16"
 )
 
 // CutMark ends a text that was cut. The audit log and the reasons from Rego use the same mark.
@@ -24,6 +26,22 @@ func Cut(text string, limit int) string {
 // IsHidden reports whether a reader may not see r, or r could steer a terminal or the direction of a line.
 func IsHidden(r rune) bool {
 	return !unicode.IsPrint(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
+}
+
+// Escape writes each character for which hidden is true as JSON escapes it.
+func Escape(text string, hidden func(rune) bool) string {
+	var out strings.Builder
+	out.Grow(len(text))
+	for _, r := range text {
+		if !hidden(r) {
+			out.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&out, `\u%04x`, unit)
+		}
+	}
+	return out.String()
 }
 
 // WithoutURL takes the URL out of an HTTP client's error, since its path or query may be a secret.

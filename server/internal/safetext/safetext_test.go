@@ -21,6 +21,10 @@ func TestWhatAReaderCannotSeeIsHidden(t *testing.T) {
 	}
 }
 
+func TestEscapeSpellsHiddenCharactersAsJSONDoes(t *testing.T) {
+	h.Equal(t, "text", Escape("é\u202e\U000e0041", IsHidden), `é\u202e\udb40\udc41`)
+}
+
 func TestAnErrorLosesItsURL(t *testing.T) {
 	failure := fmt.Errorf("post: %w", &url.Error{Op: "Post", URL: "https://hooks.example/?token=secret", Err: io.EOF})
 	h.Equal(t, "error", WithoutURL(failure).Error(), "EOF")

@@ -21,12 +21,8 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-const (
-	// byFailure is what decides a call whose evaluation fails.
-	byFailure = "policy_error"
-	// byContent is the cause of Unknown for a call that was blocked for what it said.
-	byContent = "content"
-)
+// byFailure is what decides a call whose evaluation fails.
+const byFailure = "policy_error"
 
 // Diff compares audit logs with a policy. It is not safe for concurrent use.
 type Diff struct {
@@ -97,7 +93,7 @@ func (d *Diff) compare(r *auditlog.Record, wasAllowed bool, now verdict) (Change
 	case now.allowed == policy.No:
 		return "", now
 	case blocked && len(d.unjudged) > 0: // the rule that blocked it is gone, and another may
-		return Unknown, verdict{decidedBy: byContent}
+		return Unknown, verdict{decidedBy: policy.ByContent}
 	case now.waits == policy.Yes && (blocked || !wasAllowed || waited == policy.No):
 		return NewlyWaiting, gate
 	case blocked || !wasAllowed:

@@ -218,7 +218,7 @@ func (c Cause) words() string {
 		return "unknown: the record is incomplete"
 	case c.DecidedBy == ByMissingAgent:
 		return "unknown: the agent is not in the configuration"
-	case c.DecidedBy == byContent:
+	case c.DecidedBy == policy.ByContent:
 		return "unknown: the content rule that blocked them is gone, and another may block them"
 	case c.Change == NoLongerWaiting:
 		return change + " for approval"

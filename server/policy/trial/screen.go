@@ -23,9 +23,6 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// byContent is what decides when a content rule or deny_answer denies.
-const byContent = "content"
-
 var textOfPart = regexp.MustCompile(`/(parts|content)/\d+/text$`)
 
 // Screened is what the content rules make of a request or an answer.
@@ -172,7 +169,7 @@ func (r *Result) denyFor(what string, hit *content.Hit) bool {
 }
 
 func (r *Result) block(rule, detail string) {
-	r.Allow, r.DecidedBy, r.Rule, r.Reason, r.Detail = false, byContent, rule, string(refusal.ContentBlocked), detail
+	r.Allow, r.DecidedBy, r.Rule, r.Reason, r.Detail = false, policy.ByContent, rule, string(refusal.ContentBlocked), detail
 	if r.Answer == nil { // so the call never got as far as a gate
 		r.Gates = nil
 	}

@@ -120,7 +120,7 @@ func Verdict(decision *policy.Decision) string {
 
 func verdict(effect compiler.Effect, decision *policy.Decision) string {
 	switch decision.DecidedBy {
-	case byContent:
+	case policy.ByContent:
 		if decision.Rule == compiler.CustomRule {
 			return fmt.Sprintf("%s by %s: %q", effect, decision.Rule, decision.Detail)
 		}
