@@ -69,21 +69,6 @@ func (s *Service) listProviders(*call) (any, error) {
 	return map[string]any{"providers": names}, nil
 }
 
-func (s *Service) setCookie(c *call, name, value string, life time.Duration, sameSite http.SameSite) {
-	http.SetCookie(c.W, &http.Cookie{ //nolint:gosec // Secure is off only under plain http, which only dev allows
-		Name: name, Value: value, Path: "/", MaxAge: int(life.Seconds()),
-		HttpOnly: true, Secure: strings.HasPrefix(s.issuer, "https:"), SameSite: sameSite,
-	})
-}
-
-// cookieName has a prefix that keeps sibling hosts from setting the cookie.
-func (s *Service) cookieName(name string) string {
-	if strings.HasPrefix(s.issuer, "https:") {
-		return "__Host-sentinel_" + name
-	}
-	return "sentinel_" + name
-}
-
 // loginCookie is named after the state, so that sign-ins in two tabs do not cross.
 func (s *Service) loginCookie(state string) string { return s.cookieName("login_" + state) }
 

@@ -57,6 +57,9 @@ func (h *Hook) Path() string { return Prefix + h.secret }
 // Agent is the id of the agent that was given the hook.
 func (h *Hook) Agent() string { return h.agent }
 
+// Tenant is that of the call that registered the hook.
+func (h *Hook) Tenant() string { return h.to.Tenant }
+
 // Version is that of its Webhook.
 func (h *Hook) Version() a2a.Version { return h.to.Version }
 

@@ -120,6 +120,18 @@ func (s *Store) remove(key digest, serial uint32) {
 	}
 }
 
+// Flush forgets every nonce, and returns how many there were.
+func (s *Store) Flush(ctx context.Context) (int, error) {
+	if s.shared != nil {
+		return s.shared.forgetAll(ctx)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	flushed := s.total
+	s.shards, s.total, s.byCaller = [shardCount]shard{}, 0, map[callerID]int32{}
+	return flushed, nil
+}
+
 func (s *Store) digests(caller string, n nonce) (callerID, digest) {
 	var room [128]byte
 	owner := sha256.Sum256(append(append(room[:0], s.secret[:]...), caller...))

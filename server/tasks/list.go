@@ -95,6 +95,14 @@ func (l *Listing) IDs() (ids []string) {
 	return ids
 }
 
+// Size is the number of bytes in the tasks that the listing holds.
+func (l *Listing) Size() (bytes int64) {
+	for _, task := range l.list.Tasks {
+		bytes += int64(len(task.Raw))
+	}
+	return bytes
+}
+
 // Answer is the caller's page, once all of the agent's have been added.
 func (l *Listing) Answer() []byte {
 	list := l.list

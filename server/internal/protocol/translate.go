@@ -1,7 +1,6 @@
 package protocol
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/rand"
 	"errors"
@@ -192,38 +191,6 @@ func (t *Translation) Event(event a2a.Event) (a2a.Event, error) {
 	return reframe(event.Raw, data, answer.Error != nil), nil
 }
 
-// IsEvent is false of a comment's data, and of what agents close a stream with, such as [DONE] or {}.
-func IsEvent(data []byte) bool {
-	return JSON(data).Kind() == '{' && len(bytes.Trim(data, "{} \t\n")) > 0
-}
-
-// EventOf makes an event of a JSON document.
-func EventOf(doc []byte) a2a.Event { return reframe(nil, doc, false) }
-
-// reframe puts other data into a block of a stream, and keeps its id and its comments.
-func reframe(block, data []byte, isError bool) a2a.Event {
-	const framing = 32
-	raw := make([]byte, 0, len(data)+framing)
-	for line := range bytes.Lines(block) {
-		if name, _, _ := bytes.Cut(bytes.TrimSuffix(line, []byte("\n")), []byte(":")); len(line) > 1 && string(name) != "data" && string(name) != "event" {
-			raw = append(raw, line...)
-		}
-	}
-	if isError {
-		raw = append(raw, "event: error\n"...)
-	}
-	raw = append(raw, "data: "...)
-	start := len(raw)
-	raw = append(raw, data...)
-	for i := start; i < len(raw); i++ {
-		if raw[i] == '\n' || raw[i] == '\r' { // in JSON these are only ever spaces
-			raw[i] = ' '
-		}
-	}
-	raw = append(raw, "\n\n"...)
-	return a2a.Event{Raw: raw, Data: slices.Clip(raw[start : len(raw)-2])}
-}
-
 func (t *Translation) encode(answer *Answer, size int) (int, []byte, error) {
 	if task := valueOf(answer.Event).Task; task != nil && t.historyLength != nil && t.from.Version == a2a.V1 { // to 0.3, 0 means all
 		task.History = task.History[len(task.History)-min(max(*t.historyLength, 0), len(task.History)):]
@@ -244,41 +211,4 @@ func (t *Translation) encode(answer *Answer, size int) (int, []byte, error) {
 // invalidAnswer tells the caller nothing of the answer, which in a list may be about another's task.
 func (t *Translation) invalidAnswer(why error) error {
 	return refusal.Caused(refusal.InvalidAgentResponse, fmt.Errorf("translate the agent's answer from %s to %s: %w", t.to, t.from, why))
-}
-
-// TranslateNotification gives what an agent posts to a webhook the shape of a version: a bare object
-// for 0.3, and a wrapped one for 1.0. One that has it already passes as it is. Its error is a refusal.
-func TranslateNotification(mediaType string, body []byte, to a2a.Version) (string, []byte, error) {
-	from := dialectOfNotification(body)
-	if from.Version == to {
-		return mediaType, body, nil
-	}
-	root, err := scanAnswer(body)
-	if err != nil {
-		return "", nil, unreadable(err)
-	}
-	d := &decoder{from: from}
-	event := d.event(root)
-	if err := d.problem(); err != nil {
-		return "", nil, unreadable(err)
-	}
-	w := newWriter(Dialect{to, a2a.JSONRPC}, envelopeSize+len(body))
-	if w.event(w, event); to == a2a.V1 {
-		return "application/a2a+json", w.out, nil
-	}
-	return "application/json", w.out, nil
-}
-
-func dialectOfNotification(body []byte) Dialect {
-	if len(new(decoder).membersOf(body)) == 1 {
-		return Dialect{a2a.V1, a2a.REST}
-	}
-	return Dialect{a2a.V03, a2a.JSONRPC}
-}
-
-// NotificationLike writes an event in the shape of another notification.
-func NotificationLike(other []byte, event *Event) []byte {
-	w := newWriter(Dialect{dialectOfNotification(other).Version, a2a.JSONRPC}, envelopeSize)
-	w.event(w, event)
-	return w.out
 }
