@@ -28,7 +28,7 @@ func newAgentsCommand() *cobra.Command {
 }
 
 func newAgentsListCommand() *cobra.Command {
-	return managed(&cobra.Command{
+	return callingTools(&cobra.Command{
 		Use:     "list [AGENT]",
 		Example: "  sentinel agents list billing",
 		Short:   "List the agents and their pending card changes, or one in more detail",
@@ -57,7 +57,7 @@ func newCardCommand(verb, short string) *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 	}
 	cmd.Flags().StringVar(&digest, "digest", "", "the `digest` of the change that was reviewed; by default the one last listed")
-	return managed(cmd, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {
+	return callingTools(cmd, func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error) {
 		var outcome cardOutcome
 		if err := gateway.Call(ctx, verb+"_card_change", manage.CardChoice{Agent: args[0], Digest: digest}, &outcome); err != nil {
 			return nil, err

@@ -28,12 +28,12 @@ func newApprovalsListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "Show each pending request, with all that its agent would get", Example: "  sentinel approvals list", Args: cobra.NoArgs}
 	var order manage.ApprovalOrder
 	cmd.Flags().StringVar(&order.Cursor, "cursor", "", "list the page that starts after this `cursor`")
-	return ordering[approvalList](cmd, "approvals/list", func([]string) any { return order })
+	return postingOrder[approvalList](cmd, "approvals/list", func([]string) any { return order })
 }
 
 func newVerdictCommand(action, short string) *cobra.Command {
 	cmd := &cobra.Command{Use: action + " ID", Short: short, Example: "  sentinel approvals " + action + " " + exampleApprovalID, Args: cobra.ExactArgs(1)}
-	return ordering[verdict](cmd, "approvals/"+action, func(args []string) any { return manage.ApprovalOrder{ID: args[0]} })
+	return postingOrder[verdict](cmd, "approvals/"+action, func(args []string) any { return manage.ApprovalOrder{ID: args[0]} })
 }
 
 type verdict manage.Approval

@@ -50,19 +50,19 @@ func newBlockCommand() *cobra.Command {
 	var order manage.BlockOrder
 	cmd.Flags().StringVar(&order.Reason, "reason", "", "the reason for the block; only operators see this `text`")
 	cmd.Flags().StringVar(&order.For, "for", "", "lift the block after this `duration`, such as 30m or 7d")
-	return ordering[blocked](cmd, manage.OpBlock, addTargetFlags(cmd, &order))
+	return postingOrder[blocked](cmd, manage.OpBlock, addTargetFlags(cmd, &order))
 }
 
 type blocked manage.Blocked
 
 func (b blocked) String() string {
-	return fmt.Sprintf("The %s %s is blocked until %s. Open calls ended: %d.\n", b.Kind, b.Name, moment(b.Until, "you unblock it"), b.Ended) +
+	return fmt.Sprintf("The %s %s is blocked until %s. Open calls ended: %d.\n", b.Kind, b.Name, formatTime(b.Until, "you unblock it"), b.Ended) +
 		warningLines(b.Warnings...)
 }
 
 func newUnblockCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "unblock", Short: "Lift a block", Example: "  sentinel unblock --user alice@example.com", Args: cobra.NoArgs}
-	return ordering[unblocked](cmd, manage.OpUnblock, addTargetFlags(cmd, new(manage.BlockOrder)))
+	return postingOrder[unblocked](cmd, manage.OpUnblock, addTargetFlags(cmd, new(manage.BlockOrder)))
 }
 
 type unblocked manage.Unblocked
@@ -73,7 +73,7 @@ func (u unblocked) String() string {
 
 func newBlocksCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "blocks", Short: "List the blocks in force", Example: "  sentinel blocks", Args: cobra.NoArgs}
-	return ordering[blockList](cmd, "blocks/list", func([]string) any { return struct{}{} })
+	return postingOrder[blockList](cmd, "blocks/list", func([]string) any { return struct{}{} })
 }
 
 type blockList manage.BlockList
@@ -88,7 +88,7 @@ func (l blockList) String() string {
 		if b.Holder != "" {
 			name += " (" + b.Holder + ")"
 		}
-		rows = append(rows, []string{b.Kind, name, moment(b.Created, ""), moment(b.Until, "no end"), b.By, b.Reason})
+		rows = append(rows, []string{b.Kind, name, formatTime(b.Created, ""), formatTime(b.Until, "no end"), b.By, b.Reason})
 	}
 	return tableOf("KIND\tNAME\tSINCE\tUNTIL\tBY\tREASON", rows)
 }

@@ -37,7 +37,7 @@ func newBundleBuildCommand() *cobra.Command {
 			if len(files) == 0 {
 				return exitError{exitUsage, fmt.Errorf("%s holds no policy; for a bundle without rules, add a file with 'policies: []'", args[0])}
 			}
-			if err := proveFolder(cmd.Context(), folder, cmd.ErrOrStderr()); err != nil {
+			if err := testFolder(cmd.Context(), folder, cmd.ErrOrStderr()); err != nil {
 				return err
 			}
 			if revision == "" {
@@ -60,8 +60,8 @@ func newBundleBuildCommand() *cobra.Command {
 	return requireFlags(cmd, "key")
 }
 
-// proveFolder fails unless the folder compiles and passes its own tests. Findings are only shown: another source may resolve them.
-func proveFolder(ctx context.Context, folder policy.Folder, out io.Writer) error {
+// testFolder fails unless the folder compiles and passes its own tests. Findings are only shown: another source may resolve them.
+func testFolder(ctx context.Context, folder policy.Folder, out io.Writer) error {
 	engine, err := policy.New(ctx, policy.SourceAlone(folder))
 	if err != nil {
 		return err

@@ -20,7 +20,7 @@ func newCallsCommand() *cobra.Command {
 	cmd.Flags().StringVar(&query.User, "user", "", "only those of this subject or email: `NAME`")
 	cmd.Flags().StringVar(&query.Key, "key", "", "only those made with the API key of this `ID`")
 	cmd.Flags().StringVar(&query.Agent, "agent", "", "only those to or through the agent of this `NAME`")
-	return ordering[callList](cmd, "calls/list", func([]string) any { return query })
+	return postingOrder[callList](cmd, "calls/list", func([]string) any { return query })
 }
 
 type callList manage.CallList

@@ -33,7 +33,7 @@ func newKeysCreateCommand() *cobra.Command {
 	cmd.Flags().StringSliceVar(&order.Teams, "team", nil, "a `team` of the holder's; it may be repeated")
 	cmd.Flags().StringSliceVar(&order.Permissions, "permission", nil, "a `permission`, instead of security.rbac.default_permissions; it may be repeated")
 	cmd.Flags().StringVar(&order.Expires, "expires", "", "how long the key lasts: a `duration` such as 90d; without it, until it is revoked")
-	return ordering[newKey](requireFlags(cmd, "subject"), manage.OpCreateKey, func([]string) any { return order })
+	return postingOrder[newKey](requireFlags(cmd, "subject"), manage.OpCreateKey, func([]string) any { return order })
 }
 
 func newKeysRotateCommand() *cobra.Command {
@@ -44,23 +44,23 @@ func newKeysRotateCommand() *cobra.Command {
 	var order manage.KeyOrder
 	cmd.Flags().StringVar(&order.Grace, "grace", manage.DefaultGrace, "how long the old key goes on working: a `duration`")
 	cmd.Flags().StringVar(&order.Expires, "expires", "", "how long the new key lasts: a `duration`; without it, the same lifetime as the old one had")
-	return ordering[newKey](cmd, manage.OpRotateKey, func(args []string) any { order.ID = args[0]; return order })
+	return postingOrder[newKey](cmd, manage.OpRotateKey, func(args []string) any { order.ID = args[0]; return order })
 }
 
 type newKey manage.NewKey
 
 func (k newKey) String() string {
 	text := fmt.Sprintf("id:      %s\nkey:     %s\nsubject: %s\nexpires: %s\n\nCopy the key now: it is not shown again. Its holder sends it as 'Authorization: Bearer KEY'.\n",
-		k.ID, k.Secret, k.Subject, moment(k.Expires, "never"))
+		k.ID, k.Secret, k.Subject, formatTime(k.Expires, "never"))
 	if old := k.Replaces; old != nil {
-		text += fmt.Sprintf("The old key, %s, ends at %s.\n", old.ID, moment(old.Expires, ""))
+		text += fmt.Sprintf("The old key, %s, ends at %s.\n", old.ID, formatTime(old.Expires, ""))
 	}
 	return text + warningLines(k.Warnings...)
 }
 
 func newKeysRevokeCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "revoke ID", Short: "End a key and its open calls, for good", Example: "  sentinel keys revoke " + exampleKeyID, Args: cobra.ExactArgs(1)}
-	return ordering[revokedKey](cmd, manage.OpRevokeKey, func(args []string) any { return manage.KeyOrder{ID: args[0]} })
+	return postingOrder[revokedKey](cmd, manage.OpRevokeKey, func(args []string) any { return manage.KeyOrder{ID: args[0]} })
 }
 
 type revokedKey manage.RevokedKey
@@ -71,7 +71,7 @@ func (k revokedKey) String() string {
 
 func newKeysListCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List the stored keys, with their last use", Example: "  sentinel keys list", Args: cobra.NoArgs}
-	return ordering[keyList](cmd, "keys/list", func([]string) any { return struct{}{} })
+	return postingOrder[keyList](cmd, "keys/list", func([]string) any { return struct{}{} })
 }
 
 type keyList manage.KeyList
@@ -89,7 +89,7 @@ func (l keyList) String() string {
 		if k.Permissions == nil {
 			permissions = "default"
 		}
-		rows = append(rows, []string{k.ID, k.Subject, strings.Join(k.Teams, ","), permissions, moment(k.LastUsed, "never"), moment(k.Expires, "never"), state})
+		rows = append(rows, []string{k.ID, k.Subject, strings.Join(k.Teams, ","), permissions, formatTime(k.LastUsed, "never"), formatTime(k.Expires, "never"), state})
 	}
 	return tableOf("ID\tSUBJECT\tTEAMS\tPERMISSIONS\tLAST USED\tEXPIRES\tSTATE", rows)
 }

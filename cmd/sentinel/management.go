@@ -23,8 +23,8 @@ const (
 	managementTimeout = time.Minute
 )
 
-// ordering makes cmd a command that posts an order to one of the management listener's actions.
-func ordering[Result toolResult](cmd *cobra.Command, action string, order func(args []string) any) *cobra.Command {
+// postingOrder makes cmd a command that posts an order to one of the management listener's actions.
+func postingOrder[Result toolResult](cmd *cobra.Command, action string, order func(args []string) any) *cobra.Command {
 	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {
 		var result Result
 		if err := manage.Ask(ctx, base, token, manage.APIPath+action, order(args), &result); err != nil {
@@ -34,8 +34,8 @@ func ordering[Result toolResult](cmd *cobra.Command, action string, order func(a
 	})
 }
 
-// managed makes cmd a command that calls the tools of a running gateway.
-func managed(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error)) *cobra.Command {
+// callingTools makes cmd a command that calls the tools of a running gateway.
+func callingTools(cmd *cobra.Command, run func(ctx context.Context, gateway *mcp.Client, args []string) (toolResult, error)) *cobra.Command {
 	return atManagement(cmd, func(ctx context.Context, base string, token config.Secret, args []string) (toolResult, error) {
 		gateway, err := mcp.Dial(ctx, base, token, currentVersion())
 		if err != nil {

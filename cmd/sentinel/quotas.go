@@ -15,7 +15,7 @@ func newQuotasCommand() *cobra.Command {
 	}
 	var query manage.QuotaQuery
 	cmd.Flags().StringVar(&query.User, "user", "", "of the quotas for each user, show only this `subject`")
-	return ordering[quotaList](cmd, "quotas/list", func(args []string) any {
+	return postingOrder[quotaList](cmd, "quotas/list", func(args []string) any {
 		if len(args) > 0 {
 			query.Name = args[0]
 		}
@@ -32,7 +32,7 @@ func (l quotaList) String() string {
 	var rows [][]string
 	for _, q := range l.Quotas {
 		row := func(who string, used int64, limit string) {
-			rows = append(rows, []string{q.Name, who, fmt.Sprint(used), limit, q.Count + " a " + q.Period, moment(q.Resets, "")})
+			rows = append(rows, []string{q.Name, who, fmt.Sprint(used), limit, q.Count + " a " + q.Period, formatTime(q.Resets, "")})
 		}
 		limit := fmt.Sprint(q.Limit)
 		if q.Each == "" {

@@ -16,7 +16,7 @@ import (
 )
 
 func newStatusCommand() *cobra.Command {
-	return managed(&cobra.Command{
+	return callingTools(&cobra.Command{
 		Use:     "status",
 		Example: "  sentinel status --json",
 		Short:   "Show how a running gateway is doing",

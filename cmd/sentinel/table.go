@@ -26,8 +26,8 @@ func tableOf(heading string, rows [][]string) string {
 	return out.String()
 }
 
-// moment is a time with its zone, or instead for the zero time.
-func moment(at time.Time, instead string) string {
+// formatTime is a time with its zone, or instead for the zero time.
+func formatTime(at time.Time, instead string) string {
 	if at.IsZero() {
 		return instead
 	}

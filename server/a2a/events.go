@@ -65,7 +65,7 @@ func (r *EventReader) eventOf(block []byte, isLast bool) (Event, error) {
 	switch {
 	case err != nil:
 		return Event{}, err
-	case isLast && (data == nil || isFarewell(data)):
+	case isLast && (data == nil || isEndMarker(data)):
 		return Event{}, io.EOF
 	case isLast && !jsontext.Value(data).IsValid():
 		return Event{}, io.ErrUnexpectedEOF
@@ -73,8 +73,8 @@ func (r *EventReader) eventOf(block []byte, isLast bool) (Event, error) {
 	return Event{Raw: append(block, '\n'), Data: data}, nil
 }
 
-// isFarewell is true of words such as "end" or "[DONE]", with which some agents close a stream. No event starts that way.
-func isFarewell(data []byte) bool {
+// isEndMarker is true of words such as "end" or "[DONE]", with which some agents close a stream. No event starts that way.
+func isEndMarker(data []byte) bool {
 	data = bytes.TrimSpace(data)
 	return len(data) > 0 && data[0] != '{' && !jsontext.Value(data).IsValid()
 }

@@ -67,7 +67,7 @@ func (c *Call) parseREST(req Request) error {
 	return c.readParams()
 }
 
-// findRoute settles the version, and leaves the tenant escaped. Under 1.0 a
+// findRoute decides the version, and leaves the tenant escaped. Under 1.0 a
 // leading /v1 is read as a tenant, as the official servers have it.
 func (c *Call) findRoute(segments []string) (route, bool) {
 	if segments[0] == legacyPrefix && c.Version == V03 {

@@ -46,7 +46,7 @@ type Parts struct {
 // Service is the server under one configuration.
 type Service struct {
 	Parts
-	whole  *config.Config
+	root   *config.Config
 	cfg    *config.AgentAuth
 	issuer string
 
@@ -59,9 +59,9 @@ type Service struct {
 	keySets           *keySets
 }
 
-// New returns the service of whole.AgentAuth. Previous may be nil.
-func New(whole *config.Config, parts Parts, previous *Service) (*Service, error) {
-	s := &Service{Parts: parts, whole: whole, cfg: &whole.AgentAuth, issuer: whole.ExternalURL}
+// New returns the service of root.AgentAuth. Previous may be nil.
+func New(root *config.Config, parts Parts, previous *Service) (*Service, error) {
+	s := &Service{Parts: parts, root: root, cfg: &root.AgentAuth, issuer: root.ExternalURL}
 	s.ledger, s.routes = ledger.New(s.DB, s.cfg, s.changed), s.allRoutes()
 	if previous == nil {
 		s.hostIDs, s.agentIDs = replay.NewOnce(s.Redis, "host-jti"), replay.NewOnce(s.Redis, "agent-jti")
@@ -78,7 +78,7 @@ func New(whole *config.Config, parts Parts, previous *Service) (*Service, error)
 
 // Extensions plug the protocol and its pages into the gateway.
 func (s *Service) Extensions() []frontend.Extension {
-	pages := approval.New(s.whole, s.ledger, s.catalog, s.People)
+	pages := approval.New(s.root, s.ledger, s.catalog, s.People)
 	return []frontend.Extension{{Protocol: protocolName, Owns: owns, Serve: s.serve}, pages.Extension(protocolName)}
 }
 
@@ -111,7 +111,7 @@ func (s *Service) record(event ledger.Event) {
 	record.ResourceType, record.ResourceID, record.Reason = protocolName+"_"+event.Kind, event.ID, event.What
 }
 
-// Sweep applies the clocks and deletes what has lapsed. It returns how long to wait until the next.
+// Sweep expires agents and deletes what has lapsed. It returns how long to wait until the next.
 func (s *Service) Sweep(ctx context.Context) time.Duration {
 	if err := s.ledger.Sweep(ctx); err != nil && ctx.Err() == nil {
 		s.Log.Warn("agent_auth_sweep_failed", "error", errors.Unwrap(err))

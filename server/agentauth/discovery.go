@@ -68,7 +68,7 @@ func (v *viewer) sees(capability *catalog.Capability) bool {
 	return visible
 }
 
-// viewerOf takes a host that is unknown or not active for anyone.
+// viewerOf treats a host that is unknown or not active as an anonymous caller.
 func (s *Service) viewerOf(c *call) (_ *viewer, err error) {
 	var by *signer
 	switch {
@@ -148,10 +148,10 @@ func (s *Service) describe(c *call) (any, error) {
 	if !v.sees(capability) {
 		return nil, noSuchCapability()
 	}
-	whole := v.summary(capability)
-	whole["input"] = capability.Input
+	root := v.summary(capability)
+	root["input"] = capability.Input
 	allowCaching(c.W.Header())
-	return whole, nil
+	return root, nil
 }
 
 func allowCaching(header http.Header) {

@@ -42,7 +42,7 @@ func (s *Service) execute(c *call) (any, error) {
 		Capability string          `json:"capability"`
 		Arguments  json.RawMessage `json:"arguments"`
 	}
-	if err := c.read(int64(s.whole.Listen.MaxBodySize), &given); err != nil {
+	if err := c.read(int64(s.root.Listen.MaxBodySize), &given); err != nil {
 		return nil, err
 	}
 	if given.Capability == "" {

@@ -17,7 +17,7 @@ func (s *Service) register(c *call) (any, error) {
 		return nil, err
 	}
 	var given struct {
-		asking
+		capabilityRequest
 		Name     string      `json:"name"`
 		HostName string      `json:"host_name"`
 		Mode     ledger.Mode `json:"mode"`

@@ -166,7 +166,7 @@ func (s *Service) admitAgent(c *call, by *signer, spendsID bool) error {
 			return err
 		}
 	}
-	err := c.Prove(by.token.compact, by.token.claims, s.whole.Security.Auth.RequirePossession)
+	err := c.Prove(by.token.compact, by.token.claims, s.root.Security.Auth.RequirePossession)
 	if err == nil && spendsID {
 		err = by.token.spend(c.ctx, s.agentIDs, by.agent.ID)
 	}
@@ -184,7 +184,7 @@ func (s *Service) admitAgent(c *call, by *signer, spendsID bool) error {
 
 // lacksBinding reports whether the token is not bound to a key, and must be.
 func (s *Service) lacksBinding(t *token) bool {
-	return s.whole.Security.Auth.RequirePossession && !possession.IsBound(t.claims)
+	return s.root.Security.Auth.RequirePossession && !possession.IsBound(t.claims)
 }
 
 // callersOf returns whom the policy may judge in a signer's place: its user, once for each workspace, or else itself.
@@ -204,7 +204,7 @@ const autonomousRole = "autonomous-agent"
 func (s *Service) autonomous(id string) *auth.Caller {
 	key := auth.AutonomousKey(id)
 	caller := &auth.Caller{Scheme: auth.SchemeBearer, Subject: id, Verified: true, Key: key, Owner: key, Issuer: s.issuer}
-	if _, defined := s.whole.Security.RBAC.Roles[autonomousRole]; defined {
+	if _, defined := s.root.Security.RBAC.Roles[autonomousRole]; defined {
 		caller.Roles = []string{autonomousRole}
 	}
 	return caller

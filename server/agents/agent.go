@@ -21,7 +21,7 @@ import (
 	"github.com/sentinel/sentinel/server/internal/credential"
 )
 
-// firstProbeWait is how long a call waits for the first word from a new agent.
+// firstProbeWait is how long a call waits for a new agent's first probe.
 const firstProbeWait = 2 * time.Second
 
 // Agent is one upstream agent, or one of its instances.

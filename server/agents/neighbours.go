@@ -43,7 +43,7 @@ func (p *place) nearness(at mount) int {
 // Of two cards that name one endpoint, the one with the nearer home has it. If neither is nearer, both are refused.
 // A call_path counts for more than any card.
 func (s *Set) checkRoot(agent *Agent, root, query, tenant string) error {
-	if climbs(root) {
+	if hasParentSegment(root) {
 		return errors.New("the path in the agent's card could be read as leaving agents[].url; correct the card, or set agents[].call_path")
 	}
 	if neighbours := s.byServer[agent.server]; len(neighbours) == 1 && neighbours[0] == agent {

@@ -28,8 +28,8 @@ func namesServer(u *url.URL, server string) bool {
 	return u.Host != "" && !addr.Unmap().IsUnspecified() && serverOf(u) == server
 }
 
-// loosely spells an escaped path as the most lenient proxy and router would read it, with its dots still in it.
-func loosely(escaped string) string {
+// lenientPath spells an escaped path as the most lenient proxy and router would read it, with its dots still in it.
+func lenientPath(escaped string) string {
 	const mostProxies = 3 // each may decode it once
 	for range mostProxies {
 		if decoded, err := url.PathUnescape(escaped); err == nil {
@@ -47,14 +47,14 @@ func loosely(escaped string) string {
 	return strings.Join(segments, "/")
 }
 
-// climbs reports whether some server could read a step to the parent in an escaped path.
-func climbs(escaped string) bool { return strings.Contains(loosely(escaped)+"/", "/../") }
+// hasParentSegment reports whether some server could read a step to the parent in an escaped path.
+func hasParentSegment(escaped string) bool { return strings.Contains(lenientPath(escaped)+"/", "/../") }
 
-// mount is a path in its loose spelling, with a slash at its end.
+// mount is a lenientPath, with a slash at its end.
 type mount string
 
 func mountOf(escaped string) mount {
-	return mount(strings.TrimRight(path.Clean("/"+loosely(escaped)), "/") + "/")
+	return mount(strings.TrimRight(path.Clean("/"+lenientPath(escaped)), "/") + "/")
 }
 
 // within reports whether any server could take m for outer, or for a path below it.

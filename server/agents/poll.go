@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// lostProbes in a row take an agent out.
-	lostProbes = 3
-	// After a lost probe the next comes soon, and each wait is twice the last. While calls depend on it, it is at most longestRetry.
+	// maxFailedProbes in a row make an agent unhealthy.
+	maxFailedProbes = 3
+	// After a failed probe the next comes soon, and each wait is twice the last. While calls depend on it, it is at most longestRetry.
 	firstRetry    = 250 * time.Millisecond
 	longestRetry  = 2 * time.Second
 	mostDoublings = 20
@@ -103,7 +103,7 @@ func (p *poller) probe(ctx context.Context) {
 	}
 	before := p.state.Load()
 	if err != nil {
-		p.lose(before, err)
+		p.noteFailure(before, err)
 		return
 	}
 	p.failures = 0
@@ -153,11 +153,11 @@ func (p *poller) reportSignature(fetched *cards.VerifiedCard) {
 	p.reported = word
 }
 
-// lose is patient with an agent that may be there, and not with a card that is refused.
-func (p *poller) lose(before *state, err error) {
+// noteFailure counts a failed probe. It takes several to make an agent unhealthy, but only one whose card fails verification.
+func (p *poller) noteFailure(before *state, err error) {
 	p.failures++
 	refused := errors.Is(err, cards.ErrRefused)
-	if before.healthy && p.failures < lostProbes && !refused {
+	if before.healthy && p.failures < maxFailedProbes && !refused {
 		p.log.Warn("agent_probe_failed", "error", err)
 		return
 	}

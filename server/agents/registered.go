@@ -11,7 +11,7 @@ import (
 // WithRegistered returns a set of s's configured agents and these registered ones. It shares each
 // unchanged agent with s. One whose slug the configuration has since taken is left out.
 func (s *Set) WithRegistered(ctx context.Context, registered []config.Agent, previous *Set) (*Set, error) {
-	next := s.emptied()
+	next := s.withoutAgents()
 	for _, agent := range s.ordered {
 		if agent.Config.Registered == nil {
 			next.add(agent)

@@ -49,7 +49,7 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 	if err != nil {
 		return nil, err
 	}
-	set := (&Set{db: db, anchors: anchors, history: history, log: log, ownServer: serverOf(&url.URL{Host: "localhost:" + strconv.Itoa(whole.Listen.Port)})}).emptied()
+	set := (&Set{db: db, anchors: anchors, history: history, log: log, ownServer: serverOf(&url.URL{Host: "localhost:" + strconv.Itoa(whole.Listen.Port)})}).withoutAgents()
 	for _, cfg := range whole.Agents {
 		agent, err := set.newAgent(ctx, cfg, previous.Find(cfg.ID()))
 		if err != nil {
@@ -60,8 +60,8 @@ func NewSet(ctx context.Context, whole *config.Config, db *store.DB, previous *S
 	return set, nil
 }
 
-// emptied returns a set like s, with no agents yet.
-func (s *Set) emptied() *Set {
+// withoutAgents returns a set like s, with no agents yet.
+func (s *Set) withoutAgents() *Set {
 	empty := *s
 	empty.servers = nil
 	empty.ordered, empty.byName, empty.byID, empty.byServer = nil, map[string]*Agent{}, map[string]*Agent{}, map[string][]*Agent{}

@@ -9,7 +9,7 @@ import (
 
 const shortDigestLength = 16
 
-// unverifiedCaller takes a credential's word for its subject, and for nothing else.
+// unverifiedCaller takes the subject that a credential claims, and nothing else from it.
 func unverifiedCaller(credential string) *Caller {
 	sum := digestOf(credential)
 	fingerprint := hex.EncodeToString(sum[:])

@@ -76,7 +76,7 @@ func (s *pinState) observe(shown *VerifiedCard, follow bool) (_ Outcome, changed
 		s.accept(shown)
 		return Pinned, true
 	case shown.restates(accepted):
-		// A new key or more proof is noted, and needs nobody's word.
+		// A new key or more proof is stored, and needs no approval.
 		changed, s.Accepted = shown.Verification != accepted.Verification, shown
 	case follow:
 		s.accept(shown)

@@ -54,7 +54,7 @@ func (s *Service) listActivity(c *call) (any, error) {
 	return s.dir.Activities(c.ctx, paging)
 }
 
-// showHealth is reached only if the database has just vouched for the admin.
+// showHealth is reached only if the admin has just been found in the database.
 func (s *Service) showHealth(c *call) (any, error) {
 	status, checks := "healthy", map[string]any{}
 	for _, idp := range s.providers {
@@ -79,7 +79,7 @@ func (s *Service) showSettings(*call) (any, error) {
 			"access_token_expire_minutes": s.cfg.AccessTokenTTL.Minutes(), "refresh_token_expire_days": s.cfg.RefreshTokenTTL.Hours() / 24,
 		},
 		"security": map[string]any{
-			"dev": s.cfg.Dev, "admin_emails": s.cfg.AdminEmails, "allowed_hosts": s.whole.Listen.AllowedHosts, "cors_origins": s.whole.Listen.CORSOrigins,
+			"dev": s.cfg.Dev, "admin_emails": s.cfg.AdminEmails, "allowed_hosts": s.root.Listen.AllowedHosts, "cors_origins": s.root.Listen.CORSOrigins,
 		},
 	}, nil
 }

@@ -109,21 +109,21 @@ func (s *Service) boundUser(ctx context.Context, idpToken, authz, key string) (*
 	return user, nil
 }
 
-// vouchedCache holds whom GitHub has named for a token, since asking it on every call would use up its limits.
-type vouchedCache = cache.Cache[vouched]
+// subjectCache holds whom GitHub has named for a token, since asking it on every call would use up its limits.
+type subjectCache = cache.Cache[cachedSubject]
 
-type vouched struct {
+type cachedSubject struct {
 	subject string
 	until   time.Time
 }
 
-func newVouchedCache() *vouchedCache {
-	return cache.New[vouched](10_000, 0, nil)
+func newSubjectCache() *subjectCache {
+	return cache.New[cachedSubject](10_000, 0, nil)
 }
 
 func (s *Service) checkSubject(ctx context.Context, idpToken string, authz *claims, service *directory.ServiceApp) error {
 	digest := sha256.Sum256([]byte(authz.Provider + " " + idpToken))
-	known, _ := s.vouched.Get(string(digest[:]))
+	known, _ := s.subjects.Get(string(digest[:]))
 	if time.Now().After(known.until) {
 		idp, err := s.provider(authz.Provider)
 		if err != nil {
@@ -133,8 +133,8 @@ func (s *Service) checkSubject(ctx context.Context, idpToken string, authz *clai
 		if err != nil {
 			return refusal.Caused(refusal.AuthInvalid, refusal.From(err).Cause)
 		}
-		if known = (vouched{person.Subject, time.Now().Add(time.Minute)}); idp.IsGitHub() {
-			s.vouched.Set(string(digest[:]), known)
+		if known = (cachedSubject{person.Subject, time.Now().Add(time.Minute)}); idp.IsGitHub() {
+			s.subjects.Set(string(digest[:]), known)
 		}
 	}
 	if known.subject != authz.ProviderSubject {

@@ -30,7 +30,7 @@ func (s *Service) answersPreflight(c *call) bool {
 }
 
 func (s *Service) isAppOrigin(ctx context.Context, origin directory.Origin) bool {
-	if origin != "*" && slices.Contains(s.whole.Listen.CORSOrigins, string(origin)) {
+	if origin != "*" && slices.Contains(s.root.Listen.CORSOrigins, string(origin)) {
 		return true
 	}
 	clients, _ := s.dir.Clients(ctx) // without them no origin passes

@@ -27,7 +27,7 @@ import (
 
 // Service is the identity service under one configuration.
 type Service struct {
-	whole  *config.Config
+	root   *config.Config
 	cfg    *config.Identity
 	issuer string
 
@@ -37,16 +37,16 @@ type Service struct {
 	providers []*provider.Provider
 	tokens    *tokens
 	cipher    symmetric.Cipher // for what a browser carries: cookies, and the state of pages
-	vouched   *vouchedCache
+	subjects  *subjectCache
 
 	router *chi.Mux
 	routes map[string]*route // by method and pattern
 }
 
-// New returns the service of whole.Identity. It keeps what previous, which may be nil, knows of unchanged providers.
-func New(ctx context.Context, whole *config.Config, db *store.DB, previous *Service, log *slog.Logger) (*Service, error) {
-	s := &Service{whole: whole, cfg: whole.Identity, issuer: whole.ExternalURL, dir: directory.New(db), forms: idempotency.InDatabase(db), vouched: newVouchedCache()}
-	keys, secret, err := loadSecrets(whole)
+// New returns the service of root.Identity. It keeps what previous, which may be nil, knows of unchanged providers.
+func New(ctx context.Context, root *config.Config, db *store.DB, previous *Service, log *slog.Logger) (*Service, error) {
+	s := &Service{root: root, cfg: root.Identity, issuer: root.ExternalURL, dir: directory.New(db), forms: idempotency.InDatabase(db), subjects: newSubjectCache()}
+	keys, secret, err := loadSecrets(root)
 	if err != nil {
 		return nil, fmt.Errorf("identity: %w", err)
 	}

@@ -113,11 +113,11 @@ func (s *Service) resume(c *call) (started login, _ error) {
 	s.setCookie(c, name, "", -time.Second, http.SameSiteLaxMode)
 	switch {
 	case started.Page != "":
-		c.wayOn = s.issuer + started.Page
+		c.restartURL = s.issuer + started.Page
 	case strings.HasPrefix(c.R.URL.Path, adminCallback):
-		c.wayOn = s.issuer + ConsolePath + consolePage(started.Echo)
+		c.restartURL = s.issuer + ConsolePath + consolePage(started.Echo)
 	default:
-		c.wayOn = string(directory.OriginOf(string(started.Redirect)))
+		c.restartURL = string(directory.OriginOf(string(started.Redirect)))
 	}
 	if c.query("code") == "" {
 		return started, refusal.Hinted(refusal.InvalidRequest, "The provider did not sign you in (%.64s)", cmp.Or(c.query("error"), "no code"))

@@ -22,10 +22,10 @@ func renderDetail(entry refusal.Entry) (contentType string, body []byte) {
 }
 
 func (c *call) renderPage(entry refusal.Entry) (contentType string, body []byte) {
-	if c.wayOn == "" {
+	if c.restartURL == "" {
 		return htmlType, notice("Sign-in failed", entry.Hint+". Go back to the page where you began.", "", "")
 	}
-	return htmlType, notice("Sign-in failed", entry.Hint+". To use another account, sign out at the provider first.", c.wayOn, "Start again")
+	return htmlType, notice("Sign-in failed", entry.Hint+". To use another account, sign out at the provider first.", c.restartURL, "Start again")
 }
 
 func notice(title, text, link, linkText string) []byte {

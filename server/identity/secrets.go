@@ -21,8 +21,8 @@ const (
 
 // loadSecrets returns the token keys, the one that signs first, and the session secret.
 // Only dev lets either be missing from the configuration.
-func loadSecrets(whole *config.Config) (keys []*jose.PrivateKey, secret []byte, err error) {
-	cfg, dir := whole.Identity, filepath.Join(whole.Storage.Dir, secretsDir)
+func loadSecrets(root *config.Config) (keys []*jose.PrivateKey, secret []byte, err error) {
+	cfg, dir := root.Identity, filepath.Join(root.Storage.Dir, secretsDir)
 	signing, secret := cfg.SigningKey, []byte(cfg.SessionSecret)
 	if signing == "" {
 		signing = filepath.Join(dir, signingKeyFile)
@@ -50,12 +50,12 @@ func loadSecrets(whole *config.Config) (keys []*jose.PrivateKey, secret []byte, 
 }
 
 // HasSecrets reports whether New would find its key and its secret, and so write no file.
-func HasSecrets(whole *config.Config) bool {
+func HasSecrets(root *config.Config) bool {
 	kept := func(name string) bool {
-		_, err := os.Stat(filepath.Join(whole.Storage.Dir, secretsDir, name))
+		_, err := os.Stat(filepath.Join(root.Storage.Dir, secretsDir, name))
 		return err == nil
 	}
-	return (whole.Identity.SigningKey != "" || kept(signingKeyFile)) && (whole.Identity.SessionSecret != "" || kept(sessionSecretFile))
+	return (root.Identity.SigningKey != "" || kept(signingKeyFile)) && (root.Identity.SessionSecret != "" || kept(sessionSecretFile))
 }
 
 // readOrCreate links a whole new file into place, so that two who start together get the same one.

@@ -51,8 +51,8 @@ type call struct {
 	user    *principal            // nil in tiers without one
 	service *directory.ServiceApp // likewise
 	given   []byte                // stands for the body when a page acts for an admin
-	// wayOn is where a person whose sign-in fails can start again, or "".
-	wayOn string
+	// restartURL is where a person whose sign-in fails can start again, or "".
+	restartURL string
 }
 
 // id returns an id from the path, or "" if the route has none of that name.
@@ -82,7 +82,7 @@ func (s *Service) serve(req *frontend.Request) error {
 		if c.Record.Operation = "identity/" + found.operation; found.effect == browses {
 			c.Render = c.renderPage
 			if strings.HasPrefix(path, "/auth/admin/") {
-				c.wayOn = s.issuer + ConsolePath + "/"
+				c.restartURL = s.issuer + ConsolePath + "/"
 			}
 		}
 	}

@@ -19,8 +19,8 @@ const maxOrderBytes = 64 << 10
 // action reads an order, and returns what is answered as JSON.
 type action func(ctx context.Context, order *json.Decoder) (any, error)
 
-// taking makes an action of a function.
-func taking[Order, Result any](do func(context.Context, Order) (Result, error)) action {
+// actionOf makes an action of a function.
+func actionOf[Order, Result any](do func(context.Context, Order) (Result, error)) action {
 	return func(ctx context.Context, from *json.Decoder) (any, error) {
 		var order Order
 		if err := from.Decode(&order); err != nil {

@@ -43,12 +43,12 @@ func (m *Manager) DecideApproval(ctx context.Context, id, action string) (decide
 
 func (m *Manager) approvalActions() map[string]action {
 	decide := func(verdict string) action {
-		return taking(func(ctx context.Context, order ApprovalOrder) (*Approval, error) {
+		return actionOf(func(ctx context.Context, order ApprovalOrder) (*Approval, error) {
 			return m.DecideApproval(ctx, order.ID, verdict)
 		})
 	}
 	return map[string]action{
-		"approvals/list": taking(func(ctx context.Context, order ApprovalOrder) (Approvals, error) {
+		"approvals/list": actionOf(func(ctx context.Context, order ApprovalOrder) (Approvals, error) {
 			return m.ListApprovals(ctx, order.Cursor)
 		}),
 		"approvals/approve": decide("approve"), "approvals/deny": decide("deny"),

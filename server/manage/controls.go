@@ -39,17 +39,17 @@ type Controls struct {
 
 func (m *Manager) controlActions() map[string]action {
 	return map[string]action{
-		OpBlock: changing(m, OpBlock, m.Block), OpUnblock: changing(m, OpUnblock, m.Unblock),
-		OpCreateKey: changing(m, OpCreateKey, m.CreateKey), OpRotateKey: changing(m, OpRotateKey, m.RotateKey), OpRevokeKey: changing(m, OpRevokeKey, m.RevokeKey),
-		"blocks/list": taking(func(ctx context.Context, _ struct{}) (BlockList, error) { return m.ListBlocks(ctx) }),
-		"keys/list":   taking(func(ctx context.Context, _ struct{}) (KeyList, error) { return m.ListKeys(ctx) }),
-		"calls/list":  taking(m.ListCalls), "quotas/list": taking(m.ListQuotas),
+		OpBlock: auditedAction(m, OpBlock, m.Block), OpUnblock: auditedAction(m, OpUnblock, m.Unblock),
+		OpCreateKey: auditedAction(m, OpCreateKey, m.CreateKey), OpRotateKey: auditedAction(m, OpRotateKey, m.RotateKey), OpRevokeKey: auditedAction(m, OpRevokeKey, m.RevokeKey),
+		"blocks/list": actionOf(func(ctx context.Context, _ struct{}) (BlockList, error) { return m.ListBlocks(ctx) }),
+		"keys/list":   actionOf(func(ctx context.Context, _ struct{}) (KeyList, error) { return m.ListKeys(ctx) }),
+		"calls/list":  actionOf(m.ListCalls), "quotas/list": actionOf(m.ListQuotas),
 	}
 }
 
-// changing makes an action of a change, which is recorded as the work of the token's holder.
-func changing[Order, Result any](m *Manager, operation string, change func(context.Context, Actor, Order) (Result, error)) action {
-	return taking(func(ctx context.Context, order Order) (result Result, err error) {
+// auditedAction makes an action of a change, which is recorded as the work of the token's holder.
+func auditedAction[Order, Result any](m *Manager, operation string, change func(context.Context, Actor, Order) (Result, error)) action {
+	return actionOf(func(ctx context.Context, order Order) (result Result, err error) {
 		err = m.Audited(TokenHolder, operation, func(actor Actor) error {
 			result, err = change(ctx, actor, order)
 			return err

@@ -50,8 +50,8 @@ type ExplainOrder struct {
 
 func (m *Manager) historyActions() map[string]action {
 	return map[string]action{
-		"decisions/search": taking(m.SearchHistory),
-		"decisions/explain": taking(func(ctx context.Context, order ExplainOrder) (Explanation, error) {
+		"decisions/search": actionOf(m.SearchHistory),
+		"decisions/explain": actionOf(func(ctx context.Context, order ExplainOrder) (Explanation, error) {
 			return m.Explain(ctx, order.ID)
 		}),
 	}

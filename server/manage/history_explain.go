@@ -127,8 +127,8 @@ func titleOf(e *history.Entry, kind refusal.Entry) string {
 }
 
 func whyOf(e *history.Entry) string {
-	why := policysPart(e)
-	if ender := enderOf(e); ender != "" {
+	why := whyPolicyDecided(e)
+	if ender := whyEnded(e); ender != "" {
 		why = "It was allowed, and then ended while it was open. " + ender
 	}
 	if e.ShadowRule != "" {
@@ -137,8 +137,8 @@ func whyOf(e *history.Entry) string {
 	return strings.TrimSpace(why)
 }
 
-// enderOf says what in the policy cut off an open call. It is "" if nothing there did, and the entry then has the decision that allowed it.
-func enderOf(e *history.Entry) string {
+// whyEnded says what in the policy cut off an open call. It is "" if nothing there did, and the entry then has the decision that allowed it.
+func whyEnded(e *history.Entry) string {
 	switch {
 	case !e.Ended:
 		return ""
@@ -147,7 +147,7 @@ func enderOf(e *history.Entry) string {
 	case e.DecidedBy == policy.ByContent:
 		return "It was judged again, and " + cmp.Or(e.Rule, "a content rule") + " refused what was said in it."
 	case e.PolicyDenied, e.DecidedBy == policy.ByRBAC && lacksPermission(e):
-		return "It was judged again. " + policysPart(e)
+		return "It was judged again. " + whyPolicyDecided(e)
 	default:
 		return ""
 	}
@@ -157,7 +157,7 @@ func lacksPermission(e *history.Entry) bool {
 	return slices.Contains([]refusal.Reason{refusal.Forbidden, refusal.AuthRequired, refusal.NotFound}, refusal.Reason(e.Reason))
 }
 
-func policysPart(e *history.Entry) string {
+func whyPolicyDecided(e *history.Entry) string {
 	switch e.DecidedBy {
 	case "":
 		if e.Outcome == history.Blocked {

@@ -117,15 +117,15 @@ func (o *Objections) evaluate(ctx context.Context, in *Input, values []value) An
 		return Unknown // a lost fact may have kept the call from getting there
 	case len(left.Queries) == 0:
 		return No
-	case slices.ContainsFunc(left.Queries, isSettled):
+	case slices.ContainsFunc(left.Queries, onlyBinds):
 		return Yes
 	default:
 		return Unknown
 	}
 }
 
-// isSettled reports whether what is left of a query only binds variables to values.
-func isSettled(rest ast.Body) bool {
+// onlyBinds reports whether what is left of a query only binds variables to values.
+func onlyBinds(rest ast.Body) bool {
 	return !slices.ContainsFunc(rest, func(expr *ast.Expr) bool {
 		if !expr.IsEquality() || expr.Negated {
 			return true
@@ -154,7 +154,7 @@ func (o *Objections) Pending(ctx context.Context, in *Input) (answer Answer, tur
 		return Unknown, o.lostAmong([]inputPath{{}})
 	case len(left.Queries) == 0:
 		return No, nil
-	case slices.ContainsFunc(left.Queries, isSettled):
+	case slices.ContainsFunc(left.Queries, onlyBinds):
 		return Yes, nil
 	}
 	var paths []inputPath

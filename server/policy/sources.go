@@ -97,7 +97,7 @@ func (c *sources) addRules(file string, text []byte) {
 	}
 }
 
-// checkNames keeps a record's rule from standing for two.
+// checkNames rejects two rules with one name, since records name a rule by that alone.
 func (c *sources) checkNames() {
 	named := make(map[string]yamldoc.Position, len(c.rules))
 	for _, rule := range slices.Concat(c.rules, c.contentRules.AsRules()) {

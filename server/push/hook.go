@@ -72,7 +72,7 @@ func (h *Hook) Parties() []byte { return h.to.Parties }
 // OwnerName is that of its Webhook.
 func (h *Hook) OwnerName() string { return h.to.OwnerName }
 
-// inTurn makes the hook's owner wait for the database in its own turn.
+// inTurn puts database work under ctx in the fair queue of the hook's owner.
 func (h *Hook) inTurn(ctx context.Context, kind fair.Kind) context.Context {
 	return fair.As(ctx, kind, string(h.to.Owner))
 }
@@ -85,7 +85,7 @@ func receiverOf(webhook string) string {
 	return digest("//" + webhook)
 }
 
-// digest gives caller's text a fixed size. Nothing stays nothing.
+// digest gives caller's text a fixed size. An empty text stays empty.
 func digest(text string) string {
 	if text == "" {
 		return ""

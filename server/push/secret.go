@@ -48,7 +48,7 @@ func newSecrets(db *store.DB) *secrets {
 }
 
 // Recognises reports whether a gateway made this last segment of a relay URL, and has not seen it end. It
-// asks no database, so a request that fails it can be limited before Find, which has the last word.
+// asks no database, so a request that fails it can be limited before Find, which decides.
 func (r *Relay) Recognises(secret string) bool {
 	s := r.secrets
 	if _, ended := s.ended.Get(secret); ended {

@@ -98,7 +98,7 @@ func (g *Guard) spendNonce(ctx context.Context, req Request, now time.Time) (Tic
 		return Ticket{}, nil
 	}
 	// A timestamp may lead the clock by the skew, and is good for a window from then.
-	return g.store.spend(ctx, req.Caller, n, moment{
+	return g.store.spend(ctx, req.Caller, n, checkTime{
 		now:        now.UnixNano(),
 		oldestLive: now.Add(-g.cfg.Window).Add(-g.cfg.ClockSkew).UnixNano(),
 		sweepEvery: g.cfg.CleanupInterval,

@@ -24,6 +24,6 @@ func (o *Once) Accept(ctx context.Context, issuer, id string, until time.Time) e
 		return fmt.Errorf("%w: its time is over", ErrReplay)
 	}
 	_, err := o.store.spend(ctx, issuer, nonce{value: id},
-		moment{now: now.UnixNano(), oldestLive: now.UnixNano(), lead: min(until.Sub(now), longestLife), sweepEvery: time.Minute})
+		checkTime{now: now.UnixNano(), oldestLive: now.UnixNano(), lead: min(until.Sub(now), longestLife), sweepEvery: time.Minute})
 	return err
 }

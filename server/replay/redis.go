@@ -34,7 +34,7 @@ func newSharedSet(shared *store.Redis, name string) *sharedSet {
 }
 
 // addShared is add for all replicas at once, on Redis's clock.
-func (s *Store) addShared(ctx context.Context, caller string, n nonce, at moment) (Ticket, error) {
+func (s *Store) addShared(ctx context.Context, caller string, n nonce, at checkTime) (Ticket, error) {
 	set := s.shared
 	owner := sha256.Sum256([]byte(caller))
 	sum := sha256.Sum256(append(append(owner[:], byte(n.origin)), n.value...))

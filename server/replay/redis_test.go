@@ -41,7 +41,7 @@ func TestRedisIsBoundedAndForgetsNoLiveNonce(t *testing.T) {
 	life := time.Hour
 	spend := func(caller, value string, want error) Ticket {
 		t.Helper()
-		ticket, err := s.spend(t.Context(), caller, nonce{value: value}, moment{now: int64(life)})
+		ticket, err := s.spend(t.Context(), caller, nonce{value: value}, checkTime{now: int64(life)})
 		h.Equal(t, caller+"'s "+value, err, want)
 		return ticket
 	}

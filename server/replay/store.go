@@ -44,9 +44,9 @@ type shard struct {
 	swept   int64
 }
 
-// moment is a check's view of time. The lifetime comes with each check and is not
+// checkTime is a check's view of time. The lifetime comes with each check and is not
 // stored, so that a reload which widens the window extends the nonces already held.
-type moment struct {
+type checkTime struct {
 	now, oldestLive int64 // Unix nanoseconds
 	sweepEvery      time.Duration
 	lead            time.Duration // dates the entry ahead, for one that brings its own lifetime
@@ -76,14 +76,14 @@ func newStore(shared *store.Redis, name string) *Store {
 }
 
 // spend stores a nonce unless it is live already or there is no room.
-func (s *Store) spend(ctx context.Context, caller string, n nonce, at moment) (Ticket, error) {
+func (s *Store) spend(ctx context.Context, caller string, n nonce, at checkTime) (Ticket, error) {
 	if s.shared != nil {
 		return s.addShared(ctx, caller, n, at)
 	}
 	return s.add(caller, n, at)
 }
 
-func (s *Store) add(caller string, n nonce, at moment) (Ticket, error) {
+func (s *Store) add(caller string, n nonce, at checkTime) (Ticket, error) {
 	owner, key := s.digests(caller, n)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -151,7 +151,7 @@ func (s *Store) roomFor(owner callerID) error {
 
 // makeRoom sweeps ahead of time while there is no room, so that expired nonces cause
 // no refusal. It lets other checks in between two shards.
-func (s *Store) makeRoom(owner callerID, at moment) {
+func (s *Store) makeRoom(owner callerID, at checkTime) {
 	if s.roomFor(owner) == nil {
 		return
 	}
@@ -168,7 +168,7 @@ func (s *Store) makeRoom(owner callerID, at moment) {
 	}
 }
 
-func (s *Store) sweepIfDue(sh *shard, at moment, interval time.Duration) bool {
+func (s *Store) sweepIfDue(sh *shard, at checkTime, interval time.Duration) bool {
 	// Abs, so that a clock which was set back does not put sweeping off.
 	if len(sh.entries) == 0 || time.Duration(at.now-sh.swept).Abs() < interval {
 		return false

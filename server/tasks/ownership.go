@@ -126,7 +126,7 @@ func (c *Ownership) unlessShared(contextID string) string {
 	return contextID
 }
 
-// inTurn makes the caller wait for the database in its own turn.
+// inTurn puts database work under ctx in the caller's fair queue.
 func (c *Ownership) inTurn(ctx context.Context) context.Context {
 	return fair.As(ctx, fair.Owners, c.caller)
 }
@@ -184,7 +184,7 @@ func (c *Ownership) TakeContext() error {
 		return nil
 	}
 	id := c.keyOf(c.context(c.contextID))
-	// A task from before the gateway gives nobody a title to its context.
+	// A task from before the gateway makes nobody the owner of its context.
 	if c.contextOwner == "" && (c.call.TaskID == "" || c.isCaller(c.taskOwner)) {
 		stored, err := c.owners.store([]row{{id: id, owner: c.caller, isContext: true, stamp: time.Now().UnixMilli()}})
 		if err != nil {

@@ -13,13 +13,13 @@ type Relay struct {
 	// Address leads to the server.
 	Address string
 
-	mu    sync.Mutex
-	links []*link
-	fatal []byte
+	mu         sync.Mutex
+	links      []*link
+	unanswered []byte
 }
 
 // link is one connection through a Relay.
-type link struct{ silent, doomed atomic.Bool }
+type link struct{ silent, losesAnswers atomic.Bool }
 
 // NewRelay carries connections to target until the test ends.
 func NewRelay(t testing.TB, target string) *Relay {
@@ -39,8 +39,8 @@ func NewRelay(t testing.TB, target string) *Relay {
 			r.mu.Lock()
 			r.links = append(r.links, l)
 			r.mu.Unlock()
-			go l.carry(near, far, func(sent []byte) bool { r.doom(l, sent); return true })
-			go l.carry(far, near, func([]byte) bool { return !l.doomed.Load() })
+			go l.carry(near, far, func(sent []byte) bool { r.matchRequest(l, sent); return true })
+			go l.carry(far, near, func([]byte) bool { return !l.losesAnswers.Load() })
 		}
 	}()
 	return r
@@ -58,11 +58,11 @@ func (l *link) carry(from, to net.Conn, goesOn func([]byte) bool) {
 	}
 }
 
-func (r *Relay) doom(l *link, sent []byte) {
+func (r *Relay) matchRequest(l *link, sent []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.fatal != nil && bytes.Contains(sent, r.fatal) {
-		l.doomed.Store(true)
+	if r.unanswered != nil && bytes.Contains(sent, r.unanswered) {
+		l.losesAnswers.Store(true)
 	}
 }
 
@@ -79,5 +79,5 @@ func (r *Relay) Silence() {
 func (r *Relay) LoseAnswersTo(text string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.fatal = []byte(text)
+	r.unanswered = []byte(text)
 }

@@ -29,5 +29,5 @@ func (p *Pages) revoke(v *pageRequest) error {
 		return err
 	}
 	v.Record.ResourceID = v.form.Get("id")
-	return v.redirect(p.whole.ExternalURL + appsPath + "?revoked")
+	return v.redirect(p.root.ExternalURL + appsPath + "?revoked")
 }

@@ -54,7 +54,7 @@ var (
 
 // Pages serves them under one configuration.
 type Pages struct {
-	whole   *config.Config
+	root    *config.Config
 	ledger  *ledger.Ledger
 	catalog *catalog.Source
 	people  *identity.Service // nil without identity
@@ -64,18 +64,18 @@ type Pages struct {
 }
 
 // New returns the pages. Without people there is only one, which says to ask the operator.
-func New(whole *config.Config, from *ledger.Ledger, offered *catalog.Source, people *identity.Service) *Pages {
+func New(root *config.Config, from *ledger.Ledger, offered *catalog.Source, people *identity.Service) *Pages {
 	hash := func(text string) string {
 		sum := sha256.Sum256([]byte(text))
 		return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
 	}
 	return &Pages{
-		whole: whole, ledger: from, catalog: offered, people: people,
+		root: root, ledger: from, catalog: offered, people: people,
 		policy: fmt.Sprintf("default-src 'none'; style-src %s; script-src %s; form-action 'self'; base-uri 'none'; frame-ancestors 'none'", hash(style), hash(script)),
 		templates: template.Must(template.New("").Funcs(template.FuncMap{
 			"style":  func() template.CSS { return template.CSS(style) }, //nolint:gosec // it is our own file
 			"script": func() template.JS { return template.JS(script) },  //nolint:gosec // likewise
-			"link":   func(below string) string { return whole.ExternalURL + Path + below },
+			"link":   func(below string) string { return root.ExternalURL + Path + below },
 		}).ParseFS(markup, "pages.html")),
 	}
 }
@@ -175,9 +175,9 @@ func (p *Pages) identify(v *pageRequest) (err error) {
 func (p *Pages) askToSignIn(v *pageRequest, page string) error {
 	type provider struct{ Name, Link string }
 	var providers []provider
-	for _, known := range p.whole.Identity.Providers {
+	for _, known := range p.root.Identity.Providers {
 		query := url.Values{"provider": {known.Name}, "page": {page}, "code": {v.userCode()}}
-		providers = append(providers, provider{known.Name, p.whole.ExternalURL + signInPath + "?" + query.Encode()})
+		providers = append(providers, provider{known.Name, p.root.ExternalURL + signInPath + "?" + query.Encode()})
 	}
 	return p.show(v, "sign-in", providers)
 }
@@ -205,7 +205,7 @@ func (p *Pages) linkTo(page, code string) string {
 	if code != "" {
 		page += "?code=" + code
 	}
-	return p.whole.ExternalURL + page
+	return p.root.ExternalURL + page
 }
 
 // startSignIn builds the way back itself, so that no link can choose one.

@@ -32,7 +32,7 @@ type ceremony struct{ Options, State string }
 
 func (p *Pages) relyingParty(v *pageRequest) (*webauthn.WebAuthn, holder, error) {
 	who := holder{Person: v.person}
-	external, _ := url.Parse(p.whole.ExternalURL) // it was checked
+	external, _ := url.Parse(p.root.ExternalURL) // it was checked
 	party, err := webauthn.New(&webauthn.Config{
 		RPID: external.Hostname(), RPDisplayName: "Sentinel", RPOrigins: []string{external.Scheme + "://" + external.Host},
 		AuthenticatorSelection: protocol.AuthenticatorSelection{UserVerification: protocol.VerificationRequired},

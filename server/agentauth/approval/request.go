@@ -17,7 +17,7 @@ import (
 func (p *Pages) findRequest(v *pageRequest) (*Summary, error) {
 	ctx := v.R.Context()
 	for _, guesser := range []string{v.user(), limits.AddressKey(v.Address())} {
-		if err := v.Limit("agent_auth.rate_limit.user_codes", p.whole.AgentAuth.RateLimit.UserCodes, guesser); err != nil {
+		if err := v.Limit("agent_auth.rate_limit.user_codes", p.root.AgentAuth.RateLimit.UserCodes, guesser); err != nil {
 			return nil, err
 		}
 	}

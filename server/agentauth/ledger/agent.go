@@ -87,7 +87,7 @@ func (tx *Tx) agents(where string, args ...any) ([]*Agent, error) {
 	return found, err
 }
 
-// present reads agents, and stores what time has done to them, so that no longer clock can undo it.
+// present reads agents as they are now. It stores each expiry, so that a longer lifetime in a later configuration cannot undo it.
 func (l *Ledger) present(ctx context.Context, where string, args ...any) ([]*Agent, error) {
 	found, err := l.agents(ctx, l.db.Each, where, args...)
 	if err != nil || !slices.ContainsFunc(found, func(a *Agent) bool { return l.age(a, time.Now()) }) {

@@ -30,7 +30,7 @@ func (l *Ledger) earliest(a *Agent, times ...time.Time) time.Time {
 	return slices.MinFunc(times, time.Time.Compare)
 }
 
-// age applies the clocks to an agent, and reports whether that changed it.
+// age applies the configured lifetimes to an agent, and reports whether that changed it.
 func (l *Ledger) age(a *Agent, now time.Time) bool {
 	switch {
 	case a.Status.Final():
@@ -85,7 +85,7 @@ func (l *Ledger) due(a *Agent) time.Time {
 	return l.earliest(a, times...)
 }
 
-// Sweep applies the clocks to all that nobody has asked about, and deletes what has lapsed. Each of its commits is small.
+// Sweep expires what no request has read, and deletes what has lapsed. Each of its commits is small.
 func (l *Ledger) Sweep(ctx context.Context) error {
 	ctx = fair.As(ctx, fair.Sweeps, byClock)
 	for more := true; more; {

@@ -1,7 +1,7 @@
-// Package ledger keeps Agent Auth's hosts, calling agents, grants, jobs and passkeys.
+// Package ledger is the store of Agent Auth's hosts, calling agents, grants, jobs and passkeys.
 //
-// It stores public keys and digests, and no secret. What it returns has been brought up to
-// the present by the clocks. A change is whole or not at all, takes its turn across replicas,
+// It holds public keys and digests, and no secret. Expiry has been applied to all that it
+// returns. A change is atomic, is serialised across replicas,
 // and is reported once it is committed. A final state is never left. Its errors are refusals.
 package ledger
 
@@ -20,7 +20,7 @@ import (
 	"github.com/sentinel/sentinel/server/store"
 )
 
-// byClock is who makes the changes that time brings.
+// byClock is the actor that events name for an expiry.
 const byClock = "clock"
 
 // Event is a change of state.
@@ -30,7 +30,7 @@ type Event struct {
 	What string
 }
 
-// Ledger is the Agent Auth tables of a database, under one configuration's clocks.
+// Ledger is the Agent Auth tables of a database, with one configuration's lifetimes.
 type Ledger struct {
 	db     *store.DB
 	cfg    *config.AgentAuth

@@ -16,6 +16,7 @@ import (
 )
 
 // judge decides calls to one agent of which only the caller and the method are known.
+// A rule is open if it also depends on a fact that only a real call has.
 type judge struct {
 	*Question
 	names *names

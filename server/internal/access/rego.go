@@ -29,8 +29,8 @@ func denyingFiles(engine *policy.Engine) string {
 	return strings.Join(distinctNames(files), " or ")
 }
 
-// object asks the operators' Rego.
-func (j *judge) object(ctx context.Context, p principal, in *policy.Input) (objection, error) {
+// objectionTo asks the operators' Rego.
+func (j *judge) objectionTo(ctx context.Context, p principal, in *policy.Input) (objection, error) {
 	if len(j.Engine.CustomModules()) == 0 {
 		return objection{}, nil
 	}

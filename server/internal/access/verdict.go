@@ -72,7 +72,7 @@ func (j *judge) judge(ctx context.Context, p principal, method string) (v Verdic
 		v.Detail = ruled.Detail
 		return v, ruled.MissingPermission, nil
 	}
-	objected, err := j.object(ctx, p, in)
+	objected, err := j.objectionTo(ctx, p, in)
 	if err != nil || objected.answer == policy.Yes {
 		return Verdict{Answer: No, DecidedBy: policy.ByRego, Rule: compiler.CustomRule, Detail: j.regoFiles}, "", err
 	}

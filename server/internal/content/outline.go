@@ -91,13 +91,13 @@ func (s *subject) isIn(states ...string) bool {
 	return false
 }
 
-// hasEnded reports whether the agent has had its say: the task is finished, or waits for its caller.
+// hasEnded reports whether the agent has nothing more to send: the task is finished, or waits for its caller.
 func (s *subject) hasEnded() bool {
 	return s.isIn("completed", "failed", "canceled", "cancelled", "rejected", "inputrequired", "authrequired")
 }
 
 // statusMessages returns the agent's messages in runs. A task's history holds its earlier status messages, so the last
-// run ends with the present one. It is empty if the user has had the last word. If the history ends with a copy of the
+// run ends with the present one. It is empty if the last message is the user's. If the history ends with a copy of the
 // present one, that is returned apart.
 func (s *subject) statusMessages(doc []byte) (runs [][]*holder, twin *holder) {
 	runs = [][]*holder{nil}

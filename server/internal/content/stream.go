@@ -82,7 +82,7 @@ func (r *Rules) NewStream(op a2a.Operation, hasPast bool) *Stream {
 	return &Stream{rules: r, op: op, state: streamState{ResumesStatus: op == a2a.Subscribe, ResumesArtifacts: hasPast}}
 }
 
-// Notifications goes on with the notifications of one webhook, from a State. With none, the task may have spoken before.
+// Notifications goes on with the notifications of one webhook, from a State. With none, the task may have sent text before.
 // Nil rules only give back what earlier ones have held.
 func (r *Rules) Notifications(state []byte) (*Stream, error) {
 	s := &Stream{rules: cmp.Or(r, &Rules{}), op: a2a.Subscribe, showsTails: true}

@@ -105,7 +105,7 @@ func (s *screen) taskTexts(of *subject, open func(textKey, *run, *tail)) {
 // pass screens a run that follows a tail, and edits its parts. What the tail held goes in front of the
 // first part. With apart, or if there are no parts, it is returned instead.
 func (s *screen) pass(r *run, t *tail, end detect.End, apart bool) (released []byte) {
-	pieces := s.settle(r, t, end)
+	pieces := s.maskDecided(r, t, end)
 	if len(r.parts) > 0 && !apart {
 		pieces[0], pieces[1] = nil, append(pieces[0], pieces[1]...)
 	}
@@ -117,7 +117,7 @@ func (s *screen) pass(r *run, t *tail, end detect.End, apart bool) (released []b
 // and one of a few letters as it is, since many ordinary words end as some token begins.
 func (s *screen) passAndShow(r *run, t *tail) {
 	const few = 3
-	pieces := s.settle(r, t, detect.More)
+	pieces := s.maskDecided(r, t, detect.More)
 	if held := t.Enforced.Held; len(held) > 0 && len(r.parts) > 0 {
 		probe := *t
 		_, _, matches := s.enforced.Continue(&probe.Enforced, nil, detect.Clean)
@@ -137,8 +137,8 @@ func (s *screen) passAndShow(r *run, t *tail) {
 	s.write(r, pieces[1:])
 }
 
-// settle returns what may be shown of the text that the tail held, and then of each part.
-func (s *screen) settle(r *run, t *tail, end detect.End) [][]byte {
+// maskDecided returns what may be shown of the text that the tail held, and then of each part.
+func (s *screen) maskDecided(r *run, t *tail, end detect.End) [][]byte {
 	s.maskPartsAlone(r, t)
 	if len(r.parts) > 0 {
 		t.Holder = r.parts[len(r.parts)-1].holder
@@ -157,8 +157,8 @@ func (s *screen) settle(r *run, t *tail, end detect.End) [][]byte {
 	return pieces
 }
 
-// advance counts what a set finds. It returns the text that is settled, and the ends of what was held and of each part.
-func (s *screen) advance(set *detect.Set, t *detect.Tail, r *run, holder string, end detect.End) (settled []byte, ends []int, _ []detect.Match) {
+// advance counts what a set finds. It returns the text that is decided, and the ends of what was held and of each part.
+func (s *screen) advance(set *detect.Set, t *detect.Tail, r *run, holder string, end detect.End) (decided []byte, ends []int, _ []detect.Match) {
 	text, length, matches := set.Continue(t, r.text, end)
 	held := len(text) - len(r.text)
 	ends = append(make([]int, 0, len(r.ends)+1), held)

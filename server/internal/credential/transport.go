@@ -51,11 +51,11 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 
 // fetchCard goes without a token if none can be had in half its time, so that a failing provider does not make the agent unhealthy.
 func (t *transport) fetchCard(req *http.Request) (*http.Response, error) {
-	patience := fetchTimeout
+	timeout := fetchTimeout
 	if deadline, ok := req.Context().Deadline(); ok {
-		patience = time.Until(deadline) / 2
+		timeout = time.Until(deadline) / 2
 	}
-	ctx, cancel := context.WithTimeout(req.Context(), patience)
+	ctx, cancel := context.WithTimeout(req.Context(), timeout)
 	defer cancel()
 	first, noToken := t.token(ctx, Subject{})
 	if noToken == nil {

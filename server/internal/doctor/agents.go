@@ -35,7 +35,7 @@ func (a *agentCheck) key(name string) string {
 	return fmt.Sprintf("agents[%d].%s", a.index, name)
 }
 
-func (e *exam) agentChecks() (checks []*agentCheck) {
+func (e *examiner) agentChecks() (checks []*agentCheck) {
 	for i := range e.Config.Agents {
 		agent := e.agents.Named(e.Config.Agents[i].Name)
 		name := "agent " + agent.Config.Name
@@ -50,7 +50,7 @@ func (e *exam) agentChecks() (checks []*agentCheck) {
 	return checks
 }
 
-func (e *exam) checkAgents(ctx context.Context) []Finding {
+func (e *examiner) checkAgents(ctx context.Context) []Finding {
 	s := section{name: "agents"}
 	for i, agent := range e.Config.Agents {
 		if _, err := config.RootCAs(agent.CAFile); err != nil {
@@ -78,7 +78,7 @@ func (e *exam) checkAgents(ctx context.Context) []Finding {
 	})...)...)
 }
 
-func (e *exam) loadAgents(ctx context.Context) error {
+func (e *examiner) loadAgents(ctx context.Context) error {
 	configured, err := agents.NewSet(ctx, e.Config, e.db, nil, e.log)
 	if err != nil {
 		return err
@@ -92,7 +92,7 @@ func (e *exam) loadAgents(ctx context.Context) error {
 	return err
 }
 
-func (e *exam) checkCard(ctx context.Context, a *agentCheck) {
+func (e *examiner) checkCard(ctx context.Context, a *agentCheck) {
 	found := a.Inspect(ctx, e.scratch)
 	if check, c := unreached(found.Err, peerKeys{a.key("url"), a.key("ca_file"), a.key("timeout")}); check != "" && !errors.Is(found.Err, cards.ErrRefused) {
 		a.fail(check, c, "%v", found.Err)
@@ -148,7 +148,7 @@ func (a *agentCheck) describeCard(found agents.Inspection) {
 	}
 }
 
-func (e *exam) checkDialects(ctx context.Context, a *agentCheck) {
+func (e *examiner) checkDialects(ctx context.Context, a *agentCheck) {
 	own := pipeline.InterfacesOf(a.Agent)
 	var names []string
 	for _, offered := range own {

@@ -32,7 +32,7 @@ type Caller struct {
 	Agents []string `json:"agents"`
 }
 
-func (e *exam) explainCaller(ctx context.Context, t *tokenCheck, caller *auth.Caller) *Caller {
+func (e *examiner) explainCaller(ctx context.Context, t *tokenCheck, caller *auth.Caller) *Caller {
 	list := func(names []string) []string { return append([]string{}, names...) } // never null in JSON
 	shown := &Caller{
 		Subject: caller.Subject, Verified: caller.Verified, Issuer: caller.Issuer, Email: caller.Email, EmailVerified: caller.EmailVerified,
@@ -59,7 +59,7 @@ func (e *exam) explainCaller(ctx context.Context, t *tokenCheck, caller *auth.Ca
 }
 
 // findIgnoredNames looks for what was surely meant to count, and does not.
-func (e *exam) findIgnoredNames(t *tokenCheck, caller *auth.Caller) {
+func (e *examiner) findIgnoredNames(t *tokenCheck, caller *auth.Caller) {
 	first := func(names []string, matches func(string) bool, key, how, why string) {
 		if i := slices.IndexFunc(names, matches); i >= 0 {
 			t.warn("ignored", cure{jwtKey(t.scheme, key), how}, why, names[i])
@@ -97,7 +97,7 @@ func (t *tokenCheck) nestedRoles() (paths []string) {
 	})
 }
 
-func (e *exam) askPolicy(ctx context.Context, t *tokenCheck, caller *auth.Caller, shown *Caller) {
+func (e *examiner) askPolicy(ctx context.Context, t *tokenCheck, caller *auth.Caller, shown *Caller) {
 	verdicts := section{name: t.name}
 	for _, agent := range e.agents.All() {
 		name := agent.Config.Name
@@ -129,7 +129,7 @@ func (e *exam) askPolicy(ctx context.Context, t *tokenCheck, caller *auth.Caller
 }
 
 // decideSend asks about a short text, sent now in a new context, with no headers.
-func (e *exam) decideSend(ctx context.Context, caller *auth.Caller, agent *agents.Agent) (policy.Decision, error) {
+func (e *examiner) decideSend(ctx context.Context, caller *auth.Caller, agent *agents.Agent) (policy.Decision, error) {
 	call, err := rpcCall(a2a.V1, "SendMessage", map[string]any{"message": map[string]any{
 		"messageId": "doctor", "role": "ROLE_USER", "parts": []any{map[string]string{"text": "Hello"}},
 	}})
@@ -141,7 +141,7 @@ func (e *exam) decideSend(ctx context.Context, caller *auth.Caller, agent *agent
 	return e.engine.Decide(ctx, input)
 }
 
-func (e *exam) cureForDenial(decision *policy.Decision, caller *auth.Caller) cure {
+func (e *examiner) cureForDenial(decision *policy.Decision, caller *auth.Caller) cure {
 	switch {
 	case decision.MissingPermission != "" && caller.Permissions != nil:
 		return cure{"security.auth.schemes", "add it to the credential's own permissions, which come before roles and defaults"}

@@ -24,7 +24,7 @@ import (
 const methodNotFound, taskNotFound = -32601, -32001
 
 // checkCalls asks for a task that does not exist. That starts no work, and only an agent can say that it has none.
-func (e *exam) checkCalls(ctx context.Context, a *agentCheck, to protocol.Interface) {
+func (e *examiner) checkCalls(ctx context.Context, a *agentCheck, to protocol.Interface) {
 	const check = "calls"
 	pathKey, serverKey := a.key("call_path"), a.key("url")
 	wrongPlace := cure{pathKey, "give the path that takes calls, or correct the address in the agent's card"}
@@ -71,7 +71,7 @@ func (e *exam) checkCalls(ctx context.Context, a *agentCheck, to protocol.Interf
 }
 
 // callersBringCredential reports whether real calls would have one that the doctor's lacks.
-func (e *exam) callersBringCredential(a *agentCheck) bool {
+func (e *examiner) callersBringCredential(a *agentCheck) bool {
 	if a.Config.Auth != nil {
 		return a.Config.Auth.Exchanges() // the doctor has no caller's token to exchange
 	}
@@ -84,7 +84,7 @@ func (e *exam) callersBringCredential(a *agentCheck) bool {
 }
 
 // lookUp makes the call in an interface's dialect, and says where the gateway sends such calls.
-func (e *exam) lookUp(a *agentCheck, to protocol.Interface) (*a2a.Call, *url.URL, error) {
+func (e *examiner) lookUp(a *agentCheck, to protocol.Interface) (*a2a.Call, *url.URL, error) {
 	params := map[string]string{"id": uuid.NewString()}
 	if to.Tenant != "" {
 		params["tenant"] = to.Tenant
@@ -116,8 +116,8 @@ func rpcCall(version a2a.Version, method string, params any) (*a2a.Call, error) 
 	return a2a.Parse(a2a.Request{Method: http.MethodPost, Header: header, Body: body})
 }
 
-func (e *exam) send(ctx context.Context, a *agentCheck, to protocol.Interface, call *a2a.Call) (status int, answer []byte, _ error) {
-	ctx, cancel := context.WithTimeout(ctx, min(a.Config.RequestTimeout, patience))
+func (e *examiner) send(ctx context.Context, a *agentCheck, to protocol.Interface, call *a2a.Call) (status int, answer []byte, _ error) {
+	ctx, cancel := context.WithTimeout(ctx, min(a.Config.RequestTimeout, defaultTimeout))
 	defer cancel()
 	header := http.Header{"Accept": {"application/json"}, "User-Agent": {"sentinel-doctor"}}
 	if to.Version == a2a.V1 {

@@ -10,8 +10,8 @@ import (
 	"github.com/sentinel/sentinel/telemetry"
 )
 
-func (e *exam) checkCollector(ctx context.Context) []Finding {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (e *examiner) checkCollector(ctx context.Context) []Finding {
+	ctx, cancel := context.WithTimeout(ctx, defaultTimeout)
 	defer cancel()
 	s := section{name: "collector"}
 	for _, probe := range telemetry.ProbeCollector(ctx, e.Telemetry) {

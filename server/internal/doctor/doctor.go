@@ -23,10 +23,10 @@ import (
 )
 
 const (
-	// patience bounds each try that has no timeout in the configuration.
-	patience = 10 * time.Second
-	// atOnce bounds how many agents or issuers are tried side by side.
-	atOnce = 16
+	// defaultTimeout bounds each try that has no timeout in the configuration.
+	defaultTimeout = 10 * time.Second
+	// maxConcurrent bounds how many agents or issuers are tried side by side.
+	maxConcurrent = 16
 )
 
 // Input is what to examine.
@@ -39,8 +39,8 @@ type Input struct {
 	LoadPolicy func(context.Context) Policy
 }
 
-// exam holds what one check has found and a later one needs. Each pointer is nil if its check failed.
-type exam struct {
+// examiner holds what one check has found and a later one needs. Each pointer is nil if its check failed.
+type examiner struct {
 	Input
 	log *slog.Logger
 	// db is the gateway's database if that can be read as it is, and otherwise scratch.
@@ -52,7 +52,7 @@ type exam struct {
 
 // Examine runs every check.
 func Examine(ctx context.Context, in Input) *Report {
-	e := &exam{Input: in, log: slog.New(slog.DiscardHandler)}
+	e := &examiner{Input: in, log: slog.New(slog.DiscardHandler)}
 	scratch, err := store.Scratch(ctx)
 	if err != nil {
 		return NotLoaded(err)
@@ -92,7 +92,7 @@ func NotLoaded(err error) *Report {
 	return (&Report{Findings: s.findings}).finish("")
 }
 
-func (e *exam) checkConfig(context.Context) []Finding {
+func (e *examiner) checkConfig(context.Context) []Finding {
 	s, cfg := section{name: "configuration"}, e.Config
 	s.ok("file", "%s loads", cfg.Path)
 	for _, warning := range cfg.Warnings {
@@ -113,7 +113,7 @@ func (e *exam) checkConfig(context.Context) []Finding {
 
 // each tries the items side by side, and returns the results in their order.
 func each[T, R any](items []T, try func(int, T) R) []R {
-	results, turns := make([]R, len(items)), make(chan struct{}, atOnce)
+	results, turns := make([]R, len(items)), make(chan struct{}, maxConcurrent)
 	var all sync.WaitGroup
 	for i, item := range items {
 		turns <- struct{}{}

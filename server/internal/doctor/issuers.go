@@ -25,7 +25,7 @@ func sourceKey(scheme int, jwt *config.JWT) string {
 	return jwtKey(scheme, either(jwt.JWKSFile != "", "jwks_file", either(jwt.JWKSURL != "", "jwks_url", "issuer")))
 }
 
-func (e *exam) checkIssuers(ctx context.Context) []Finding {
+func (e *examiner) checkIssuers(ctx context.Context) []Finding {
 	var err error
 	if e.auth, err = auth.New(e.Config.Security.Auth, nil, e.log); err != nil {
 		s := section{name: "issuers"}
@@ -74,7 +74,7 @@ func cureForKeys(err error, i int, jwt *config.JWT) cure {
 }
 
 // checkProviders tries those at which identity signs people in.
-func (e *exam) checkProviders(ctx context.Context) []Finding {
+func (e *examiner) checkProviders(ctx context.Context) []Finding {
 	if e.Config.Identity == nil {
 		return nil
 	}

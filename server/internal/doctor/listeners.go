@@ -9,7 +9,7 @@ import (
 )
 
 // checkListeners binds each fixed port for a moment. One that is taken is only noted, since the gateway itself may be running.
-func (e *exam) checkListeners(ctx context.Context) []Finding {
+func (e *examiner) checkListeners(ctx context.Context) []Finding {
 	s, cfg := section{name: "listeners"}, e.Config
 	try := func(key, address string) {
 		if _, port, _ := net.SplitHostPort(address); port == "" || port == "0" {

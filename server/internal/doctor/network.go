@@ -67,7 +67,7 @@ func certificateAt(ctx context.Context, address, caFile string) *x509.Certificat
 	if badURL != nil || badFile != nil || server.Scheme != "https" {
 		return nil
 	}
-	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: patience}, Config: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}}
+	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: defaultTimeout}, Config: &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}}
 	conn, err := dialer.DialContext(ctx, "tcp", net.JoinHostPort(server.Hostname(), cmp.Or(server.Port(), "443")))
 	if err != nil {
 		return nil

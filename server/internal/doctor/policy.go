@@ -28,7 +28,7 @@ type Bundle struct {
 	Err    error
 }
 
-func (e *exam) checkPolicy(ctx context.Context) (findings []Finding) {
+func (e *examiner) checkPolicy(ctx context.Context) (findings []Finding) {
 	loaded := e.LoadPolicy(ctx)
 	for i, bundle := range loaded.Bundles {
 		findings = append(findings, e.checkBundle(i, bundle)...)
@@ -53,14 +53,14 @@ func (e *exam) checkPolicy(ctx context.Context) (findings []Finding) {
 }
 
 // keyOfFile is the key that brings a file into the policy.
-func (e *exam) keyOfFile(file string) string {
+func (e *examiner) keyOfFile(file string) string {
 	if file == e.Config.Path {
 		return "security.policies"
 	}
 	return either(len(e.Config.Bundles) == 0, "security.policy_dir", either(e.Config.Security.PolicyDir == "", "bundles", "security.policy_dir or bundles"))
 }
 
-func (e *exam) checkBundle(i int, bundle Bundle) []Finding {
+func (e *examiner) checkBundle(i int, bundle Bundle) []Finding {
 	cfg, at := e.Config.Bundles[i], fmt.Sprintf("bundles[%d].", i)
 	s, source := section{name: "bundle " + cfg.Name}, at+either(cfg.URL != "", "url", "path")
 	if bundle.Err == nil {

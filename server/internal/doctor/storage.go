@@ -14,7 +14,7 @@ import (
 )
 
 // checkDatabase compares what is stored with the schema that this Sentinel knows.
-func (e *exam) checkDatabase(stored store.Inspection, err error, known int64) []Finding {
+func (e *examiner) checkDatabase(stored store.Inspection, err error, known int64) []Finding {
 	cfg, s := e.Config.Storage, section{name: "storage"}
 	check, key := "postgres", "storage.url"
 	unusable := cure{key, "correct the host, the user, the password, the database or sslmode"}
@@ -53,7 +53,7 @@ func (e *exam) checkDatabase(stored store.Inspection, err error, known int64) []
 	return s.findings
 }
 
-func (e *exam) checkRedis(ctx context.Context) []Finding {
+func (e *examiner) checkRedis(ctx context.Context) []Finding {
 	s := section{name: "storage"}
 	redis, err := store.OpenRedis(ctx, e.Config.Storage, true, e.log)
 	if err != nil {

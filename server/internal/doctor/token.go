@@ -28,7 +28,7 @@ type tokenCheck struct {
 	scheme int
 }
 
-func (e *exam) explainToken(ctx context.Context) (*Caller, []Finding) {
+func (e *examiner) explainToken(ctx context.Context) (*Caller, []Finding) {
 	credential, _ := auth.CredentialOf(e.Token)
 	t := &tokenCheck{section: section{name: "token"}}
 	if signed, err := jose.Parse(credential); err == nil {
@@ -47,7 +47,7 @@ func (e *exam) explainToken(ctx context.Context) (*Caller, []Finding) {
 }
 
 // authenticate returns nil once it has said why the token is refused.
-func (e *exam) authenticate(ctx context.Context, t *tokenCheck, credential string) *auth.Caller {
+func (e *examiner) authenticate(ctx context.Context, t *tokenCheck, credential string) *auth.Caller {
 	cfg := &e.Config.Security.Auth
 	if kind := jose.TypeOf(credential); e.Config.AgentAuth.Enabled && (kind == "agent+jwt" || kind == "host+jwt") {
 		t.fail("kind", cure{"--token", "give a user's token; 'sentinel agent-auth' shows an agent's grants"}, "an Agent Auth token is good once, and to check it would spend it")
@@ -85,7 +85,7 @@ func (e *exam) authenticate(ctx context.Context, t *tokenCheck, credential strin
 	return caller
 }
 
-func (e *exam) acceptIdentity(ctx context.Context, t *tokenCheck) bool {
+func (e *examiner) acceptIdentity(ctx context.Context, t *tokenCheck) bool {
 	if e.db == e.scratch || !identity.HasSecrets(e.Config) {
 		t.fail("issuer", cure{"storage", "run this with the storage of the gateway that issued the token, once this version has started on it"},
 			"it is one of identity's, whose users or keys cannot be read here")

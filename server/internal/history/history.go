@@ -97,7 +97,7 @@ func (s *Store) run(ctx context.Context) {
 		case <-s.wake:
 		case <-expiry.C:
 		}
-		err := s.inTurn(ctx, s.catchUp)
+		err := s.exclusively(ctx, s.flushAndTrim)
 		switch {
 		case ctx.Err() != nil, errors.Is(err, ErrOff):
 			continue
@@ -126,8 +126,8 @@ func (s *Store) pause(ctx context.Context, failing bool) {
 	}
 }
 
-// inTurn runs work alone, with the database open.
-func (s *Store) inTurn(ctx context.Context, work func(context.Context) error) (err error) {
+// exclusively runs work alone, with the database open.
+func (s *Store) exclusively(ctx context.Context, work func(context.Context) error) (err error) {
 	if s.limits.Load() == nil {
 		return ErrOff
 	}
@@ -145,8 +145,10 @@ func (s *Store) inTurn(ctx context.Context, work func(context.Context) error) (e
 	return work(ctx)
 }
 
-// catchUp trims even if it could not write, since that may be what makes room on a full disk.
-func (s *Store) catchUp(ctx context.Context) error { return errors.Join(s.flush(ctx), s.trim(ctx)) }
+// flushAndTrim trims even if it could not write, since that may be what makes room on a full disk.
+func (s *Store) flushAndTrim(ctx context.Context) error {
+	return errors.Join(s.flush(ctx), s.trim(ctx))
+}
 
 func (s *Store) backlog() (decisions int) {
 	for i := range s.queues {
@@ -160,7 +162,7 @@ func (s *Store) Close(ctx context.Context) {
 	s.on.Store(false)
 	s.stop()
 	s.running.Wait()
-	err := s.inTurn(ctx, s.flush)
+	err := s.exclusively(ctx, s.flush)
 	s.turn <- struct{}{}
 	defer func() { <-s.turn }()
 	lost := s.backlog()

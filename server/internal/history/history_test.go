@@ -65,8 +65,8 @@ func (r *replica) ids(q Query) (ids []string) {
 	return ids
 }
 
-// settle does now what the writer would soon do.
-func (r *replica) settle() { h.Must(r.t, r.inTurn(r.t.Context(), r.catchUp)) }
+// writeQueued does now what the writer would soon do.
+func (r *replica) writeQueued() { h.Must(r.t, r.exclusively(r.t.Context(), r.flushAndTrim)) }
 
 func (r *replica) reach() Reach {
 	reach, err := r.Reach(r.t.Context())
@@ -130,14 +130,14 @@ func TestNoShareTakesAnothersRoom(t *testing.T) {
 		for _, kind := range kinds {
 			first = append(first, r.add(kind))
 		}
-		r.settle()
+		r.writeQueued()
 		var last string
 		for range 750 {
 			r.add(flood)
 			last = other.add(flood)
 		}
-		r.settle()
-		other.settle()
+		r.writeQueued()
+		other.writeQueued()
 		for share, id := range first {
 			h.Equal(t, fmt.Sprintf("share %d keeps its first under flood %d", share, flooded), len(r.ids(Query{ID: id})) == 1, share != min(flooded, 2))
 		}
@@ -159,7 +159,7 @@ func TestTheFileStaysWithinItsSizeAndShrinks(t *testing.T) {
 				Path: "/agents/echo/", TaskID: id, ContextID: id, MessageID: id,
 			})
 		}
-		r.settle()
+		r.writeQueued()
 		r.Close(t.Context())
 		file, err := os.Stat(filepath.Join(storage.Dir, "history.db"))
 		h.Must(t, err)
@@ -176,7 +176,7 @@ func TestOldDecisionsExpire(t *testing.T) {
 	h.Equal(t, "the reach", r.reach(), Reach{Allowed: now.Add(-2 * time.Hour).Truncate(time.Millisecond).UTC()})
 	r.Use(config.History{Retention: time.Hour, MaxSize: 1 << 20}, false)
 	r.add(telemetry.Record{})
-	r.settle()
+	r.writeQueued()
 	r.Use(ample(), true)
 	h.Equal(t, "what is left", strings.Join(r.ids(Query{}), " "), kept)
 }
@@ -224,7 +224,7 @@ func TestABatchThatIsWrittenTwiceCountsOnce(t *testing.T) {
 	r := start(t, newDatabase(t), ample())
 	e := r.EntryOf(&telemetry.Record{Start: time.Now(), RequestID: telemetry.NewRequestID(time.Now())})
 	for range 2 {
-		h.Must(t, r.inTurn(t.Context(), func(ctx context.Context) error { return r.write(ctx, allowedCalls, []*Entry{&e}) }))
+		h.Must(t, r.exclusively(t.Context(), func(ctx context.Context) error { return r.write(ctx, allowedCalls, []*Entry{&e}) }))
 	}
 	states, err := readShares(t.Context(), r.db)
 	h.Must(t, err)

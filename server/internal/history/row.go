@@ -35,7 +35,7 @@ func (e *Entry) appendRow(values []any) (_ []any, size int64) {
 	var sketch int64
 	for _, value := range e.hashedValues() {
 		hash := hashOf(value)
-		hashes, sketch = append(hashes, hash), sketch|sketchOf(hash)
+		hashes, sketch = append(hashes, hash), sketch|bloomBitsOf(hash)
 	}
 	size = int64(len(text)) + rowOverhead
 	return append(append(values, int64(e.share), id.high, id.low, size, sketch, text), hashes...), size
@@ -50,8 +50,8 @@ func hashOf(value string) int64 {
 	return int64(binary.BigEndian.Uint64(digest[:]) >> 1)
 }
 
-// sketchOf is the three bits that a hash sets in its row's Bloom filter.
-func sketchOf(hash int64) int64 {
+// bloomBitsOf is the three bits that a hash sets in its row's Bloom filter.
+func bloomBitsOf(hash int64) int64 {
 	if hash == 0 {
 		return 0
 	}

@@ -95,7 +95,7 @@ func (q Query) find(ctx context.Context, db *store.DB, requestID string) ([]Entr
 
 // open returns the database, after storing what is queued. A history that cannot be written, as on a full disk, can still be read.
 func (s *Store) open(ctx context.Context) (db *store.DB, _ error) {
-	err := s.inTurn(ctx, func(ctx context.Context) error {
+	err := s.exclusively(ctx, func(ctx context.Context) error {
 		db, _ = s.db, s.flush(ctx) // the writer reports its own failures
 		return nil
 	})
@@ -175,7 +175,7 @@ func (c *conditions) anyOf(matches ...match) {
 	for _, m := range matches {
 		hash := hashOf(m.value)
 		choices = append(choices, fmt.Sprintf("(sketch & %[1]s) = %[1]s AND %s IN (%s)",
-			c.argument(sketchOf(hash)), c.argument(hash), strings.Join(m.columns, ", ")))
+			c.argument(bloomBitsOf(hash)), c.argument(hash), strings.Join(m.columns, ", ")))
 	}
 	c.all = append(c.all, "("+strings.Join(choices, " OR ")+")")
 }

@@ -21,7 +21,7 @@ func (x *Exchange) LimitAddress() error {
 // WaiveAddressLimit sets whether LimitAddress lets a request by that it has not counted yet.
 func (x *Exchange) WaiveAddressLimit(waived bool) { x.passedAddressLimit = waived }
 
-// limitAddressEarly comes before authentication. Under ip.exempt_verified, a request with a credential waits for settleAddress.
+// limitAddressEarly comes before authentication. Under ip.exempt_verified, a request with a credential waits for limitAddressLate.
 func (c *call) limitAddressEarly() error {
 	if !c.Config.Security.RateLimit.IP.ExemptVerified {
 		return c.LimitAddress()
@@ -50,8 +50,8 @@ func looksLikeJWT(credential string) bool {
 	return strings.HasPrefix(credential, "ey") && strings.Count(credential, ".") == 2
 }
 
-// settleAddress counts a request that limitAddressEarly let by, unless its credential has held.
-func (c *call) settleAddress(verified bool) error {
+// limitAddressLate counts a request that limitAddressEarly let by, unless its credential has held.
+func (c *call) limitAddressLate(verified bool) error {
 	if verified {
 		return nil
 	}

@@ -72,7 +72,7 @@ func (c *call) passGates() error {
 		if err := c.wait(asked, request, until); err != nil {
 			return err
 		}
-		if err := c.catchUp(); err != nil {
+		if err := c.moveToLatest(); err != nil {
 			return err
 		}
 	}
@@ -142,8 +142,8 @@ func (c *call) waitInSilence(ctx context.Context, asked *approval.Call, request 
 	return err
 }
 
-// catchUp moves a call that has waited to the newest snapshot, and judges its caller, its agent and itself as they are now.
-func (c *call) catchUp() error {
+// moveToLatest moves a call that has waited to the newest snapshot, and judges its caller, its agent and itself as they are now.
+func (c *call) moveToLatest() error {
 	latest := c.latest()
 	if latest == nil {
 		return refusal.Hinted(refusal.PolicyNotReady, "Send the call again: the policy was replaced while it waited")

@@ -35,7 +35,7 @@ func (c *call) accept(credential *auth.Caller, authErr error) error {
 	if err == nil {
 		c.guessed, err = c.guessed && !c.caller.Verified, c.refuseBlockedCaller()
 	}
-	if limited := c.settleAddress(err == nil && c.caller.Verified); limited != nil {
+	if limited := c.limitAddressLate(err == nil && c.caller.Verified); limited != nil {
 		return limited
 	}
 	if err != nil {

@@ -14,7 +14,7 @@ type filter struct {
 	run func(*Exchange, *output) error
 }
 
-// filters is the way of everything that an agent says.
+// filters run in this order on everything that an agent says.
 func filters() []filter {
 	return []filter{
 		{anAnswer | anEvent | aTaskList, ofCall((*call).noteAgentFault)},
@@ -93,7 +93,7 @@ func (o *output) text() []byte {
 	return o.body
 }
 
-// setText replaces every byte, and keeps an event's body in step with its block.
+// setText replaces every byte, and updates an event's body from its block.
 func (o *output) setText(text []byte) error {
 	switch {
 	case o.kind != anEvent:

@@ -116,7 +116,7 @@ func (c *call) webhookFacts() []byte {
 	return c.policy.WebhookFacts(c.input, &c.decision)
 }
 
-// notificationsStart is the state of a webhook that hears its task from the first word. Any other starts with none.
+// notificationsStart is the state of a webhook that gets all of its task's text, from the start. Any other starts with none.
 func (c *call) notificationsStart() []byte {
 	plan := c.decision.Content
 	if plan == nil || plan.Answers == nil || c.parsed.TaskID != "" {

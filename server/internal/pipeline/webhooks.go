@@ -74,7 +74,7 @@ func (c *call) ownerName() string {
 	return name
 }
 
-// updateHook keeps the relay in step with the agent's answer to a push create or delete.
+// updateHook updates the relay from the agent's answer to a push create or delete.
 func (c *call) updateHook(out *output) error {
 	creates := c.parsed.Operation == a2a.CreatePush && c.hook != nil
 	if !creates && c.parsed.Operation != a2a.DeletePush {

@@ -11,7 +11,7 @@ import (
 // decoder reads the model out of a document of any dialect, and keeps the first error.
 type decoder struct {
 	jsontree.Reader
-	// from settles the few things that look alike in two dialects and mean something else.
+	// from tells apart the few things that look alike in two dialects and mean something else.
 	from Dialect
 	// uncarried names the first field that the model has no place for.
 	uncarried string

@@ -92,7 +92,7 @@ func markCommon(a, b []string, keptA, keptB []bool) {
 	}
 }
 
-// runsOf walks both texts in step, so that each shows the same words around a change.
+// runsOf walks both texts together, so that each shows the same words around a change.
 func runsOf(a, b []string, keptA, keptB []bool) (was, is []Run) {
 	for i, j := 0, 0; i < len(a) || j < len(b); {
 		from := i

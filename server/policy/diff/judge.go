@@ -10,12 +10,12 @@ import (
 )
 
 // judge decides calls whose records have the same gaps. It has two engines: in the lenient one,
-// every condition on a lost fact falls in the caller's favour, and in the harsh one against it.
+// every condition on a lost fact falls in the caller's favour, and in the strict one against it.
 // What the first denies or the second allows does not depend on those facts.
 type judge struct {
-	lenient, harsh *policy.Engine
-	uncertain      map[string]bool // the rules with such a condition
-	objections     *policy.Objections
+	lenient, strict *policy.Engine
+	uncertain       map[string]bool // the rules with such a condition
+	objections      *policy.Objections
 }
 
 // verdict is whether a call is allowed, and what decides or would have to be known.
@@ -31,7 +31,7 @@ func newJudge(ctx context.Context, engine *policy.Engine, lost auditlog.Gaps) (*
 	j := &judge{uncertain: map[string]bool{}}
 	lenient := engine.Source()
 	lenient.Rules, lenient.Folders, lenient.ContentRules, lenient.Detectors = nil, nil, nil, nil
-	harsh := lenient
+	strict := lenient
 	for _, rule := range engine.Rules() {
 		if rule.Shadow {
 			continue
@@ -45,15 +45,15 @@ func newJudge(ctx context.Context, engine *policy.Engine, lost auditlog.Gaps) (*
 			lenient.Rules = append(lenient.Rules, rule)
 		}
 		if certain || rule.Effect != compiler.Allow {
-			harsh.Rules = append(harsh.Rules, rule)
+			strict.Rules = append(strict.Rules, rule)
 		}
 	}
 	var err error
 	if j.lenient, err = policy.New(ctx, lenient); err != nil {
 		return nil, err
 	}
-	if j.harsh = j.lenient; len(j.uncertain) > 0 {
-		if j.harsh, err = policy.New(ctx, harsh); err != nil {
+	if j.strict = j.lenient; len(j.uncertain) > 0 {
+		if j.strict, err = policy.New(ctx, strict); err != nil {
 			return nil, err
 		}
 	}
@@ -90,8 +90,8 @@ func (j *judge) decide(ctx context.Context, in, alike *policy.Input) (verdict, e
 		return verdict{allowed: policy.No, decidedBy: policy.ByRego, rule: compiler.CustomRule}, nil
 	}
 	worst := best
-	if j.harsh != j.lenient {
-		worst, err = j.harsh.Decide(ctx, alike)
+	if j.strict != j.lenient {
+		worst, err = j.strict.Decide(ctx, alike)
 	}
 	switch {
 	case !worst.Allow && j.uncertain[worst.Rule]:

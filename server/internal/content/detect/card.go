@@ -58,13 +58,13 @@ func findCards(sc *scan) {
 		return
 	}
 	for i := sc.from; ; i++ {
-		if i = sc.nextNumber(i, shortestCard, shortestCard+3); i == len(sc.text) || !sc.settle(i, sc.card(i, i, maxJoined)) || !sc.cardAfterDigits(i+1) {
+		if i = sc.nextNumber(i, shortestCard, shortestCard+3); i == len(sc.text) || !sc.decide(i, sc.card(i, i, maxJoined)) || !sc.cardAfterDigits(i+1) {
 			return
 		}
 	}
 }
 
-// cardAfterDigits settles a card whose first group ends the run of digits that goes on at from, as when
+// cardAfterDigits decides on a card whose first group ends the run of digits that goes on at from, as when
 // "Step 1" is followed by a message that begins with a card. Only its groups tell it from a longer number.
 func (sc *scan) cardAfterDigits(from int) bool {
 	end := from
@@ -79,7 +79,7 @@ func (sc *scan) cardAfterDigits(from int) bool {
 		if sc.issuerAt(start) != 0 && separator.has(sc.at(start+groupDigits)) {
 			found = sc.card(start, start, 1)
 		}
-		if !sc.settle(start, found) {
+		if !sc.decide(start, found) {
 			return false
 		}
 	}

@@ -18,7 +18,7 @@ func findEmails(sc *scan) {
 			break
 		}
 		at += next
-		if start := sc.localPart(at); start < at && !sc.settle(start, sc.domain(at+1)) {
+		if start := sc.localPart(at); start < at && !sc.decide(start, sc.domain(at+1)) {
 			return
 		}
 	}

@@ -22,12 +22,12 @@ var ibanLengths = func() (table [26][26]int) {
 func findIBANs(sc *scan) {
 	// The check digits are easier to find than the letters before them.
 	for i := sc.nextNumber(sc.from+2, 2, 2); i < len(sc.text); i = sc.nextNumber(i+1, 2, 2) {
-		if letter.has(sc.text[i-1]) && !sc.settle(i-2, sc.iban(i-2)) {
+		if letter.has(sc.text[i-1]) && !sc.decide(i-2, sc.iban(i-2)) {
 			return
 		}
 	}
 	for i := max(sc.from, len(sc.text)-2); sc.open && i < len(sc.text); i++ {
-		if !sc.settle(i, sc.iban(i)) {
+		if !sc.decide(i, sc.iban(i)) {
 			return
 		}
 	}

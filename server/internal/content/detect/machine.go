@@ -59,7 +59,7 @@ func (p *pattern) find(sc *scan) {
 		i += size
 	}
 	for _, match := range m.found {
-		sc.settle(match.start, match.end)
+		sc.decide(match.start, match.end)
 	}
 	if sc.open && len(m.ready) > 0 {
 		sc.holdFrom(m.ready[0].start)

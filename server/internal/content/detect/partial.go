@@ -31,7 +31,7 @@ func (sc *scan) continueValue(how rest) {
 	default:
 		end = sc.run(end, class(how&0xFFFF))
 	}
-	if sc.starved && sc.open {
+	if sc.readPastEnd && sc.open {
 		// This hold replaces any other at the same start, so that the value keeps its one mask.
 		if sc.from < len(sc.text) {
 			sc.hold = hold{span: span{detector: sc.current, start: sc.from, end: resume}, rest: how}
@@ -130,7 +130,7 @@ func secretHead(sc *scan) int {
 		last := sc.runUpTo(line, lineBreak|space, 18)
 		if line == next+2*keyLine || sc.has(last, keyEnd) {
 			end, resume := sc.keyBody(sc.from)
-			if sc.starved && sc.open {
+			if sc.readPastEnd && sc.open {
 				sc.holdFrom(sc.from)
 				sc.goesOn(sc.from, restKey, resume)
 			}

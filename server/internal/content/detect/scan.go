@@ -15,12 +15,12 @@ type scan struct {
 	text  []byte
 	from  int
 	whole int
-	// changed is set if offsets in text and raw do not run in step.
+	// changed is set if an offset in text may differ from the one in raw.
 	changed bool
 	// open is set if more text may follow.
 	open bool
-	// starved is set once the detector at work has read past the end.
-	starved bool
+	// readPastEnd is set once the detector at work has read past the end.
+	readPastEnd bool
 
 	// current is the detector at work, by its index in the set. Its spans start at spans[first].
 	current, first int
@@ -65,14 +65,14 @@ func (s *Set) search(sc *scan, tail *Tail, open bool) {
 	sc.spans = sc.spans[:0]
 	sc.hold = hold{span: span{detector: -1, start: len(sc.text)}}
 	for i, d := range s.detectors {
-		sc.current, sc.first, sc.starved, sc.open = i, len(sc.spans), false, open && !d.unbounded
+		sc.current, sc.first, sc.readPastEnd, sc.open = i, len(sc.spans), false, open && !d.unbounded
 		if tail.Resumed && d.head != nil {
-			sc.settle(sc.from, d.head(sc))
+			sc.decide(sc.from, d.head(sc))
 		}
 		if tail.Detector == d.name {
 			sc.continueValue(tail.Rest)
 		}
-		sc.starved = false
+		sc.readPastEnd = false
 		d.find(sc)
 	}
 	sc.sort()
@@ -111,7 +111,7 @@ func (s *Set) report(sc *scan, limit int, into []Match) []Match {
 // at returns the byte at i, or 0 outside the text.
 func (sc *scan) at(i int) byte {
 	if i >= len(sc.text) {
-		sc.starved = true
+		sc.readPastEnd = true
 		return 0
 	}
 	if i < 0 {
@@ -149,10 +149,10 @@ func (sc *scan) embedded(start, end int, of class, n int) bool {
 	return sc.runUpTo(end, of, n) == end+n
 }
 
-// settle takes a detector's verdict on a start: a match up to end, or none if end is not past start.
+// decide takes a detector's verdict on a start: a match up to end, or none if end is not past start.
 // It returns false, and holds the text from start, if more text could change the verdict.
-func (sc *scan) settle(start, end int) bool {
-	if sc.starved && sc.open {
+func (sc *scan) decide(start, end int) bool {
+	if sc.readPastEnd && sc.open {
 		sc.holdFrom(start)
 		return false
 	}

@@ -145,7 +145,7 @@ func (s *secrets) find(sc *scan) {
 				}
 			}
 		}
-		if !sc.settle(start, end) {
+		if !sc.decide(start, end) {
 			sc.goesOn(start, how, resume)
 			return
 		}

@@ -4,7 +4,7 @@ import "bytes"
 
 func findSSNs(sc *scan) {
 	for i := sc.from; ; i++ {
-		if i = sc.nextNumber(i, 9, len("123-45-6789")); i == len(sc.text) || !sc.settle(i, sc.ssn(i)) {
+		if i = sc.nextNumber(i, 9, len("123-45-6789")); i == len(sc.text) || !sc.decide(i, sc.ssn(i)) {
 			return
 		}
 	}

@@ -42,7 +42,7 @@ type Tail struct {
 	// Detector and Rest describe a value that outgrew MaxHeld, and may go on in Held.
 	Detector string `json:"detector,omitempty"`
 	Rest     rest   `json:"rest,omitempty"`
-	// Searched is the bytes searched since any were settled.
+	// Searched is the bytes searched since any were decided.
 	Searched int `json:"searched,omitempty"`
 }
 
@@ -52,9 +52,9 @@ func Resumed() Tail { return Tail{Resumed: true} }
 // Size is the bytes that the tail holds.
 func (t *Tail) Size() int { return len(t.Held) }
 
-// Continue returns what tail held followed by chunk, as text. The first settled bytes are done with: the matches,
-// ordered by Start, lie within them. The rest is now tail.Held. With an end other than More, all is settled.
-func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, settled int, matches []Match) {
+// Continue returns what tail held followed by chunk, as text. The first decided bytes are done with: the matches,
+// ordered by Start, lie within them. The rest is now tail.Held. With an end other than More, all is decided.
+func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, decided int, matches []Match) {
 	text = chunk
 	if len(tail.Held) > 0 {
 		text = slices.Concat(tail.Held, chunk)
@@ -79,18 +79,18 @@ func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, settled 
 	defer s.release(sc)
 	s.search(sc, tail, open)
 	cut, at := sc.cut(), sc.cursor()
-	settled = at.startOf(cut)
+	decided = at.startOf(cut)
 
 	next := *tail
 	if cut > sc.from {
 		next = Tail{}
 	}
 	switch {
-	case end == Broken && settled < len(text):
+	case end == Broken && decided < len(text):
 		matches = s.breakOff(sc, tail, holder)
-		settled = len(text)
-	case len(text)-settled > MaxHeld:
-		cut, settled, matches = s.overflow(sc, tail, &next)
+		decided = len(text)
+	case len(text)-decided > MaxHeld:
+		cut, decided, matches = s.overflow(sc, tail, &next)
 	default:
 		matches = s.report(sc, cut, nil)
 	}
@@ -103,19 +103,19 @@ func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, settled 
 
 	if end != More {
 		*tail = Tail{}
-		return text, settled, matches
+		return text, decided, matches
 	}
 	next.Held, next.Searched = nil, 0
-	if settled < len(text) {
-		next.Held = bytes.Clone(text[settled:])
+	if decided < len(text) {
+		next.Held = bytes.Clone(text[decided:])
 	}
-	if settled == 0 {
+	if decided == 0 {
 		next.Searched = tail.Searched + len(text)
 	} else {
 		next.Behind = bytes.Clone(sc.text[max(0, cut-lookBehind):cut])
 	}
 	*tail = next
-	return text, settled, matches
+	return text, decided, matches
 }
 
 // cut returns the last offset that no undecided start precedes, and that is inside no match.
@@ -168,22 +168,22 @@ func (s *Set) breakOff(sc *scan, tail *Tail, holder int) []Match {
 }
 
 // overflow reports a text whose tail is too long to hold, and notes in next how the value goes on.
-func (s *Set) overflow(sc *scan, tail, next *Tail) (cut, settled int, matches []Match) {
+func (s *Set) overflow(sc *scan, tail, next *Tail) (cut, decided int, matches []Match) {
 	held := s.assumeFound(sc, tail)
 	at := sc.cursor()
-	cut, settled = held.end, at.startOf(held.end)
-	if cut <= held.start || len(sc.raw)-settled > MaxHeld/2 {
-		cut, settled = len(sc.text), sc.whole
+	cut, decided = held.end, at.startOf(held.end)
+	if cut <= held.start || len(sc.raw)-decided > MaxHeld/2 {
+		cut, decided = len(sc.text), sc.whole
 	}
 	matches = s.report(sc, cut, nil)
-	matches[slices.IndexFunc(sc.spans, held.is)].End = settled
+	matches[slices.IndexFunc(sc.spans, held.is)].End = decided
 
 	d := s.detectors[held.detector]
 	*next = Tail{Detector: d.name, Rest: held.rest}
 	if held.rest == 0 {
 		next.Rest = d.rest
 	}
-	return cut, settled, matches
+	return cut, decided, matches
 }
 
 func (h hold) is(p span) bool { return p.detector == h.detector && p.start == h.start }

@@ -53,19 +53,19 @@ func maskWhole(set *Set, text string) string { return mask([]byte(text), set.Fin
 func feed(t testing.TB, set *Set, tail *Tail, chunk string, end End) string {
 	t.Helper()
 	want, own := string(tail.Held)+chunk, []byte(chunk)
-	text, settled, matches := set.Continue(tail, own, end)
+	text, decided, matches := set.Continue(tail, own, end)
 	for i, m := range matches {
-		if m.Start >= m.End || m.End > settled || i > 0 && m.Start < matches[i-1].Start {
-			t.Fatalf("matches %v in %q, of which %d bytes are settled", matches, want, settled)
+		if m.Start >= m.End || m.End > decided || i > 0 && m.Start < matches[i-1].Start {
+			t.Fatalf("matches %v in %q, of which %d bytes are settled", matches, want, decided)
 		}
 	}
-	released := mask(text[:settled], matches)
+	released := mask(text[:decided], matches)
 	if string(text) != want {
 		t.Fatalf("text is %q, want %q", text, want)
 	}
 	clear(own)
-	if string(tail.Held) != want[settled:] || tail.Size() > MaxHeld || end != More && tail.Size() > 0 {
-		t.Fatalf("holds %q of %q, of which %d bytes are settled", tail.Held, want, settled)
+	if string(tail.Held) != want[decided:] || tail.Size() > MaxHeld || end != More && tail.Size() > 0 {
+		t.Fatalf("holds %q of %q, of which %d bytes are settled", tail.Held, want, decided)
 	}
 	return released
 }

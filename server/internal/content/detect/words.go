@@ -105,7 +105,7 @@ func (w *wordList) find(sc *scan) {
 		count++
 		at = w.step(at, symbol)
 		if length := w.nodes[at].match; length > 0 {
-			sc.settle(starts[(count-length)%symbolWindow], end)
+			sc.decide(starts[(count-length)%symbolWindow], end)
 		}
 	})
 	if length := w.nodes[at].live; sc.open && length > 0 {

@@ -16,18 +16,18 @@ const (
 	maxReason = 300
 )
 
-// maxAskingBytes bounds what a request, which anyone can make, leaves in the database.
-const maxAskingBytes = 32 << 10
+// maxRequestedBytes bounds what a request, which anyone can make, leaves in the database.
+const maxRequestedBytes = 32 << 10
 
-// asking is the part of a body that asks for capabilities.
-type asking struct {
+// capabilityRequest is the part of a body that asks for capabilities.
+type capabilityRequest struct {
 	Capabilities   []json.RawMessage `json:"capabilities"`
 	Reason         string            `json:"reason"`
 	BindingMessage string            `json:"binding_message"`
 	ForceApproval  bool              `json:"force_approval"`
 }
 
-func (a asking) request() *ledger.Request {
+func (a capabilityRequest) request() *ledger.Request {
 	return &ledger.Request{Reason: catalog.Shorten(a.Reason, maxReason), BindingMessage: catalog.Shorten(a.BindingMessage, maxName)}
 }
 
@@ -37,8 +37,8 @@ func (s *Service) wanted(c *call, by *signer, mode ledger.Mode, offered catalog.
 	if err != nil {
 		return nil, err
 	}
-	if len(asked) > ledger.MaxGrants || len(encode(asked)) > maxAskingBytes {
-		return nil, invalid("Ask for at most %d capabilities, in at most %d bytes", ledger.MaxGrants, maxAskingBytes)
+	if len(asked) > ledger.MaxGrants || len(encode(asked)) > maxRequestedBytes {
+		return nil, invalid("Ask for at most %d capabilities, in at most %d bytes", ledger.MaxGrants, maxRequestedBytes)
 	}
 	var grants []ledger.Grant
 	var unknown []string
@@ -82,7 +82,7 @@ func withinDefaults(host *ledger.Host, mode ledger.Mode, offered catalog.Catalog
 	})
 }
 
-func (a asking) ask(tx *ledger.Tx, host *ledger.Host, agent *ledger.Agent, offered catalog.Catalog, grants []ledger.Grant) error {
+func (a capabilityRequest) ask(tx *ledger.Tx, host *ledger.Host, agent *ledger.Agent, offered catalog.Catalog, grants []ledger.Grant) error {
 	if !a.ForceApproval && withinDefaults(host, agent.Mode, offered, grants) {
 		return tx.Ask(host, agent, grants, nil)
 	}
@@ -107,7 +107,7 @@ func (s *Service) requestMore(c *call) (any, error) {
 		return nil, err
 	}
 	c.Record.Change = true
-	var given asking
+	var given capabilityRequest
 	if err := c.read(maxBodyBytes, &given); err != nil {
 		return nil, err
 	}
@@ -159,7 +159,7 @@ func (s *Service) reactivate(c *call) (any, error) {
 			}
 		}
 		agent.Grants = nil
-		return asking{}.ask(tx, host, agent, offered, defaults)
+		return capabilityRequest{}.ask(tx, host, agent, offered, defaults)
 	})
 	if err != nil {
 		return nil, err
