@@ -69,7 +69,7 @@ func Build(files map[string][]byte, revision string, now time.Time, key *Private
 	if err != nil {
 		return nil, err
 	}
-	// What a gateway would refuse is better refused here.
+	// A bundle that a gateway would reject fails here already.
 	return Verify(archive, []*PublicKey{key.public})
 }
 

@@ -36,7 +36,7 @@ func (s diskCache) serial() (int64, error) {
 	return serial, nil
 }
 
-// keep writes the archive first, so that a crash between the two leaves one that is not too old.
+// keep writes the archive first, so that a crash between the two writes never leaves an archive older than the serial.
 func (s diskCache) keep(b *Bundle) error {
 	if err := os.MkdirAll(filepath.Dir(s.archiveFile), 0o700); err != nil {
 		return err

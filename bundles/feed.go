@@ -27,7 +27,7 @@ type Status struct {
 	Failures    uint64    `json:"failures"`             // since the start; it never falls
 }
 
-// Feed follows one configured bundle. What it pulls is only on offer: its user
+// Feed follows one configured bundle. What it pulls is only a candidate: its user
 // compiles that, and then calls Activate or Refuse. It is safe for concurrent use.
 type Feed struct {
 	config config.Bundle
@@ -215,7 +215,7 @@ func (f *Feed) save() {
 	}
 }
 
-// Refuse notes that b, one of the candidates, does not compile. It stays on offer,
+// Refuse notes that b, one of the candidates, does not compile. It stays a candidate,
 // because a change to another bundle may be what it lacks.
 func (f *Feed) Refuse(b *Bundle, cause error) {
 	f.mu.Lock()

@@ -44,7 +44,7 @@ func (p *parser) parseApprovers(rule, node *yamldoc.Node) (approvers Approvers) 
 	return approvers
 }
 
-// reading is the effect as which a rule's conditions are read. Whatever can hold a call back counts doubt against the caller.
+// reading is the effect under which a rule's conditions are read. An approve rule reads as a deny, so that doubt counts against the caller.
 func (e Effect) reading() Effect {
 	if e == Allow {
 		return Allow
@@ -52,7 +52,7 @@ func (e Effect) reading() Effect {
 	return Deny
 }
 
-// withImplied returns the rule's conditions and those that go without saying: an approve rule that names no method is for sends.
+// withImplied returns the rule's conditions and those that are implied: an approve rule that names no method is for sends.
 func (r Rule) withImplied() []Condition {
 	if r.Effect != Approve || slices.ContainsFunc(r.Conditions, func(c Condition) bool { _, is := c.(Method); return is }) {
 		return r.Conditions

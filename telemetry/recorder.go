@@ -31,7 +31,7 @@ type Options struct {
 	// that get an audit line.
 	SamplingRate, ErrorSamplingRate float64
 
-	// Where these are empty, the standard OTEL_* variables speak.
+	// Where these are empty, the standard OTEL_* variables apply.
 	OTLPEndpoint, OTLPProtocol string
 	OTLPHeaders                map[string]string
 

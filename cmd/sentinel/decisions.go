@@ -48,7 +48,7 @@ func newDecisionsCommand() *cobra.Command {
 	})
 }
 
-// askHistory says itself what a missing token is needed for. The listener would speak of changes.
+// askHistory words the error for a missing token itself, since the listener's is about changes.
 func askHistory(ctx context.Context, base string, token config.Secret, action string, order, result any) error {
 	if token == "" {
 		return errors.New("history needs the management token: set mcp.auth.token in the configuration, or give it in " + tokenVariable)

@@ -96,7 +96,7 @@ func costIn(metadata []byte) (float64, bool) {
 	return cost, err == nil && cost >= 0
 }
 
-// ofKind passes over a value of another type. An id that is not learned opens nothing.
+// ofKind ignores a value of another type. That is safe, since an id without a stored owner gives no access.
 func ofKind(kind jsontext.Kind, v *jsontree.Value) *jsontree.Value {
 	if v == nil || v.Raw.Kind() != kind {
 		return nil

@@ -48,7 +48,7 @@ func (c *Card) behind(rewrite CardRewrite, dialect cardDialect) []byte {
 	return encode(card)
 }
 
-// interfaces moves each interface to the gateway, where some become the same.
+// interfaces points each interface at the gateway, and drops the duplicates that this makes.
 func (f CardRewrite) interfaces(interfaces []Interface, bindingKey string) []jsonObject {
 	var entries []jsonObject
 	seen := map[string]bool{}

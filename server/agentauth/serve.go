@@ -68,7 +68,7 @@ type call struct {
 
 func (s *Service) serve(req *frontend.Request) error {
 	req.W.Header().Set("Cache-Control", "no-store")
-	// Anyone can make up a host, so turns at the database go by address.
+	// Anyone can make up a host, so the database's fair queue tells clients apart by address.
 	err := s.dispatch(&call{req, fair.As(req.R.Context(), fair.AgentAuth, limits.AddressKey(req.Address()))})
 	if err == nil {
 		return nil

@@ -91,7 +91,7 @@ func (s *Service) activeHost(c *call) (*signer, error) {
 	return by, by.host.Usable()
 }
 
-// findUser reads whom a host is linked to. If their tokens were revoked, or they were deactivated, it revokes the host.
+// findUser reads the user to whom a host is linked. If their tokens were revoked, or they were deactivated, it revokes the host.
 func (s *Service) findUser(ctx context.Context, by *signer) error {
 	if by.host.UserID == "" || by.host.Status != ledger.Active {
 		return nil

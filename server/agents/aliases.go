@@ -24,7 +24,7 @@ import (
 
 // Aliases lists the names under which the tasks of the agent with this id may be stored, its own among them,
 // the oldest first. Configured names are aliases once they have had the same URL, card and headers, at any times.
-// What a card says makes none, and a registered agent has none. The list is read-only.
+// A card's content creates no alias, and a registered agent has none. The list is read-only.
 func (s *Set) Aliases(id string) []string {
 	if agent := s.Find(id); agent == nil || agent.Config.Registered == nil {
 		if names := (*s.history.aliases.Load())[id]; names != nil {

@@ -36,7 +36,7 @@ type member struct {
 	*load
 	pool *pool
 	id   string
-	// heard is set once a probe has found a card, or has given the instance up.
+	// heard is set once a probe has found a card, or has marked the instance unhealthy.
 	heard atomic.Bool
 	// shown is the instance's latest card, or nil while it is down. routes is the one that says where it takes calls.
 	shown, routes atomic.Pointer[cards.VerifiedCard]

@@ -125,7 +125,7 @@ func (p *poller) afterInstanceProbe(ctx context.Context) {
 	}
 }
 
-// take fails only if the agent is left without a card. Otherwise the accepted one stays until the database is back.
+// take judges a fetched card. It fails only if the agent is left without a card. Otherwise the accepted one stays until the database is back.
 func (p *poller) take(ctx context.Context, fetched *cards.VerifiedCard) error {
 	p.cardDue = time.Now().Add(p.Config.PollInterval)
 	p.redirected.Store(nil)

@@ -62,7 +62,7 @@ type endedKeyError struct {
 
 func (e endedKeyError) Unwrap() error { return e.error }
 
-// holderOf takes a key that may be nil.
+// holderOf returns the caller of an active key, and an error for any other or for nil.
 func holderOf(key *apikeys.Key, now time.Time) (*Caller, error) {
 	if key == nil {
 		return nil, errors.New("it matches no API key")

@@ -1,8 +1,8 @@
 // Package auth works out who is calling.
 //
-// A caller is verified only by a configured or stored API key or by a JWT that a configured
-// issuer signed. From any other credential it takes a subject, marked unverified,
-// and nothing else. No issuer can name another's subjects, teams or emails, and no
+// A caller is verified only by a configured or stored API key, by a JWT that a configured
+// issuer signed, or by a Verifier of the gateway's own tokens. From any other credential it takes a subject,
+// marked unverified, and nothing else. No issuer can name another's subjects, teams or emails, and no
 // error holds any part of a credential.
 package auth
 
@@ -52,7 +52,7 @@ type Authenticator struct {
 // Verifier judges the bearer tokens that the gateway itself has issued. For any other it returns nil and no error.
 type Verifier func(r *http.Request, token string) (*Caller, error)
 
-// Accept has own asked first about each bearer token. Call it before the first request.
+// Accept adds a Verifier that is asked about each bearer token before the keys and the issuers are. Call it before the first request.
 func (a *Authenticator) Accept(own Verifier) { a.own = append(a.own, own) }
 
 // New builds an Authenticator without touching the network. It keeps the keys that

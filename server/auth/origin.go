@@ -35,7 +35,7 @@ func (o Origin) Expires() (time.Time, bool) {
 	return time.Unix(int64(min(seconds, farOff)), 0), ok
 }
 
-// AcceptAgain has Again ask own about the claims of the gateway's own tokens. Call it before the first request.
+// AcceptAgain sets the function with which Again checks the claims of the gateway's own tokens. Call it before the first request.
 func (a *Authenticator) AcceptAgain(own func(ctx context.Context, claims map[string]any) (*Caller, error)) {
 	a.ownAgain = own
 }
@@ -105,7 +105,7 @@ func (c *Caller) Through(chain []string) *Caller {
 	return acting
 }
 
-// withoutAdmin keeps what an admin may do like any caller. Nil stays nil, and nothing else becomes that.
+// withoutAdmin keeps what an admin may do like any caller. The result is nil only if the list was.
 func withoutAdmin(permissions []string) []string {
 	kept := slices.DeleteFunc(slices.Clone(permissions), func(permission string) bool { return permission == "agents.admin" || permission == "tasks.admin" })
 	for _, plain := range []string{"agents.read", "agents.invoke"} {

@@ -9,7 +9,7 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// doubt is what a claim that should be a list of names may not tell. The zero value is none.
+// doubt notes that a claim which should be a list of names may stand for more names than were read. The zero value is none.
 type doubt struct {
 	path string
 	// unread are the names that it may stand for, beyond those that listOf finds.
@@ -29,7 +29,7 @@ func doubtAbout(claims map[string]any, path, strip, prefix string) doubt {
 	return doubt{path, unread}
 }
 
-// CheckTeams refuses a token that leaves out its teams, or holds some in a shape that is not read, if matter says that those do.
+// CheckTeams refuses a token that leaves out its teams, or holds some in a shape that is not read, if matter says that those teams count.
 func (c *Caller) CheckTeams(matter func(unread []string) bool) error {
 	return c.check(c.doubtfulTeams, matter, ", or set jwt.claims.teams to a claim that is one")
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/sentinel/sentinel/server/store"
 )
 
-// maxAttempts bounds the writes that other gateways get in first.
+// maxAttempts bounds the retries of a write that loses a race with another gateway.
 const maxAttempts = 8
 
 // Pin is the durable record of which card is accepted for one agent at one URL.

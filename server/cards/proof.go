@@ -67,7 +67,7 @@ func (v *Verifier) trustedProofs(ctx context.Context, signatures []signature, re
 	return proofs
 }
 
-// suspect keeps the doubt that says most: a wrong signature, or else the first.
+// suspect notes why a signature is not trusted. A wrong signature replaces any other cause, and otherwise the first stays.
 func (c *checked) suspect(err error) {
 	if c.doubt == nil || errors.Is(err, jose.ErrSignature) {
 		c.doubt = err

@@ -96,7 +96,7 @@ func (c *Console) submit(r *request, handle func(*request) error) error {
 	}
 }
 
-// conclude answers a form that has acted. A secret goes into no address, so it is shown in the answer itself.
+// conclude answers a form that has acted. A secret must not be in a URL, so it is shown in the answer itself.
 func (c *Console) conclude(r *request, ended *outcome, receipt string) error {
 	if ended.Secret != "" {
 		r.Done = ended

@@ -31,7 +31,7 @@ type session struct {
 	expires time.Time
 }
 
-// proofOf covers the token, so that another token ends every sign-in.
+// proofOf includes the management token, so that changing the token ends every sign-in.
 func proofOf(cookie string, token config.Secret) [sha256.Size]byte {
 	return sha256.Sum256([]byte(cookie + " " + string(token)))
 }

@@ -39,7 +39,7 @@ func (s memberSets) routes(all, one string, reader, writer tier) []route {
 	}
 }
 
-// on is needing for a route to one member set, which must be in the path's workspace.
+// on checks as needing does, for a route to one member set, which must be in the path's workspace.
 func (s memberSets) on(action string, handle func(*call, directory.MemberSet) (any, error)) func(*call) (any, error) {
 	return s.needing(action, func(c *call) (any, error) {
 		set, err := s.dir.MemberSet(c.ctx, s.kind, c.id("wid"), c.id("cid"))

@@ -16,7 +16,7 @@ import (
 const (
 	secretsDir        = "identity"
 	signingKeyFile    = "signing.pem"
-	sessionSecretFile = "session.secret" //nolint:gosec // its name, not its value
+	sessionSecretFile = "session.secret"
 )
 
 // loadSecrets returns the token keys, the one that signs first, and the session secret.

@@ -39,7 +39,7 @@ const (
 	reads effect = iota
 	changes
 	creates
-	// browses is for a page that a person is sent to, whose refusals are HTML.
+	// browses marks a route as a page that a person is sent to, whose refusals are HTML.
 	browses
 )
 

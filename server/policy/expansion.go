@@ -137,7 +137,7 @@ func treeBytes(tree ast.Value, each, perLevel int) (total int) {
 	return total
 }
 
-// appliesTo reports whether the caller can have a say in what expr takes. The zero expander applies to nothing.
+// appliesTo reports whether the caller's input can affect the memory that expr takes. The zero expander applies to nothing.
 func (e expander) appliesTo(expr *ast.Expr) bool {
 	read := expr.Operands()[:min(e.reads, len(expr.Operands()))]
 	return slices.ContainsFunc(read, func(operand *ast.Term) bool { return !ast.IsConstant(operand.Value) }) && !dropsPaths(expr)

@@ -79,7 +79,7 @@ func (e *Engine) modulesBehind(path ast.Ref) map[string]*ast.Module {
 	return modules
 }
 
-// Raised says whether a call is denied: Unknown when that turns on a lost fact.
+// Raised says whether a call is denied. It is Unknown when that depends on a field that the input lacks.
 func (o *Objections) Raised(ctx context.Context, in *Input) Answer {
 	if o == nil {
 		return No

@@ -30,7 +30,7 @@ var (
 // digest stands for a caller's nonce. It is keyed, so that nobody can choose its shard.
 type digest [16]byte
 
-// callerID only shares out room: two callers with the same id share a quota, not nonces.
+// callerID only divides the capacity: two callers with the same id share a quota, not nonces.
 type callerID uint32
 
 type entry struct {

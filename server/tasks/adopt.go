@@ -32,7 +32,7 @@ func (c *Ownership) NoteUnanswered() {
 	}
 }
 
-// noteShared ends adoption in a context for good: a task in it need no longer be its owner's.
+// noteShared ends adoption in a context for good, since a task in it may now be another caller's.
 func (c *Ownership) noteShared(key string) error {
 	_, err := c.owners.db.Exec(c.background(), `INSERT INTO shared_contexts (id, since) VALUES ($1, $2) ON CONFLICT DO NOTHING`, key, time.Now().UnixMilli())
 	if err != nil {

@@ -162,7 +162,7 @@ func (c *Ownership) eachListed(ctx context.Context, tasks []a2a.ListedTask, visi
 	return nil
 }
 
-// warnOfFinishes is enough, because a finish that is missed only keeps an owner for longer.
+// warnOfFinishes only logs the error, because a finish that is missed only keeps an owner for longer.
 func (o *Owners) warnOfFinishes(err error) {
 	if err != nil && !errors.Is(err, context.Canceled) {
 		o.log.Warn("finished_tasks_not_stored", "error", err)

@@ -11,7 +11,7 @@ func (p *Pages) showApps(v *pageRequest) error {
 	if err != nil {
 		return err
 	}
-	// Those from before a revocation of the user's tokens are revoked as soon as they call.
+	// Hosts from before a revocation of the user's tokens are revoked as soon as they call.
 	hosts = slices.DeleteFunc(hosts, func(host *ledger.Host) bool { return host.UserGeneration != v.person.Generation })
 	apps, err := Apps(v.R.Context(), p.ledger, hosts)
 	if err != nil {

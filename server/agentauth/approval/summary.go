@@ -80,7 +80,7 @@ type App struct {
 	UserID string     `json:"user_id,omitzero"`
 	Since  time.Time  `json:"created_at"`
 	Agents []AppAgent `json:"agents"`
-	// Ended says why its user no longer stands behind it. Its agents count as revoked then.
+	// Ended says why its user's approval no longer counts. Its agents count as revoked then.
 	Ended string `json:"ended,omitzero"`
 }
 

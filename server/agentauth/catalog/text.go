@@ -7,7 +7,7 @@ import (
 	"github.com/sentinel/sentinel/server/internal/safetext"
 )
 
-// Shorten makes a stranger's text one line of at most so many characters, with none that is invisible or turns the line around.
+// Shorten makes a stranger's text one line of at most so many characters, with none that is invisible or changes the text's direction.
 func Shorten(text string, most int) string {
 	visible := strings.Map(func(r rune) rune {
 		switch {

@@ -153,7 +153,7 @@ func (s *search) try(ctx context.Context, from variant, more ...trait) (next var
 	if err != nil || next.sameAnswer(&from.Verdict) || next.Answer == No && more[0].kind == User {
 		return next, err
 	}
-	// So has another team or a user who gets in without this team.
+	// Another team, or a user who gets in without this team, has its own row too.
 	if s.p.Kind == Team && slices.ContainsFunc(next.traits, func(t trait) bool { return t.kind == Team || t.kind == User }) {
 		outsider := s.p.with(nil)
 		outsider.caller.Teams = nil
@@ -169,7 +169,7 @@ func (v *Verdict) sameAnswer(other *Verdict) bool {
 	return v.Answer == other.Answer && v.Otherwise == other.Otherwise && v.Unlisted == other.Unlisted && reflect.DeepEqual(v.Exceptions, other.Exceptions)
 }
 
-// stage is how far a refused call has got.
+// stage ranks a refused call: the later the check that refused it, the higher.
 func (j *judge) stage(v *Verdict) int {
 	switch v.DecidedBy {
 	case policy.ByDefault:

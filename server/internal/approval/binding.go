@@ -74,7 +74,7 @@ func digestCall(call *a2a.Call) ([]byte, error) {
 	return hash.Sum(nil), err
 }
 
-// unbound leads by folded names to the members that a digest leaves out, which are its nil entries.
+// unbound is a tree of folded names. Its nil entries are the members that a digest leaves out.
 type unbound map[string]unbound
 
 func unboundIn(call *a2a.Call) unbound {

@@ -72,7 +72,7 @@ func redactedBody(call *a2a.Call) (jsontext.Value, error) {
 	return bytes.Clone(envelope.Apply(edits)), nil
 }
 
-// visible writes as a JSON escape each character but keep that could hide from a reader, turn a line around or steer a terminal.
+// visible writes as a JSON escape each character, other than keep, that is invisible, changes the text's direction or controls a terminal.
 func visible(text string, keep rune) string {
 	const brailleBlank = '\u2800'
 	return safetext.Escape(text, func(r rune) bool {

@@ -13,7 +13,7 @@ import (
 
 const (
 	maxTokens, maxCallerTokens = 4096, 16
-	// retryAfter is how long a failed fetch answers for the next ones.
+	// retryAfter is how long the error of a failed fetch is returned without another fetch.
 	retryAfter = time.Second
 	// An agent's refusals renew a token forcedBurst times at once, and then once in forcedEvery.
 	// A caller may be able to provoke them, and must not be able to flood the provider.

@@ -13,7 +13,7 @@ import (
 // Kind is a kind of work.
 type Kind int
 
-// The kinds of work. Other is whatever has not said.
+// The kinds of work. Other is the work of a context that names no kind.
 const (
 	Other Kind = iota
 	Owners
@@ -51,7 +51,7 @@ type Queue struct {
 	last    Kind // the kind that was served last
 }
 
-// line is what one kind holds, and who waits.
+// line is the slots that one kind holds, and the queue of its callers.
 type line struct {
 	held    int
 	callers []string                   // those that wait, the next to be served first

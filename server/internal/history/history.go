@@ -28,7 +28,7 @@ const (
 // ErrOff is what a search gets from a gateway that has never had a console.
 var ErrOff = errors.New("history is off")
 
-// Store is one gateway's way to the history. It is safe for concurrent use, and stores nothing until Use turns it on.
+// Store writes and searches the history for one gateway. It is safe for concurrent use, and stores nothing until Use turns it on.
 type Store struct {
 	storage config.Storage
 	log     *slog.Logger

@@ -110,7 +110,7 @@ type match struct {
 
 func in(value string, columns ...string) match { return match{value, columns} }
 
-// asCaller also finds a name that nobody vouched for.
+// asCaller also matches the name as an unverified subject.
 func asCaller(name string) []match {
 	return []match{in(name, "subject", "key_id"), in(auth.UnverifiedPrefix+name, "subject"), in(strings.ToLower(name), "email")}
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/sentinel/sentinel/server/refusal"
 )
 
-// isStranger reports whether the caller has less to show than this gateway's own callers have.
+// isStranger reports whether the caller lacks the kind of credential that this gateway's usual callers have.
 func (c *call) isStranger() bool {
 	auth := &c.Config.Security.Auth
 	return !c.caller.Verified && (auth.Verifies() || c.Config.Identity != nil || c.Config.AgentAuth.Enabled ||

@@ -44,7 +44,7 @@ func (c *call) accept(credential *auth.Caller, authErr error) error {
 	return nil
 }
 
-// identify makes the caller of the credential, which came with authErr.
+// identify sets and records the caller, from the credential and the error of its authentication.
 // It lets a card fetch go on without one: policy knows which cards are public.
 func (c *call) identify(authErr error) (err error) {
 	c.caller, err = c.withAgentKeys(c.credential, authErr)

@@ -25,7 +25,7 @@ type chainState struct {
 	token string
 }
 
-// findCaller takes a caller token itself, and leaves any other credential to the front end's way.
+// findCaller verifies a caller token itself, and has the front end authenticate any other credential.
 func (c *call) findCaller(usual func(*auth.Authenticator) (*auth.Caller, error)) (*auth.Caller, error) {
 	lines := c.header["Authorization"]
 	if c.Delegation == nil || len(lines) != 1 || c.WithholdCredentials || c.Config.Security.Auth.Mode == config.ModeNone {

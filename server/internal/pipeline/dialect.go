@@ -56,7 +56,7 @@ func (c *call) learnUntranslated(err error) {
 	refusal.From(err).Hint = fmt.Sprintf("The agent has acted, in the task %q. Get that in the agent's own dialect, which comes first in its card", failed.Subject.TaskID)
 }
 
-// plainSuccess is part of reaching every client: the JavaScript SDK's agents answer 201, 202 and 204, and a2a-go takes only 200.
+// plainSuccess makes every success a 200, for translation: the JavaScript SDK's agents answer 201, 202 and 204, and a2a-go takes only 200.
 func (c *call) plainSuccess(out *output) error {
 	if !c.Agent.Config.Translate || out.status == http.StatusOK || out.failed() {
 		return nil

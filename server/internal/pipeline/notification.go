@@ -78,7 +78,7 @@ func (x *Exchange) planNotification(hook *push.Hook) (*content.Plan, *policy.Inp
 	return plan, input, nil
 }
 
-// filterNotification goes on from what the hook has held back, since one value may be split between two notifications.
+// filterNotification continues from the text that the hook has held back, since one value may be split between two notifications.
 func (x *Exchange) filterNotification(out output, plan *content.Plan, input *policy.Input, held []byte) (filtered push.Filtered, err error) {
 	filtered.Held = held
 	if plan != nil || held != nil {

@@ -137,7 +137,7 @@ func (r *rechecked) findCallers(ctx context.Context, p *Pipeline) ([]*auth.Calle
 	return []*auth.Caller{caller}, nil
 }
 
-// decide asks the policy as the stages do, but leaves approval and outside checkers be.
+// decide asks the policy as the stages do, but skips approval and outside checkers.
 func (r *rechecked) decide(ctx context.Context, p *Pipeline, agent *agents.Agent, caller *auth.Caller) error {
 	if agent == nil || r.parsed.Extra && !slices.Contains(agent.Config.ExtraMethods, string(r.parsed.Operation)) {
 		return refusal.Hinted(refusal.NotFound, "The agent, or this method of it, has been removed")

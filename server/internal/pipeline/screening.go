@@ -33,7 +33,7 @@ func screenCost(doc []byte) int64 {
 	return int64(len(doc))*copies + jsonscan.Measure(doc).Values*bytesPerText + min(int64(len(doc))/2, content.MaxMasks)*bytesPerText
 }
 
-// askCheckers returns the way to the outside checkers. One with on_error: allow finds nothing when it fails.
+// askCheckers returns the function that asks the outside checkers. One with on_error: allow finds nothing when it fails.
 func (x *Exchange) askCheckers(checkers *checker.Set, direction, method string) content.Ask {
 	return func(name string, texts []string) (found []int, err error) {
 		if texts == nil {

@@ -98,7 +98,7 @@ func (o *object) unknown() (unknown []Member) {
 	return unknown
 }
 
-// close is for an object that not every dialect has, so that its unknown fields have nowhere to go.
+// close ends an object that not every dialect has. A translation cannot carry its unknown fields.
 func (o *object) close() {
 	if unknown := o.unknown(); len(unknown) > 0 && o.uncarried == "" {
 		o.uncarried = jsontree.Clip(unknown[0].Name)

@@ -29,7 +29,7 @@ type transaction struct {
 	rows map[string]*row
 }
 
-// commit relies on writes taking turns, across replicas too.
+// commit relies on the store to serialise writes, across replicas too.
 func commit(ctx context.Context, tx *sql.Tx, batch []*change) error {
 	t := &transaction{tx: tx, rows: map[string]*row{}}
 	for _, asked := range batch {

@@ -23,7 +23,7 @@ func Cut(text string, limit int) string {
 	return strings.ToValidUTF8(text[:limit], "") + CutMark
 }
 
-// IsHidden reports whether a reader may not see r, or r could steer a terminal or the direction of a line.
+// IsHidden reports whether r is invisible, changes the text's direction or controls a terminal.
 func IsHidden(r rune) bool {
 	return !unicode.IsPrint(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
 }

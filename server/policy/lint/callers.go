@@ -28,7 +28,7 @@ func (l *linter) checkCallers(rule compiler.Rule) {
 			}
 		}
 	}
-	// A deny of all but an impossible name stops everyone, which nobody overlooks.
+	// A deny rule that exempts only an impossible name denies everyone. That shows at once, so it needs no finding.
 	allows := rule.Effect == compiler.Allow
 	for _, condition := range rule.Conditions {
 		switch c := condition.(type) {

@@ -86,7 +86,7 @@ func (sc *scan) sort() {
 	}
 }
 
-// rank puts the rest of a value first, since its mask is out already.
+// rank puts the rest of a value first, since its mask has been sent already.
 func (p span) rank() int {
 	if p.continued {
 		return -1

@@ -72,7 +72,7 @@ func (s *Set) Continue(tail *Tail, chunk []byte, end End) (text []byte, decided 
 		tail.Detector, tail.Rest = "", 0
 	}
 
-	// holder answers for half a character, which any detector that holds text back might need.
+	// holder is the detector that counts as holding back half a character, which any detector that holds text back might need.
 	holder := slices.IndexFunc(s.detectors, func(d *detector) bool { return !d.unbounded })
 	open := end != Clean && holder >= 0
 	sc := s.begin(tail.Behind, text, open)

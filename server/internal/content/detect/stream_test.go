@@ -56,7 +56,7 @@ func feed(t testing.TB, set *Set, tail *Tail, chunk string, end End) string {
 	text, decided, matches := set.Continue(tail, own, end)
 	for i, m := range matches {
 		if m.Start >= m.End || m.End > decided || i > 0 && m.Start < matches[i-1].Start {
-			t.Fatalf("matches %v in %q, of which %d bytes are settled", matches, want, decided)
+			t.Fatalf("matches %v in %q, of which %d bytes are decided", matches, want, decided)
 		}
 	}
 	released := mask(text[:decided], matches)
@@ -65,7 +65,7 @@ func feed(t testing.TB, set *Set, tail *Tail, chunk string, end End) string {
 	}
 	clear(own)
 	if string(tail.Held) != want[decided:] || tail.Size() > MaxHeld || end != More && tail.Size() > 0 {
-		t.Fatalf("holds %q of %q, of which %d bytes are settled", tail.Held, want, decided)
+		t.Fatalf("holds %q of %q, of which %d bytes are decided", tail.Held, want, decided)
 	}
 	return released
 }
