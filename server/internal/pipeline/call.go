@@ -93,7 +93,7 @@ func (c *call) finish() error {
 	c.ctx = c.outer
 	c.leaveInstance()
 	c.work.Release()
-	c.settleCost()
+	c.chargeQuotas()
 	if c.open != nil {
 		if cause := c.open.Close(); cause != nil && c.err != nil {
 			c.err = cause

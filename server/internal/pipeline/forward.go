@@ -143,7 +143,7 @@ func (c *call) filterAnswer() error {
 
 func (c *call) deliver() error {
 	c.work.Release() // before the caller can send its next call
-	c.settleCost()
+	c.chargeQuotas()
 	c.answered = true
 	return c.Frontend.Answer(c.answer)
 }

@@ -49,5 +49,5 @@ func (c *call) quotaAccount() quota.Account {
 	return quota.Account{Key: key, Name: cmp.Or(c.Record.EndUser, c.caller.Subject)}
 }
 
-// settleCost charges the quotas what the agent has reported so far, before the caller sees the report.
-func (c *call) settleCost() { c.quotas.SetCost(c.work.Cost()) }
+// chargeQuotas charges the quotas what the agent has reported so far, before the caller sees the report.
+func (c *call) chargeQuotas() { c.quotas.SetCost(c.work.Cost()) }

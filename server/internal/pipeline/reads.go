@@ -8,7 +8,7 @@ import (
 const agentSetting, agentReadsSetting = "security.rate_limit.per_agent", "security.rate_limit.reads.per_agent"
 
 // limitUser counts the request before its body is read. Only the body tells a read from another call, so where reads
-// have an allowance of their own, either one will do until settleUser.
+// have an allowance of their own, either one will do until limitUserByOperation.
 func (c *call) limitUser() error {
 	if c.caller.Key == "" {
 		return nil
@@ -29,8 +29,8 @@ func (c *call) limitUser() error {
 // separatesReads is false for a request that the gateway serves itself, which has no operation.
 func (c *call) separatesReads() bool { return c.Frontend != nil && c.Limits.SeparatesReads() }
 
-// settleUser moves the request to the allowance of its operation.
-func (c *call) settleUser() error {
+// limitUserByOperation moves the request to the allowance of its operation.
+func (c *call) limitUserByOperation() error {
 	if c.caller.Key == "" || !c.separatesReads() || c.countedAsRead == c.parsed.Operation.OnlyReads() {
 		return nil
 	}

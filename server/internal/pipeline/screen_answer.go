@@ -73,7 +73,7 @@ func (x *Exchange) screenOutput(out *output) error {
 	default:
 		result, err = screen.rules.Answer(screen.operation, out.body, ask)
 	}
-	if err = x.settleContent(fromAgent, &result, err); err == nil {
+	if err = x.applyFindings(fromAgent, &result, err); err == nil {
 		err = x.judgeAnswer(out, result.Findings)
 	}
 	if err != nil {
@@ -183,7 +183,7 @@ func (c *call) endScreening(err error) error {
 		return err
 	}
 	result, releases := c.answers.stream.Break()
-	ended := c.settleContent(fromAgent, &result, nil)
+	ended := c.applyFindings(fromAgent, &result, nil)
 	if ended == nil {
 		ended = c.sendReleases(releases)
 	} else {

@@ -54,7 +54,7 @@ func (c *call) screenRequest() error {
 	if c.checked = result.Checked; len(c.checked) > 0 || err != nil {
 		c.Record.Body = "" // only the checker knows what is wrong with it
 	}
-	if err := c.settleContent(toAgent, &result, err); err != nil {
+	if err := c.applyFindings(toAgent, &result, err); err != nil {
 		return err
 	}
 	if len(c.checked) > 0 && c.engine() != nil && c.policy.ReadsFindings() {

@@ -53,8 +53,8 @@ func (x *Exchange) askCheckers(checkers *checker.Set, direction, method string) 
 	}
 }
 
-// settleContent records what the rules found, and returns the refusal if the content must not pass.
-func (x *Exchange) settleContent(direction string, result *content.Result, err error) error {
+// applyFindings records what the rules found, and returns the refusal if the content must not pass.
+func (x *Exchange) applyFindings(direction string, result *content.Result, err error) error {
 	for _, hit := range result.Hits {
 		x.noteFinding(direction, hit)
 	}

@@ -29,7 +29,7 @@ func stages() []stage {
 		{run: (*call).route},
 		{run: (*call).parse},
 		{run: (*call).logBody},
-		{run: (*call).settleUser},
+		{run: (*call).limitUserByOperation},
 		{run: (*call).chooseInterface},
 		{run: (*call).checkReplay},
 		{run: (*call).findOwners, yield: true},

@@ -144,7 +144,7 @@ func (c *call) relayEvent(event a2a.Event) error {
 	if err := c.filterOutput(&out); err != nil {
 		return err
 	}
-	c.settleCost()
+	c.chargeQuotas()
 	if err := c.sendReleases(out.releases); err != nil {
 		return err
 	}
