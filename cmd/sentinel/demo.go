@@ -30,16 +30,18 @@ func newDemoCommand() *cobra.Command {
 }
 
 func newDemoAgentCommand() *cobra.Command {
+	var host string
 	var port uint16
 	cmd := &cobra.Command{
 		Use:     "agent",
-		Short:   "Run an A2A agent that repeats what it is told, on this machine only",
+		Short:   "Run an A2A agent that repeats what it is told",
 		Example: "  sentinel demo agent --port 9000",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return demo.ServeAgent(cmd.Context(), port, cmd.OutOrStdout())
+			return demo.ServeAgent(cmd.Context(), host, port, cmd.OutOrStdout())
 		},
 	}
+	cmd.Flags().StringVar(&host, "host", "127.0.0.1", "listen on this `address`; in a container, use 0.0.0.0")
 	cmd.Flags().Uint16Var(&port, "port", 9000, "listen on this `port`; 0 picks a free one")
 	return cmd
 }

@@ -6,12 +6,13 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"strconv"
 	"time"
 )
 
-// ServeAgent runs the echo agent alone on loopback, prints its URL, and returns when ctx is done.
-func ServeAgent(ctx context.Context, port uint16, out io.Writer) error {
-	url, stop, err := startAgent(ctx, port)
+// ServeAgent runs the echo agent alone, prints its URL, and returns when ctx is done.
+func ServeAgent(ctx context.Context, host string, port uint16, out io.Writer) error {
+	url, stop, err := startAgent(ctx, host, port)
 	if err != nil {
 		return err
 	}
@@ -23,8 +24,8 @@ func ServeAgent(ctx context.Context, port uint16, out io.Writer) error {
 	return nil
 }
 
-func startAgent(ctx context.Context, port uint16) (url string, stop func(), _ error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", fmt.Sprintf("127.0.0.1:%d", port))
+func startAgent(ctx context.Context, host string, port uint16) (url string, stop func(), _ error) {
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, strconv.Itoa(int(port))))
 	if err != nil {
 		return "", nil, fmt.Errorf("start the echo agent: %w", err)
 	}

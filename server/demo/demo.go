@@ -34,7 +34,7 @@ type Options struct {
 
 // Run gives the tour, and then serves until ctx is done.
 func Run(ctx context.Context, opts Options) error {
-	agentURL, stopAgent, err := startAgent(ctx, 0)
+	agentURL, stopAgent, err := startAgent(ctx, "127.0.0.1", 0)
 	if err != nil {
 		return err
 	}

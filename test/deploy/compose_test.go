@@ -50,11 +50,13 @@ func TestTheServicesOfTheComposeFileFitTogether(t *testing.T) {
 	collector.Env = append(environment("collector", "0.0.0.0:4318", otlp, "0.0.0.0:8889", scraped, "/data", t.TempDir()), "COLLECTOR_GRPC=127.0.0.1:"+h.FreePort(t))
 	collecting := h.Launch(t, collector)
 	collecting.Await("Everything is ready")
-	h.Launch(t, h.Command("", nil, strings.Fields(replace(t, strings.Join(words(services, "agent", "command"), " "), "9000", agent))...)).Await("listening")
+	// Another loopback address stands for the agent's own container.
+	serveAgent := replace(t, strings.Join(words(services, "agent", "command"), " "), "0.0.0.0", "127.0.0.2", "9000", agent)
+	h.Launch(t, h.Command("", nil, strings.Fields(serveAgent)...)).Await("listening")
 
 	mounts["config"] = filepath.Join(mounts["/etc/sentinel"], "sentinel.yaml")
 	config := replace(t, mounted("config"), "port: "+services.Text("gateway", "ports", 0, "target"), "port: "+h.FreePort(t),
-		":9000", ":"+agent, "collector:4318", otlp, "/var/lib/sentinel", t.TempDir())
+		"agent:9000", "127.0.0.2:"+agent, "collector:4318", otlp, "/var/lib/sentinel", t.TempDir())
 	env := append(environment("gateway"), "OTEL_METRIC_EXPORT_INTERVAL=100")
 	h.WriteFile(t, dir, "sentinel.yaml", config)
 	h.RunCommand(t, h.Command(dir, env, "validate", "--strict")).Want(t, 0)

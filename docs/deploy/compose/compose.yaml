@@ -1,5 +1,5 @@
 # The gateway in front of a demo agent, with a collector, Prometheus and Grafana.
-# Set SENTINEL_API_KEY and GRAFANA_PASSWORD, and run `docker compose up`. Ports open on this machine only.
+# Put SENTINEL_API_KEY and GRAFANA_PASSWORD in .env, and run `docker compose up`. Ports open on this machine only.
 name: sentinel
 
 x-restricted: &restricted
@@ -32,8 +32,7 @@ services:
   agent:
     <<: *restricted
     build: *build
-    command: [demo, agent, --port, "9000"]
-    network_mode: service:gateway # the demo agent listens only on loopback
+    command: [demo, agent, --host, 0.0.0.0, --port, "9000"]
 
   collector:
     <<: *restricted

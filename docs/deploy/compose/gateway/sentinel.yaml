@@ -5,7 +5,8 @@ listen:
 
 agents:
   - name: echo
-    url: http://127.0.0.1:9000
+    url: http://agent:9000
+    allow_insecure: true # plain HTTP inside the stack's network
     translate: true
 
 security:
