@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -40,7 +41,8 @@ func readFiles(roots ...string) (entries []entry, _ error) {
 	project := os.DirFS(".")
 	for _, root := range roots {
 		err := fs.WalkDir(project, root, func(name string, found fs.DirEntry, err error) error {
-			if err != nil || found.IsDir() || filepath.Ext(name) == ".go" {
+			// A hidden file, such as Compose's .env or a data directory, may hold the builder's secrets.
+			if err != nil || found.IsDir() || filepath.Ext(name) == ".go" || strings.Contains(name, "/.") {
 				return err
 			}
 			content, err := fs.ReadFile(project, name)
