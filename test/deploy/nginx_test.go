@@ -8,9 +8,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httputil"
+	"net/url"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 
 	pb "github.com/a2aproject/a2a-go/v2/a2apb/v1"
@@ -36,8 +39,14 @@ type front struct {
 
 func startFront(t *testing.T, agent *h.Agent, delay string) *front {
 	t.Helper()
-	dir, address := t.TempDir(), "127.0.0.1:"+h.FreePort(t)
-	f := &front{t: t, roots: h.WriteCertificate(t, dir), ports: [2]string{h.FreePort(t), h.FreePort(t)}}
+	f := startReplicas(t, agent, delay)
+	f.startNginx("127.0.0.1:"+f.ports[0], "127.0.0.1:"+f.ports[1])
+	return f
+}
+
+func startReplicas(t *testing.T, agent *h.Agent, delay string) *front {
+	t.Helper()
+	f := &front{t: t, ports: [2]string{h.FreePort(t), h.FreePort(t)}}
 	f.config = fmt.Sprintf(`
 listen: {shutdown_delay: %s, trusted_proxies: [127.0.0.1], grpc: true, global_rate_limit: 0}
 agents: [{name: echo, url: %s, translate: true}]
@@ -45,15 +54,22 @@ security: {rate_limit: {enabled: false}, replay: {nonce_policy: require, nonce_s
 `, delay, agent.URL) + h.StorageBlock(servers.NewSchema(t), h.NewRedis(t).URL)
 	f.startReplica(0)
 	f.startReplica(1)
-	h.WriteFile(t, dir, "sentinel.conf", replace(t, h.ReadShipped(t, "docs/deploy/nginx.conf"),
-		"listen 443", "listen "+address, "/etc/nginx/tls", dir, "10.0.0.11:8080", "127.0.0.1:"+f.ports[0], "10.0.0.12:8080", "127.0.0.1:"+f.ports[1]))
+	return f
+}
+
+func (f *front) startNginx(first, second string, edits ...string) {
+	t := f.t
+	t.Helper()
+	dir, address := t.TempDir(), "127.0.0.1:"+h.FreePort(t)
+	f.roots = h.WriteCertificate(t, dir)
+	h.WriteFile(t, dir, "sentinel.conf", replace(t, replace(t, h.ReadShipped(t, "docs/deploy/nginx.conf"), edits...),
+		"listen 443", "listen "+address, "/etc/nginx/tls", dir, "10.0.0.11:8080", first, "10.0.0.12:8080", second))
 	main := h.WriteFile(t, dir, "nginx.conf", `daemon off; master_process off; pid pid; error_log stderr notice; events {}
 		http { client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .; include sentinel.conf; }`)
 	nginx := h.Launch(t, h.Program(t, "nginx", "-e", "stderr", "-p", dir, "-c", main))
 	nginx.Await("getrlimit") // which it logs once it has bound its port
 	f.Gateway = &h.Gateway{Process: nginx, URL: "https://" + address, Client: h.NewClient(t)}
 	f.Client.Transport.(*http.Transport).TLSClientConfig = trusting(f.roots)
-	return f
 }
 
 func (f *front) startReplica(i int) {
@@ -98,6 +114,60 @@ func TestARollingRestartBehindNginxLosesNoCall(t *testing.T) {
 	stop()
 	h.Equal(t, "calls that reached the agent", len(agent.Calls()), int(sent.Load()))
 	t.Log("calls:", sent.Load())
+}
+
+// The delay covers the moment between a replica's yes and the call, which load alone seldom hits.
+// So a relay holds the yes back until the replica has been told to stop.
+func TestACallThatFollowsTheLastYesNeedsTheShutdownDelay(t *testing.T) {
+	t.Parallel()
+	for _, delay := range []string{"1h", "0s"} {
+		agent := h.NewAgent(t)
+		f := startReplicas(t, agent, delay)
+		saidYes, stopping := make(chan struct{}, 1), make(chan struct{})
+		proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: "127.0.0.1:" + f.ports[0]})
+		proxy.ErrorHandler = func(http.ResponseWriter, *http.Request, error) { panic(http.ErrAbortHandler) }
+		proxy.ModifyResponse = func(resp *http.Response) error {
+			if resp.Request.URL.Path == "/readyz" {
+				saidYes <- struct{}{}
+				select {
+				case <-stopping:
+				case <-t.Context().Done():
+				}
+			}
+			return nil
+		}
+		relay := h.NewUnstartedServer(t, proxy)
+		relay.Start()
+		f.startNginx(relay.Listener.Addr().String(), "127.0.0.1:"+f.ports[1], "proxy_read_timeout         2s", "proxy_read_timeout 1m")
+
+		outcome := make(chan error, 1)
+		go func() { outcome <- f.send() }()
+		h.Eventually(t, "nginx has asked the first replica", func() bool { return len(saidYes) == 1 })
+		f.replicas[0].Signal(syscall.SIGTERM)
+		if delay == "0s" {
+			f.replicas[0].Wait()
+			close(stopping)
+			h.Contains(t, fmt.Sprint(<-outcome), "502 Bad Gateway")
+			h.Equal(t, "calls that nginx sent on to the other replica", len(agent.Calls()), 0)
+		} else {
+			f.replicas[0].Await("shutdown_delayed")
+			close(stopping)
+			h.Must(t, <-outcome)
+			f.replicas[0].Await(`"msg":"audit"`)
+		}
+		f.replicas[0].Kill()
+		f.replicas[1].Kill()
+	}
+}
+
+func TestNginxAvoidsAStoppedReplicaThatIsListedByName(t *testing.T) {
+	t.Parallel()
+	f := startReplicas(t, h.NewAgent(t), "0s")
+	f.startNginx("localhost:"+f.ports[0], "localhost:"+f.ports[1])
+	f.replicas[1].Kill() // nginx asks the first, so a call that only took the next turn would come here
+	for range 4 {
+		h.Must(t, f.send())
+	}
 }
 
 // send is never repeated by Go's client either, since it cannot read the body twice.
