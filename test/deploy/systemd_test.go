@@ -29,10 +29,15 @@ func TestTheUnitIsValidAndItsCommandsWork(t *testing.T) {
 		return lines
 	}
 	h.WriteFile(t, dir, "sentinel.yaml", "listen: {port: 0}\nagents: [{name: echo, url: "+agent.URL+"}]\n")
+	h.RunCommand(t, exec.Command("sh", "-c", commands("ExecStartPre")[0])).Want(t, 0)
 	g := h.AwaitGateway(h.Launch(t, exec.Command("sh", "-c", "exec "+commands("ExecStart")[0])))
 	for _, line := range commands("ExecReload") {
 		h.RunCommand(t, exec.Command("sh", "-c", "MAINPID="+strconv.Itoa(g.PID())+"; "+line)).Want(t, 0)
 	}
 	g.Await(`"msg":"reloaded"`)
+	h.WriteFile(t, dir, "sentinel.yaml", "listen: {colour: red}\n")
+	for _, setting := range []string{"ExecStartPre", "ExecReload"} {
+		h.RunCommand(t, exec.Command("sh", "-c", commands(setting)[0])).Want(t, 1, "colour")
+	}
 	h.Equal(t, "exit code", g.Stop(), 0)
 }
