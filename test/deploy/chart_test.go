@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -87,10 +88,13 @@ func TestTheProductionProfileMakesOneRestrictedPod(t *testing.T) {
 func TestOnlyKeysThatNeedARestartReplaceThePod(t *testing.T) {
 	t.Parallel()
 	template := func(config string) string {
-		return render(t, config, "").Text("Deployment/sentinel", "spec", "template")
+		return render(t, config, "secrets: [storage]").Text("Deployment/sentinel", "spec", "template")
 	}
 	before := template(listenBlock + sharedBlock)
 	h.Equal(t, "same after a new agent", template(listenBlock+sharedBlock+"agents: [{name: a, url: https://a.example.com}]") == before, true)
+	reloaded := "logging: {audit: {sampling_rate: 0.5}}\nmcp: {auth: {token: ${TOKEN}}}"
+	h.Equal(t, "same after new sampling and a new token", template(listenBlock+sharedBlock+reloaded) == before, true)
+	h.Equal(t, "same after a new audit file", template(listenBlock+sharedBlock+"logging: {audit: {output: .sentinel/audit.log}}") == before, false)
 	h.Equal(t, "same after a new database", template(listenBlock+replace(t, sharedBlock, "/postgres", "/other")) == before, false)
 }
 
@@ -109,12 +113,51 @@ func TestTheChartRejectsWhatCannotWork(t *testing.T) {
 		{listenBlock + "security: {policy_dir: policy}", "", "supply its files"},
 		{listenBlock + "security: {policy_dir: policy}", "policy: {configMap: rules, files: {a.yaml: b}}", "not both"},
 		{listenBlock + "telemetry: {prometheus: {listen: '127.0.0.1:9464'}}", "serviceMonitor: {enabled: true}", "telemetry.prometheus.listen"},
-		{listenBlock, "ingress: {enabled: true}", "ingress.host"},
+		{"listen: {host: 0.0.0.0, shutdown_delay: 5}", "", "write listen.shutdown_delay in config with the unit"},
+		{listenBlock + sharedBlock, "secrets: [other]", "the Secret storage"},
+		{listenBlock + "card: {signing_key: /etc/sentinel/secrets/cards/key.pem}", "", "the Secret cards"},
+		{listenBlock + "logging: {audit: {output: audit.log}}", "", "cannot write logging.audit.output"},
+		{listenBlock, "ingress: {enabled: true, host: gateway.example.com}", "listen.trusted_proxies"},
+		{"listen: {host: 0.0.0.0, shutdown_delay: 5s, trusted_proxies: []}", "ingress: {enabled: true}", "ingress.host"},
+		{listenBlock, "image: {tag: '@sha256:0'}", "tag"},
 		{listenBlock, "networkPolicy: {agents: [{name: all, podLabels: {}}]}", "podLabels"},
 		{listenBlock, "networkPolicies: {}", "networkPolicies"},
 	} {
 		helm(t, c.config, c.values, "template").Want(t, 1, c.problem)
 	}
+}
+
+func TestSecretsNeedNotBeListedIfTheyAreOptionalOrMountedOtherwise(t *testing.T) {
+	t.Parallel()
+	render(t, listenBlock+"# "+sharedBlock+"mcp: {auth: {token: ${file:secrets/management/token:-}}}", "")
+	for _, path := range []string{"/etc/sentinel/secrets", "/etc/sentinel/secrets/storage"} {
+		render(t, listenBlock+sharedBlock, "extraVolumes: [{name: vault, csi: {driver: vault}}]\nextraVolumeMounts: [{name: vault, mountPath: "+path+"}]")
+	}
+}
+
+func TestTheServiceNamesTheListenersProtocol(t *testing.T) {
+	t.Parallel()
+	for keys, want := range map[string][]any{
+		"grpc: false":                         {80, nil},
+		"grpc: true":                          {80, "kubernetes.io/h2c"},
+		"grpc: true, tls: {cert_file: c.pem}": {443, "https"},
+	} {
+		port := at(render(t, "listen: {host: 0.0.0.0, shutdown_delay: 5s, "+keys+"}", ""), "Service/sentinel", "spec", "ports", 0)
+		h.Equal(t, keys, h.ToJSON([]any{port.Get("port"), port.Get("appProtocol")}), h.ToJSON(want))
+	}
+}
+
+func TestTheManualsPodCopiesTheVolumeToPostgreSQL(t *testing.T) {
+	t.Parallel()
+	objects := render(t, fmt.Sprintf("listen: {host: 0.0.0.0, port: %s, shutdown_delay: 0}\nagents: [{name: echo, url: %s}]", h.FreePort(t), h.NewAgent(t).URL), "")
+	p := startPod(t, objects)
+	h.Equal(t, "exit code", p.Stop(), 0)
+	filter := regexp.MustCompile(`(?s)jq '(.*?)'`).FindStringSubmatch(h.ReadShipped(t, "docs/deploy/README.md"))[1]
+	jq := h.Program(t, "jq", replace(t, filter, "postgres://sentinel@db.example.com/sentinel?sslmode=verify-full", servers.NewSchema(t)))
+	jq.Stdin = strings.NewReader(objects.Text("Deployment/sentinel"))
+	spec := at(decode(t, h.RunCommand(t, jq).Want(t, 0).Stdout), "Pod/sentinel-copy", "spec")
+	h.Equal(t, "volumes", spec.Text("volumes"), p.spec.Text("volumes"))
+	p.exec(words(spec, "containers", 0, "args")...).Want(t, 0, "Copied")
 }
 
 func TestTheDecoderIsStrict(t *testing.T) {
@@ -164,12 +207,13 @@ const everyOption = `
 replicaCount: 2
 secrets: [storage]
 policy: {files: {rules.yaml: "policies: [{name: no-cancel, effect: deny, conditions: {method: [tasks/cancel]}}]"}}
-service: {type: LoadBalancer, annotations: {a: b}}
+service: {type: LoadBalancer, port: 8000, externalTrafficPolicy: Local, loadBalancerSourceRanges: [10.0.0.0/8], annotations: {a: b}}
 ingress: {enabled: true, className: nginx, host: gateway.example.com, tlsSecret: tls, annotations: {a: b}}
 podDisruptionBudget: {enabled: true}
 serviceMonitor: {enabled: true, labels: {release: prometheus}}
 networkPolicy: {agents: [{name: billing, namespace: agents, podLabels: {app: billing}}, {name: near, podLabels: {app: near}}]}
 serviceAccountName: gateway
+priorityClassName: high
 imagePullSecrets: [{name: registry}]
 env: [{name: AGENT_KEY, value: from-the-environment}]
 extraVolumes: [{name: more, emptyDir: {}}]
@@ -186,7 +230,7 @@ func TestReplicasWithEveryOption(t *testing.T) {
 	t.Parallel()
 	agent, port := h.NewAgent(t), h.FreePort(t)
 	objects := render(t, fmt.Sprintf(`
-listen: {host: 0.0.0.0, port: %s, shutdown_delay: 1h, shutdown_timeout: 1m30s}
+listen: {host: 0.0.0.0, port: %s, shutdown_delay: 1h, shutdown_timeout: 1m30s, trusted_proxies: [10.1.0.0/16]}
 agents: [{name: echo, url: %s, headers: {X-Key: ${AGENT_KEY}}}]
 security: {policy_dir: policy, auth: {mode: api-key, schemes: [{api_key: {secret: ${file:secrets/storage/key}}}]}}
 telemetry: {prometheus: {listen: "0.0.0.0:%s"}}
@@ -198,7 +242,8 @@ telemetry: {prometheus: {listen: "0.0.0.0:%s"}}
 	h.Equal(t, "replicas", deployment.Text("replicas"), "2")
 	h.Equal(t, "unavailable in a rollout", deployment.Text("strategy", "rollingUpdate", "maxUnavailable"), "0")
 	h.Equal(t, "seconds to stop", deployment.Text("template", "spec", "terminationGracePeriodSeconds"), "3700")
-	h.Contains(t, deployment.Text("template", "spec"), "serviceAccountName", "imagePullSecrets", "nodeSelector", "tolerations", "affinity", "topologySpreadConstraints")
+	h.Contains(t, deployment.Text("template", "spec"), "serviceAccountName", "priorityClassName", "imagePullSecrets", "nodeSelector", "tolerations", "affinity", "topologySpreadConstraints")
+	h.Contains(t, objects.Text("Service/sentinel", "spec"), `"port":8000`, `"externalTrafficPolicy":"Local"`, `"loadBalancerSourceRanges":["10.0.0.0/8"]`)
 
 	network := at(objects, "NetworkPolicy/sentinel-to-billing")
 	peers := elements(network, "spec", "ingress", 0, "from")

@@ -36,9 +36,12 @@ resources:
 
 service:
   type: ClusterIP
-  port: 80
+  port: 0 # by default 80, or 443 with listen.tls
+  externalTrafficPolicy: "" # Local keeps the callers' addresses behind a LoadBalancer
+  loadBalancerSourceRanges: []
   annotations: {}
 
+# Needs listen.trusted_proxies in the configuration.
 ingress:
   enabled: false
   className: ""
@@ -80,6 +83,7 @@ extraVolumes: []
 extraVolumeMounts: []
 podAnnotations: {}
 podLabels: {}
+priorityClassName: ""
 nodeSelector: {}
 tolerations: []
 affinity: {}
