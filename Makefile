@@ -32,7 +32,7 @@ dist:
 	$(STATIC) go run ./cmd/dist '$(VERSION)' $(PLATFORMS)
 
 image:
-	rm -f dist/sentinel_*_image.tar
+	rm -f dist/sentinel_*_image.tar dist/checksums.txt
 	$(STATIC) go run ./cmd/dist -only image '$(VERSION)' $(filter linux/%,$(PLATFORMS))
 
 # Rewrites the parts of docs/reference that are generated from the code.
@@ -88,7 +88,7 @@ test-guides: $(NODE_MODULES)
 test-release: dist
 	$(STATIC) $(TEST) -tags release ./test/release
 
-# Runs what docs/deploy holds. Needs Linux, PostgreSQL, Redis and systemd-analyze,
+# Runs what docs/deploy holds. Needs Linux, PostgreSQL, Redis, jq and systemd-analyze,
 # and in bin/ or on the PATH: helm, kubectl, docker-compose, nginx and promtool.
 test-deploy: bin/kubedecode bin/otelcol
 	$(STATIC) go run ./test/servers/withpostgres $(TEST) -parallel 4 -tags deploy ./test/deploy
@@ -134,7 +134,8 @@ lint-rego: bin/opa bin/regal
 lint-js: $(NODE_MODULES)
 	test/interop/node_modules/.bin/biome lint --error-on-warnings .
 
-# Needs Linux, two cores, and nginx in bin/ or on the PATH. BENCH takes the flags of test/bench.
+# Needs Linux, two cores, Debian's PostgreSQL and Redis, and nginx in bin/ or on the PATH.
+# It measures Caddy too if that is in either place. BENCH takes the flags of test/bench.
 bench: build bin/opa
 	PATH='$(CURDIR)/bin':"$$PATH":/usr/sbin $(STATIC) go run ./test/bench $(BENCH)
 
