@@ -199,7 +199,7 @@ func recorderOptions(cfg *config.Config, opts Options, log *slog.Logger) telemet
 func (s *Server) listen(ctx context.Context, cfg config.Listen) error {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(cfg.Host, strconv.Itoa(cfg.Port)))
 	if err != nil {
-		return fmt.Errorf("%w; choose another address or port", err)
+		return fmt.Errorf("%w; stop the gateway or other program that has it, or choose another address or port", err)
 	}
 	calls, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
 	s.cancelCalls = cancel

@@ -25,7 +25,7 @@ type sideListener struct {
 func (s *Server) bindSide(ctx context.Context, address, setting string, maxConnections int, timeout time.Duration) (sideListener, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
-		return sideListener{}, fmt.Errorf("%w; choose another %s", err, setting)
+		return sideListener{}, fmt.Errorf("%w; stop the gateway or other program that has it, or choose another %s", err, setting)
 	}
 	return sideListener{
 		listener: gateway.LimitListener(listener, maxConnections),

@@ -72,6 +72,16 @@ func (s cardOutcome) String() string {
 	return fmt.Sprintf("%s: %s the card %s\n", s.Agent, s.Outcome, s.Digest)
 }
 
+// describeProblems has a line for each agent that has a problem.
+func describeProblems(agents []manage.AgentStatus) (lines []string) {
+	for i := range agents {
+		if agent := &agents[i]; agent.Untrusted.Problem != "" {
+			lines = append(lines, fmt.Sprintf("%s is %s: %s", agent.Slug, agent.Health, agent.Untrusted.Problem))
+		}
+	}
+	return lines
+}
+
 // describeInstances has a line for each instance of the agents that have several.
 func describeInstances(agents []manage.AgentStatus) string {
 	var out strings.Builder
@@ -107,10 +117,8 @@ func (l agentList) String() string {
 			[]string{agent.Slug, agent.Health, agent.Visibility, cmp.Or(agent.CardTrust, "none"), source, agent.Untrusted.EndpointURL}, "\t"))
 	}
 	_ = table.Flush() // into memory
-	for i := range l.Agents {
-		if agent := &l.Agents[i]; agent.Untrusted.Problem != "" {
-			fmt.Fprintf(&out, "\n%s is %s: %s\n", agent.Slug, agent.Health, agent.Untrusted.Problem)
-		}
+	for _, problem := range describeProblems(l.Agents) {
+		fmt.Fprintf(&out, "\n%s\n", problem)
 	}
 	if instances := describeInstances(l.Agents); instances != "" {
 		out.WriteString("\n" + instances)

@@ -51,7 +51,7 @@ func newDecisionsCommand() *cobra.Command {
 // askHistory words the error for a missing token itself, since the listener's is about changes.
 func askHistory(ctx context.Context, base string, token config.Secret, action string, order, result any) error {
 	if token == "" {
-		return errors.New("history needs the management token: set mcp.auth.token in the configuration, or give it in " + tokenVariable)
+		return errors.New("history needs the management token: set " + tokenVariable + " in this shell. If the gateway has no token yet, set mcp.auth.token in its configuration")
 	}
 	return manage.Ask(ctx, base, token, manage.DecisionsPath+action, order, result)
 }

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"unicode"
@@ -79,6 +80,9 @@ func sendMessage(ctx context.Context, url, token, text string, data json.RawMess
 		req.Header.Set("Authorization", "Bearer "+token)
 	}
 	resp, err := egress.Trusted(nil).Do(req)
+	if dial, ok := errors.AsType[*net.OpError](err); ok && dial.Op == "dial" {
+		return "", false, fmt.Errorf("%w; is the gateway running, and on this port?", dial)
+	}
 	if err != nil {
 		return "", false, err
 	}

@@ -33,13 +33,11 @@ func newDoctorCommand() *cobra.Command {
 		Use:     "doctor",
 		Short:   "Try a configuration's agents, issuers, bundles, storage and collector, and change nothing",
 		Example: "  sentinel doctor\n  sentinel doctor --token-file token.jwt\n  print-token | sentinel doctor --token - --json",
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) > 0 { // cobra would quote it, and it may be a token
-				return errors.New("doctor takes no arguments; give a token with --token or --token-file")
-			}
-			return nil
-		},
+		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if _, err := os.Stat(token); err == nil {
+				cmd.PrintErrln("warning: --token takes the token itself. If you meant the file of that name, give it with --token-file")
+			}
 			if cmd.Flags().Changed("token") || cmd.Flags().Changed("token-file") {
 				if token, err = readToken(cmd.InOrStdin(), token, tokenFile); err != nil {
 					return exitError{exitUsage, err}

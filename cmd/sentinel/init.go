@@ -29,7 +29,8 @@ func newInitCommand() *cobra.Command {
 			}
 			next := "Put your agent's URL in it, then run 'sentinel serve'."
 			if strings.EqualFold(profile, "prod") {
-				next += "\nIt grants nothing to a token without a role: see security.rbac in it."
+				next = "Replace each example.com in it, check it with 'sentinel doctor', then run 'sentinel serve'.\n" +
+					"It grants nothing to a token without a role: see security.rbac in it."
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. %s\n", path, next)
 			return err

@@ -30,6 +30,7 @@ func newRootCommand() *cobra.Command {
 		Use:           "sentinel",
 		Short:         "A policy-as-code security gateway for A2A agents",
 		Example:       "  sentinel demo\n  sentinel serve --agent http://127.0.0.1:9000",
+		Version:       versionLine(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
@@ -40,6 +41,9 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newBlockCommand(), newUnblockCommand(), newBlocksCommand(), newCallsCommand(), newKeysCommand(), newQuotasCommand())
 	root.AddCommand(newSchemaCommand())
 	addHelpers(root)
+	explainArguments(root)
+	root.SetFlagErrorFunc(suggestFlag)
+	root.SetVersionTemplate("{{.Version}}\n")
 	return root
 }
 

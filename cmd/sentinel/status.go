@@ -30,11 +30,12 @@ func newStatusCommand() *cobra.Command {
 		if err := gateway.Call(ctx, "get_bundle_status", nil, &status.BundleList); err != nil {
 			return nil, err
 		}
-		if status.Instances > 0 {
+		if status.Instances > 0 || status.HealthyAgents < status.Agents {
 			var list manage.AgentList
 			if err := gateway.Call(ctx, "list_agents", nil, &list); err != nil {
 				return nil, err
 			}
+			status.problems = describeProblems(list.Agents)
 			status.WithInstances = slices.DeleteFunc(list.Agents, func(a manage.AgentStatus) bool { return a.Instances == nil })
 		}
 		status.Findings = []lint.Finding{}
@@ -57,12 +58,16 @@ type gatewayStatus struct {
 	manage.BundleList
 	Findings      []lint.Finding       `json:"findings"`
 	WithInstances []manage.AgentStatus `json:"agents_with_instances,omitempty"`
+	problems      []string
 }
 
 func (s gatewayStatus) String() string {
 	var out strings.Builder
 	fmt.Fprintf(&out, "Sentinel %s at %s: %s, up %s\n", s.Version, s.URL, s.Status, time.Duration(s.UptimeSeconds)*time.Second)
 	fmt.Fprintf(&out, "Agents: %d of %d healthy, %d with a pending card change\n", s.HealthyAgents, s.Agents, s.PendingChanges)
+	for _, problem := range s.problems {
+		fmt.Fprintf(&out, "  %s\n", problem)
+	}
 	out.WriteString(describeInstances(s.WithInstances))
 	fmt.Fprintf(&out, "Policy: %s\n", cmp.Or(s.PolicyRevision, "not loaded"))
 	for _, finding := range s.Findings {

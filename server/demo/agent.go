@@ -27,7 +27,7 @@ func ServeAgent(ctx context.Context, host string, port uint16, out io.Writer) er
 func startAgent(ctx context.Context, host string, port uint16) (url string, stop func(), _ error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, strconv.Itoa(int(port))))
 	if err != nil {
-		return "", nil, fmt.Errorf("start the echo agent: %w", err)
+		return "", nil, fmt.Errorf("start the echo agent: %w; stop the program that has the port, or choose another --port", err)
 	}
 	agent := &http.Server{Handler: http.HandlerFunc(serveEcho), ReadHeaderTimeout: time.Minute}
 	go func() { _ = agent.Serve(listener) }()

@@ -66,8 +66,10 @@ func (t *tour) observe(record *telemetry.Record) {
 	switch {
 	case record.Status == http.StatusTooManyRequests:
 		verdict, why = "rate-limited", []string{record.BlockReason}
-	case record.Blocked:
+	case record.Blocked && record.Status == http.StatusForbidden:
 		verdict, why = "denied", []string{record.BlockReason}
+	case record.Blocked:
+		verdict, why = "rejected", []string{record.BlockReason}
 	case len(record.Approvers) > 0:
 		verdict, why = "approved", []string{"by " + strings.Join(record.Approvers, " and ")}
 	case len(record.Findings) > 0:

@@ -44,5 +44,8 @@ func Ask(ctx context.Context, base string, token config.Secret, path string, ord
 	if json.Unmarshal(body, &refused) != nil || refused.Error.Hint == "" {
 		return fmt.Errorf("%s answered HTTP %d, and is no management listener", base, resp.StatusCode)
 	}
+	if refused.Error.Reason == refusal.AuthInvalid {
+		return fmt.Errorf("the gateway at %s rejects the token: it is not the mcp.auth.token in force", base)
+	}
 	return errors.New(refused.Error.Hint)
 }

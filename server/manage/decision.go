@@ -151,7 +151,7 @@ func (d Decision) Because() string {
 	case d.Failure == "" && d.Rule != "":
 		return "rule " + d.Rule
 	case d.BlockReason == string(refusal.AuthInvalid):
-		return inWords(d.BlockReason) + ": " + cmp.Or(strings.TrimPrefix(text.Cause, auth.ErrInvalid.Error()+": "), text.Hint, text.Reason)
+		return inWords(d.BlockReason) + ": " + cmp.Or(strings.TrimPrefix(text.Cause, auth.ErrInvalid.Error()+": "), text.Hint, strings.TrimPrefix(text.Reason, d.BlockReason+": "))
 	case d.Blocked && d.AllowedBy == "":
 		return inWords(cmp.Or(text.Reason, d.BlockReason))
 	case d.Code() != "":

@@ -110,7 +110,7 @@ func (p HistoryPage) ReachInWords() string {
 		oldest time.Time
 		what   string
 	}{
-		{p.Reach.Allowed, "allowed calls"}, {p.Reach.VerifiedRefusals, "verified callers' refusals"}, {p.Reach.StrangersRefusals, "strangers' refusals"},
+		{p.Reach.Allowed, "allowed calls"}, {p.Reach.VerifiedRefusals, "verified callers' blocked calls"}, {p.Reach.StrangersRefusals, "strangers' blocked calls"},
 	} {
 		if !share.oldest.IsZero() {
 			parts = append(parts, LocalTime(share.oldest)+" for "+share.what)

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"sync/atomic"
 
@@ -27,8 +28,11 @@ func Dial(ctx context.Context, base string, token config.Secret, version string)
 		&sdk.StreamableClientTransport{Endpoint: base + Path, HTTPClient: client, MaxRetries: -1, DisableStandaloneSSE: true}, nil)
 	switch {
 	case sender.refused.Load():
-		return nil, fmt.Errorf("the gateway at %s refuses the token: it is not the mcp.auth.token in force", base)
+		return nil, fmt.Errorf("the gateway at %s rejects the token: it is not the mcp.auth.token in force", base)
 	case err != nil:
+		if network, ok := errors.AsType[*net.OpError](err); ok {
+			err = network // without the SDK's layers around it
+		}
 		return nil, fmt.Errorf("no management listener answers at %s; is the gateway running, with mcp.enabled? (%w)", base, err)
 	}
 	return &Client{session}, nil

@@ -101,7 +101,7 @@ func Catalogue() []Entry {
 			AuthInvalid, http.StatusUnauthorized, "Invalid credentials",
 			"Check token expiry and issuer",
 			"The credential was not accepted: an unknown API key, or a token with a wrong signature, issuer or audience, or past its " +
-				"expiry. The gateway's log has the exact cause, under the request's trace id, and `sentinel doctor --token` names the check that fails.",
+				"expiry. The gateway's log has the exact cause, under the request id, and `sentinel doctor --token` names the check that fails.",
 		},
 		{
 			Forbidden, http.StatusForbidden, "Access denied: You do not have permission to access this resource",
@@ -144,7 +144,7 @@ func Catalogue() []Entry {
 		{
 			PolicyError, http.StatusForbidden, "Request denied by policy",
 			"The policy could not be evaluated. Ask the operator to check the gateway's log",
-			"The call is denied because the policy failed, ran too long or gave no result. The log has the cause, under the request's trace id.",
+			"The call is denied because the policy failed, ran too long or gave no result. The log has the cause, under the request id.",
 		},
 		{
 			NotGranted, http.StatusForbidden, "Capability not granted",
@@ -240,7 +240,7 @@ func Catalogue() []Entry {
 		{
 			Internal, http.StatusInternalServerError, "Internal error",
 			"Ask the operator to check the gateway's log",
-			"The gateway failed while handling the request. The log has the cause, under the request's trace id.",
+			"The gateway failed while handling the request. The log has the cause, under the request id.",
 		},
 		{
 			UpstreamAuthFailed, http.StatusBadGateway, "The gateway could not authenticate to the agent",

@@ -18,7 +18,7 @@ import (
 func TestDemoGivesTheTourAndLeavesNothing(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
-	tour := h.Run(t, dir, "demo", "--once", "--port", "0").Want(t, 0, "allowed", "denied", "rule block-suspended-user", "rate-limited", "curl ",
+	tour := h.Run(t, dir, "demo", "--once", "--port", "0").Want(t, 0, "allowed", "rejected     401", "denied       403", "rule block-suspended-user", "rate-limited", "curl ",
 		`The agent repeats "Pay with [payment_card]"`, "waiting", "rule big-refunds", "approved     200  bob", "by fiona")
 	h.Equal(t, "warnings", tour.Stderr, "")
 	left, err := os.ReadDir(dir)

@@ -56,7 +56,7 @@ func TestAnErrorLeadsToItsDecisionAfterAReloadAndARestart(t *testing.T) {
 		page := h.ParseJSON(askGateway(t, g, append([]string{"decisions", "--json"}, filter...)...).Want(t, 0).Stdout)
 		h.Equal(t, strings.Join(filter, " "), page.Text("decisions", 0, "request_id")+page.Text("decisions", 1), requestID(t, sent))
 	}
-	askGateway(t, g, "decisions", "--outcome", "blocked", "--limit", "2").Want(t, 0, "--cursor "+expired, "History reaches back to", "for strangers' refusals")
+	askGateway(t, g, "decisions", "--outcome", "blocked", "--limit", "2").Want(t, 0, "--cursor "+expired, "History reaches back to", "for strangers' blocked calls")
 	askGateway(t, g, "decisions", "--reason", "policy_violation", "--until", "1h").Want(t, 0, "No decision matches")
 	askGateway(t, g, "decisions", "--since", "yesterday").Want(t, 2, "Write a time as")
 	askGateway(t, g, "decisions", "--outcome", "denied").Want(t, 1, "allowed, blocked, failed")

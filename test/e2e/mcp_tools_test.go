@@ -175,7 +175,7 @@ func TestMCPFromAShell(t *testing.T) {
 	digest := showVersion(t, g, agent, "2.0.0")
 	h.Run(t, g.Dir, "agents", "list").Want(t, 0, "echo", agent.URL, digest, `critical  version: "1.0.0" -> "2.0.0"`)
 	h.Run(t, elsewhere, "agents", "approve", "echo", "--url", url).Want(t, 1, "auth_required")
-	h.Run(t, elsewhere, "agents", "approve", "echo", "--url", url, "--token", "wrong").Want(t, 1, "refuses the token")
+	h.Run(t, elsewhere, "agents", "approve", "echo", "--url", url, "--token", "wrong").Want(t, 1, "rejects the token")
 	h.Run(t, g.Dir, "agents", "approve", "echo").Want(t, 0, "approved the card "+digest)
 	h.Equal(t, "version", g.Get(echo+cardPath).Text("version"), "2.0.0")
 

@@ -33,7 +33,7 @@ security:
     scopes: limit # once tokens are verified, their scopes narrow permissions and never add one
 
   streams:
-    recheck: true # end an open call that a reload, a logout or a change of role would now refuse
+    recheck: true # end an open call that a reload, a logout or a change of role would now deny
 
   # The matching rule with the lowest priority decides. With no match, a call is allowed.
   # policies:

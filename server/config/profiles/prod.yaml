@@ -58,7 +58,7 @@ security:
     relay: true # the gateway delivers webhooks, and checks the address each time
 
   streams:
-    recheck: true # end an open call that a reload, a logout or a change of role would now refuse
+    recheck: true # end an open call that a reload, a logout or a change of role would now deny
     # end_at_expiry: true # and one whose token has expired
 
   # quotas:

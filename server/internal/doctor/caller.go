@@ -81,7 +81,7 @@ func (e *examiner) findIgnoredNames(t *tokenCheck, caller *auth.Caller) {
 			"claims.roles", "name that claim, if its roles are meant for this gateway", "the claim %q is not read as roles")
 	}
 	if len(caller.Teams) == 0 {
-		first([]string{"groups", "cognito:groups"}, func(claim string) bool { return t.claims[claim] != nil && claim != t.jwt.Claims.Teams },
+		first([]string{"teams", "groups", "cognito:groups"}, func(claim string) bool { return t.claims[claim] != nil && claim != t.jwt.Claims.Teams },
 			"claims.teams", "name that claim, if its groups are your teams", "the claim %q is not read as teams")
 	}
 }

@@ -113,7 +113,7 @@ func (t *Traffic) ruleFile(rules []*rule, priority int, someAllowed bool) string
 		return "# No rule is needed: your present rules already allow the recorded calls.\npolicies: []\n"
 	}
 	var out strings.Builder
-	fmt.Fprintf(&out, "# Allow rules for %s. Review them, put this file in your policy folder,\n# and set security.default_effect to deny.\n",
+	fmt.Fprintf(&out, "# Allow rules for %s. Review them. Once this file is in your policy folder,\n# set security.default_effect to deny.\n",
 		counted(t.calls, "recorded call"))
 	if someAllowed {
 		out.WriteString("# Calls that your present rules already allow are left out, so keep those rules.\n")
