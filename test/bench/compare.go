@@ -25,6 +25,10 @@ func (b *bench) compare() error {
 			return f.production(name, s, traffic{newTexts: true})
 		}},
 		{"plain", func(f *field, name string, s setup) *contender { return f.gateway(name, s, traffic{}) }},
+		{"tasks", func(f *field, name string, s setup) *contender {
+			s.agentPath = taskPath
+			return f.gateway(name, s, traffic{})
+		}},
 		{"events", func(f *field, name string, s setup) *contender {
 			s.agentPath = eventsPath
 			return f.gateway(name, s, traffic{streams: true})
