@@ -14,8 +14,8 @@ import (
 const (
 	// maxJournaled rows wait in the journal, and in memory, before they move to the tables.
 	maxJournaled = 8192
-	// maxMoved rows move in one commit, so that even on large tables and a slow disk it ends in time.
-	maxMoved = 1024
+	// maxMoved rows move in one commit, or a few times as many as it adds. The calls in that commit wait for them.
+	maxMoved, movedPerAdded = 128, 4
 
 	selectEntries = "SELECT number, owners FROM owner_journal WHERE number > $1 ORDER BY number"
 	insertEntry   = "INSERT INTO owner_journal (number, owners) VALUES ($1, $2)"
@@ -34,6 +34,7 @@ type journal struct {
 	last    int64    // the number of the last entry that waiting reflects
 	waiting rowsByID // the rows that the tables may lack
 	lines   int      // how many lines the journal has
+	toMove  []string // ids of waiting, in order, that the next shares take
 }
 
 func newJournal(db *store.DB) *journal {
@@ -97,7 +98,7 @@ func (j *journal) commit(ctx context.Context, rows rowsByID, room int) (more boo
 			added = entry{number: last + 1, rows: news}
 		}
 		if lines+len(news) > room {
-			if moved, more = j.nextShare(); !more {
+			if moved, more = j.nextShare(max(maxMoved, movedPerAdded*len(news))); !more {
 				moved, added = append(moved, news...), entry{number: last + 1}
 			}
 			if err := j.move(ctx, tx, moved, !more); err != nil {
@@ -136,14 +137,24 @@ func (j *journal) sift(ctx context.Context, within store.Reader, rows rowsByID) 
 }
 
 // nextShare returns waiting rows that are neighbours in their tables.
-func (j *journal) nextShare() (share []row, more bool) {
+func (j *journal) nextShare(size int) (share []row, more bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	ids := slices.Sorted(maps.Keys(j.waiting))
-	for _, id := range ids[:min(len(ids), maxMoved)] {
-		share = append(share, j.waiting[id])
+	if len(j.waiting) <= size {
+		j.toMove = nil
+		return slices.Collect(maps.Values(j.waiting)), false
 	}
-	return share, len(ids) > maxMoved
+	if len(j.toMove) == 0 {
+		j.toMove = slices.Sorted(maps.Keys(j.waiting))
+	}
+	size = min(size, len(j.toMove))
+	for _, id := range j.toMove[:size] {
+		if r, waits := j.waiting[id]; waits {
+			share = append(share, r)
+		}
+	}
+	j.toMove = j.toMove[size:]
+	return share, true
 }
 
 func (j *journal) move(ctx context.Context, tx *sql.Tx, share []row, isLast bool) error {
