@@ -91,7 +91,7 @@ func (a *auditLog) write(line []byte) {
 		a.lose(1, err)
 		return
 	}
-	nudge(a.wake)
+	a.signal()
 }
 
 // awaitRoom is entered and left with mu held.
@@ -118,6 +118,13 @@ func (a *auditLog) awaitRoom() error {
 		}
 	}
 	return errAuditClosed
+}
+
+func (a *auditLog) signal() {
+	select {
+	case a.wake <- struct{}{}:
+	default:
+	}
 }
 
 func (a *auditLog) run() {
@@ -158,7 +165,7 @@ func (a *auditLog) closeOutput() error {
 // reopen makes what open returns the output, between two batches.
 func (a *auditLog) reopen(open func() (io.WriteCloser, error)) {
 	a.opener.Store(&open)
-	nudge(a.wake)
+	a.signal()
 }
 
 // switchOutput keeps the old output if there is no new one, since its lines can still be found.
@@ -243,7 +250,7 @@ func (a *auditLog) close(ctx context.Context) error {
 	a.mu.Lock()
 	a.closed = true
 	a.mu.Unlock()
-	nudge(a.wake)
+	a.signal()
 	select {
 	case <-a.done:
 	case <-ctx.Done():

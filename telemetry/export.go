@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -28,19 +29,17 @@ type export struct {
 	spans, logs *queue // each is nil when it is not exported
 	tracer      trace.Tracer
 	logger      otellog.Logger
-	backlog     *backlog // nil if neither is
+	attributes  sync.Pool // of *[]attribute.KeyValue, which the SDK copies
 }
 
 func newExport(ctx context.Context, opts Options) (*export, error) {
 	e := &export{resource: sync.OnceValues(func() (*resource.Resource, error) { return newResource(ctx, opts.Version) })}
+	e.attributes.New = func() any { return new([]attribute.KeyValue) }
 	for _, start := range []func(context.Context, Options) error{e.startSpans, e.startLogs} {
 		if err := start(ctx, opts); err != nil {
 			e.close(ctx)
 			return nil, err
 		}
-	}
-	if e.spans != nil || e.logs != nil {
-		e.backlog = newBacklog(e.handOver)
 	}
 	return e, nil
 }
@@ -48,7 +47,6 @@ func newExport(ctx context.Context, opts Options) (*export, error) {
 func (e *export) close(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, flushTimeout)
 	defer cancel()
-	e.backlog.close()
 	var wg sync.WaitGroup
 	for _, q := range []*queue{e.spans, e.logs} {
 		wg.Go(func() { q.close(ctx) })
@@ -56,43 +54,23 @@ func (e *export) close(ctx context.Context) {
 	wg.Wait()
 }
 
-// emit takes from the record what is exported of it. The SDK gets that later, on the export's goroutine.
+// emit gives the record's span and its log record the same attributes.
 func (e *export) emit(rec *Record, end time.Time, fields []field) {
 	asSpans, asLog := e.spans.admit(), e.logs.admit()
 	if !asSpans && !asLog {
 		return
 	}
-	out := &exported{ids: rec.spanContext(rec.SpanID), end: end}
-	attrs := appendAttributes(make([]attribute.KeyValue, 0, len(fields)+spanOnlyAttributes), fields)
-	if asLog {
-		out.log = attrs[:len(attrs):len(attrs)]
-	}
+	buffer := e.attributes.Get().(*[]attribute.KeyValue)
+	attrs := appendAttributes(slices.Grow(*buffer, len(fields)+spanOnlyAttributes), fields)
 	if asSpans {
-		out.spans = rec.spans(end, attrs)
+		e.emitSpans(rec, end, attrs)
 	}
-	e.backlog.add(out)
-}
-
-// exported is a record's spans and its log record. It refers to nothing of the request.
-type exported struct {
-	ids   trace.SpanContext
-	end   time.Time
-	spans []span
-	log   []attribute.KeyValue // nil if there is no log record
-}
-
-// handOver gives a batch to the SDK.
-func (e *export) handOver(batch []*exported) {
-	for _, out := range batch {
-		for i := range out.spans {
-			e.emitSpan(out.ids, &out.spans[i])
-		}
+	if asLog {
+		e.emitLog(rec, end, attrs)
 	}
-	for _, out := range batch {
-		if out.log != nil {
-			e.emitLog(out)
-		}
-	}
+	clear(attrs[:cap(attrs)])
+	*buffer = attrs[:0]
+	e.attributes.Put(buffer)
 }
 
 // appendAttributes copies the texts, so that a record in the export queue does not keep
@@ -125,22 +103,22 @@ func appendAttributes(attrs []attribute.KeyValue, fields []field) []attribute.Ke
 	return attrs
 }
 
-func (e *export) emitLog(out *exported) {
+func (e *export) emitLog(rec *Record, end time.Time, attrs []attribute.KeyValue) {
 	var record otellog.Record
-	record.SetTimestamp(out.end)
+	record.SetTimestamp(end)
 	record.SetSeverity(otellog.SeverityInfo)
 	record.SetSeverityText("info")
 	record.SetBody(attribute.StringValue("audit"))
-	e.logger.Emit(context.WithValue(trace.ContextWithSpanContext(context.Background(), out.ids), attributesAtOnce{}, out), record)
+	ctx := trace.ContextWithSpanContext(context.Background(), rec.spanContext(rec.SpanID))
+	e.logger.Emit(context.WithValue(ctx, attributesAtOnce{}, attrs), record)
 }
 
 // attributesAtOnce gives a log record all its attributes in one step, where Logger.Emit would grow the record
-// for each. It is also the key of the exported in the record's context.
+// for each. It is also their key in the record's context.
 type attributesAtOnce struct{ sdklog.Processor }
 
 func (p attributesAtOnce) OnEmit(ctx context.Context, record *sdklog.Record) error {
-	if out, ok := ctx.Value(attributesAtOnce{}).(*exported); ok {
-		record.AddAttributes(out.log...)
-	}
+	attrs, _ := ctx.Value(attributesAtOnce{}).([]attribute.KeyValue)
+	record.AddAttributes(attrs...)
 	return p.Processor.OnEmit(ctx, record)
 }

@@ -35,16 +35,15 @@ type span struct {
 	errorType  string
 }
 
-// spans has the record's own span last: the queue holds a record's place until that one has left.
-func (rec *Record) spans(end time.Time, attrs []attribute.KeyValue) []span {
-	spans := make([]span, 0, spansPerRecord)
+// emitSpans sends the record's own span last: the queue holds a record's place until that one has left.
+func (e *export) emitSpans(rec *Record, end time.Time, attrs []attribute.KeyValue) {
 	if !rec.asked.start.IsZero() {
-		spans = append(spans, rec.policySpan())
+		e.emitSpan(rec, rec.policySpan())
 	}
 	if !rec.upstream.start.IsZero() {
-		spans = append(spans, rec.upstreamSpan(end))
+		e.emitSpan(rec, rec.upstreamSpan(end))
 	}
-	return append(spans, rec.ownSpan(end, attrs))
+	e.emitSpan(rec, rec.ownSpan(end, attrs))
 }
 
 // isOwnSpan tells a record's own span from its children.
@@ -52,9 +51,9 @@ func isOwnSpan(s sdktrace.ReadOnlySpan) bool {
 	return s.SpanKind() != trace.SpanKindClient && s.Name() != policySpanName
 }
 
-func (e *export) emitSpan(ids trace.SpanContext, s *span) {
+func (e *export) emitSpan(rec *Record, s span) {
 	ctx := trace.ContextWithSpanContext(context.Background(), s.parent)
-	ctx = context.WithValue(ctx, presetIDs{}, ids.WithSpanID(s.id))
+	ctx = context.WithValue(ctx, presetIDs{}, rec.spanContext(s.id))
 	_, started := e.tracer.Start(ctx, s.name, trace.WithSpanKind(s.kind), trace.WithTimestamp(s.start))
 	started.SetAttributes(s.attrs...)
 	if s.errorType != "" {
