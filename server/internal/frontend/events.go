@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/sentinel/sentinel/server/internal/pipeline"
 	"github.com/sentinel/sentinel/server/a2a"
+	"github.com/sentinel/sentinel/server/internal/pipeline"
 )
 
 // eventWriter writes whole server-sent events to the caller, and a comment whenever it has been quiet.

@@ -61,6 +61,7 @@ type call struct {
 	releaseStream func()
 	// sawLastEvent is set while the newest event is one after which the stream may end.
 	sawLastEvent bool
+	subjects     protocol.EventSubjects
 	queued       eventQueue
 
 	// input and decision are the last that policy gave. The input is let go when the call is forwarded.

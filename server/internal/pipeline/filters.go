@@ -128,8 +128,10 @@ func (c *call) filterOutput(out *output) error {
 	if c.answers != nil {
 		cost += screenCost(out.text())
 	}
-	if err := c.Borrow(cost); err != nil {
-		return err
+	if out.kind != anEvent || cost > smallDocument { // a small event is part of what every stream takes
+		if err := c.Borrow(cost); err != nil {
+			return err
+		}
 	}
 	err := c.runFilters(out)
 	c.Memory.ShrinkTo(held + int64(max(len(out.text())-size, 0)))

@@ -45,7 +45,7 @@ func (c *call) learnOwners(out *output) error {
 		c.learnFinishes(out.body)
 		return nil
 	}
-	subject, err := c.parsed.SubjectOf(out.body)
+	subject, err := c.subjectOf(out)
 	if err != nil {
 		return err
 	}
@@ -57,6 +57,13 @@ func (c *call) learnOwners(out *output) error {
 		return err
 	}
 	return c.Relay.Bind(c.ctx, c.hook, c.ownership.TaskKey(subject.TaskID))
+}
+
+func (c *call) subjectOf(out *output) (a2a.Subject, error) {
+	if out.kind == anEvent {
+		return c.subjects.Of(c.parsed, out.body)
+	}
+	return c.parsed.SubjectOf(out.body)
 }
 
 func isObject(data []byte) bool { return bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) }
