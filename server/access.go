@@ -80,6 +80,10 @@ func readStored(ctx context.Context, unset config.Unset, question *access.Questi
 	return registered, nil
 }
 
+// readDirectory asks the running service, whose rules are compiled already. A reload may just have removed it.
 func (s *Server) readDirectory(ctx context.Context, cfg *config.Config) (*access.Directory, error) {
+	if service := s.current.Load().identity; service != nil {
+		return service.ReadDirectory(ctx)
+	}
 	return identity.ReadDirectory(ctx, cfg, s.db)
 }

@@ -52,7 +52,13 @@ func (s *Server) startControls(ctx context.Context, cfg *config.Config) (err err
 
 	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	every := func(interval time.Duration, failure string, work func(context.Context) error) {
-		c.loops.Go(func() { s.repeat(ctx, interval, failure, work) })
+		c.loops.Go(func() {
+			repeat(ctx, interval, work, func(err error) {
+				if err != nil {
+					s.log.Warn(failure, "error", err)
+				}
+			})
+		})
 	}
 	every(watchInterval, "", func(ctx context.Context) error { s.latest.EndCutOff(ctx); return nil })
 	// This one is apart, since it waits for an audit output that is slow.
@@ -64,24 +70,6 @@ func (s *Server) startControls(ctx context.Context, cfg *config.Config) (err err
 		every(replicaPoll, "open_calls_not_shared", c.calls.Share)
 	}
 	return nil
-}
-
-// repeat runs work at an interval until ctx ends. Of failures in a row it logs the first.
-func (s *Server) repeat(ctx context.Context, interval time.Duration, failure string, work func(context.Context) error) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for failing := false; ; {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		err := work(ctx)
-		if err != nil && !failing && ctx.Err() == nil {
-			s.log.Warn(failure, "error", err)
-		}
-		failing = err != nil
-	}
 }
 
 // close stores what the loops have not yet. What it cannot store is only out of date, and soon replaced.
@@ -106,4 +94,22 @@ func (s *Server) quotaStates(cfg *config.Config) (states []telemetry.QuotaState)
 		}
 	}
 	return states
+}
+
+// repeat runs work at an interval until ctx ends. It reports the first of failures in a row, and nil when they end.
+func repeat(ctx context.Context, interval time.Duration, work func(context.Context) error, report func(error)) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for failing := false; ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		err := work(ctx)
+		if failing != (err != nil) && ctx.Err() == nil {
+			report(err)
+		}
+		failing = err != nil
+	}
 }

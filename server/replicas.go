@@ -17,27 +17,16 @@ func (s *Server) followReplicas(cfg config.Storage) {
 		return
 	}
 	s.background.Go(func() {
-		ticker := time.NewTicker(replicaPoll)
-		defer ticker.Stop()
-		for failing := false; ; {
-			select {
-			case <-s.life.Done():
-				return
-			case <-ticker.C:
-			}
-			err := s.catchUp(s.life)
-			switch {
-			case s.life.Err() != nil:
-			case err != nil && !failing:
+		repeat(s.life, replicaPoll, s.catchUp, func(err error) {
+			if err != nil {
 				s.log.Error("database_unavailable", "error", err)
-			case err == nil && failing:
-				s.log.Info("database_recovered")
-				if s.current.Load().reloadFailure != nil { // it may have failed for want of the database
-					_, _ = s.Reload(s.life)
-				}
+				return
 			}
-			failing = err != nil
-		}
+			s.log.Info("database_recovered")
+			if s.current.Load().reloadFailure != nil { // it may have failed for want of the database
+				_, _ = s.Reload(s.life)
+			}
+		})
 	})
 }
 

@@ -59,8 +59,7 @@ func (c *checker) auth(a *Auth, issuesTokens bool, at *yamldoc.Node) {
 // someAPIKey refuses api-key mode where no key could ever exist.
 func (c *checker) someAPIKey(cfg *Config, at *yamldoc.Node) {
 	auth := cfg.Security.Auth
-	canStoreKeys := cfg.MCP.Enabled && cfg.MCP.Auth.Token != "" || cfg.Identity != nil || cfg.Storage.URL != ""
-	if auth.Mode == ModeAPIKey && !canStoreKeys && !slices.ContainsFunc(auth.Schemes, func(s Scheme) bool { return s.APIKey != nil }) {
+	if auth.Mode == ModeAPIKey && !cfg.CanStoreKeys() && !slices.ContainsFunc(auth.Schemes, func(s Scheme) bool { return s.APIKey != nil }) {
 		c.fail(at, "api-key mode needs a key; set "+apiKeyVariable+", or add a scheme with api_key.secret under schemes, "+
 			"or set mcp.enabled and mcp.auth.token for 'sentinel keys create'")
 	}
