@@ -24,7 +24,7 @@ func TestCallsShareAnHTTP2ConnectionUntilItIsFull(t *testing.T) {
 	server.Config.Protocols, server.Config.HTTP2 = new(http.Protocols), &http.HTTP2Config{MaxConcurrentStreams: streams}
 	server.Config.Protocols.SetUnencryptedHTTP2(true)
 	server.Start()
-	client := &http.Client{Transport: egress.TrustedHTTP2(nil), Timeout: h.Timeout}
+	client := &http.Client{Transport: egress.TrustedHTTP2As(nil, nil), Timeout: h.Timeout}
 	for range calls {
 		done.Go(func() {
 			req, _ := http.NewRequestWithContext(t.Context(), http.MethodPost, server.URL, http.NoBody)

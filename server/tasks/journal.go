@@ -90,7 +90,7 @@ func (j *journal) commit(ctx context.Context, rows rowsByID, room int) (more boo
 		if err != nil {
 			return err
 		}
-		news, err := j.sift(ctx, within, rows)
+		news, err := j.dropStored(ctx, within, rows)
 		if err != nil {
 			return err
 		}
@@ -117,8 +117,8 @@ func (j *journal) commit(ctx context.Context, rows rowsByID, room int) (more boo
 	return more, err
 }
 
-// sift returns those of rows that are news, and corrects the others by what is stored.
-func (j *journal) sift(ctx context.Context, within store.Reader, rows rowsByID) ([]row, error) {
+// dropStored returns those of rows that are news, and corrects the others by what is stored.
+func (j *journal) dropStored(ctx context.Context, within store.Reader, rows rowsByID) ([]row, error) {
 	known := rowsByID{}
 	for _, isContext := range []bool{false, true} {
 		if err := j.readInto(ctx, known, within, isContext, j.findWaiting(known, rows.ids(isContext))); err != nil {
