@@ -29,6 +29,11 @@ func startCollector() (*collector, error) {
 	return c, nil
 }
 
+// setting is the line that makes a gateway export here.
+func (c *collector) setting() string {
+	return fmt.Sprintf("\ntelemetry: {otlp: {endpoint: '%s'}}", c.url)
+}
+
 func (c *collector) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body := c.buffers.Get().(*bytes.Buffer)
 	defer c.buffers.Put(body)

@@ -4,11 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/sentinel/sentinel/test/ports"
 )
 
 // idleGateway is one that has answered a call, and has then been left alone. It also returns its memory.
-func (b *bench) idleGateway(noncePolicy string) (*process, float64, error) {
-	gateway, err := b.startGateway(setup{noncePolicy: noncePolicy})
+func (b *bench) idleGateway(s setup) (*process, float64, error) {
+	gateway, err := b.startGateway(s)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -20,8 +22,28 @@ func (b *bench) idleGateway(noncePolicy string) (*process, float64, error) {
 	return gateway, idle, errors.Join(err, gateway.forgetPeak())
 }
 
+// idleWithOutputs prints what export and history add, which no target covers.
+func (b *bench) idleWithOutputs() error {
+	management, err := ports.Reserve()
+	if err != nil {
+		return err
+	}
+	defer management.Release()
+	sink, err := startCollector()
+	if err != nil {
+		return err
+	}
+	_, idle, err := b.idleGateway(setup{top: historyOn(management.Port) + sink.setting()})
+	fmt.Printf("\nIdle with export and history on, it takes %.0f MB\n", idle)
+	b.stopAll()
+	return err
+}
+
 func (b *bench) streams() error {
-	gateway, idle, err := b.idleGateway("require")
+	if err := b.idleWithOutputs(); err != nil {
+		return err
+	}
+	gateway, idle, err := b.idleGateway(setup{})
 	if err != nil {
 		return err
 	}
@@ -53,7 +75,7 @@ func (b *bench) bodies() error {
 	var cpu [2]time.Duration
 	var memory [2]float64
 	for i, size := range []int{9 * megabyte / 10, 9 * megabyte} {
-		gateway, idle, err := b.idleGateway("require")
+		gateway, idle, err := b.idleGateway(setup{})
 		if err != nil {
 			return err
 		}
@@ -76,7 +98,7 @@ func (b *bench) bodies() error {
 // flood sends each request from a new address, with a new subject and a new nonce, and lets each through every stage.
 // Every thousandth is a known caller's. Under nonce_policy require a full store would refuse all, so this is under the default.
 func (b *bench) flood() error {
-	gateway, _, err := b.idleGateway("warn")
+	gateway, _, err := b.idleGateway(setup{noncePolicy: "warn"})
 	if err != nil {
 		return err
 	}

@@ -31,7 +31,7 @@ func (f *field) production(name string, s setup, kind traffic) *contender {
 		}
 		c.spans, c.logs = spansPerCall, 1
 		s.tls, s.agentPath = true, cmp.Or(s.agentPath, taskPath)
-		s.top += fmt.Sprintf("\ntelemetry: {otlp: {endpoint: '%s'}}", c.collector.url)
+		s.top += c.collector.setting()
 		return f.startGateway(s)
 	})
 }

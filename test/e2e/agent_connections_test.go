@@ -138,3 +138,16 @@ func TestAnAnswerThatComesBeforeTheBodyIsRead(t *testing.T) {
 	}
 	g.Post("/agents/grpc/", h.Send("hi")).Want(t, 413, "body_too_large")
 }
+
+func TestANewConnectionToAnAgentResumesItsTLSSession(t *testing.T) {
+	t.Parallel()
+	server := h.NewUnstartedServer(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Connection", "close")
+		w.Header().Set("X-Resumed", fmt.Sprint(r.TLS.DidResume))
+		h.Answer(`{"name":"secure","jsonrpc":"2.0","id":1,"result":{}}`)(w, r)
+	}))
+	server.StartTLS()
+	g := h.Serve(t, fmt.Sprintf("agents: [{name: secure, url: '%s', ca_file: '%s'}]\n", server.URL, authorityOf(t, server))+open)
+	g.Post("/agents/secure/", h.Send("first")).Want(t, 200)
+	h.Equal(t, "resumed", g.Post("/agents/secure/", h.Send("second")).Want(t, 200).Header.Get("X-Resumed"), "true")
+}
