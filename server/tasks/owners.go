@@ -49,28 +49,11 @@ func (r row) replaces(stored row) bool {
 
 type rowsByID map[string]row
 
-func (rows rowsByID) ids(isContext bool) (ids []string) {
-	for id, r := range rows {
-		if r.isContext == isContext {
-			ids = append(ids, id)
-		}
-	}
-	return ids
-}
-
-// rowStore keeps rows in the database.
-type rowStore interface {
-	// read returns the rows that exist of ids, which are all of tasks or all of contexts.
-	read(ctx context.Context, isContext bool, ids []string) (rowsByID, error)
-	// write commits rows, and corrects any that the database holds otherwise.
-	write(ctx context.Context, rows rowsByID) error
-	flush(ctx context.Context) error
-}
-
 // Owners is the durable record of owners, behind a bounded cache.
 type Owners struct {
 	db        *store.DB
-	stored    rowStore
+	stored    tables
+	flushed   atomic.Bool
 	log       *slog.Logger
 	cache     *cache.Cache[row]
 	lifetimes atomic.Pointer[config.Tasks]
@@ -88,9 +71,6 @@ func NewOwners(db *store.DB, lifetimes config.Tasks, log *slog.Logger) *Owners {
 		db: db, stored: tables{db}, log: log, writes: make(chan *write, maxBatch), changed: make(chan struct{}, 1),
 		cache: cache.New[row](cachedRows, cacheLife, nil),
 	}
-	if db.IsSQLite() {
-		o.stored = newJournal(db)
-	}
 	o.lifetimes.Store(&lifetimes)
 	o.ctx, o.stop = context.WithCancel(context.Background())
 	o.running.Go(o.writeBatches)
@@ -106,9 +86,6 @@ func (o *Owners) SetLifetimes(lifetimes config.Tasks) {
 	default:
 	}
 }
-
-// Flush sees to it that the tables hold every owner stored so far. A query that names them needs that first.
-func (o *Owners) Flush(ctx context.Context) error { return o.stored.flush(ctx) }
 
 // Close stops the background work. The database stays open.
 func (o *Owners) Close() {
@@ -143,7 +120,7 @@ func (o *Owners) remember(r row) {
 	o.cache.Set(r.id, r)
 }
 
-// find is the row store's read, through the cache. It adds to rows.
+// find reads the tables through the cache. It adds to rows.
 func (o *Owners) find(ctx context.Context, rows rowsByID, isContext bool, ids []string) error {
 	var missing []string
 	for _, id := range ids {
@@ -158,6 +135,9 @@ func (o *Owners) find(ctx context.Context, rows rowsByID, isContext bool, ids []
 	}
 	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
 	defer cancel()
+	if err := o.Flush(ctx); err != nil {
+		return fmt.Errorf("%w: %w", ErrStorage, err)
+	}
 	stored, err := o.stored.read(ctx, isContext, missing)
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrStorage, err)

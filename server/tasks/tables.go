@@ -31,9 +31,10 @@ func tableOf(isContext bool) table {
 		DO UPDATE SET finished = excluded.finished WHERE task_owners.owner = excluded.owner AND task_owners.finished = 0`, 4}
 }
 
-// tables is the row store that goes straight to the two tables, where replicas can write side by side.
+// tables reads and writes the two tables, in a way that lets replicas write side by side.
 type tables struct{ db *store.DB }
 
+// read returns the rows that exist of ids, which are all of tasks or all of contexts.
 func (t tables) read(ctx context.Context, isContext bool, ids []string) (rowsByID, error) {
 	found := rowsByID{}
 	return found, t.readInto(ctx, found, t.db.Each, isContext, ids)
@@ -63,6 +64,7 @@ func (t tables) query(isContext bool) string {
 	return tableOf(isContext).query + " WHERE id = ANY($1)"
 }
 
+// write commits rows, and corrects any that the database holds otherwise.
 func (t tables) write(ctx context.Context, rows rowsByID) error {
 	return t.db.WriteUnordered(ctx, func(tx *sql.Tx) error { return t.writeIn(ctx, tx, rows) })
 }
@@ -106,5 +108,3 @@ func (t tables) correct(ctx context.Context, tx *sql.Tx, rows rowsByID, isContex
 	maps.Copy(rows, stored)
 	return nil
 }
-
-func (tables) flush(context.Context) error { return nil }

@@ -86,6 +86,9 @@ func (o *Owners) commit(batch []*write) (rowsByID, error) {
 	}
 	ctx, cancel := context.WithTimeout(fair.As(o.ctx, fair.Owners, ""), queryTimeout)
 	defer cancel()
+	if err := o.Flush(ctx); err != nil {
+		return nil, err
+	}
 	if err := o.stored.write(ctx, rows); err != nil {
 		return nil, err
 	}

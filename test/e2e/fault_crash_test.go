@@ -24,7 +24,7 @@ func TestACrashUnderLoadLosesNoOwner(t *testing.T) {
 	t.Parallel()
 	const callers, crashes, tasksBetween = 8, 3, 60
 	issuer := h.NewIssuer(t)
-	g, agent := serveEcho(t, withJWT(issuer)+"  tasks: {ttl: 1s}\n") // live tasks stay, and sweeps keep moving them out of the journal
+	g, agent := serveEcho(t, withJWT(issuer)+"  tasks: {ttl: 1s}\n") // live tasks stay, while sweeps keep running
 	agent.Handle(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		call, id := h.ParseJSON(string(body)), "task-"+rand.Text()

@@ -18,9 +18,6 @@ import (
 
 	_ "modernc.org/sqlite" // the driver
 
-	"github.com/sentinel/sentinel/server/config"
-	"github.com/sentinel/sentinel/server/store/storetest"
-	"github.com/sentinel/sentinel/server/tasks"
 	h "github.com/sentinel/sentinel/test/harness"
 )
 
@@ -99,9 +96,6 @@ func TestWriteAFixture(t *testing.T) {
 	s.Post(echo, refund("before"), ann.bearer).Want(t, 403, "approval_pending")
 
 	openCalls := s.operateAndDelegate(ann, bob)
-
-	// So t1's owner is in the tables, and t2's only in the journal.
-	h.Must(t, tasks.Flush(t.Context(), storetest.OpenAt(t, config.Storage{Dir: filepath.Dir(s.database())})))
 
 	agent := fixtureAgent(s.Gateway)
 	asked := agent.Host.Post("/agent/register", h.Claims{"name": "Helper", "capabilities": []string{"balance"}}, h.Claims{"agent_public_key": agent.JWK()})

@@ -8,6 +8,8 @@ import (
 
 // Prepared is a few statements that are compiled once, for a Write that runs so often that compiling would show.
 // It is for SQLite: a pooler in front of PostgreSQL would lose them.
+//
+// Deprecated: use DB.Write.
 type Prepared struct {
 	db       *DB
 	texts    []string
@@ -16,6 +18,8 @@ type Prepared struct {
 }
 
 // Prepare compiles nothing yet, so it works while the database does not.
+//
+// Deprecated: use DB.Write.
 func (db *DB) Prepare(statements ...string) *Prepared {
 	return &Prepared{db: db, texts: statements, compiled: map[string]*sql.Stmt{}}
 }
