@@ -53,7 +53,7 @@ func main() {
 		b.others = append(b.others, path)
 		return nil
 	})
-	flag.IntVar(&b.rounds, "rounds", 12, "how often each contender has its turn")
+	flag.IntVar(&b.rounds, "rounds", 10, "how often each contender has its turn")
 	flag.DurationVar(&b.round, "round", time.Second, "how long a turn is")
 	flag.IntVar(&b.shrink, "shrink", 1, "divide the streams, the hostile load, the flood and the history by this")
 	flag.Parse()

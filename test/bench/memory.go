@@ -98,8 +98,11 @@ func (b *bench) bodies() error {
 // flood sends each request from a new address, with a new subject and a new nonce, and lets each through every stage.
 // Every thousandth is a known caller's. Under nonce_policy require a full store would refuse all, so this is under the default.
 func (b *bench) flood() error {
-	gateway, _, err := b.idleGateway(setup{noncePolicy: "warn"})
+	gateway, _, err := b.idleGateway(setup{noncePolicy: "warn", environment: []string{"GOMAXPROCS=2"}})
 	if err != nil {
+		return err
+	}
+	if err := pin(gateway.cmd.Process.Pid, contendersCore+","+loadsCore); err != nil { // memory needs no core of its own, and one would take twice as long
 		return err
 	}
 	strangers, known := int64(1_000_000/b.shrink), b.headers[0]

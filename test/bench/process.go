@@ -24,7 +24,11 @@ const (
 
 func pinSelf() error {
 	runtime.GOMAXPROCS(1)
-	return command("taskset", "--all-tasks", "--cpu-list", "--pid", loadsCore, strconv.Itoa(os.Getpid())).Run()
+	return pin(os.Getpid(), loadsCore)
+}
+
+func pin(pid int, cores string) error {
+	return command("taskset", "--all-tasks", "--cpu-list", "--pid", cores, strconv.Itoa(pid)).Run()
 }
 
 func command(program string, args ...string) *exec.Cmd {
