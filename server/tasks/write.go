@@ -8,8 +8,12 @@ import (
 	"github.com/sentinel/sentinel/server/internal/fair"
 )
 
-// maxBatch calls share one transaction, and so one wait for the disk.
-const maxBatch = 64
+const (
+	// maxBatch calls share one transaction, and so one wait for the disk.
+	maxBatch = 64
+	// gatherYields lets the calls that are running get through their stages and join a batch. With none, it takes no time.
+	gatherYields = 12
+)
 
 // write is one call's rows on their way to the disk.
 type write struct {
@@ -57,7 +61,7 @@ func (o *Owners) writeBatches() {
 	}
 }
 
-// gather returns the writes that are ready, and waits for none but the first. It returns none only after Close.
+// gather returns the writes of the calls that can run, and waits for none but the first. It returns none only after Close.
 func (o *Owners) gather() (batch []*write) {
 	select {
 	case <-o.ctx.Done():
@@ -65,9 +69,8 @@ func (o *Owners) gather() (batch []*write) {
 	case first := <-o.writes:
 		batch = append(batch, first)
 	}
-	for size := 0; size < len(batch); {
-		size = len(batch)
-		runtime.Gosched() // a send wakes this goroutine ahead of all that are about to send
+	for range gatherYields {
+		runtime.Gosched()
 		for len(batch) < maxBatch && len(o.writes) > 0 {
 			batch = append(batch, <-o.writes)
 		}
