@@ -66,7 +66,7 @@ func (r *Recorder) tellOperator(e *entry) {
 			"agent", clip(e.Agent, maxTextBytes), "status", e.Status, "cause", clip(e.Cause.Error(), maxCauseBytes))
 	}
 	if e.ReplayWarning != "" && r.replayWarnings.allow(e.end, time.Second) {
-		r.log.Warn("possible replay let through by nonce_policy: warn", "trace_id", e.TraceID.String(),
+		r.log.Warn("possible replay let through by nonce_policy: warn", "request_id", e.RequestID, "trace_id", e.TraceID.String(),
 			"warning", clip(e.ReplayWarning, maxTextBytes))
 	}
 }
