@@ -88,7 +88,7 @@ func (g *Guard) dialer(scheme string) dialFunc {
 
 func (g *Guard) newTransport(scheme string) *http.Transport {
 	transport := newTransport(g.rules.Roots, g.dialer(scheme))
-	transport.MaxIdleConns, transport.IdleConnTimeout = maxIdleConns, guardedIdleTimeout
+	transport.MaxIdleConns = maxIdleConns
 	return transport
 }
 

@@ -55,16 +55,16 @@ func (t *transport) goesDirect(req *http.Request) bool {
 
 func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	if !t.goesDirect(req) {
-		resp, err := roundTrip(t.general, req)
-		if err == nil && req.URL.Scheme == "https" {
-			t.onlyHTTP1.Store(req.URL.Host, resp.ProtoMajor == 1)
-		}
-		return resp, err
+		return t.sendGeneral(req)
 	}
 	ctx := req.Context()
 	// Calls that are ready together then send together, and wake the server once.
 	runtime.Gosched()
 	conn, err := t.connect(ctx, req)
+	if errors.Is(err, ErrHandshake) && ctx.Err() == nil { // nothing was sent, and the server may have come to speak only HTTP/2
+		t.onlyHTTP1.Delete(req.URL.Host)
+		return t.sendGeneral(req)
+	}
 	if err != nil {
 		return nil, errors.Join(err, req.Body.Close())
 	}
@@ -77,6 +77,14 @@ func (t *transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	body.content, body.keepAlive = resp.Body, !resp.Close && !req.Close && !conn.wire.broken.Load() && resp.StatusCode >= http.StatusOK
 	resp.Body = body
 	return resp, nil
+}
+
+func (t *transport) sendGeneral(req *http.Request) (*http.Response, error) {
+	resp, err := roundTrip(t.general, req)
+	if err == nil && req.URL.Scheme == "https" {
+		t.onlyHTTP1.Store(req.URL.Host, resp.ProtoMajor == 1)
+	}
+	return resp, err
 }
 
 func (t *transport) CloseIdleConnections() {
@@ -104,7 +112,6 @@ func (t *transport) connect(ctx context.Context, req *http.Request) (*directConn
 		config := t.general.TLSClientConfig.Clone()
 		config.NextProtos = []string{"http/1.1"}
 		if wire.Conn, err = handshake(ctx, conn.socket, address, config); err != nil {
-			t.onlyHTTP1.Delete(to.host) // it may have come to speak only HTTP/2
 			return nil, err
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -197,4 +198,20 @@ func TestTLSKeepsHTTP2AndResumesSessions(t *testing.T) {
 		stranger.client.Transport.(*transport).onlyHTTP1.Store(server.Listener.Addr().String(), true)
 		h.Contains(t, stranger.ask(t.Context(), "{}"), "unknown authority")
 	}
+}
+
+func TestAServerThatHasComeToSpeakOnlyHTTP2LosesNoCall(t *testing.T) {
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.Copy(w, r.Body) }))
+	server.EnableHTTP2, server.TLS = true, &tls.Config{GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+		if !slices.Contains(hello.SupportedProtos, "h2") {
+			return nil, errors.New("only HTTP/2")
+		}
+		return nil, nil
+	}}
+	server.StartTLS()
+	defer server.Close()
+	p := &parrot{client: Trusted(server.Client().Transport.(*http.Transport).TLSClientConfig.RootCAs), url: server.URL}
+	defer p.client.CloseIdleConnections()
+	p.client.Transport.(*transport).onlyHTTP1.Store(server.Listener.Addr().String(), true)
+	h.Equal(t, "the answer", p.ask(t.Context(), "the body"), "the body")
 }

@@ -18,11 +18,11 @@ import (
 
 const (
 	dialTimeout = 10 * time.Second
-	// idleTimeout is when an unused connection is closed: just under the minute of common load balancers.
-	// Its last call may start sooner: see reuseWindow.
-	idleTimeout = 55 * time.Second
-	// guardedIdleTimeout is for the hosts that callers choose, which may be many.
-	guardedIdleTimeout = 4 * time.Second
+	// idleTimeout is when http.Transport closes an unused connection, and how often idleConns looks for stale ones.
+	// It is under the five seconds after which some HTTP/2 servers hang up unannounced.
+	idleTimeout = 4 * time.Second
+	// maxReuseWindow is just under the minute after which common load balancers forget a connection.
+	maxReuseWindow = 55 * time.Second
 	// maxSessions TLS sessions are kept by each client, so that a new connection can resume one.
 	maxSessions      = 32
 	idleConnsPerHost = 256

@@ -17,9 +17,9 @@ type http1Conn struct {
 	headerConn
 	// written is set once a byte of the present request has left, and broken once a write has failed after that.
 	written, broken atomic.Bool
-	// reusable is how long after opened a request may start, and lastAnswer when the last headers came.
-	reusable, lastAnswer atomic.Int64
-	opened               time.Time
+	// reusable is how long after opened a request may start.
+	reusable atomic.Int64
+	opened   time.Time
 }
 
 // begin comes before each request.
@@ -48,14 +48,7 @@ func (c *http1Conn) Write(p []byte) (int, error) {
 
 // answered counts from the headers, since the server's idle time may run while its body waits to be read.
 func (c *http1Conn) answered(resp *http.Response) {
-	age := time.Since(c.opened)
-	c.lastAnswer.Store(int64(age))
-	c.reusable.Store(int64(age + reuseWindow(resp.Header.Get("Keep-Alive"))))
-}
-
-// idleAtMost is the longest that the server may have counted the connection as idle.
-func (c *http1Conn) idleAtMost() time.Duration {
-	return time.Since(c.opened) - time.Duration(c.lastAnswer.Load())
+	c.reusable.Store(int64(time.Since(c.opened) + reuseWindow(resp.Header.Get("Keep-Alive"))))
 }
 
 // isStale reports whether a request could meet the server's close on its way. Nobody could then
@@ -73,7 +66,7 @@ func reuseWindow(keepAlive string) time.Duration {
 		}
 		if seconds, err := strconv.ParseUint(strings.Trim(value, ` "`), 10, 31); err == nil {
 			timeout := time.Duration(seconds) * time.Second
-			return min(max(timeout-time.Second, timeout/2), idleTimeout)
+			return min(max(timeout-time.Second, timeout/2), maxReuseWindow)
 		}
 	}
 	return unannouncedWindow

@@ -47,14 +47,10 @@ type scanner struct {
 	opens   func(folded string) bool
 	// pending holds the children, so far, of each value that is being read.
 	pending []Value
-	// names are those of recent members, by how they were written. Most documents have the same few.
-	names map[string]memberName
 }
 
-type memberName struct{ text, folded string }
-
 // scanners saves each call the growing of a decoder's tables.
-var scanners = sync.Pool{New: func() any { return &scanner{names: map[string]memberName{}} }}
+var scanners = sync.Pool{New: func() any { return &scanner{} }}
 
 // ErrNotJSON is wrapped by the error for a document that no JSON library should read.
 var ErrNotJSON = errors.New("it is not valid UTF-8 JSON")
@@ -118,41 +114,26 @@ func (s *scanner) read(depth int, open bool) (Value, error) {
 	}
 	start, first := int(s.decoder.InputOffset())-1, len(s.pending)
 	for next := s.decoder.PeekKind(); next != '}' && next != ']'; next = s.decoder.PeekKind() {
-		var name memberName
+		var name, folded string
 		if kind == '{' {
-			quoted, err := s.decoder.ReadValue()
+			token, err := s.decoder.ReadToken()
 			if err != nil {
 				return Value{}, err
 			}
-			name = s.nameOf(quoted)
+			name = token.String()
+			folded = Fold(name)
 		}
-		child, err := s.read(depth+1, kind == '[' || s.opens(name.folded))
+		child, err := s.read(depth+1, kind == '[' || s.opens(folded))
 		if err != nil {
 			return Value{}, err
 		}
-		child.Name, child.Folded = name.text, name.folded
+		child.Name, child.Folded = name, folded
 		s.pending = append(s.pending, child)
 	}
 	children := slices.Clone(s.pending[first:])
 	s.pending = s.pending[:first]
 	_, err := s.decoder.ReadToken()
 	return Value{At: start, Raw: s.doc[start:s.decoder.InputOffset()], Opened: true, Children: children}, err
-}
-
-func (s *scanner) nameOf(quoted []byte) memberName {
-	const mostNames, longestName = 64, 32
-	name, known := s.names[string(quoted)]
-	if known {
-		return name
-	}
-	name.text = Unquote(quoted)
-	if name.folded = Fold(name.text); len(quoted) <= longestName {
-		if len(s.names) == mostNames {
-			clear(s.names)
-		}
-		s.names[string(quoted)] = name
-	}
-	return name
 }
 
 // describeSyntax says where a document is broken without quoting any of it.
