@@ -13,10 +13,6 @@ import (
 // Flush moves to their tables the owners that an earlier release left in the owner_journal table of a SQLite database.
 // Nothing writes that table now.
 func Flush(ctx context.Context, db *store.DB) error {
-	var left bool
-	if err := db.QueryRow(ctx, "SELECT EXISTS (SELECT 1 FROM owner_journal WHERE owners <> '')").Scan(&left); err != nil || !left {
-		return err
-	}
 	return db.Write(ctx, func(tx *sql.Tx) error {
 		rows, err := readJournal(ctx, tx)
 		if err == nil {
@@ -34,11 +30,15 @@ func (o *Owners) Flush(ctx context.Context) error {
 	if o.flushed.Load() || !o.db.IsSQLite() {
 		return nil
 	}
-	if err := Flush(ctx, o.db); err != nil {
-		return err
+	var left bool // asked first, so that reading an owner does not need a database that can be written
+	err := o.db.QueryRow(ctx, "SELECT EXISTS (SELECT 1 FROM owner_journal WHERE owners <> '')").Scan(&left)
+	if err == nil && left {
+		err = Flush(ctx, o.db)
 	}
-	o.flushed.Store(true)
-	return nil
+	if err == nil {
+		o.flushed.Store(true)
+	}
+	return err
 }
 
 // readJournal returns the newest row of each id. An empty entry says that all before it are in the tables.
