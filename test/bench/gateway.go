@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"cmp"
 	"fmt"
 	"net"
@@ -64,11 +65,16 @@ func (b *bench) write(name, content string) (string, error) {
 	return filepath.Join(dir, name), os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600)
 }
 
-// install copies the binary, as an operator would. The file that the linker has just written
-// lies in the kernel's cache in larger pieces, of which more count as resident.
+// install copies each binary, as an operator would. A file that the linker has just written
+// lies in the kernel's cache in larger pieces, which changes what is measured.
 func (b *bench) install() error {
 	b.binary = filepath.Join(b.dir, "sentinel")
-	return command("cp", "bin/sentinel", b.binary).Run()
+	err := command("cp", "bin/sentinel", b.binary).Run()
+	for i, other := range b.others {
+		b.others[i] = filepath.Join(b.dir, fmt.Sprintf("%d-%s", i+1, filepath.Base(other)))
+		err = errors.Join(err, command("cp", other, b.others[i]).Run())
+	}
+	return err
 }
 
 func (b *bench) startGateway(s setup) (*process, error) {
